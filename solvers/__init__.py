@@ -1,0 +1,17 @@
+"""The mathematics: arrays in, a certified solution out. No labels, and no imports from the rest."""
+
+from .backends import backends_for
+from .problems import Covariance, MinTrace, PenalizedRegression
+from .solution import Report, Solution
+from .solve import solve, solve_path
+
+__all__ = [
+    "Covariance",
+    "MinTrace",
+    "PenalizedRegression",
+    "Report",
+    "Solution",
+    "backends_for",
+    "solve",
+    "solve_path",
+]

@@ -1,0 +1,43 @@
+"""Rank-revealing factorisations that stay accurate when columns differ greatly in size."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, lapack, qr, svd
+
+from ..maps import Array
+
+_EPS = float(np.finfo(float).eps)
+# Past this ratio of column norms an ordinary SVD loses the small columns in the rounding of the large.
+_GRADED = 1e5
+
+
+def rank_factors(A: Array) -> tuple[Array, Array, Array]:
+    """Q, L, Vt with A = Q L Vt, Q'Q = Vt Vt' = I, and L triangular of A's rank.
+
+    The rank is judged on unit columns and the second factorisation is sorted and pivoted, so that every
+    column keeps its own relative accuracy.
+    """
+    norms = np.linalg.norm(A, axis=0)
+    if not norms.any():
+        return np.zeros((len(A), 0)), np.zeros((0, 0)), np.zeros((0, A.shape[1]))
+    Q, R, _ = qr(A / np.where(norms > 0, norms, 1.0), mode="economic", pivoting=True, check_finite=False)
+    Q = Q[:, np.abs(np.diag(R)) > _EPS * max(*A.shape, 16)]
+    order = np.argsort(-norms, kind="stable")
+    V, R, pivots = qr(A[:, order].T @ Q, mode="economic", pivoting=True, check_finite=False)
+    return Q[:, pivots], R.T, np.ascontiguousarray(V[np.argsort(order)].T)
+
+
+def thin_svd(A: Array) -> tuple[Array, Array, Array]:
+    """U, s, Vt of A, without the singular values that are only rounding."""
+    norms = np.linalg.norm(A, axis=0)
+    if not norms.any():
+        return np.zeros((len(A), 0)), np.zeros(0), np.zeros((0, A.shape[1]))
+    if norms.max() > _GRADED * norms[norms > 0].min():
+        Q, L, Vt = rank_factors(A)
+        s, U, V, work, _, _ = lapack.dgejsv(L, joba=0, jobr=0, jobp=0)  # Jacobi: small values stay accurate
+        return Q @ U, s * (work[0] / work[1]), V.T @ Vt
+    try:
+        U, s, Vt = np.linalg.svd(A, full_matrices=False)
+    except LinAlgError:
+        U, s, Vt = svd(A, full_matrices=False, lapack_driver="gesvd")
+    rank = np.count_nonzero(s > _EPS * max(*A.shape, 16) * s[0])
+    return U[:, :rank], s[:rank], Vt[:rank]

@@ -1,0 +1,138 @@
+"""MinT in closed form, by one sparse factorisation and a correction of low rank.
+
+Symbols as in problems/min_trace.py, with W = wD + U'U and D diagonal. Let Q = S⊥(S⊥'DS⊥)⁻¹S⊥', so that
+y − DQy is the projection weighted by D alone. By Woodbury's identity, MinT is that projection of
+
+    y − U'(wI + UQU')⁻¹UQy
+
+At w = 0 a pseudo-inverse gives the limit as w ↓ 0. That is MinT wherever MinT is unique, and weights by D
+any incoherence that W has never seen.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse.linalg import splu
+
+from ..maps import Array, LinearMap
+from ..memory import require_memory
+from ..problems import MinTrace, Problem
+from ..solution import Solution
+from .base import Backend, certified_projection
+
+_LEAST_VARIANCE = 1e-12  # of an aggregate, as a share of the sum of its parts' variances
+_WELL_POSED_WEIGHT = 1e-4
+_NOISE = 1e-8  # an incoherence this small, in standard deviations, is rounding
+_CHUNK = 32
+
+
+class _WeightedProjection(ABC):
+    """The projection weighted by D. Vectors are columns here."""
+
+    def __init__(self, problem: MinTrace) -> None:
+        self.S, self.S_perp, self.bottom = problem.S, problem.S_perp, problem.bottom
+        # S⊥'DS⊥ is positive definite once the aggregates' variances are positive; a bottom one may stay zero.
+        variances = problem.W.variances
+        floor = _LEAST_VARIANCE * (problem.S.power(2) @ variances[problem.bottom])
+        floor[floor == 0] = _LEAST_VARIANCE * problem.W.units().min() ** 2
+        floor[problem.bottom] = 0.0
+        self.D = np.maximum(variances, floor)[:, None]
+
+    @abstractmethod
+    def _multipliers(self, y: Array) -> Array: ...
+
+    def multipliers(self, y: Array) -> Array:
+        """Qy, with one step of iterative refinement."""
+        q = self._multipliers(y)
+        return q + self._multipliers(y - self.D * q)
+
+    def project(self, y: Array) -> Array:
+        return self.S @ (y - self.D * self.multipliers(y))[self.bottom]
+
+
+class _ByConstraints(_WeightedProjection):
+    """Factors S⊥'DS⊥."""
+
+    def __init__(self, problem: MinTrace) -> None:
+        super().__init__(problem)
+        normal = sparse.csc_array(self.S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self.S_perp)
+        self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+    def _multipliers(self, y: Array) -> Array:
+        return self.S_perp @ self._factor.solve(self.S_perp.T @ y)
+
+
+class _ByStructure(_WeightedProjection):
+    """Factors Dq + Sb = y, S'q = 0: the equations S'D⁻¹Sb = S'D⁻¹y without the inverse or the dense product."""
+
+    def __init__(self, problem: MinTrace) -> None:
+        super().__init__(problem)
+        D = self.D[:, 0]
+        self._unit = np.sqrt(np.where(D > 0, D, D[D > 0].min()))[:, None]
+        unit = self._unit[:, 0]
+        S = sparse.diags_array(1 / unit) @ self.S @ sparse.diags_array(unit[self.bottom])
+        system = sparse.block_array([[sparse.diags_array(D / unit**2), S], [S.T, None]], format="csc")
+        self._factor = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
+
+    def _multipliers(self, y: Array) -> Array:
+        padded = np.vstack([y / self._unit, np.zeros((len(self.bottom), y.shape[1]))])
+        return self._factor.solve(padded)[: len(y)] / self._unit
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(LinearMap):
+    """P', as sparse factors and two r × m matrices."""
+
+    problem: MinTrace
+    weighted: _WeightedProjection
+    gain: Array  # (wI + UQU')⁻¹ UQ√D
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        m = self.problem.S.shape[0]
+        return m, m
+
+    def apply(self, x: Array) -> Array:
+        y, weighted = np.atleast_2d(x).T, self.weighted
+        if len(self.gain):
+            y = y - self.problem.W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
+        return weighted.project(y).T.reshape(x.shape)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _factorise, (self.problem,)  # SuperLU's factors cannot be copied or pickled
+
+
+def _factorise(problem: MinTrace) -> Projection:
+    U, w = problem.W.U, problem.W.weight
+    require_memory(16.0 * U.size, "MinT with this covariance", 'covariance="wls_var" needs almost none.')
+    structural = problem.form == "structural" and problem.S_perp.shape[1] > 0
+    weighted = _ByStructure(problem) if structural else _ByConstraints(problem)
+    G = np.empty(U.shape, order="F")  # GG' = UQU'
+    for start in range(0, len(U), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        G[rows] = (np.sqrt(weighted.D) * weighted.multipliers(U[rows].T)).T
+    if not len(U):
+        gain = G
+    elif w >= _WELL_POSED_WEIGHT:
+        gain = cho_solve(cho_factor(G @ G.T + w * np.eye(len(U))), G, overwrite_b=True, check_finite=False)
+    else:
+        left, s, right = np.linalg.svd(G, full_matrices=False)
+        seen = s > _NOISE
+        gain = (left[:, seen] * (s[seen] / (s[seen] ** 2 + w))) @ right[seen]
+    return Projection(problem, weighted, gain)
+
+
+class SparseProjection(Backend):
+    name = "closed_form"
+
+    def accepts(self, problem: Problem) -> bool:
+        return isinstance(problem, MinTrace)
+
+    def solve(self, problem: MinTrace, tol: float) -> Solution:
+        start = perf_counter()
+        projection = _factorise(problem)
+        return certified_projection(self.name, problem, projection, tol, 0, perf_counter() - start)

@@ -1,0 +1,91 @@
+"""Shrink a group-lasso problem to an equivalent one with fewer rows, regressors and responses.
+
+The kernels solve, for l1 = Tλα and l2 = Tλ(1 − α) in the reduced units,
+
+    min over B of  ½‖Y − XB‖²_F + offset + Σ_j [ l1 ‖B_j‖₂ + l2/(2 copies_j) ‖B_j‖₂² ]
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..maps import Array, Factored, Indices
+from ..problems.regression import PenalizedRegression
+from ..solution import Report, Solution
+from .factorisations import rank_factors
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """The reduced problem and the way back. Xt and Yt are X and Y transposed: a series is contiguous."""
+
+    Xt: Array
+    Yt: Array
+    offset: float
+    copies: Array  # how many original regressors each reduced one stands for
+    group: Indices  # the reduced regressor of each original one
+    basis: Array  # reduced responses × original responses
+    l1_per_lam: float
+    l2_per_lam: float
+    objective_unit: float
+    smallest_objective: float
+
+    def relative_gap(self, objective: float, gap: float) -> float:
+        return gap / max(objective + self.offset, self.smallest_objective)
+
+    def solution(
+        self, backend: str, rows: Indices, B: Array, objective: float, gap: float, tol: float, steps: int, seconds: float
+    ) -> Solution:
+        """The original problem's solution, from the non-zero rows of the reduced B and their certificate."""
+        total = (objective + self.offset) * self.objective_unit
+        report = Report.judge(backend, total, self.relative_gap(objective, gap), tol, steps, seconds)
+        return Solution(self._expand(rows, B), report)
+
+    def _expand(self, rows: Indices, B: Array) -> Factored:
+        k = len(self.group)
+        if len(self.copies) == k:
+            return Factored(k, rows, B, right=self.basis)
+        position = np.full(len(self.copies), -1)
+        position[rows] = np.arange(len(rows))
+        position = position[self.group]
+        used = np.flatnonzero(position >= 0)
+        # Equal shares: optimal for the elastic net, and the lasso optimum that ignores column order.
+        return Factored(k, used, (B / self.copies[rows, None])[position[used]], right=self.basis)
+
+
+def reduce_problem(problem: PenalizedRegression) -> Reduced:
+    """Merge equal regressors, then rotate the periods and the responses. No step reads the hierarchy."""
+    T, alpha = len(problem.Y), problem.l1_ratio
+    x_unit, y_unit = (float(np.abs(A).max(initial=0.0)) or 1.0 for A in (problem.X, problem.Y))
+    first, group = _equal_columns(problem.X)
+    X, Y = problem.X[:, first] / x_unit, problem.Y / y_unit
+    offset = 0.0
+    if 0 < X.shape[1] < T:
+        Q, X = qr(X, mode="economic", check_finite=False)
+        explained = Q.T @ Y
+        offset = 0.5 * float(np.sum((Y - Q @ explained) ** 2))
+        Y = explained
+    Q, L, basis = rank_factors(Y)
+    Y = Q @ L
+    if not len(basis):  # BLAS refuses an empty dimension
+        Y, basis = np.zeros((len(Y), 1)), np.zeros((1, basis.shape[1]))
+    return Reduced(
+        Xt=np.array(X.T, order="C"),
+        Yt=np.array(Y.T, order="C"),
+        offset=offset,
+        copies=np.bincount(group).astype(float),
+        group=group,
+        basis=basis * (y_unit / x_unit),
+        l1_per_lam=T * alpha / (x_unit * y_unit),
+        l2_per_lam=T * (1 - alpha) / x_unit**2,
+        objective_unit=y_unit**2 / T,
+        smallest_objective=problem.smallest_objective() * T / y_unit**2,
+    )
+
+
+def _equal_columns(X: Array) -> tuple[Indices, Indices]:
+    """The first of each set of equal columns, and the set of each column, in order of appearance."""
+    sets: dict[bytes, int] = {}
+    group = np.array([sets.setdefault(column.tobytes(), len(sets)) for column in X.T], dtype=np.intp)
+    return np.unique(group, return_index=True)[1], group

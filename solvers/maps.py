@@ -1,0 +1,110 @@
+"""Linear maps x ↦ xB from k inputs to m outputs, kept as factors."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .memory import require_memory
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class LinearMap(ABC):
+    """A k × m matrix B that need not be stored."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """(k, m)."""
+
+    @abstractmethod
+    def apply(self, x: Array) -> Array:
+        """xB, for x with k columns."""
+
+    def dense(self) -> Array:
+        """B itself."""
+        k, m = self.shape
+        require_memory(
+            24.0 * k * max(k, m), f"The {k:,} × {m:,} coefficient matrix", "reconcile() works without it."
+        )
+        return self._dense()
+
+    def _dense(self) -> Array:
+        return self.apply(np.eye(self.shape[0]))
+
+    def used_inputs(self) -> Indices:
+        """The rows of B that the map can read."""
+        return np.arange(self.shape[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Factored(LinearMap):
+    """B[rows] = left · diag(middle) · right, and zero elsewhere. An absent factor is the identity."""
+
+    n_inputs: int
+    rows: Indices
+    left: Array
+    middle: Array | None = None
+    right: Array | None = None
+
+    @classmethod
+    def from_dense(cls, B: Array) -> "Factored":
+        rows = np.flatnonzero(B.any(axis=1))
+        return cls(len(B), rows, B[rows])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_inputs, (self.left if self.right is None else self.right).shape[1]
+
+    def apply(self, x: Array) -> Array:
+        return self._times_rest(x[..., self.rows] @ self.left)
+
+    def used_inputs(self) -> Indices:
+        return np.sort(self.rows)
+
+    def _dense(self) -> Array:
+        B = np.zeros(self.shape)
+        B[self.rows] = self._times_rest(self.left)
+        return B
+
+    def _times_rest(self, z: Array) -> Array:
+        if self.middle is not None:
+            z = z * self.middle
+        return z if self.right is None else z @ self.right
+
+
+@dataclass(frozen=True, eq=False)
+class Rescaled(LinearMap):
+    """A map found on scaled data, in the data's units: diag(1/input_scale) · B · diag(output_scale).
+
+    Input i of the inner map is input `columns[i]` of this one.
+    """
+
+    inner: LinearMap
+    n_inputs: int
+    columns: Indices
+    input_scale: Array
+    output_scale: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_inputs, self.inner.shape[1]
+
+    def apply(self, x: Array) -> Array:
+        return self.inner.apply(x[..., self.columns] / self.input_scale) * self.output_scale
+
+    def used_inputs(self) -> Indices:
+        return self.columns[self.inner.used_inputs()]
+
+    def _dense(self) -> Array:
+        scaled = self.inner._dense()
+        scaled *= self.output_scale
+        scaled /= self.input_scale[:, None]
+        if len(self.columns) == self.n_inputs:
+            return scaled
+        B = np.zeros(self.shape)
+        B[self.columns] = scaled
+        return B

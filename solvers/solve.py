@@ -1,0 +1,69 @@
+"""The entry points: choose a backend, run it, and warn if the certificate misses the tolerance."""
+
+import warnings
+from contextlib import AbstractContextManager
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .backends import choose_backend
+from .backends.base import PathBackend
+from .errors import ConvergenceWarning, OptionError
+from .maps import Array
+from .problems import MinTrace, PenalizedRegression, Problem
+from .solution import DEFAULT_TOLERANCE, Solution
+from .threads import blas_threads_for
+
+
+def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANCE) -> Solution:
+    """Solve one problem to the relative tolerance `tol`."""
+    with _threads_for(problem):
+        solution = choose_backend(problem, backend).solve(problem, tol)
+    warn_if_inaccurate(np.array([solution.report.gap]), tol, solution.report.backend)
+    return solution
+
+
+def solve_path(
+    problem: PenalizedRegression, lams: ArrayLike, backend: str = "auto", tol: float = DEFAULT_TOLERANCE
+) -> list[Solution]:
+    """Solve the problem at each of the positive `lams`. The solutions come in the order given."""
+    lams = checked_lams(lams)
+    order = np.argsort(-lams, kind="stable")
+    problem = problem.at(lams.max())
+    with _threads_for(problem):
+        solutions = list(path_backend(problem, backend).path(problem, lams[order], tol, 0.1 * tol))
+    warn_if_inaccurate(np.array([solution.report.gap for solution in solutions]), tol, backend)
+    return [solutions[i] for i in np.argsort(order)]
+
+
+def path_backend(problem: PenalizedRegression, name: str) -> PathBackend:
+    return cast(PathBackend, choose_backend(problem, name))
+
+
+def checked_lams(lams: ArrayLike) -> Array:
+    try:
+        values = np.array(lams, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim != 1 or not len(values) or not (np.isfinite(values) & (values > 0)).all():
+        raise OptionError("The values of λ must be a list of positive numbers. For λ = 0, use penalty=None.")
+    return values
+
+
+def warn_if_inaccurate(gaps: Array, tol: float, backend: str) -> None:
+    missed = ~(gaps <= tol)
+    if missed.any():
+        where = f" in {missed.sum()} of {missed.size} solves" if missed.size > 1 else ""
+        remedy = "Raise lam or tol" if backend in ("auto", "newton", "closed_form") else 'Try backend="auto"'
+        warnings.warn(
+            f"Backend {backend!r} missed the tolerance {tol:g}{where}: its gap is {gaps.max():.1e}. {remedy}.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+
+def _threads_for(problem: Problem) -> AbstractContextManager[None]:
+    if isinstance(problem, MinTrace):
+        return blas_threads_for(problem.W.U.size * len(problem.W.U))
+    return blas_threads_for(problem.X.size * min(problem.Y.shape))
