@@ -18,7 +18,7 @@ from .threads import blas_threads_for
 
 def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANCE) -> Solution:
     """Solve one problem to the relative tolerance `tol`."""
-    with _threads_for(problem):
+    with threads_for(problem):
         solution = choose_backend(problem, backend).solve(problem, tol)
     warn_if_inaccurate(np.array([solution.report.gap]), tol, solution.report.backend)
     return solution
@@ -31,7 +31,7 @@ def solve_path(
     lams = checked_lams(lams)
     order = np.argsort(-lams, kind="stable")
     problem = problem.at(lams.max())
-    with _threads_for(problem):
+    with threads_for(problem):
         solutions = list(path_backend(problem, backend).path(problem, lams[order], tol, 0.1 * tol))
     warn_if_inaccurate(np.array([solution.report.gap for solution in solutions]), tol, backend)
     return [solutions[i] for i in np.argsort(order)]
@@ -63,7 +63,7 @@ def warn_if_inaccurate(gaps: Array, tol: float, backend: str) -> None:
         )
 
 
-def _threads_for(problem: Problem) -> AbstractContextManager[None]:
+def threads_for(problem: Problem) -> AbstractContextManager[None]:
     if isinstance(problem, MinTrace):
         return blas_threads_for(problem.W.U.size * len(problem.W.U))
     return blas_threads_for(problem.X.size * min(problem.Y.shape))

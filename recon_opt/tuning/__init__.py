@@ -1,0 +1,1 @@
+"""Choose λ: grids, and rolling validation along them."""

@@ -7,7 +7,7 @@ from ..maps import Array
 
 _EPS = float(np.finfo(float).eps)
 # Past this ratio of column norms an ordinary SVD loses the small columns in the rounding of the large.
-_GRADED = 1e5
+_GRADED = 1e6
 
 
 def rank_factors(A: Array) -> tuple[Array, Array, Array]:
@@ -26,12 +26,15 @@ def rank_factors(A: Array) -> tuple[Array, Array, Array]:
     return Q[:, pivots], R.T, np.ascontiguousarray(V[np.argsort(order)].T)
 
 
-def thin_svd(A: Array) -> tuple[Array, Array, Array]:
-    """U, s, Vt of A, without the singular values that are only rounding."""
+def thin_svd(A: Array, negligible: float = 0.0) -> tuple[Array, Array, Array]:
+    """U, s, Vt of A, without the singular values that are only rounding.
+
+    Columns with a norm under `negligible` need no relative accuracy.
+    """
     norms = np.linalg.norm(A, axis=0)
     if not norms.any():
         return np.zeros((len(A), 0)), np.zeros(0), np.zeros((0, A.shape[1]))
-    if norms.max() > _GRADED * norms[norms > 0].min():
+    if norms.max() > _GRADED * max(norms[norms > 0].min(), negligible):
         Q, L, Vt = rank_factors(A)
         s, U, V, work, _, _ = lapack.dgejsv(L, joba=0, jobr=0, jobp=0)  # Jacobi: small values stay accurate
         return Q @ U, s * (work[0] / work[1]), V.T @ Vt

@@ -21,7 +21,7 @@ class _Spectral:
 
     def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
         X, Y, T = problem.X, problem.Y, len(problem.Y)
-        U, s, Vt = thin_svd(X)
+        U, s, Vt = thin_svd(X, negligible=np.sqrt(T * lams.min()))
         self.V, self.Z = Vt.T, U.T @ Y
         nu = T * lams[:, None]
         self.filters = s / (s**2 + nu)

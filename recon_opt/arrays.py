@@ -1,0 +1,138 @@
+"""Check arrays and wide data frames on the way in, and give results back in the same kind."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import DataError, listing
+from .solvers.maps import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Finite float64 values, periods × series, with a data frame's labels if they came in one."""
+
+    values: Array
+    columns: list[str] | None = None
+    index: "pd.Index[Any] | None" = None
+
+    def period(self, row: int) -> str:
+        return f"row {row}" if self.index is None else f"period {self.index[row]}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        return Table(self.values[rows], self.columns, None if self.index is None else self.index[rows])
+
+
+def labels_of(data: Any) -> list[str] | None:
+    """The series' names in a data frame, or in a pandas Series that holds one period."""
+    if isinstance(data, pd.DataFrame):
+        return [str(label) for label in data.columns]
+    return [str(label) for label in data.index] if isinstance(data, pd.Series) else None
+
+
+def as_table(data: Any, what: str, names: Sequence[str] | None) -> Table:
+    """`data` with its columns in the order of `names`; with None, any columns. A vector is one period."""
+    labels, index = labels_of(data), data.index if isinstance(data, pd.DataFrame) else None
+    values = _as_floats(data, what)
+    if values.ndim == 1:
+        values = values[None, :]
+    if values.ndim != 2 or not values.size:
+        raise DataError(f"The {what} must be periods × series and not empty, but the shape is {values.shape}.")
+    if labels is not None:
+        if repeated := [repr(label) for label, times in Counter(labels).items() if times > 1]:
+            raise DataError(f"The {what} have more than one column for {listing(repeated)}. Keep one.")
+        if names is not None and labels != list(names):
+            values, labels = values[:, _positions(labels, names, what)], list(names)
+    elif names is not None and values.shape[1] != len(names):
+        hint = " Transpose them." if len(values) == len(names) else ""
+        raise DataError(
+            f"The {what} have shape {np.shape(data)}, but must be periods × {len(names)} series.{hint}"
+        )
+    table = Table(values, labels, index)
+    _require_finite(table, what, labels or names)
+    return table
+
+
+def like(data: Any, values: Array, names: list[str]) -> Any:
+    """`values` in the kind that `data` came in, and in its column order where it has the same series."""
+    labels = labels_of(data)
+    if labels is None:
+        return values[0] if np.ndim(data) == 1 else values
+    columns = pd.Index(names)
+    if set(labels) == set(names):
+        values = values[:, columns.get_indexer(pd.Index(labels))]
+        columns = data.index if isinstance(data, pd.Series) else data.columns
+    if isinstance(data, pd.Series):
+        return pd.Series(values[0], index=columns, name=data.name)
+    return pd.DataFrame(values, index=data.index, columns=columns)
+
+
+def same_periods(actual: Table, fitted: Table) -> tuple[Table, Table]:
+    """Match two data frames' rows by label, and put dated rows in order of time."""
+    if actual.index is not None and fitted.index is not None:
+        for what, index in (("actuals", actual.index), ("fitted values", fitted.index)):
+            if index.has_duplicates:
+                raise DataError(f"The {what} repeat the period {index[index.duplicated()][0]}. Keep one row.")
+        rows = fitted.index.get_indexer(actual.index)
+        if (rows < 0).any() or len(rows) != len(fitted.index):
+            raise DataError(
+                "The actuals and fitted values must cover the same periods. Only the actuals have: "
+                f"{listing(actual.index[rows < 0]) or 'none'}. Only the fitted values have: "
+                f"{listing(fitted.index[~fitted.index.isin(actual.index)]) or 'none'}."
+            )
+        fitted = fitted.take(rows)
+    elif len(actual.values) != len(fitted.values):
+        raise DataError(
+            f"The actuals have {len(actual.values)} rows and the fitted values {len(fitted.values)}. "
+            "Give one row of each for every period."
+        )
+    if isinstance(actual.index, pd.DatetimeIndex | pd.PeriodIndex) and not actual.index.is_monotonic_increasing:
+        order = actual.index.argsort()
+        return actual.take(order), fitted.take(order)
+    return actual, fitted
+
+
+def _as_floats(data: Any, what: str) -> Array:
+    if isinstance(data, pd.DataFrame):
+        kinds = [(label, kind) for label, kind in data.dtypes.items() if kind.kind not in "fiub"]
+        for label, kind in kinds:
+            if kind.kind != "O" or (pd.to_numeric(data[label], errors="coerce").isna() != data[label].isna()).any():
+                raise DataError(
+                    f"The column {label!r} of the {what} is not numeric. Give one column for each series, "
+                    "with the periods in the index."
+                )
+    try:
+        if isinstance(data, pd.DataFrame | pd.Series):
+            return data.to_numpy(dtype=float, na_value=np.nan)
+        if np.iscomplexobj(data):
+            raise TypeError("some are complex")
+        return np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The {what} must be real numbers, in rows of equal length ({error}).") from None
+
+
+def _positions(labels: list[str], names: Sequence[str], what: str) -> list[int]:
+    position, known = {label: i for i, label in enumerate(labels)}, set(names)
+    missing = [repr(name) for name in names if name not in position]
+    unknown = [repr(label) for label in labels if label not in known]
+    if missing or unknown:
+        problems = [f"lack the series {listing(missing)}"] * bool(missing)
+        problems += [f"have the unknown series {listing(unknown)}"] * bool(unknown)
+        raise DataError(f"The {what} {' and '.join(problems)}. Data frames are matched by label.")
+    return [position[name] for name in names]
+
+
+def _require_finite(table: Table, what: str, names: Sequence[str] | None) -> None:
+    bad = ~np.isfinite(table.values)
+    if bad.any():
+        row, column = (int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
+        kind = "a missing value (NaN)" if np.isnan(table.values[row, column]) else "an infinite value"
+        series = f"column {column}" if names is None else f"series {names[column]!r}"
+        raise DataError(
+            f"The {what} have {kind} for {series} in {table.period(row)} (values that are not finite: "
+            f"{bad.sum():,}). Replace them, or leave those periods out."
+        )

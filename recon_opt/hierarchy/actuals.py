@@ -1,0 +1,51 @@
+"""Tell actuals that were rounded from actuals that do not add up."""
+
+import numpy as np
+
+from ..arrays import Table
+from ..errors import DataError
+from ..solvers.maps import Array
+from .hierarchy import Hierarchy
+
+_EXACT = 1e-15
+_SIGNIFICANT_DIGITS = 5e-5  # covers single precision, and numbers printed to five digits
+_MOST_ROUNDING = 0.05  # of the aggregate's usual size, so that small counts cannot hide a real mismatch
+
+
+def coherent_actuals(hierarchy: Hierarchy, actual: Table) -> Array:
+    """The actuals, with rounded aggregates summed afresh. A larger mismatch is an error."""
+    values, weights = actual.values, abs(hierarchy.S_perp)
+    mismatch, size = np.abs(values @ hierarchy.S_perp), np.abs(values) @ weights
+    if (mismatch <= _EXACT * size).all():
+        return values
+    allowed = _SIGNIFICANT_DIGITS * size + _EXACT * np.abs(values).max()
+    if (mismatch > allowed).any():
+        steps = _rounding_steps(values)
+        # Independent roundings of many terms stay far below their worst case.
+        rounding = np.minimum(0.5 * steps @ weights, 2 * np.sqrt(steps**2 @ weights.power(2)))
+        allowed = allowed + np.minimum(rounding, _MOST_ROUNDING * size.mean(axis=0) / 2)
+    summed = values[:, hierarchy.bottom] @ hierarchy.S.T
+    if (broken := mismatch > allowed).any():
+        period, constraint = np.unravel_index(np.argmax(mismatch * broken), mismatch.shape)
+        series = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)[constraint]
+        raise DataError(
+            f"The actuals do not add up. The worst constraint is {hierarchy.names[series]!r} in "
+            f"{actual.period(int(period))}: it is {values[period, series]:.10g}, but its parts sum to "
+            f"{summed[period, series]:.10g} (mismatches beyond rounding: {broken.sum():,}). Check the hierarchy "
+            "and the order of the series, or give only the bottom series, by label."
+        )
+    return summed
+
+
+def _rounding_steps(values: Array) -> Array:
+    """For each series, the largest power of ten that divides all its values; 0 if none of ten tried does."""
+    largest = np.abs(values).max(axis=0)
+    step = 10.0 ** np.floor(np.log10(np.where(largest > 0, largest, 1.0)))
+    found = np.zeros(len(step))
+    for _ in range(10):
+        multiples = values / step
+        divides = (np.abs(multiples - np.round(multiples)) < 1e-4).all(axis=0)
+        found = np.where((found == 0) & divides, step, found)
+        step = step / 10
+    # A series of zeros shows no step of its own, but may have been rounded like the rest.
+    return np.where(largest > 0, found, np.median(found[largest > 0]))

@@ -1,0 +1,170 @@
+"""Methods that keep one level's forecasts: bottom-up, top-down and middle-out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..arrays import as_table
+from ..errors import DataError, HierarchyError, OptionError, listing, require_choice
+from ..hierarchy import Hierarchy
+from ..solvers.maps import Array, Indices, LinearMap
+from .base import DIRECT, FittedMap, Reconciler
+from .forecast_proportions import ForecastProportions
+from .history import checked_actuals
+
+SHARE_METHODS = ("average_proportions", "proportion_averages", "forecast_proportions")
+
+
+@dataclass(frozen=True, eq=False)
+class _Shares(LinearMap):
+    """Each bottom series is a fixed share of one input."""
+
+    S: sparse.csr_array
+    source: Indices
+    shares: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.S.shape[0], self.S.shape[0]
+
+    def apply(self, x: Array) -> Array:
+        return (x[..., self.source] * self.shares) @ self.S.T
+
+    def used_inputs(self) -> Indices:
+        return np.unique(self.source)
+
+
+@dataclass(eq=False, repr=False)
+class BottomUp(Reconciler):
+    """Keep the bottom series' forecasts, and sum them.
+
+    Examples
+    --------
+    >>> h = Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]])
+    >>> BottomUp().fit(h).reconcile([10, 4, 5])
+    array([9., 4., 5.])
+    """
+
+    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
+        return FittedMap(_Shares(hierarchy.S, hierarchy.bottom, np.ones(hierarchy.n_bottom)), hierarchy.names, DIRECT)
+
+
+@dataclass(eq=False, repr=False)
+class TopDown(Reconciler):
+    """Keep the total's forecast, and share it among the bottom series.
+
+    Parameters
+    ----------
+    method : "average_proportions" is the mean over time of a series' share, and "proportion_averages" its
+        share of the sum over time; both need the actuals. "forecast_proportions" splits each parent as its
+        children's base forecasts do. Where there is nothing to go by, shares are equal.
+    shares : fixed shares instead: one for each bottom series, by position or by name, summing to one.
+    path : for forecast proportions on crossed keys, the order of the splits, such as "state/zone/purpose".
+
+    Examples
+    --------
+    >>> h = Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]])
+    >>> TopDown("forecast_proportions").fit(h).reconcile([10, 1, 3])
+    array([10. ,  2.5,  7.5])
+    """
+
+    method: str = "average_proportions"
+    shares: Any = None
+    path: str | None = None
+
+    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
+        S = hierarchy.S
+        whole = np.flatnonzero((np.diff(S.indptr) == hierarchy.n_bottom) & (abs(S - (S != 0)).sum(axis=1) == 0))
+        if not len(whole):
+            raise HierarchyError("Top-down needs a series that is the sum of all the bottom series. Add a total.")
+        total = whole[np.argmin(np.isin(whole, hierarchy.bottom))]
+        return _share_out(hierarchy, np.array([total]), actual, self.method, self.shares, self.path)
+
+
+@dataclass(eq=False, repr=False)
+class MiddleOut(Reconciler):
+    """Keep one level's forecasts; sum them upwards, and share them downwards as `TopDown` does.
+
+    Parameters
+    ----------
+    level : a name in `hierarchy.levels`, its position there (0 is the top), or a list of series that
+        between them cover each bottom series once.
+    method, shares, path : as in `TopDown`. Given shares sum to one under each series of the level.
+    """
+
+    level: str | int | Sequence[str] = 1
+    method: str = "average_proportions"
+    shares: Any = None
+    path: str | None = None
+
+    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
+        kept = self._kept_series(hierarchy)
+        rows = hierarchy.S[kept]
+        if (rows.data != 1).any() or (uneven := np.flatnonzero(rows.sum(axis=0) != 1)).size:
+            which = "" if (rows.data != 1).any() else f" That fails for {hierarchy.names[hierarchy.bottom[uneven[0]]]!r}."
+            raise HierarchyError(
+                f"The series of level {self.level!r} must be plain sums that cover each bottom series once.{which} "
+                "Choose another level, or list the series to keep."
+            )
+        return _share_out(hierarchy, kept, actual, self.method, self.shares, self.path)
+
+    def _kept_series(self, hierarchy: Hierarchy) -> Indices:
+        level, levels = self.level, hierarchy.levels
+        if isinstance(level, list | tuple | np.ndarray | pd.Index):
+            positions = pd.Index(hierarchy.names).get_indexer(pd.Index([str(name) for name in level]))
+            if (positions < 0).any():
+                unknown = [repr(name) for name, i in zip(level, positions, strict=True) if i < 0]
+                raise OptionError(f"level lists series that the hierarchy lacks: {listing(unknown)}.")
+            return positions
+        if isinstance(level, int | np.integer) and 0 <= level < len(levels):
+            level = list(levels)[level]
+        require_choice("level", level, levels)
+        kept = levels[str(level)]
+        # In an unbalanced tree, a branch that ends above the level keeps its own forecast.
+        return np.concatenate([kept, hierarchy.bottom[abs(hierarchy.S[kept]).sum(axis=0) == 0]])
+
+
+def _share_out(
+    hierarchy: Hierarchy, kept: Indices, actual: Any, method: str, shares: Any, path: str | None
+) -> FittedMap:
+    require_choice("method", method, SHARE_METHODS)
+    group = hierarchy.S[kept].tocsc().indices  # for each bottom series, the kept series above it
+    if shares is None and method == "forecast_proportions":
+        return FittedMap(ForecastProportions.below(hierarchy, kept, group, path), hierarchy.names, DIRECT)
+    if shares is not None:
+        shares = _checked_shares(hierarchy, shares, kept, group)
+    elif actual is None:
+        raise DataError(
+            f"The method {method!r} needs the history. Supply the actuals, or use forecast proportions or "
+            "given shares."
+        )
+    else:
+        shares = _historical_shares(checked_actuals(hierarchy, actual).values[:, hierarchy.bottom], group, method)
+    return FittedMap(_Shares(hierarchy.S, kept[group], shares), hierarchy.names, DIRECT)
+
+
+def _historical_shares(parts: Array, group: Indices, method: str) -> Array:
+    if method == "proportion_averages":
+        parts = parts.sum(axis=0, keepdims=True)
+    members = sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
+    totals = parts @ members
+    informative = (np.abs(totals) > 1e-12 * (np.abs(parts) @ members))[:, group]
+    summed = np.divide(parts, totals[:, group], out=np.zeros(parts.shape), where=informative).sum(axis=0)
+    return np.divide(summed, informative.sum(axis=0), out=1 / np.bincount(group)[group], where=informative.any(axis=0))
+
+
+def _checked_shares(hierarchy: Hierarchy, shares: Any, kept: Indices, group: Indices) -> Array:
+    given = pd.Series(shares) if isinstance(shares, Mapping) else shares
+    values = as_table(given, "shares", [hierarchy.names[i] for i in hierarchy.bottom]).values
+    if len(values) != 1:
+        raise OptionError(f"shares must hold one number for each bottom series, not {len(values)} rows.")
+    sums = np.bincount(group, values[0])
+    if abs(sums[worst := np.argmax(abs(sums - 1))] - 1) > 1e-6:
+        raise OptionError(
+            f"The shares of {hierarchy.names[kept[worst]]!r} sum to {sums[worst]:.8g}. Divide them by that sum."
+        )
+    return values[0] / sums[group]
