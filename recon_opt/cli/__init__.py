@@ -1,0 +1,48 @@
+"""The `recon-opt` command: arguments, then a library call, then output."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import ReconError, ReconWarning
+from .demo import demo
+from .reconcile import reconcile
+from .terminal import messages
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command()(reconcile)
+app.command()(demo)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"recon-opt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Make forecasts of a total and of its parts add up."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console has no λ
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ReconWarning)
+        warnings.showwarning = lambda message, *_, **__: messages().print(f"warning: {message}")
+        try:
+            app(arguments, prog_name="recon-opt")
+        except ReconError as error:
+            messages().print(f"error: {error}")
+            sys.exit(1)
+        except MemoryError:
+            messages().print("error: The memory ran out. Free some, or use a lighter method such as mint-wls-var.")
+            sys.exit(1)

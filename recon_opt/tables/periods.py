@@ -1,0 +1,104 @@
+"""Read a time column, so that periods can be put in order and matched across files."""
+
+import calendar
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time
+
+from ..errors import FileError
+from .text import Cells
+
+# A whole number (a year, or a count of periods), or the moment at which the period starts.
+Period = int | datetime
+DATE_ORDERS = ("dmy", "mdy")
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {spelling: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3])} | {"sept": 9}
+_CLOCK = re.compile(r"[t ,]+(\d{1,2})(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
+_YEAR, _SHORT, _NAME, _GAP = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<name>[a-z]+)\.?", r"[-/., ]+"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_SPELLINGS = [
+    re.compile(spelling)
+    for spelling in (
+        rf"{_YEAR}(?:[-/.]|[- ]?m)(?P<month>\d\d?)(?:[-/.]{_DAY})?",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}[-/ ]?q(?P<quarter>\d)",
+        rf"q(?P<quarter>\d)[-/ ]?{_SHORT}",
+        rf"{_YEAR}[- ]?w(?P<week>\d\d?)",
+        rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_SHORT}",
+        rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
+        rf"(?:{_DAY}{_GAP})?{_NAME}[-/., ]*{_SHORT}",
+        rf"{_NAME}{_GAP}{_DAY}{_GAP}{_SHORT}",
+    )
+]
+
+
+def is_date(text: str) -> bool:
+    return any(isinstance(_parse(text, order), datetime) for order in DATE_ORDERS)
+
+
+def parse_periods(cells: Cells, column: str, date_order: str | None) -> dict[str, Period]:
+    """The period of each distinct text in the column. One order of day and month serves them all."""
+    texts = cells.columns[column]
+    distinct = list(dict.fromkeys(texts))
+    readings = [{text: _parse(text, order) for text in distinct} for order in ([date_order] if date_order else DATE_ORDERS)]
+    readings.sort(key=lambda reading: list(reading.values()).count(None))
+    periods: dict[str, Period] = {}
+    for text, period in readings[0].items():
+        if period is None or type(period) is not type(readings[0][distinct[0]]):
+            raise FileError(
+                f"{cells.where(texts.index(text))}: {text!r} in column {column!r} is not a period like the others. "
+                "Write it like 2019-01-31, 2019-01, 2019 Q1 or a whole number, or choose the column with --time."
+            )
+        periods[text] = period
+    if None not in readings[-1].values() and readings[-1] != periods:
+        text = next(text for text in distinct if readings[-1][text] != periods[text])
+        raise FileError(
+            f"{cells.where(texts.index(text))}: {text!r} may have the day or the month first, and no date in the "
+            "column says which. Give --date-order dmy or --date-order mdy."
+        )
+    return periods
+
+
+def is_monthly(periods: Iterable[Period]) -> bool:
+    """Whether each is the first or last day of a month, and no two share one."""
+    periods = set(periods)
+    dates = [period for period in periods if isinstance(period, datetime) and period.time() == time()]
+    at_an_end = all(day.day in (1, calendar.monthrange(day.year, day.month)[1]) for day in dates)
+    return at_an_end and len({(day.year, day.month) for day in dates}) == len(periods)
+
+
+def _parse(text: str, order: str) -> Period | None:
+    text = " ".join(text.lower().split())
+    if whole := re.fullmatch(r"([-+]?[0-9]{1,18})(?:[.,]0)?", text):
+        return int(whole[1])
+    try:
+        clock = _CLOCK.search(text)
+        day = _day(text[: clock.start()] if clock else text, order)
+        if day is None or clock is None:
+            return day and datetime.combine(day, time())
+        hour, rest, half, zone = clock.groups()
+        hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
+        offset = zone if zone and zone[0] in "+-" else ""
+        moment = datetime.combine(day, time.fromisoformat(f"{hours:02}{rest}{offset}"))
+        return moment.astimezone(UTC).replace(tzinfo=None) if offset else moment
+    except (KeyError, OverflowError, ValueError):
+        return None
+
+
+def _day(text: str, order: str) -> date | None:
+    match = next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    if match is None:
+        return None
+    parts = {name: value for name, value in match.groupdict().items() if value}
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 1900 if year >= 69 else 2000
+    if "week" in parts:
+        return date.fromisocalendar(year, int(parts["week"]), 1)
+    if "quarter" in parts:
+        return date(year, 3 * int(parts["quarter"]) - 2, 1)
+    if "first" in parts:
+        first, second = int(parts["first"]), int(parts["second"])
+        return date(year, second, first) if order == "dmy" else date(year, first, second)
+    return date(year, _MONTHS[parts["name"]] if "name" in parts else int(parts["month"]), int(parts.get("day", 1)))
