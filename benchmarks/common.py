@@ -1,0 +1,64 @@
+"""What the benchmarks share: the data, one-thread timing and tables."""
+
+import argparse
+import platform
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+from recon_opt import Hierarchy
+from recon_opt.solvers.threads import one_blas_thread
+
+ROOT = Path(__file__).resolve().parents[1]
+VARIANTS = [(standardize, intercept) for standardize in ("xy", "x", "none") for intercept in (True, False)]
+
+
+@dataclass(frozen=True)
+class Tourism:
+    hierarchy: Hierarchy
+    actual: np.ndarray
+    fitted: np.ndarray
+
+    @classmethod
+    def load(cls, path: Path) -> "Tourism":
+        if not path.exists():
+            raise SystemExit(f"{path} is absent. Give the tourism study's ets_base.npz with --data.")
+        with np.load(path) as data:
+            return cls(Hierarchy.from_summing_matrix(data["S"], data["names"]), data["actual"], data["fitted"])
+
+    def history(self, origin: int = 0, periods: int = 120) -> tuple[Hierarchy, np.ndarray, np.ndarray]:
+        return self.hierarchy, self.actual[origin : origin + periods], self.fitted[origin, :periods]
+
+
+def data_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared/data/tourism/ets_base.npz")
+    return parser
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median on one thread, after a run that loads the compiled kernels."""
+    seconds = []
+    with one_blas_thread():
+        work()
+        for _ in range(repeats):
+            start = time.thread_time()
+            work()
+            seconds.append(time.thread_time() - start)
+    return median(seconds)
+
+
+def print_header(*headings: str) -> None:
+    kernel = next((library.get("architecture") for library in threadpool_info()), "unknown")
+    print(f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}, BLAS kernel {kernel}\n")
+    print_row(headings)
+    print_row(["---"] * len(headings))
+
+
+def print_row(cells: Sequence[object]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
