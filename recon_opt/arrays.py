@@ -98,9 +98,8 @@ def same_periods(actual: Table, fitted: Table) -> tuple[Table, Table]:
 
 def _as_floats(data: Any, what: str) -> Array:
     if isinstance(data, pd.DataFrame):
-        kinds = [(label, kind) for label, kind in data.dtypes.items() if kind.kind not in "fiub"]
-        for label, kind in kinds:
-            if kind.kind != "O" or (pd.to_numeric(data[label], errors="coerce").isna() != data[label].isna()).any():
+        for position, (label, kind) in enumerate(data.dtypes.items()):
+            if kind.kind not in "fiub" and not _holds_numbers(data.iloc[:, position]):
                 raise DataError(
                     f"The column {label!r} of the {what} is not numeric. Give one column for each series, "
                     "with the periods in the index."
@@ -113,6 +112,10 @@ def _as_floats(data: Any, what: str) -> Array:
         return np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data, dtype=float)
     except (TypeError, ValueError) as error:
         raise DataError(f"The {what} must be real numbers, in rows of equal length ({error}).") from None
+
+
+def _holds_numbers(column: "pd.Series[Any]") -> bool:
+    return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "decimal", "empty")
 
 
 def _positions(labels: list[str], names: Sequence[str], what: str) -> list[int]:

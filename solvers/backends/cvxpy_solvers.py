@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -19,29 +20,30 @@ from .ridge_svd import RidgeSvd
 if TYPE_CHECKING:
     import cvxpy as cp
 
-# Each solver is pushed to its limit; the certificate, not the solver, then judges the answer.
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "osqp": {"eps_abs": 1e-12, "eps_rel": 1e-12, "max_iter": 20_000, "polishing": True},
-    "ecos": {"abstol": 1e-13, "reltol": 1e-13, "feastol": 1e-12, "max_iters": 200},
-    "clarabel": {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-12, "max_iter": 200},
+_TOLERANCE_NAMES = {
+    "osqp": ("eps_abs", "eps_rel"),
+    "ecos": ("abstol", "reltol", "feastol"),
+    "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
 }
-SOLVERS = tuple(_SETTINGS)
+_OTHER_SETTINGS: dict[str, dict[str, Any]] = {"osqp": {"max_iter": 20_000, "polishing": True}, "ecos": {"max_iters": 200}}
+SOLVERS = tuple(_TOLERANCE_NAMES)
+# A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
+_SOLVER_TOLERANCES = (1e-13, 1e-10, 1e-8)
 
 
 def _run(statement: "cp.Problem", solver: str, fast: str) -> tuple[Array, int]:
     """The value of the statement's one variable, and the iterations taken."""
     import cvxpy as cp
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        try:
-            statement.solve(solver=solver.upper(), warm_start=False, **_SETTINGS[solver])
-        except cp.SolverError as error:
-            raise BackendError(f"{solver} failed on this problem. Use backend={fast!r}.") from error
-    value = statement.variables()[0].value
-    if value is None or not np.isfinite(value).all():
-        raise BackendError(f"{solver} stopped with status {statement.status!r}. Use backend={fast!r}.")
-    return value, statement.solver_stats.num_iters or 0
+    for tolerance in _SOLVER_TOLERANCES:
+        settings = dict.fromkeys(_TOLERANCE_NAMES[solver], tolerance) | _OTHER_SETTINGS.get(solver, {})
+        with warnings.catch_warnings(), suppress(cp.SolverError):
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            statement.solve(solver=solver.upper(), warm_start=False, **settings)
+            value = statement.variables()[0].value
+            if value is not None and np.isfinite(value).all():
+                return value, statement.solver_stats.num_iters or 0
+    raise BackendError(f"{solver} found no solution ({statement.status or 'numerical failure'}). Use backend={fast!r}.")
 
 
 class CvxpyRegression(PathBackend):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from ..problems import PenalizedRegression, Problem
 from ..solution import Solution
 from .base import PathBackend
 from .reduction import Reduced, reduce_problem
+
+if TYPE_CHECKING:
+    from .certificate import Certificate
 
 _SWEEPS_PER_ROUND = 500
 _MAX_ROUNDS = 60
@@ -32,13 +36,13 @@ class CoordinateDescent(PathBackend):
         rows, B = np.zeros(0, np.intp), np.zeros((0, len(reduced.Yt)))
         squares = np.einsum("ij,ij->i", reduced.Xt, reduced.Xt)
         for lam in lams.tolist():
-            rows, B, objective, gap, sweeps = self._minimise(reduced, squares, rows, B, lam, aim)
-            yield reduced.solution(self.name, rows, B, objective, gap, tol, sweeps, perf_counter() - start)
+            rows, B, proof, sweeps = self._minimise(reduced, squares, rows, B, lam, aim)
+            yield reduced.solution(self.name, rows, B, proof, tol, sweeps, perf_counter() - start)
             start = perf_counter()
 
     def _minimise(
         self, reduced: Reduced, squares: Array, rows: Indices, B: Array, lam: float, aim: float
-    ) -> tuple[Indices, Array, float, float, int]:
+    ) -> tuple[Indices, Array, "Certificate", int]:
         from .certificate import duality_gap
         from .descent_kernel import descend
 
@@ -49,13 +53,13 @@ class CoordinateDescent(PathBackend):
             Rt = Yt - B.T @ Xt[rows]
             C = (Xt if len(alive) == len(Xt) else Xt[alive]) @ Rt.T
             active = np.searchsorted(alive, rows)
-            objective, gap, s = duality_gap(active, B, Rt, Rt, C, l1, ridge[alive])
-            if reduced.relative_gap(objective, gap) <= aim or rounds == _MAX_ROUNDS:
+            proof = duality_gap(active, B, Rt, Rt, C, l1, ridge[alive])
+            if reduced.relative_gap(proof) <= aim or rounds == _MAX_ROUNDS:
                 break
 
             pull = np.sqrt(np.einsum("ij,ij->i", C, C))
             # The dual optimum lies within √(2 gap) of sR, so a row that fails this test is zero at the optimum.
-            possible = s * pull + np.sqrt(2 * gap * (squares[alive] + ridge[alive])) >= l1
+            possible = proof.s * pull + np.sqrt(2 * proof.gap_at_s * (squares[alive] + ridge[alive])) >= l1
             possible[active], pull[active] = True, 0.0
             violators = np.flatnonzero(pull > l1)
             entrants = violators[np.argsort(-pull[violators])[: max(_LEAST_ENTRANTS, len(rows))]]
@@ -68,10 +72,10 @@ class CoordinateDescent(PathBackend):
             grown = np.zeros((len(working), B.shape[1]))
             grown[np.searchsorted(working, rows)] = B
             # While rows are left waiting, a precise solve of this working set would be wasted.
-            breach = 0.3 * aim if len(entrants) == len(violators) else 0.1 * (1 - s)
+            breach = 0.3 * aim if len(entrants) == len(violators) else 0.1 * (1 - proof.s)
             Xw = Xt[working]
             made = descend(Xw @ Xw.T, Xw @ Yt.T, grown, l1, ridge[working], breach, budget)
             sweeps, work_left = sweeps + made, work_left - made * len(working) ** 2
             nonzero = grown.any(axis=1)
             rows, B = working[nonzero], grown[nonzero]
-        return rows, B, objective, gap, sweeps
+        return rows, B, proof, sweeps

@@ -13,7 +13,7 @@ _ANDERSON_DEPTH = 5
 
 @compiled
 def _sweep(G: Array, XtY: Array, B: Array, l1: float, ridge: Array) -> float:
-    """Minimise exactly over each row in turn. Returns the worst breach of optimality met, relative to l1."""
+    """Minimise exactly over each row in turn. Returns the worst relative breach of optimality met."""
     n, q = B.shape
     z, active, worst = np.empty(q), np.empty(n, np.bool_), 0.0
     for j in range(n):
@@ -33,8 +33,8 @@ def _sweep(G: Array, XtY: Array, B: Array, l1: float, ridge: Array) -> float:
         for c in range(q):
             change += (shrink * z[c] - B[j, c]) ** 2
             B[j, c] = shrink * z[c]
-        worst = max(worst, curvature * np.sqrt(change))
-    return worst / l1
+        worst = max(worst, curvature * np.sqrt(change) / (l1 + ridge[j] * shrink * norm))
+    return worst
 
 
 @compiled

@@ -53,8 +53,14 @@ class Newton(PathBackend):
                     data, point, hessian, l1, here * ridge_per_lam, l1 * ratio, goal, bend
                 )
                 steps += taken
-            rows, B, objective, gap = kernel.certify(data, point, lam * reduced.l1_per_lam, lam * ridge_per_lam)
-            yield reduced.solution(self.name, rows, B, objective, gap, tol, steps, perf_counter() - start)
+            l1, ridge = lam * reduced.l1_per_lam, lam * ridge_per_lam
+            rows, B, proof = kernel.certify(data, point, l1, ridge)
+            if not reduced.relative_gap(proof) <= aim:
+                point = kernel.repivoted(data, point.d)
+                point, hessian, taken = kernel.minimise(data, point, hessian, l1, ridge, l1, aim, np.zeros(k))
+                rows, B, proof = kernel.certify(data, point, l1, ridge)
+                steps += taken
+            yield reduced.solution(self.name, rows, B, proof, tol, steps, perf_counter() - start)
             start = perf_counter()
 
 

@@ -33,12 +33,13 @@ from .blas import (
     subtract_column_products,
 )
 from .bounded_step import bounded_step
-from .certificate import duality_gap
+from .certificate import Certificate, duality_gap
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 30
 _PATIENCE = 4  # steps that rounding may cost before the solver gives up
 _ROUNDING = 1e-13
+_LEAST_SLACK = 1e-15
 _REUSE_HESSIAN_BELOW = 1e-4
 
 
@@ -152,17 +153,26 @@ def _value(point: Point, l1: float, ridge: Array) -> float:
 
 
 @compiled
-def _predicted_gap(point: Point, l1: float, ridge: Array) -> float:
-    """The duality gap in exact arithmetic, which needs only the norms."""
-    s, norms, alignment, ridge_term = 1.0, 0.0, 0.0, 0.0
+def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
+    """The certificate's relative gap in exact arithmetic, which needs only the norms.
+
+    It is raised to a third of the breach of optimality, since near λ_max a small gap leaves B imprecise.
+    """
+    s, norms, alignment, ridge_term, smooth_gap = 1.0, 0.0, 0.0, 0.0, 0.0
     for j, d in enumerate(point.d):
         size, pull = d * point.C_norms[j], point.C_norms[j] * (1 - ridge[j] * d)
         s = min(s, l1 / pull)
         norms += size
         alignment += size * pull
         ridge_term += 0.5 * ridge[j] * size * size
-    loss = point.fit - 0.5 * alignment - ridge_term
-    return (1 - s) ** 2 * (loss + ridge_term) + l1 * norms - s * alignment
+        breach = pull - l1 if d > 0 else max(pull - l1, 0.0)
+        smooth_gap += 0.5 * breach * breach / ridge[j] if ridge[j] > 0 else np.inf
+    quadratic = max(point.fit - 0.5 * alignment - ridge_term, 0.0) + ridge_term
+    objective = quadratic + l1 * norms
+    scale = max(objective + data.offset, data.smallest_objective)
+    gap = ((1 - s) ** 2 * quadratic + l1 * norms - s * alignment) / scale
+    breach = max(1 - s, 1 - alignment / (l1 * norms) if norms > 0 else 0.0)
+    return min(max(gap, breach / 3), np.sqrt(smooth_gap / ridge_term) if ridge_term > 0 else np.inf)
 
 
 @compiled
@@ -212,11 +222,13 @@ def _direction(point: Point, hessian: Hessian, l1: float, ridge: Array, reciproc
 
 
 @compiled
-def _moved(d: Array, direction: Array, length: float) -> Array:
-    out = np.empty(len(d))
+def _moved(point: Point, direction: Array, length: float, l1: float, ridge: Array) -> Array:
+    """Along the direction, but clear of slack = 0, where f has a pole. At the optimum slack_j = l1/‖C_j‖."""
+    d = np.empty(len(direction))
     for j in range(len(d)):
-        out[j] = max(d[j] + length * direction[j], 0.0)
-    return out
+        least_slack = max(0.5 * min(l1 / point.C_norms[j], 1 - ridge[j] * point.d[j]), _LEAST_SLACK)
+        d[j] = max(min(point.d[j] + length * direction[j], (1 - least_slack) / ridge[j]), 0.0)
+    return d
 
 
 @compiled
@@ -232,27 +244,25 @@ def minimise(
     best_gap, tangent = np.inf, point.d
     value = _value(point, l1, ridge)
     while steps < _MAX_STEPS and idle < _PATIENCE:
-        scale = max(value + data.offset, data.smallest_objective)
-        gap = _predicted_gap(point, l1, ridge) / scale
+        gap = _predicted_gap(data, point, l1, ridge)
         if gap <= aim:
             break
         reuse = steps == 0 or (steps > 1 and gap < min(_REUSE_HESSIAN_BELOW, 0.1 * best_gap))
         if not reuse or len(hessian.index) == 0:
             hessian = _hessian(data, point, next_l1)
         direction = _direction(point, hessian, l1, ridge, True)
-        d = _moved(point.d, direction, 1.0)
         if steps == 0:
-            tangent = d.copy()
-            for j in range(len(d)):
-                d[j] = max(d[j] + bend[j] / l1, 0.0) if d[j] > 0 else 0.0
-        trial, ceiling = evaluate(data, d), value + _ROUNDING * value
+            tangent = _moved(point, direction, 1.0, l1, ridge)
+            for j in range(len(bend)):
+                direction[j] += bend[j] / l1 if tangent[j] > 0 else 0.0
+        trial, ceiling = evaluate(data, _moved(point, direction, 1.0, l1, ridge)), value + _ROUNDING * value
 
         if not _value(trial, l1, ridge) <= ceiling:
-            point = _repivoted(data, point.d)
+            point = repivoted(data, point.d)
             hessian = _hessian(data, point, next_l1)
             direction = _direction(point, hessian, l1, ridge, False)
             for halvings in range(_MAX_HALVINGS):
-                trial = evaluate(data, _moved(point.d, direction, 0.5**halvings))
+                trial = evaluate(data, _moved(point, direction, 0.5**halvings, l1, ridge))
                 if _value(trial, l1, ridge) <= ceiling:
                     break
             else:
@@ -267,7 +277,7 @@ def minimise(
 
 
 @compiled
-def _repivoted(data: Data, d: Array) -> Point:
+def repivoted(data: Data, d: Array) -> Point:
     """The point at d, after rotating afresh: the order of entry may no longer grade K."""
     data.rank[0] = 0
     data.triangular[:] = False
@@ -275,11 +285,10 @@ def _repivoted(data: Data, d: Array) -> Point:
 
 
 @compiled
-def certify(data: Data, point: Point, l1: float, ridge: Array) -> tuple[Indices, Array, float, float]:
-    """The non-zero rows of B, their values, and the certificate's objective and gap, from the true residual."""
+def certify(data: Data, point: Point, l1: float, ridge: Array) -> tuple[Indices, Array, Certificate]:
+    """The non-zero rows of B, their values, and their certificate, from the true residual."""
     rows = _where_positive(point.d)
     B = _scaled_rows(point.C, rows, point.d, point.C.shape[1])
     Rt, rank = data.Yt.copy(), data.rank[0]
     subtract_column_products(Rt, B, _scaled_rows(data.Xt, rows, np.ones(len(point.d)), rank), rank)
-    objective, gap, _ = duality_gap(rows, B, Rt, point.Theta_t, point.C, l1, ridge)
-    return rows, B, objective, gap
+    return rows, B, duality_gap(rows, B, Rt, point.Theta_t, point.C, l1, ridge)

@@ -6,6 +6,7 @@ The kernels solve, for l1 = Tλα and l2 = Tλ(1 − α) in the reduced units,
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import qr
@@ -14,6 +15,9 @@ from ..maps import Array, Factored, Indices
 from ..problems.regression import PenalizedRegression
 from ..solution import Report, Solution
 from .factorisations import rank_factors
+
+if TYPE_CHECKING:
+    from .certificate import Certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +35,15 @@ class Reduced:
     objective_unit: float
     smallest_objective: float
 
-    def relative_gap(self, objective: float, gap: float) -> float:
-        return gap / max(objective + self.offset, self.smallest_objective)
+    def relative_gap(self, proof: "Certificate") -> float:
+        return proof.gap / max(proof.objective + self.offset, self.smallest_objective)
 
     def solution(
-        self, backend: str, rows: Indices, B: Array, objective: float, gap: float, tol: float, steps: int, seconds: float
+        self, backend: str, rows: Indices, B: Array, proof: "Certificate", tol: float, steps: int, seconds: float
     ) -> Solution:
         """The original problem's solution, from the non-zero rows of the reduced B and their certificate."""
-        total = (objective + self.offset) * self.objective_unit
-        report = Report.judge(backend, total, self.relative_gap(objective, gap), tol, steps, seconds)
+        total = (proof.objective + self.offset) * self.objective_unit
+        report = Report.judge(backend, total, self.relative_gap(proof), tol, steps, seconds)
         return Solution(self._expand(rows, B), report)
 
     def _expand(self, rows: Indices, B: Array) -> Factored:

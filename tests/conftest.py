@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from recon_opt import Hierarchy
+
+# "quick" draws the same cases on every run. Explore with --hypothesis-profile=thorough.
+_COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
+settings.register_profile("quick", max_examples=25, derandomize=True, **_COMMON)
+settings.register_profile("thorough", max_examples=300, derandomize=False, **_COMMON)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def tourism_folder():
+    data = Path(os.environ.get("RECON_OPT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+    if not (data / "tourism").is_dir():
+        pytest.skip(f"the tourism data is not in {data}; set RECON_OPT_DATA")
+    return data / "tourism"
+
+
+@pytest.fixture(scope="session")
+def study(tourism_folder):
+    with np.load(tourism_folder / "ets_base.npz") as arrays:
+        study = dict(arrays)
+    return study | {"hierarchy": Hierarchy.from_summing_matrix(study["S"], study["names"])}

@@ -1,0 +1,177 @@
+"""What holds for every reconciler."""
+
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import CVXPY_SOLVERS, PAIR, TREE, TREE_S, assert_close, history
+
+from recon_opt import BottomUp, Hierarchy, IComb, MiddleOut, MinT, TopDown
+from recon_opt.errors import DataError, HierarchyError, NotFittedError
+
+ACTUAL, FITTED, BASE = history()
+MONTHS = pd.period_range("2020-01", periods=40, freq="M")
+LEARNERS = [MinT(), MinT("sample"), IComb(None), IComb(), IComb("lasso"), IComb("elastic_net")]
+EVERY = [BottomUp(), TopDown(), TopDown("forecast_proportions"), MiddleOut(), MinT("ols"), *LEARNERS]
+
+
+@pytest.fixture(params=EVERY, ids=repr)
+def model(request):
+    return copy.copy(request.param)
+
+
+@pytest.fixture(params=[MinT(), IComb(lam=1.0)], ids=repr)
+def learner(request):
+    return copy.copy(request.param)
+
+
+def frames():
+    return tuple(pd.DataFrame(A, MONTHS[: len(A)], TREE.names) for A in (ACTUAL, FITTED, BASE))
+
+
+def test_forecasts_are_coherent_and_inputs_untouched(model):
+    arrays = [A.copy() for A in (ACTUAL, FITTED, BASE)]
+    for A in arrays:
+        A.flags.writeable = False
+    forecasts = model.fit(TREE, *arrays[:2]).reconcile(arrays[2])
+    assert_close(forecasts, forecasts[:, 3:] @ TREE_S.T, 1e-13)
+    assert_close(model.reconcile(BASE[1]), forecasts[1])
+
+
+def test_frames_are_matched_by_label(model):
+    expected = pd.DataFrame(model.fit(TREE, ACTUAL, FITTED).reconcile(BASE), MONTHS[:3], TREE.names)
+    actual, fitted, base = (frame.sample(frac=1, random_state=i).sample(frac=1, axis=1, random_state=i) for i, frame in enumerate(frames()))
+    result = model.fit(TREE, actual, fitted).reconcile(base)
+    pd.testing.assert_frame_equal(result, expected.loc[base.index, base.columns], rtol=1e-9)
+    pd.testing.assert_series_equal(model.reconcile(base.iloc[0]), result.iloc[0])
+    pd.testing.assert_frame_equal(model.fit(TREE, actual[TREE.names[3:]], fitted).reconcile(base), result, rtol=1e-9)
+
+
+def test_the_way_the_hierarchy_was_built_does_not_matter(model):
+    expected = model.fit(TREE, ACTUAL, FITTED).reconcile(BASE)
+    order = [3, 0, 5, 2, 6, 1, 4]
+    A = np.array([[1, -1, -1, 0, 0, 0, 0], [0, 1, 0, -1, -1, 0, 0], [0, 0, -2, 0, 0, 2, 2], [1, 0, 0, -1, -1, -1, -1]])
+    for hierarchy in (Hierarchy.from_summing_matrix(TREE_S[order]), Hierarchy.from_constraints(A[:, order])):
+        model.fit(hierarchy, ACTUAL[:, order], FITTED[:, order])
+        assert_close(model.reconcile(BASE[:, order]), expected[:, order])
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
+@pytest.mark.parametrize(
+    "model",
+    [
+        *EVERY,
+        *(IComb(penalty, standardize=how) for penalty in ("ridge", "lasso") for how in ("x", "xy")),
+        IComb("elastic_net", standardize="xy", intercept=False),
+        IComb("lasso", backend="coordinate_descent"),
+        *(MinT(backend=solver) for solver in CVXPY_SOLVERS),
+        *(IComb(None, backend=solver) for solver in CVXPY_SOLVERS),
+    ],
+    ids=repr,
+)
+def test_units_only_rescale_the_forecasts(model, unit):
+    expected = copy.copy(model).fit(TREE, ACTUAL, FITTED).reconcile(BASE)
+    assert_close(copy.copy(model).fit(TREE, unit * ACTUAL, unit * FITTED).reconcile(unit * BASE), unit * expected, 1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.ZeroVarianceWarning")
+def test_zeros_give_zeros(model):
+    assert not model.fit(TREE, 0 * ACTUAL, 0 * FITTED).reconcile(0 * BASE).any()
+
+
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
+def test_a_total_with_a_single_leaf(model):
+    hierarchy = Hierarchy.from_summing_matrix([[1], [1]])
+    actual, fitted, base = history(hierarchy)
+    forecasts = model.fit(hierarchy, actual, fitted).reconcile(base)
+    assert_close(forecasts[:, 0], forecasts[:, 1])
+    assert_close(forecasts, base, 0.3)
+
+
+@pytest.mark.parametrize("options", [{}, {"form": "structural"}, {"backend": "osqp"}])
+def test_without_constraints_mint_changes_nothing(options):
+    hierarchy = Hierarchy.from_summing_matrix(np.eye(7))
+    assert_close(MinT(**options).fit(hierarchy, ACTUAL, FITTED).reconcile(BASE), BASE)
+
+
+def test_a_fitted_model_can_go_to_another_process(model):
+    model.fit(TREE, ACTUAL, FITTED)
+    assert_close(pickle.loads(pickle.dumps(model)).reconcile(BASE), model.reconcile(BASE), 1e-14)
+
+
+def test_use_before_fit(model):
+    with pytest.raises(NotFittedError, match="Call fit"):
+        model.reconcile(BASE)
+    with pytest.raises(HierarchyError, match="must be a Hierarchy"):
+        model.fit(TREE_S, ACTUAL, FITTED)
+
+
+def with_value(A, value):
+    A = A.copy()
+    A[1, 4] = value
+    return A
+
+
+@pytest.mark.parametrize(
+    ("base", "cause"),
+    [
+        (BASE[:, :6], r"shape \(3, 6\), but must be periods × 7"),
+        (BASE.T, "Transpose"),
+        (BASE[None], "periods × series"),
+        (BASE[:0], "not empty"),
+        (with_value(BASE, np.inf), "infinite value for series 'AB' in row 1"),
+        (np.ma.masked_equal(with_value(BASE, -999), -999), "missing value"),
+        (BASE + 1j, "complex"),
+        ([[1] * 7, [1]], "equal length"),
+        (frames()[2].rename(columns={"AB": "Ab"}), "lack the series 'AB' and have the unknown series 'Ab'"),
+        (frames()[2].rename(columns={"AB": "AA"}), "more than one column for 'AA'"),
+        (frames()[2].reset_index(), "'index' .* not numeric"),
+    ],
+)
+def test_bad_base_forecasts(learner, base, cause):
+    with pytest.raises(DataError, match=cause):
+        learner.fit(TREE, ACTUAL, FITTED).reconcile(base)
+
+
+@pytest.mark.parametrize(
+    ("actual", "fitted", "cause"),
+    [
+        (ACTUAL[:, 1:], FITTED, "actuals have shape"),
+        (ACTUAL[1:], FITTED, "39 rows and the fitted values 40"),
+        (None, FITTED, "no actuals"),
+        (with_value(ACTUAL, -np.inf), FITTED, "actuals have an infinite value for series 'AB'"),
+        (ACTUAL, with_value(FITTED, np.nan), r"fitted values have a missing value \(NaN\) for series 'AB' in row 1"),
+        (frames()[0][1:], frames()[1][:-1], "Only the actuals have: 2023-04. Only the fitted values have: 2020-01"),
+        (frames()[0].iloc[[0, 0, 1]], frames()[1][:3], "repeat the period 2020-01"),
+        (frames()[0].drop(columns="BB"), FITTED, "lack the series 'BB'"),
+        (ACTUAL * [1, 1, 1.01, 1, 1, 1, 1], FITTED, "do not add up. The worst constraint is 'B'"),
+    ],
+)
+def test_bad_history(learner, actual, fitted, cause):
+    learner.fit(TREE, ACTUAL, FITTED)
+    with pytest.raises(DataError, match=cause):
+        learner.fit(TREE, actual, fitted)
+    assert not hasattr(learner, "coef_")
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [ACTUAL.round(), ACTUAL.round(1), np.c_[ACTUAL[:, :3].round(), ACTUAL[:, 3:]], ACTUAL.astype("float32"), ACTUAL.round(1) * 1e-8],
+)
+def test_rounded_actuals_pass_and_forecasts_are_still_coherent(learner, rounded):
+    assert TREE.incoherence(rounded) > 0
+    forecasts = learner.fit(TREE, rounded, FITTED).reconcile(BASE)
+    assert TREE.incoherence(forecasts) < 1e-13 * np.abs(forecasts).max()
+
+
+@pytest.mark.parametrize("actual", [[[3, 1, 1], [2, 1, 1]], [[302, 100, 200], [301, 99, 202]]])
+def test_whole_numbers_do_not_excuse_a_real_mismatch(learner, actual):
+    with pytest.raises(DataError, match="'Total' in row 0"):
+        learner.fit(PAIR, actual, [[1, 2, 3], [3, 2, 2]])
+
+
+def test_sums_are_in_double_precision():
+    base = pd.DataFrame({"Total": np.float32([0]), "A": [16_777_217], "B": np.float32([1])})
+    assert BottomUp().fit(PAIR).reconcile(base).Total[0] == 16_777_218
