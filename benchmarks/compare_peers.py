@@ -81,7 +81,11 @@ def compare(case: Case, peer: str, adelie_python: str, limit: float) -> Iterator
     if peer == "glmnet":
         command = ["Rscript", str(ROOT / "benchmarks/peers/run_glmnet.R"), str(problem.l1_ratio)]
     else:
-        command = [adelie_python if peer == "adelie" else sys.executable, str(ROOT / "benchmarks/peers/run_peer.py"), peer]
+        command = [
+            adelie_python if peer == "adelie" else sys.executable,
+            str(ROOT / "benchmarks/peers/run_peer.py"),
+            peer,
+        ]
 
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(f"{folder}/lams.txt", lams)
@@ -94,11 +98,26 @@ def compare(case: Case, peer: str, adelie_python: str, limit: float) -> Iterator
             start = [case.name, f"{peer} {version}", f"{tol:g}"]
             if seconds is None:
                 our_cells = [f"{our_seconds:.3f}", f"{np.max(ours / best - 1):.0e}"]
-                yield [*start, f"over {limit:g}", "unfinished", *our_cells, f"over {limit / our_seconds:,.0f}"]
+                yield [
+                    *start,
+                    f"over {limit:g}",
+                    "unfinished",
+                    *our_cells,
+                    f"over {limit / our_seconds:,.0f}",
+                ]
                 return
-            theirs = objectives(np.fromfile(f"{folder}/coefficients.bin").reshape(-1, problem.X.shape[1], problem.Y.shape[1]))
+            theirs = objectives(
+                np.fromfile(f"{folder}/coefficients.bin").reshape(-1, problem.X.shape[1], problem.Y.shape[1])
+            )
             excess, our_excess = (np.max(values / np.minimum(best, theirs) - 1) for values in (theirs, ours))
-            yield [*start, f"{seconds:.1f}", f"{excess:.0e}", f"{our_seconds:.3f}", f"{our_excess:.0e}", f"{seconds / our_seconds:,.0f}"]
+            yield [
+                *start,
+                f"{seconds:.1f}",
+                f"{excess:.0e}",
+                f"{our_seconds:.3f}",
+                f"{our_excess:.0e}",
+                f"{seconds / our_seconds:,.0f}",
+            ]
             if excess <= EQUAL_ACCURACY or seconds > limit / 2:
                 return
 
@@ -122,7 +141,10 @@ def main() -> None:
         for peer in case.peers:
             if (peers and peer not in peers) or (names and case.name not in names):
                 continue
-            key, limit = f"{case.name} {peer}", arguments.glmnet_limit if peer == "glmnet" else arguments.limit
+            key, limit = (
+                f"{case.name} {peer}",
+                arguments.glmnet_limit if peer == "glmnet" else arguments.limit,
+            )
             try:
                 done[key] = done.get(key) or list(compare(case, peer, arguments.adelie_python, limit))
             except OSError as error:

@@ -29,7 +29,12 @@ def main() -> None:
         return
     print_header("Tuned fit", "MB above the imports")
     with tempfile.TemporaryDirectory() as cache:
-        fits = [("lasso", "none", ", compiling the kernels"), ("lasso", "none", ""), ("lasso", "xy", ""), ("ridge", "x", "")]
+        fits = [
+            ("lasso", "none", ", compiling the kernels"),
+            ("lasso", "none", ""),
+            ("lasso", "xy", ""),
+            ("ridge", "x", ""),
+        ]
         for penalty, standardize, note in fits:
             command = [sys.executable, __file__, "--data", arguments.data, "--measure", penalty, standardize]
             used = subprocess.check_output(command, text=True, env=os.environ | {"NUMBA_CACHE_DIR": cache})

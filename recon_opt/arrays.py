@@ -49,9 +49,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None) -> Table:
             values, labels = values[:, _positions(labels, names, what)], list(names)
     elif names is not None and values.shape[1] != len(names):
         hint = " Transpose them." if len(values) == len(names) else ""
-        raise DataError(
-            f"The {what} have shape {np.shape(data)}, but must be periods × {len(names)} series.{hint}"
-        )
+        raise DataError(f"The {what} have shape {np.shape(data)}, but must be periods × {len(names)} series.{hint}")
     table = Table(values, labels, index)
     _require_finite(table, what, labels or names)
     return table
@@ -115,7 +113,13 @@ def _as_floats(data: Any, what: str) -> Array:
 
 
 def _holds_numbers(column: "pd.Series[Any]") -> bool:
-    return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+    return pd.api.types.infer_dtype(column) in (
+        "floating",
+        "integer",
+        "mixed-integer-float",
+        "decimal",
+        "empty",
+    )
 
 
 def _positions(labels: list[str], names: Sequence[str], what: str) -> list[int]:

@@ -43,7 +43,8 @@ def simulate(seed: int = 0, training: int = 120, held_out: int = 60) -> Simulati
 
     index = pd.period_range("2010-01", periods=training + held_out, freq="M")
     actual, forecasts = (
-        pd.DataFrame(values[_WARM_UP:], index, hierarchy.names) for values in (actual, _smooth(actual, _WARM_UP + training))
+        pd.DataFrame(values[_WARM_UP:], index, hierarchy.names)
+        for values in (actual, _smooth(actual, _WARM_UP + training))
     )
     return Simulation(hierarchy, actual, forecasts, slice(training), slice(training, None))
 

@@ -27,9 +27,7 @@ class LinearMap(ABC):
     def dense(self) -> Array:
         """B itself."""
         k, m = self.shape
-        require_memory(
-            24.0 * k * max(k, m), f"The {k:,} × {m:,} coefficient matrix", "reconcile() works without it."
-        )
+        require_memory(24.0 * k * max(k, m), f"The {k:,} × {m:,} coefficient matrix", "reconcile() works without it.")
         return self._dense()
 
     def _dense(self) -> Array:

@@ -30,6 +30,5 @@ def require_memory(needed: float, what: str, alternative: str) -> None:
     """Raise `TooLargeError` unless `needed` bytes are free."""
     if needed > _ALWAYS_FITS and needed > (free := free_bytes()):
         raise TooLargeError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. "
-            f"{alternative}"
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. {alternative}"
         )

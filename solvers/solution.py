@@ -30,9 +30,7 @@ class Report:
     seconds: float
 
     @classmethod
-    def judge(
-        cls, backend: str, objective: float, gap: float, tol: float, iterations: int, seconds: float
-    ) -> "Report":
+    def judge(cls, backend: str, objective: float, gap: float, tol: float, iterations: int, seconds: float) -> "Report":
         status = "optimal" if gap <= tol else "inaccurate"
         return cls(backend, status, float(objective), float(gap), int(iterations), seconds)
 

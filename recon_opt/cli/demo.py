@@ -23,7 +23,12 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
     print(f"Fitted on {len(history[0])} months, scored one step ahead on the next {len(actual)}.", flush=True)
 
     forecasts = {"Base": base}
-    models = {"Bottom-up": BottomUp(), "MinT shrink": MinT(), "IComb ridge": IComb(), "IComb lasso": IComb("lasso")}
+    models = {
+        "Bottom-up": BottomUp(),
+        "MinT shrink": MinT(),
+        "IComb ridge": IComb(),
+        "IComb lasso": IComb("lasso"),
+    }
     for name, model in models.items():
         with tuning_progress(f"Tuning {name}") as progress:
             if isinstance(model, IComb):

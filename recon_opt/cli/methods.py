@@ -32,7 +32,12 @@ METHODS = {
     "icomb-elastic-net": Method(partial(IComb, "elastic_net"), (*_PENALISED, "l1_ratio")),
 }
 # The names in the paper's tables.
-_ALIASES = {"ols": "mint-ols", "wls-struct": "mint-wls-struct", "wls-var": "mint-wls-var", "emintu": "icomb-ols"}
+_ALIASES = {
+    "ols": "mint-ols",
+    "wls-struct": "mint-wls-struct",
+    "wls-var": "mint-wls-var",
+    "emintu": "icomb-ols",
+}
 
 
 def build_reconciler(method: str, **options: Any) -> Reconciler:

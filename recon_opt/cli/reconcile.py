@@ -35,16 +35,24 @@ def reconcile(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress or summary.")] = False,
     lam: Annotated[str | None, _method("IComb's λ, or cv (default) to choose it by validation.")] = None,
     standardize: Annotated[str | None, _method("none (default), x or xy.")] = None,
-    intercept: Annotated[bool | None, _method("On by default, except for icomb-ols.", "--intercept/--no-intercept")] = None,
+    intercept: Annotated[
+        bool | None, _method("On by default, except for icomb-ols.", "--intercept/--no-intercept")
+    ] = None,
     l1_ratio: Annotated[float | None, _method("The elastic net's lasso share (default 0.5).")] = None,
     grid: Annotated[str | None, _method("The values of λ to try: relative (default) or paper.")] = None,
     rule: Annotated[str | None, _method("min (default), or 1se for the one-standard-error rule.")] = None,
     folds: Annotated[int | None, _method("Final periods to validate on (default a third, at most 40).")] = None,
     jobs: Annotated[int | None, _method("Folds to run at once (default all cores).")] = None,
-    backend: Annotated[str | None, _method("auto (default), closed_form, newton, coordinate_descent, osqp, ecos, clarabel.")] = None,
+    backend: Annotated[
+        str | None, _method("auto (default), closed_form, newton, coordinate_descent, osqp, ecos, clarabel.")
+    ] = None,
     tol: Annotated[float | None, _method("The relative gap to reach (default 1e-6).")] = None,
-    proportions: Annotated[str | None, _method("average-proportions (default), proportion-averages or forecast-proportions.")] = None,
-    level: Annotated[str | None, _method("The level that middle-out keeps (default the first under the total).")] = None,
+    proportions: Annotated[
+        str | None, _method("average-proportions (default), proportion-averages or forecast-proportions.")
+    ] = None,
+    level: Annotated[
+        str | None, _method("The level that middle-out keeps (default the first under the total).")
+    ] = None,
     path: Annotated[str | None, _method("The order of splits for forecast proportions on crossed keys.")] = None,
     time: Annotated[str | None, _reading("The time column.")] = None,
     value: Annotated[str | None, _reading("The value column.")] = None,
@@ -98,6 +106,7 @@ def _summary(method: str, model: Reconciler, inputs: Inputs, reconciled: pd.Data
         "λ": lam,
         "backend": report.backend,
         "gap": f"{report.gap:.1e} ({report.status})",
-        "series kept": f"{len(kept):,} of {hierarchy.n_series:,}" + f": {listing(kept)}" * (0 < len(kept) < hierarchy.n_series),
+        "series kept": f"{len(kept):,} of {hierarchy.n_series:,}"
+        + f": {listing(kept)}" * (0 < len(kept) < hierarchy.n_series),
         "incoherence": f"{before:.4g} before, {after:.2g} after (largest gap between a sum and its parts)",
     }

@@ -19,7 +19,9 @@ def tuning_progress(label: str, quiet: bool = False) -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line at each quarter."""
     console = messages()
     columns = progress.TextColumn(label), progress.BarColumn(), progress.MofNCompleteColumn()
-    bar = progress.Progress(*columns, progress.TextColumn("folds"), progress.TimeElapsedColumn(), console=console, transient=True)
+    bar = progress.Progress(
+        *columns, progress.TextColumn("folds"), progress.TimeElapsedColumn(), console=console, transient=True
+    )
     task = bar.add_task(label)
 
     def show(done: int, total: int) -> None:

@@ -62,7 +62,9 @@ def build_from_keys(
 def describe_keys(keys: pd.DataFrame) -> list[str]:
     """Each row as (column='label', ...), which no other row shares."""
     return [
-        "(" + ", ".join(f"{column}={key!r}" for column, key in zip(keys, row, strict=True) if key not in (None, "")) + ")"
+        "("
+        + ", ".join(f"{column}={key!r}" for column, key in zip(keys, row, strict=True) if key not in (None, ""))
+        + ")"
         if any(key not in (None, "") for key in row)
         else "Total"
         for row in keys.to_numpy(dtype=object).tolist()

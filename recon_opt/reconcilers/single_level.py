@@ -105,7 +105,9 @@ class MiddleOut(Reconciler):
         kept = self._kept_series(hierarchy)
         rows = hierarchy.S[kept]
         if (rows.data != 1).any() or (uneven := np.flatnonzero(rows.sum(axis=0) != 1)).size:
-            which = "" if (rows.data != 1).any() else f" That fails for {hierarchy.names[hierarchy.bottom[uneven[0]]]!r}."
+            which = (
+                "" if (rows.data != 1).any() else f" That fails for {hierarchy.names[hierarchy.bottom[uneven[0]]]!r}."
+            )
             raise HierarchyError(
                 f"The series of level {self.level!r} must be plain sums that cover each bottom series once.{which} "
                 "Choose another level, or list the series to keep."
@@ -139,8 +141,7 @@ def _share_out(
         shares = _checked_shares(hierarchy, shares, kept, group)
     elif actual is None:
         raise DataError(
-            f"The method {method!r} needs the history. Supply the actuals, or use forecast proportions or "
-            "given shares."
+            f"The method {method!r} needs the history. Supply the actuals, or use forecast proportions or given shares."
         )
     else:
         shares = _historical_shares(checked_actuals(hierarchy, actual).values[:, hierarchy.bottom], group, method)

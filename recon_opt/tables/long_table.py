@@ -15,7 +15,20 @@ from .numbers import is_number, parse_numbers
 from .periods import Period, is_date, parse_periods
 from .text import Cells, folded, read_cells
 
-_TIME_NAMES = {"date", "datetime", "day", "ds", "h", "horizon", "month", "period", "quarter", "step", "t", "time"}
+_TIME_NAMES = {
+    "date",
+    "datetime",
+    "day",
+    "ds",
+    "h",
+    "horizon",
+    "month",
+    "period",
+    "quarter",
+    "step",
+    "t",
+    "time",
+}
 _TIME_NAMES |= {"timestamp", "week", "year"}
 _SAMPLE = 200  # rows that show what a column holds
 
@@ -57,7 +70,11 @@ class LongTable:
             )
         ordered = sorted(set(self.periods.values()))
         place = {period: i for i, period in enumerate(ordered)}
-        return np.array([place[self.periods[text]] for text in self.cells.columns[self.time_column]]), series, ordered
+        return (
+            np.array([place[self.periods[text]] for text in self.cells.columns[self.time_column]]),
+            series,
+            ordered,
+        )
 
     def wide(self, hierarchy: Hierarchy, aggregates_optional: bool = False) -> pd.DataFrame:
         """Periods × series, indexed by period. Nothing may be missing or repeated."""
@@ -66,8 +83,14 @@ class LongTable:
         cell = rows * len(names) + series
         if (repeated := pd.Index(cell).duplicated()).any():
             row = int(np.argmax(repeated))
-            unread = set(self.cells.columns) - {self.time_column, self.value_column, *map(self.cells.find, self.keys)}
-            hint = f", or add a column that tells them apart ({listing(sorted(unread))}) to the structure" * bool(unread)
+            unread = set(self.cells.columns) - {
+                self.time_column,
+                self.value_column,
+                *map(self.cells.find, self.keys),
+            }
+            hint = f", or add a column that tells them apart ({listing(sorted(unread))}) to the structure" * bool(
+                unread
+            )
             raise DataError(
                 f"{self.cells.where(row)}: ({names[series[row]]}, {typed[ordered[rows[row]]]}) is there twice, first "
                 f"on line {self.cells.lines[int(np.argmax(cell == cell[row]))]}. Keep one row{hint}."
@@ -107,9 +130,13 @@ def _time_and_value(cells: Cells, others: list[str], options: ReadOptions) -> tu
     time, value = (cells.find(name) if name else None for name in (options.time, options.value))
     for option, column in (("--time", time), ("--value", value)):
         if column is not None and (column not in others or time == value):
-            raise FileError(f"{option} names {column!r}, which has another role in {cells.path}. Choose another column.")
+            raise FileError(
+                f"{option} names {column!r}, which has another role in {cells.path}. Choose another column."
+            )
     if len(others) < 2:
-        raise FileError(f"{cells.path} needs a time and a value column beside its keys, but has only {listing(others)}.")
+        raise FileError(
+            f"{cells.path} needs a time and a value column beside its keys, but has only {listing(others)}."
+        )
     samples = {column: [text for text in cells.columns[column][:_SAMPLE] if text] for column in others}
     numeric = [column for column in others if 2 * sum(map(is_number, samples[column])) > len(samples[column])]
 
@@ -120,7 +147,10 @@ def _time_and_value(cells: Cells, others: list[str], options: ReadOptions) -> tu
                 return matches[0]
         if len(left) == 1:
             return left[0]
-        raise FileError(f"{cells.path}: which of {listing(map(repr, left))} is the {option} column? Give --{option}.")
+        raise FileError(
+            f"{cells.path}: which of {listing(map(repr, left))} is the {option} column? Give --{option}, or add "
+            "a key column to the structure."
+        )
 
     dated = [column for column in others if column not in numeric and any(map(is_date, samples[column][:5]))]
     time = time or only("time", value, dated, [column for column in others if folded(column) in _TIME_NAMES])

@@ -41,7 +41,9 @@ def parse_periods(cells: Cells, column: str, date_order: str | None) -> dict[str
     """The period of each distinct text in the column. One order of day and month serves them all."""
     texts = cells.columns[column]
     distinct = list(dict.fromkeys(texts))
-    readings = [{text: _parse(text, order) for text in distinct} for order in ([date_order] if date_order else DATE_ORDERS)]
+    readings = [
+        {text: _parse(text, order) for text in distinct} for order in ([date_order] if date_order else DATE_ORDERS)
+    ]
     readings.sort(key=lambda reading: list(reading.values()).count(None))
     periods: dict[str, Period] = {}
     for text, period in readings[0].items():

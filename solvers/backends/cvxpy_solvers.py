@@ -25,7 +25,10 @@ _TOLERANCE_NAMES = {
     "ecos": ("abstol", "reltol", "feastol"),
     "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
 }
-_OTHER_SETTINGS: dict[str, dict[str, Any]] = {"osqp": {"max_iter": 20_000, "polishing": True}, "ecos": {"max_iters": 200}}
+_OTHER_SETTINGS: dict[str, dict[str, Any]] = {
+    "osqp": {"max_iter": 20_000, "polishing": True},
+    "ecos": {"max_iters": 200},
+}
 SOLVERS = tuple(_TOLERANCE_NAMES)
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
 _SOLVER_TOLERANCES = (1e-13, 1e-10, 1e-8)

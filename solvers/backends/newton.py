@@ -31,7 +31,12 @@ class Newton(PathBackend):
         reduced = reduce_problem(problem)
         k, ridge_per_lam = len(reduced.Xt), reduced.l2_per_lam / reduced.copies
         data = kernel.Data(
-            reduced.Xt, reduced.Yt, np.zeros(k, bool), np.zeros(1, np.intp), reduced.offset, reduced.smallest_objective
+            reduced.Xt,
+            reduced.Yt,
+            np.zeros(k, bool),
+            np.zeros(1, np.intp),
+            reduced.offset,
+            reduced.smallest_objective,
         )
         point = kernel.evaluate(data, np.zeros(k))
         hessian = kernel.Hessian(np.zeros(0, np.intp), np.zeros((0, 0)))

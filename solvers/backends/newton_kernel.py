@@ -233,7 +233,14 @@ def _moved(point: Point, direction: Array, length: float, l1: float, ridge: Arra
 
 @compiled
 def minimise(
-    data: Data, point: Point, hessian: Hessian, l1: float, ridge: Array, next_l1: float, aim: float, bend: Array
+    data: Data,
+    point: Point,
+    hessian: Hessian,
+    l1: float,
+    ridge: Array,
+    next_l1: float,
+    aim: float,
+    bend: Array,
 ) -> tuple[Point, Hessian, int]:
     """Step from `point` until the relative gap is under `aim`, or rounding stops all progress.
 

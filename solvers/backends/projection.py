@@ -16,9 +16,9 @@ from time import perf_counter
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from ..maps import Array, LinearMap
+from ..maps import Array, Indices, LinearMap
 from ..memory import require_memory
 from ..problems import MinTrace, Problem
 from ..solution import Solution
@@ -34,7 +34,7 @@ class _WeightedProjection(ABC):
     """The projection weighted by D. Vectors are columns here."""
 
     def __init__(self, problem: MinTrace) -> None:
-        self.S, self.S_perp, self.bottom = problem.S, problem.S_perp, problem.bottom
+        self.S, self.bottom = problem.S, problem.bottom
         # S⊥'DS⊥ is positive definite once the aggregates' variances are positive; a bottom one may stay zero.
         variances = problem.W.variances
         floor = _LEAST_VARIANCE * (problem.S.power(2) @ variances[problem.bottom])
@@ -59,28 +59,48 @@ class _ByConstraints(_WeightedProjection):
 
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
-        normal = sparse.csc_array(self.S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self.S_perp)
-        self._factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self._S_perp = problem.S_perp[:, _elimination_order(problem)]
+        self._factor = _factor_in_order(self._S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self._S_perp)
 
     def _multipliers(self, y: Array) -> Array:
-        return self.S_perp @ self._factor.solve(self.S_perp.T @ y)
+        return self._S_perp @ self._factor.solve(self._S_perp.T @ y)
 
 
 class _ByStructure(_WeightedProjection):
-    """Factors Dq + Sb = y, S'q = 0: the equations S'D⁻¹Sb = S'D⁻¹y without the inverse or the dense product."""
+    """Factors S'q = 0, Dq + Sb = y: the equations S'D⁻¹Sb = S'D⁻¹y without the inverse or the dense product."""
 
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
-        D = self.D[:, 0]
-        self._unit = np.sqrt(np.where(D > 0, D, D[D > 0].min()))[:, None]
-        unit = self._unit[:, 0]
-        S = sparse.diags_array(1 / unit) @ self.S @ sparse.diags_array(unit[self.bottom])
-        system = sparse.block_array([[sparse.diags_array(D / unit**2), S], [S.T, None]], format="csc")
-        self._factor = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-4, options={"SymmetricMode": True})
+        bottom, D = self.bottom, self.D[:, 0]
+        self._upper = upper = np.delete(np.arange(len(D)), bottom)[_elimination_order(problem)]
+        identity, C = sparse.eye_array(len(bottom)), self.S[upper]
+        # The unknowns are q at the bottom, b, and q above. In this order no pivoting is needed.
+        blocks = [
+            [identity, None, C.T],
+            [sparse.diags_array(D[bottom]), identity, None],
+            [None, C, sparse.diags_array(D[upper])],
+        ]
+        self._factor = _factor_in_order(sparse.block_array(blocks))
 
     def _multipliers(self, y: Array) -> Array:
-        padded = np.vstack([y / self._unit, np.zeros((len(self.bottom), y.shape[1]))])
-        return self._factor.solve(padded)[: len(y)] / self._unit
+        n, q = len(self.bottom), np.empty(y.shape)
+        solution = self._factor.solve(np.vstack([np.zeros((n, y.shape[1])), y[self.bottom], y[self._upper]]))
+        q[self.bottom], q[self._upper] = solution[:n], solution[2 * n :]
+        return q
+
+
+def _elimination_order(problem: MinTrace) -> Indices:
+    """Aggregates that overlap the fewest others first.
+
+    On trees and crossed groups this fills in as little as SuperLU's minimum degree, which is slow on the
+    total's dense row.
+    """
+    pattern = abs(problem.S_perp)
+    return np.argsort(np.diff((pattern.T @ pattern).indptr), kind="stable")
+
+
+def _factor_in_order(matrix: sparse.sparray) -> SuperLU:
+    return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,14 @@ class Reduced:
         return proof.gap / max(proof.objective + self.offset, self.smallest_objective)
 
     def solution(
-        self, backend: str, rows: Indices, B: Array, proof: "Certificate", tol: float, steps: int, seconds: float
+        self,
+        backend: str,
+        rows: Indices,
+        B: Array,
+        proof: "Certificate",
+        tol: float,
+        steps: int,
+        seconds: float,
     ) -> Solution:
         """The original problem's solution, from the non-zero rows of the reduced B and their certificate."""
         total = (proof.objective + self.offset) * self.objective_unit

@@ -88,10 +88,10 @@ class MinTrace:
         def state(S: sparse.csr_array, F: sparse.csr_array) -> cp.Problem:
             if structural or m == n:
                 G = cp.Variable((n, m), name="G")
-                return cp.Problem(cp.Minimize(cp.sum_squares(S @ G @ F)), [G @ S == np.eye(n)])
+                return cp.Problem(cp.Minimize(cp.sum_squares(S @ G @ F)), [np.eye(n) == G @ S])
             K, S_perp = cp.Variable((m, m - n), name="K"), orthogonal_complement(S, self.bottom)
             trace = cp.sum_squares(F.toarray() - K @ (S_perp.T @ F))
-            return cp.Problem(cp.Minimize(trace), [S_perp.T @ K == np.eye(m - n)])
+            return cp.Problem(cp.Minimize(trace), [np.eye(m - n) == S_perp.T @ K])
 
         # MinT does not depend on the series' units, so the twin measures each in its own standard deviations.
         unit, F = W.units(), W.root()

@@ -22,7 +22,11 @@ def test_nested_keys_in_any_order_with_repeats_and_aggregates():
     hierarchy = Hierarchy.from_keys(frame, "a/b")
     assert hierarchy.names == ["Total", "A", "B", "A/x", "A/y", "B/x", "B/y"]
     assert_close(hierarchy.S.toarray(), TREE_S)
-    assert {name: list(series) for name, series in hierarchy.levels.items()} == {"Total": [0], "a": [1, 2], "b": [3, 4, 5, 6]}
+    assert {name: list(series) for name, series in hierarchy.levels.items()} == {
+        "Total": [0],
+        "a": [1, 2],
+        "b": [3, 4, 5, 6],
+    }
 
 
 def test_nested_and_crossed_keys():
@@ -133,7 +137,10 @@ def test_any_mixture_of_the_constraints_gives_the_same_subspace(hierarchy, seed,
 @pytest.mark.parametrize("sign", [1, -1])
 def test_constraints_find_the_aggregates(sign):
     # Leaves first, an only child, and the total defined twice.
-    A = pd.DataFrame([[-1, -1, 0, 1, 0, 0], [0, 0, -1, 0, 1, 0], [0, 0, 0, -1, -1, 1], [-1, -1, -1, 0, 0, 1]], columns=list("xyzABT"))
+    A = pd.DataFrame(
+        [[-1, -1, 0, 1, 0, 0], [0, 0, -1, 0, 1, 0], [0, 0, 0, -1, -1, 1], [-1, -1, -1, 0, 0, 1]],
+        columns=list("xyzABT"),
+    )
     hierarchy = Hierarchy.from_constraints(sign * A)
     assert [hierarchy.names[i] for i in hierarchy.bottom] == ["x", "y", "z"]
 

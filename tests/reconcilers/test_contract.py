@@ -42,7 +42,9 @@ def test_forecasts_are_coherent_and_inputs_untouched(model):
 
 def test_frames_are_matched_by_label(model):
     expected = pd.DataFrame(model.fit(TREE, ACTUAL, FITTED).reconcile(BASE), MONTHS[:3], TREE.names)
-    actual, fitted, base = (frame.sample(frac=1, random_state=i).sample(frac=1, axis=1, random_state=i) for i, frame in enumerate(frames()))
+    actual, fitted, base = (
+        frame.sample(frac=1, random_state=i).sample(frac=1, axis=1, random_state=i) for i, frame in enumerate(frames())
+    )
     result = model.fit(TREE, actual, fitted).reconcile(base)
     pd.testing.assert_frame_equal(result, expected.loc[base.index, base.columns], rtol=1e-9)
     pd.testing.assert_series_equal(model.reconcile(base.iloc[0]), result.iloc[0])
@@ -142,8 +144,16 @@ def test_bad_base_forecasts(learner, base, cause):
         (ACTUAL[1:], FITTED, "39 rows and the fitted values 40"),
         (None, FITTED, "no actuals"),
         (with_value(ACTUAL, -np.inf), FITTED, "actuals have an infinite value for series 'AB'"),
-        (ACTUAL, with_value(FITTED, np.nan), r"fitted values have a missing value \(NaN\) for series 'AB' in row 1"),
-        (frames()[0][1:], frames()[1][:-1], "Only the actuals have: 2023-04. Only the fitted values have: 2020-01"),
+        (
+            ACTUAL,
+            with_value(FITTED, np.nan),
+            r"fitted values have a missing value \(NaN\) for series 'AB' in row 1",
+        ),
+        (
+            frames()[0][1:],
+            frames()[1][:-1],
+            "Only the actuals have: 2023-04. Only the fitted values have: 2020-01",
+        ),
         (frames()[0].iloc[[0, 0, 1]], frames()[1][:3], "repeat the period 2020-01"),
         (frames()[0].drop(columns="BB"), FITTED, "lack the series 'BB'"),
         (ACTUAL * [1, 1, 1.01, 1, 1, 1, 1], FITTED, "do not add up. The worst constraint is 'B'"),
@@ -158,7 +168,13 @@ def test_bad_history(learner, actual, fitted, cause):
 
 @pytest.mark.parametrize(
     "rounded",
-    [ACTUAL.round(), ACTUAL.round(1), np.c_[ACTUAL[:, :3].round(), ACTUAL[:, 3:]], ACTUAL.astype("float32"), ACTUAL.round(1) * 1e-8],
+    [
+        ACTUAL.round(),
+        ACTUAL.round(1),
+        np.c_[ACTUAL[:, :3].round(), ACTUAL[:, 3:]],
+        ACTUAL.astype("float32"),
+        ACTUAL.round(1) * 1e-8,
+    ],
 )
 def test_rounded_actuals_pass_and_forecasts_are_still_coherent(learner, rounded):
     assert TREE.incoherence(rounded) > 0

@@ -90,7 +90,7 @@ def test_fewer_periods_than_constraints():
 
 
 def test_residuals_are_needed():
-    with pytest.raises(DataError, match="no fitted values.*backtest forecasts.*W itself"):
+    with pytest.raises(DataError, match=r"no fitted values.*backtest forecasts.*W itself"):
         MinT().fit(TREE, ACTUAL)
 
 
@@ -110,7 +110,9 @@ def test_a_bad_covariance(W, cause):
         MinT(W).fit(PAIR)
 
 
-@pytest.mark.parametrize(("option", "value"), [("covariance", "shr"), ("covariance", 3), ("form", "zero"), ("center", "yes")])
+@pytest.mark.parametrize(
+    ("option", "value"), [("covariance", "shr"), ("covariance", 3), ("form", "zero"), ("center", "yes")]
+)
 def test_a_bad_option_is_named(option, value):
     with pytest.raises(OptionError, match=option):
         MinT(**{option: value}).fit(TREE, ACTUAL, FITTED)

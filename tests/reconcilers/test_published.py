@@ -28,7 +28,9 @@ def prial(study, model):
     levels = {str(level): study["levels"] == level for level in study["levels"]} | {"Average": slice(None)}
     return pd.DataFrame(
         {
-            name: {level: 100 * (ours[h, series].mean() / base[h, series].mean() - 1) for level, series in levels.items()}
+            name: {
+                level: 100 * (ours[h, series].mean() / base[h, series].mean() - 1) for level, series in levels.items()
+            }
             for name, h in HORIZONS.items()
         }
     )
@@ -60,7 +62,10 @@ def test_forecasts_and_grid_match_glmnet(study, tourism_folder, backend):
     series = pd.Index(study["names"]).get_indexer(names)
     S = study["S"][series]
     hierarchy = Hierarchy.from_summing_matrix(S[:, S[0] == 1], names)
-    history, base = (hierarchy, study["actual"][:120, series], study["fitted"][0][:, series]), study["forecasts"][0, 0, series]
+    history, base = (
+        (hierarchy, study["actual"][:120, series], study["fitted"][0][:, series]),
+        study["forecasts"][0, 0, series],
+    )
     for _, row in table.iterrows():
         penalty = {0: "ridge", 0.5: "elastic_net", 1: "lasso"}[row.l1_ratio]
         model = IComb(penalty, row.lam, row.standardize, row.intercept, l1_ratio=row.l1_ratio, grid="paper")

@@ -55,8 +55,14 @@ def test_crossed_groups_need_a_path_only_for_forecast_proportions():
         TopDown("forecast_proportions").fit(CROSSED)
     for path, expected in (("state/kind", [25, 50, 18.75, 6.25]), ("kind", [5, 160 / 3, 15, 80 / 3])):
         assert_close(TopDown("forecast_proportions", path=path).fit(CROSSED).reconcile(CROSSED_BASE)[5:], expected)
-    assert_close(TopDown().fit(CROSSED, CROSSED.aggregate([[1, 2, 3, 4]])).reconcile(CROSSED_BASE)[5:], [10, 20, 30, 40])
-    assert_close(MiddleOut("kind", "forecast_proportions").fit(CROSSED).reconcile(CROSSED_BASE)[5:], [2.5, 80 / 3, 7.5, 40 / 3])
+    assert_close(
+        TopDown().fit(CROSSED, CROSSED.aggregate([[1, 2, 3, 4]])).reconcile(CROSSED_BASE)[5:],
+        [10, 20, 30, 40],
+    )
+    assert_close(
+        MiddleOut("kind", "forecast_proportions").fit(CROSSED).reconcile(CROSSED_BASE)[5:],
+        [2.5, 80 / 3, 7.5, 40 / 3],
+    )
 
 
 @pytest.mark.parametrize("level", [1, "level 1", ["B", "A"]])

@@ -2,14 +2,19 @@
 
 import numpy as np
 import pytest
+from bank import SCALES, covariances, regressions
 from support import CVXPY_SOLVERS, assert_close
 
 from recon_opt.solvers import Covariance, MinTrace, PenalizedRegression, backends_for, solve
 
-from bank import SCALES, covariances, regressions
-
 REGRESSIONS, COVARIANCES = regressions(), covariances()
-PENALTIES = {"least squares": (0, 0), "ridge": (0.05, 0), "elastic net": (0.05, 0.5), "lasso": (0.05, 1), "slight lasso": (1e-3, 1)}
+PENALTIES = {
+    "least squares": (0, 0),
+    "ridge": (0.05, 0),
+    "elastic net": (0.05, 0.5),
+    "lasso": (0.05, 1),
+    "slight lasso": (1e-3, 1),
+}
 
 
 @pytest.mark.parametrize("scale", SCALES)

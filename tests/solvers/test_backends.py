@@ -33,7 +33,7 @@ def test_auto_starts_a_wide_path_by_descent_and_hands_over():
 
 @pytest.mark.parametrize("backend", ["osqp", "closed_form"])
 def test_a_backend_that_cannot_take_the_problem_names_those_that_can(backend):
-    with pytest.raises(BackendError, match="cannot solve the group lasso.*newton, coordinate_descent, ecos, clarabel"):
+    with pytest.raises(BackendError, match=r"cannot solve the group lasso.*newton, coordinate_descent, ecos, clarabel"):
         solve(LASSO, backend)
 
 

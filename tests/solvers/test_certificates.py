@@ -92,7 +92,11 @@ def independent_gap(problem, B):
 @pytest.mark.parametrize("standardize", ["none", "x", "xy"])
 @pytest.mark.parametrize(("origin", "periods"), [(0, 80), (0, 100), (77, 107), (143, 120)])
 def test_every_lam_of_the_papers_lasso_grid_is_certified(study, origin, periods, standardize, intercept):
-    history = study["hierarchy"], study["actual"][origin : origin + periods], study["fitted"][origin, :periods]
+    history = (
+        study["hierarchy"],
+        study["actual"][origin : origin + periods],
+        study["fitted"][origin, :periods],
+    )
     model = IComb("lasso", 1.0, standardize, intercept, grid="paper")
     path = model.path(*history)
     assert len(path) == 200

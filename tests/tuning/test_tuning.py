@@ -15,7 +15,10 @@ GRID = [1000.0, 30.0, 1.0, 0.03]
 def test_each_fold_is_prepared_and_fitted_on_its_own_past(standardize):
     model = IComb("ridge", "cv", standardize, grid=[*GRID[::-1], 1e-4], folds=9).fit(TREE, ACTUAL, FITTED)
     errors = [
-        [np.mean((textbook_ridge(FITTED[:t], ACTUAL[:t], FITTED[t], lam, standardize) - ACTUAL[t]) ** 2) for lam in [*GRID, 1e-4]]
+        [
+            np.mean((textbook_ridge(FITTED[:t], ACTUAL[:t], FITTED[t], lam, standardize) - ACTUAL[t]) ** 2)
+            for lam in [*GRID, 1e-4]
+        ]
         for t in range(31, 40)
     ]
     assert_close(model.validation_.errors, errors)
@@ -51,7 +54,12 @@ def test_progress_counts_the_folds():
 
 
 def test_default_folds():
-    assert [validation_periods(T, None) for T in (5, 24, 120, 365)] == [range(3, 5), range(16, 24), range(80, 120), range(325, 365)]
+    assert [validation_periods(T, None) for T in (5, 24, 120, 365)] == [
+        range(3, 5),
+        range(16, 24),
+        range(80, 120),
+        range(325, 365),
+    ]
 
 
 def test_the_first_minimum_and_the_one_standard_error_rule():

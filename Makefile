@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint types benchmarks
+
+demo: $(VENV)/.core
+	"$(BIN)/recon-opt" demo
+
+test: lint types
+	"$(BIN)/pytest"
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+
+# mypy does not follow the package-dir mapping, so it checks a copy laid out as the package installs.
+types: $(VENV)/.dev
+	rm -rf build/types/recon_opt
+	mkdir -p build/types
+	cp -R recon_opt build/types/
+	cp -R solvers proofs_check build/types/recon_opt/
+	mypy="$$(cd "$(BIN)" && pwd)/mypy" && cd build/types && "$$mypy" --config-file ../../pyproject.toml -p recon_opt
+
+benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
+	"$(BIN)/python" benchmarks/certificates.py
+	"$(BIN)/python" benchmarks/memory.py
+	"$(BIN)/python" benchmarks/crossover.py
+	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.core
+	"$(BIN)/python" -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# adelie needs NumPy 1, so it has an environment of its own.
+$(VENV)-adelie/.installed:
+	$(PYTHON) -m venv "$(VENV)-adelie"
+	"$(VENV)-adelie/bin/python" -m pip install --quiet adelie
+	touch $@

@@ -1,0 +1,44 @@
+"""The examples, the docstrings and the manual's Python all run."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from recon_opt import Hierarchy
+from recon_opt.hierarchy import hierarchy
+from recon_opt.reconcilers import icomb, mint, single_level
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if ">>>" in page.read_text("utf-8")]
+
+
+def test_quickstart(capsys):
+    runpy.run_path(ROOT / "examples" / "quickstart.py")
+    base, *reconciled = map(float, re.findall(r"MSE +(\d+)", capsys.readouterr().out))
+    assert len(reconciled) == 3
+    assert max(reconciled) < base
+
+
+def test_cvxpy_statement(capsys):
+    runpy.run_path(ROOT / "examples" / "cvxpy_statement.py")
+    rows = re.findall(r"ECOS (\S+), Newton (\S+), residual (\S+)", capsys.readouterr().out)
+    assert len(rows) == 3
+    for ecos, newton, residual in rows:
+        assert float(ecos) == pytest.approx(float(newton), rel=1e-5)
+        assert float(residual) < 1e-12
+
+
+@pytest.mark.parametrize("module", [hierarchy, icomb, mint, single_level])
+def test_docstrings(module):
+    failed, attempted = doctest.testmod(module, extraglobs={"Hierarchy": Hierarchy})
+    assert (failed, attempted > 0) == (0, True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_manual(page):
+    text = page.read_text("utf-8").replace("```", "")
+    example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0
