@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ..errors import HierarchyError, listing
@@ -13,7 +12,7 @@ from ..solvers.maps import Indices
 def as_sparse(matrix: Any, what: str) -> sparse.csr_array:
     """A float64 copy with no stored zeros."""
     try:
-        if isinstance(matrix, pd.DataFrame) and hasattr(matrix, "sparse"):
+        if hasattr(matrix, "sparse"):  # a data frame of sparse columns
             matrix = matrix.sparse.to_coo()
         if not sparse.issparse(matrix):
             matrix = np.asarray(matrix, dtype=float)

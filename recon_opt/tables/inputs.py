@@ -26,7 +26,7 @@ class Inputs:
         """The forecasts' rows in their order, keys and periods as typed, with `base` and `reconciled`."""
         table = self.forecasts
         rows, series, _ = table.locate(self.hierarchy)
-        columns = [*(str(table.cells.find(name)) for name in table.keys), table.time_column]
+        columns = [*(str(table.cells.find(name)) for name in table.keys.columns), table.time_column]
         labels = pd.DataFrame({column: table.cells.columns[column] for column in columns})
         return labels.assign(base=table.values, reconciled=reconciled.to_numpy()[rows, series])
 
@@ -68,7 +68,7 @@ def _check_columns(tables: dict[str, LongTable], options: ReadOptions) -> None:
                 f"{option} names {name!r}, but no file has that column. "
                 f"{forecasts.cells.path} has: {', '.join(forecasts.cells.columns)}."
             )
-    if taken := {"base", "reconciled"} & {*map(forecasts.cells.find, forecasts.keys), forecasts.time_column}:
+    if taken := {"base", "reconciled"} & {*map(forecasts.cells.find, forecasts.keys.columns), forecasts.time_column}:
         raise FileError(f"The output needs the column name {listing(taken)}. Rename it in the input files.")
 
 

@@ -86,7 +86,7 @@ class LongTable:
             unread = set(self.cells.columns) - {
                 self.time_column,
                 self.value_column,
-                *map(self.cells.find, self.keys),
+                *map(self.cells.find, self.keys.columns),
             }
             hint = f", or add a column that tells them apart ({listing(sorted(unread))}) to the structure" * bool(
                 unread

@@ -78,7 +78,7 @@ def _parse(text: str, order: str) -> Period | None:
         clock = _CLOCK.search(text)
         day = _day(text[: clock.start()] if clock else text, order)
         if day is None or clock is None:
-            return day and datetime.combine(day, time())
+            return None if day is None else datetime.combine(day, time())
         hour, rest, half, zone = clock.groups()
         hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
         offset = zone if zone and zone[0] in "+-" else ""

@@ -36,7 +36,8 @@ def relative_grid(problem: PenalizedRegression) -> Array:
         ends.append((correlation / alpha, 1e-4 * least / alpha))
     if alpha < 1:
         ends.append((100 * np.vdot(X, X) / len(X) / (1 - alpha), 1e-6 * variance / (1 - alpha)))
-    return np.geomspace(*np.min(ends, axis=0), 100)
+    largest, smallest = np.min(ends, axis=0)
+    return np.geomspace(largest, smallest, 100)
 
 
 GRIDS = {"relative": relative_grid, "paper": paper_grid}

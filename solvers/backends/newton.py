@@ -51,7 +51,7 @@ class Newton(PathBackend):
                 if abs(ratio - last_ratio) > 0.25 * (1 - ratio):
                     bend[:] = 0.0  # it was measured on a step of another length
                 if k > _ALWAYS_FITS:
-                    _require_hessian_memory(k, np.count_nonzero(point.d))
+                    _require_hessian_memory(k, int(np.count_nonzero(point.d)))
                 l1, last_ratio = here * reduced.l1_per_lam, ratio
                 goal = aim if here == lam else _WAYPOINT_GAP
                 point, hessian, taken = kernel.minimise(

@@ -66,9 +66,9 @@ class Point(NamedTuple):
 
 
 class Hessian(NamedTuple):
-    """(X'K⁻¹X) ∘ CC' for the regressors in `index`."""
+    """(X'K⁻¹X) ∘ CC' for the regressors in `members`."""
 
-    index: Indices
+    members: Indices
     H: Array
 
 
@@ -206,9 +206,9 @@ def _hessian(data: Data, point: Point, threshold: float) -> Hessian:
 @compiled
 def _direction(point: Point, hessian: Hessian, l1: float, ridge: Array, reciprocal: bool) -> Array:
     """Newton's step for the reciprocal equation, or else for f, where it is sure to descend."""
-    n = len(hessian.index)
+    n = len(hessian.members)
     g, diagonal, d = np.empty(n), np.empty(n), np.empty(n)
-    for a, j in enumerate(hessian.index):
+    for a, j in enumerate(hessian.members):
         d[a] = point.d[j]
         norm, target = point.C_norms[j], l1 / (1 - ridge[j] * d[a])
         g[a] = norm * norm * (norm / target - 1) if reciprocal else 0.5 * (norm * norm - target * target)
@@ -216,7 +216,7 @@ def _direction(point: Point, hessian: Hessian, l1: float, ridge: Array, reciproc
         if hessian.H[a, a] == 0:
             diagonal[a] += abs(g[a]) / d[a] if g[a] != 0 and d[a] > 0 else 1.0  # f is linear in this d_j
     step, direction = bounded_step(hessian.H, diagonal, g, d), np.zeros(len(point.d))
-    for a, j in enumerate(hessian.index):
+    for a, j in enumerate(hessian.members):
         direction[j] = step[a]
     return direction
 
@@ -255,7 +255,7 @@ def minimise(
         if gap <= aim:
             break
         reuse = steps == 0 or (steps > 1 and gap < min(_REUSE_HESSIAN_BELOW, 0.1 * best_gap))
-        if not reuse or len(hessian.index) == 0:
+        if not reuse or len(hessian.members) == 0:
             hessian = _hessian(data, point, next_l1)
         direction = _direction(point, hessian, l1, ridge, True)
         if steps == 0:

@@ -87,5 +87,5 @@ def largest_correlation(X: Array, Y: Array) -> float:
     """max_j ‖X_j'Y‖₂ / T: the least λα at which B = 0 is optimal."""
     T, m = Y.shape
     if m > T:
-        Y = np.linalg.qr(Y.T, mode="r").T  # same YY', so no k × m product is needed
+        Y = np.transpose(np.linalg.qr(Y.T, mode="r"))  # same YY', so no k × m product is needed
     return float(np.linalg.norm(X.T @ Y, axis=1).max(initial=0.0)) / T
