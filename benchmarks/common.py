@@ -15,6 +15,7 @@ from recon_opt import Hierarchy
 from recon_opt.solvers.threads import one_blas_thread
 
 ROOT = Path(__file__).resolve().parents[1]
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 VARIANTS = [(standardize, intercept) for standardize in ("xy", "x", "none") for intercept in (True, False)]
 
 
@@ -23,13 +24,19 @@ class Tourism:
     hierarchy: Hierarchy
     actual: np.ndarray
     fitted: np.ndarray
+    forecasts: np.ndarray
 
     @classmethod
     def load(cls, path: Path) -> "Tourism":
         if not path.exists():
             raise SystemExit(f"{path} is absent. Give the tourism study's ets_base.npz with --data.")
         with np.load(path) as data:
-            return cls(Hierarchy.from_summing_matrix(data["S"], data["names"]), data["actual"], data["fitted"])
+            return cls(
+                Hierarchy.from_summing_matrix(data["S"], data["names"]),
+                data["actual"],
+                data["fitted"],
+                data["forecasts"],
+            )
 
     def history(self, origin: int = 0, periods: int = 120) -> tuple[Hierarchy, np.ndarray, np.ndarray]:
         return self.hierarchy, self.actual[origin : origin + periods], self.fitted[origin, :periods]

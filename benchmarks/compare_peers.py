@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from common import ROOT, Tourism, cpu_seconds, data_parser, print_header, print_row
+from common import ONE_THREAD, ROOT, Tourism, cpu_seconds, data_parser, print_header, print_row
 
 from recon_opt import IComb
 from recon_opt.solvers import PenalizedRegression, solve_path
@@ -30,7 +30,6 @@ TOLERANCES = {
     "adelie": [1e-7, 1e-11, 1e-12, 1e-13],
     "skglm": [1e-4, 1e-6, 1e-8],
 }
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
 @dataclass(frozen=True)

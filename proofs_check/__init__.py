@@ -1,6 +1,40 @@
-"""The paper's coherence result as a measurement, and Hypothesis strategies to test it with."""
+"""The paper's claims as executable checks, and Hypothesis strategies to test your own with."""
 
+from .case import Case
+from .claims import CLAIMS, Claim
 from .coherence import coherence_residual
-from .strategies import hierarchies, histories
+from .properties import check_reconciler
+from .search import verify
+from .strategies import (
+    coherent_data,
+    crossed_groups,
+    forecast_histories,
+    hierarchies,
+    histories,
+    regressors,
+    scalings,
+    signed_constraints,
+    temporal_hierarchies,
+    trees,
+    whole_histories,
+)
 
-__all__ = ["coherence_residual", "hierarchies", "histories"]
+__all__ = [
+    "CLAIMS",
+    "Case",
+    "Claim",
+    "check_reconciler",
+    "coherence_residual",
+    "coherent_data",
+    "crossed_groups",
+    "forecast_histories",
+    "hierarchies",
+    "histories",
+    "regressors",
+    "scalings",
+    "signed_constraints",
+    "temporal_hierarchies",
+    "trees",
+    "verify",
+    "whole_histories",
+]

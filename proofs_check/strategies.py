@@ -1,20 +1,23 @@
-"""Random hierarchies, and histories on them."""
+"""Hypothesis strategies: random hierarchies, and data on them."""
 
 import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 from ..hierarchy import Hierarchy
+from ..hierarchy.temporal import checked_orders, temporal_summing_matrix
 from ..solvers.maps import Array
 
+History = tuple[Hierarchy, Array, Array]
+
 _SEEDS = st.integers(0, 2**32 - 1)
-_POWERS = st.integers(-8, 8)
 
 
 @st.composite
-def _trees(draw: st.DrawFn) -> Hierarchy:
+def trees(draw: st.DrawFn, max_series: int = 12) -> Hierarchy:
     """Unbalanced, with only children, and with rows in any order."""
-    parents = [draw(st.integers(0, node)) for node in range(draw(st.integers(1, 11)))]
+    parents = [draw(st.integers(0, node)) for node in range(draw(st.integers(1, max_series - 1)))]
     below = np.eye(len(parents) + 1)
     for node, parent in reversed(list(enumerate(parents, start=1))):
         below[parent] += below[node]
@@ -23,14 +26,22 @@ def _trees(draw: st.DrawFn) -> Hierarchy:
 
 
 @st.composite
-def _crossed(draw: st.DrawFn) -> Hierarchy:
+def crossed_groups(draw: st.DrawFn) -> Hierarchy:
+    """Crossed and nested keys, with some combinations absent."""
     cells = st.tuples(st.sampled_from("AB"), st.sampled_from("xy"), st.sampled_from("12"))
     keys = pd.DataFrame(draw(st.lists(cells, min_size=2, max_size=5, unique=True)), columns=["a", "b", "c"])
     return Hierarchy.from_keys(keys, draw(st.sampled_from(["a * b", "a/b * c"])))
 
 
 @st.composite
-def _signed(draw: st.DrawFn) -> Hierarchy:
+def temporal_hierarchies(draw: st.DrawFn) -> Hierarchy:
+    """The periods of one cycle and their sums, which overlap when the season is 6."""
+    season = draw(st.sampled_from([2, 3, 4, 6]))
+    return Hierarchy.from_summing_matrix(temporal_summing_matrix(season, checked_orders(season, None)))
+
+
+@st.composite
+def signed_constraints(draw: st.DrawFn) -> Hierarchy:
     """Any linear constraints, one of them redundant."""
     m = draw(st.integers(2, 8))
     A = np.random.default_rng(draw(_SEEDS)).integers(-3, 4, (draw(st.integers(1, m - 1)), m))
@@ -38,24 +49,67 @@ def _signed(draw: st.DrawFn) -> Hierarchy:
 
 
 def hierarchies() -> st.SearchStrategy[Hierarchy]:
-    """Small trees, crossed groups and general signed constraints."""
-    return st.one_of(_trees(), _crossed(), _signed())
+    """Any of the four kinds."""
+    return st.one_of(trees(), crossed_groups(), temporal_hierarchies(), signed_constraints())
+
+
+def scalings() -> st.SearchStrategy[float]:
+    """Units from 1e-8 to 1e8."""
+    return st.integers(-8, 8).map(lambda power: 10.0**power)
 
 
 @st.composite
-def histories(draw: st.DrawFn) -> tuple[Hierarchy, Array, Array]:
-    """A hierarchy, coherent actuals, and regressors that may outnumber the periods, repeat or be constant.
-
-    Actuals and regressors each get a unit from 1e-8 to 1e8, and series differ in size by up to 1e4 besides.
-    """
-    hierarchy, T, k = draw(hierarchies()), draw(st.integers(4, 20)), draw(st.integers(1, 14))
+def coherent_data(draw: st.DrawFn, hierarchy: Hierarchy, periods: int) -> Array:
+    """periods × m values that add up, about zero or about a mean. Series may differ in size by up to 1e4."""
     random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
-    bottom = random.normal(draw(st.sampled_from([0, 5])), 1, (T, hierarchy.n_bottom))
-    X = bottom @ random.normal(size=(hierarchy.n_bottom, k)) + random.normal(size=(T, k))
+    bottom = random.normal(draw(st.sampled_from([0, 5])), 1, (periods, hierarchy.n_bottom))
+    return hierarchy.aggregate(bottom * 10 ** random.uniform(-spread, spread, hierarchy.n_bottom))
+
+
+@st.composite
+def regressors(draw: st.DrawFn, actual: Array, max_columns: int = 14) -> Array:
+    """Noisy mixtures of the actuals. They may outnumber the periods, be collinear, repeat or be constant."""
+    random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
+    (T, m), k = actual.shape, draw(st.integers(1, max_columns))
+    signal = actual / np.where(actual.any(axis=0), np.abs(actual).max(axis=0), 1.0)
+    X = signal @ random.normal(size=(m, k)) + draw(st.sampled_from([1, 0.05])) * random.normal(size=(T, k))
     X *= 10 ** random.uniform(-spread, spread, k)
     if k > 1 and draw(st.booleans()):
         X[:, 1] = X[:, 0]
     if k > 2 and draw(st.booleans()):
         X[:, 2] = 1.0
-    bottom *= 10 ** random.uniform(-spread, spread, hierarchy.n_bottom)
-    return hierarchy, hierarchy.aggregate(bottom * 10.0 ** draw(_POWERS)), X * 10.0 ** draw(_POWERS)
+    if k > 4 and draw(st.booleans()):
+        X[:, 4] = X[:, 0] + X[:, 3]
+    return X
+
+
+@st.composite
+def histories(draw: st.DrawFn) -> History:
+    """A hierarchy, coherent actuals and any regressors, each of the two in its own units."""
+    hierarchy = draw(hierarchies())
+    actual = draw(coherent_data(hierarchy, draw(st.integers(4, 20))))
+    return hierarchy, actual * draw(scalings()), draw(regressors(actual)) * draw(scalings())
+
+
+@st.composite
+def forecast_histories(draw: st.DrawFn, units: st.SearchStrategy[float] | None = None) -> History:
+    """A hierarchy, coherent actuals, and a forecast of each series with heavy-tailed errors. T exceeds m."""
+    hierarchy, random = draw(hierarchies()), np.random.default_rng(draw(_SEEDS))
+    T, unit = hierarchy.n_series + draw(st.integers(6, 20)), draw(scalings() if units is None else units)
+    actual = hierarchy.aggregate(random.normal(5, 2, (T, hierarchy.n_bottom)))
+    return hierarchy, unit * actual, unit * (actual + random.standard_t(3, actual.shape))
+
+
+@st.composite
+def whole_histories(
+    draw: st.DrawFn, square: bool = False, among: st.SearchStrategy[Hierarchy] | None = None
+) -> History:
+    """Small whole numbers, which shrink to cases that can be checked by hand. `square` gives m regressors."""
+    hierarchy = draw(hierarchies().filter(lambda each: each.n_series <= 8) if among is None else among)
+    k = hierarchy.n_series if square else draw(st.integers(1, 4))
+    T = k + draw(st.integers(1, 4))
+    bottom, X = (
+        draw(arrays(np.float64, (T, columns), elements=st.integers(-9, 9), fill=st.nothing()))
+        for columns in (hierarchy.n_bottom, k)
+    )
+    return hierarchy, hierarchy.aggregate(bottom), X

@@ -1,11 +1,36 @@
 """Reconcile hierarchical forecasts by convex optimisation, with fast certified solvers."""
 
+from .base_forecasts import forecast_base
 from .errors import ReconError, ReconWarning
+from .evaluation.backtest import backtest
+from .evaluation.comparison import compare_backends
 from .hierarchy import Hierarchy
+from .reconcilers.erm import ERM
 from .reconcilers.icomb import IComb
 from .reconcilers.mint import MinT
+from .reconcilers.mint_regression import MinTRegression
+from .reconcilers.prototype import Prototype
 from .reconcilers.single_level import BottomUp, MiddleOut, TopDown
+from .reconcilers.sparse_g import SparseG
+from .solvers import register_backend
 
 __version__ = "0.1.0"
 
-__all__ = ["BottomUp", "Hierarchy", "IComb", "MiddleOut", "MinT", "ReconError", "ReconWarning", "TopDown"]
+__all__ = [
+    "ERM",
+    "BottomUp",
+    "Hierarchy",
+    "IComb",
+    "MiddleOut",
+    "MinT",
+    "MinTRegression",
+    "Prototype",
+    "ReconError",
+    "ReconWarning",
+    "SparseG",
+    "TopDown",
+    "backtest",
+    "compare_backends",
+    "forecast_base",
+    "register_backend",
+]

@@ -14,7 +14,7 @@ from .solvers.maps import Array
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Finite float64 values, periods × series, with a data frame's labels if they came in one."""
+    """Float64 values, periods × series, with a data frame's labels if they came in one."""
 
     values: Array
     columns: list[str] | None = None
@@ -23,8 +23,22 @@ class Table:
     def period(self, row: int) -> str:
         return f"row {row}" if self.index is None else f"period {self.index[row]}"
 
+    def label(self, row: int) -> str:
+        return f"row {row}" if self.index is None else str(self.index[row])
+
     def take(self, rows: np.ndarray) -> "Table":
+        if np.array_equal(rows, np.arange(len(self.values))):
+            return self
         return Table(self.values[rows], self.columns, None if self.index is None else self.index[rows])
+
+    def time_order(self) -> np.ndarray:
+        """The rows from first to last: by date if they have dates, and otherwise as given."""
+        if isinstance(self.index, pd.DatetimeIndex | pd.PeriodIndex):
+            return self.index.argsort(kind="stable")
+        return np.arange(len(self.values))
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values, self.index, self.columns, copy=False)
 
 
 def labels_of(data: Any) -> list[str] | None:
@@ -34,8 +48,11 @@ def labels_of(data: Any) -> list[str] | None:
     return [str(label) for label in data.index] if isinstance(data, pd.Series) else None
 
 
-def as_table(data: Any, what: str, names: Sequence[str] | None) -> Table:
-    """`data` with its columns in the order of `names`; with None, any columns. A vector is one period."""
+def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = False) -> Table:
+    """`data` with its columns in the order of `names`; with None, any columns. A vector is one period.
+
+    Every value is finite, or NaN if `gaps` allows it.
+    """
     labels, index = labels_of(data), data.index if isinstance(data, pd.DataFrame) else None
     values = _as_floats(data, what)
     if values.ndim == 1:
@@ -51,7 +68,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None) -> Table:
         hint = " Transpose them." if len(values) == len(names) else ""
         raise DataError(f"The {what} have shape {np.shape(data)}, but must be periods × {len(names)} series.{hint}")
     table = Table(values, labels, index)
-    _require_finite(table, what, labels or names)
+    _require_finite(table, what, labels or names, gaps)
     return table
 
 
@@ -69,29 +86,29 @@ def like(data: Any, values: Array, names: list[str]) -> Any:
     return pd.DataFrame(values, index=data.index, columns=columns)
 
 
-def same_periods(actual: Table, fitted: Table) -> tuple[Table, Table]:
-    """Match two data frames' rows by label, and put dated rows in order of time."""
-    if actual.index is not None and fitted.index is not None:
-        for what, index in (("actuals", actual.index), ("fitted values", fitted.index)):
-            if index.has_duplicates:
-                raise DataError(f"The {what} repeat the period {index[index.duplicated()][0]}. Keep one row.")
-        rows = fitted.index.get_indexer(actual.index)
-        if (rows < 0).any() or len(rows) != len(fitted.index):
+def same_periods(actual: Table, fitted: Table) -> Table:
+    """The fitted values row for row with the actuals. Data frames are matched by label, with NaN for an absent row."""
+    if actual.index is None or fitted.index is None:
+        if len(actual.values) != len(fitted.values):
             raise DataError(
-                "The actuals and fitted values must cover the same periods. Only the actuals have: "
-                f"{listing(actual.index[rows < 0]) or 'none'}. Only the fitted values have: "
-                f"{listing(fitted.index[~fitted.index.isin(actual.index)]) or 'none'}."
+                f"The actuals have {len(actual.values)} rows and the fitted values {len(fitted.values)}. "
+                "Give one row of each for every period."
             )
-        fitted = fitted.take(rows)
-    elif len(actual.values) != len(fitted.values):
+        return fitted
+    for what, index in (("actuals", actual.index), ("fitted values", fitted.index)):
+        if index.has_duplicates:
+            raise DataError(f"The {what} repeat the period {index[index.duplicated()][0]}. Keep one row.")
+    rows = fitted.index.get_indexer(actual.index)
+    if (rows >= 0).sum() != len(fitted.index):
         raise DataError(
-            f"The actuals have {len(actual.values)} rows and the fitted values {len(fitted.values)}. "
-            "Give one row of each for every period."
+            "Each fitted value needs its actual. Only the actuals have: "
+            f"{listing(actual.index[rows < 0]) or 'none'}. Only the fitted values have: "
+            f"{listing(fitted.index[~fitted.index.isin(actual.index)])}."
         )
-    if isinstance(actual.index, pd.DatetimeIndex | pd.PeriodIndex) and not actual.index.is_monotonic_increasing:
-        order = actual.index.argsort()
-        return actual.take(order), fitted.take(order)
-    return actual, fitted
+    values = fitted.take(rows).values
+    return Table(
+        np.where(rows[:, None] < 0, np.nan, values) if (rows < 0).any() else values, fitted.columns, actual.index
+    )
 
 
 def _as_floats(data: Any, what: str) -> Array:
@@ -133,8 +150,8 @@ def _positions(labels: list[str], names: Sequence[str], what: str) -> list[int]:
     return [position[name] for name in names]
 
 
-def _require_finite(table: Table, what: str, names: Sequence[str] | None) -> None:
-    bad = ~np.isfinite(table.values)
+def _require_finite(table: Table, what: str, names: Sequence[str] | None, gaps: bool) -> None:
+    bad = np.isinf(table.values) if gaps else ~np.isfinite(table.values)
     if bad.any():
         row, column = (int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
         kind = "a missing value (NaN)" if np.isnan(table.values[row, column]) else "an infinite value"

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Iterable, Sized
 from difflib import get_close_matches
+from importlib import import_module
 from itertools import islice
+from typing import Any
 
 from .solvers.errors import (
     BackendError,
@@ -10,7 +12,10 @@ from .solvers.errors import (
     OptionError,
     ReconError,
     ReconWarning,
+    StatementError,
     TooLargeError,
+    collecting,
+    warn,
 )
 
 __all__ = [
@@ -18,16 +23,23 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "EncodingWarning",
+    "FallbackWarning",
     "FileError",
     "GridEdgeWarning",
     "HierarchyError",
+    "IncoherenceWarning",
+    "MissingExtraError",
+    "MissingValuesWarning",
     "NotFittedError",
     "OptionError",
     "ReconError",
     "ReconWarning",
+    "StatementError",
     "TooLargeError",
     "UnusedHistoryWarning",
     "ZeroVarianceWarning",
+    "collecting",
+    "warn",
 ]
 
 _LISTED = 5
@@ -49,12 +61,28 @@ class NotFittedError(ReconError, AttributeError):
     """A result was asked for before `fit`."""
 
 
+class MissingExtraError(ReconError, ImportError):
+    """An optional library is not installed."""
+
+
+class FallbackWarning(ReconWarning):
+    """A series' base model failed, and a simple one stood in."""
+
+
 class GridEdgeWarning(ReconWarning):
     """Validation chose the first or last λ of its grid, so a better one may lie outside."""
 
 
 class ZeroVarianceWarning(ReconWarning):
     """A series has no forecast error in the history, so MinT trusts its forecast fully."""
+
+
+class MissingValuesWarning(ReconWarning):
+    """The history has gaps; the message says how they were handled."""
+
+
+class IncoherenceWarning(ReconWarning):
+    """A prototype's forecasts do not add up."""
 
 
 class EncodingWarning(ReconWarning):
@@ -79,3 +107,13 @@ def require_choice(option: str, value: object, choices: Collection[str | None]) 
         close = get_close_matches(str(value), [choice for choice in choices if choice], n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise OptionError(f"Unknown {option} {value!r}.{hint} Choose one of: {', '.join(map(str, choices))}.")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}, which is not installed. In recon-opt's folder, run: "
+            f'pip install ".[{extra}]"'
+        ) from None

@@ -1,6 +1,6 @@
 """The mathematics: arrays in, a certified solution out. No labels, and no imports from the rest."""
 
-from .backends import backends_for
+from .backends import backends_for, register_backend
 from .problems import Covariance, MinTrace, PenalizedRegression
 from .solution import Report, Solution
 from .solve import solve, solve_path
@@ -12,6 +12,7 @@ __all__ = [
     "Report",
     "Solution",
     "backends_for",
+    "register_backend",
     "solve",
     "solve_path",
 ]

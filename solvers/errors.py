@@ -1,5 +1,11 @@
 """The roots of the error and warning families, and the members that a solver can raise."""
 
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 
 class ReconError(Exception):
     """Base class of every error that bad input can cause."""
@@ -13,6 +19,10 @@ class BackendError(ReconError):
     """A backend does not accept the problem, or failed on it."""
 
 
+class StatementError(ReconError, ValueError):
+    """A user's statement is malformed, or not convex."""
+
+
 class TooLargeError(ReconError):
     """The request needs more memory than is free."""
 
@@ -23,3 +33,28 @@ class ReconWarning(UserWarning):
 
 class ConvergenceWarning(ReconWarning):
     """A solution's certificate misses the tolerance."""
+
+
+_collected: ContextVar[list[tuple[str, str]] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[tuple[str, str]]]:
+    """Gather this thread's warnings as (class name, message), and do not show them."""
+    found: list[tuple[str, str]] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
+def warn(message: str, category: type[ReconWarning]) -> None:
+    """Point at the nearest caller outside the package, however deep this is."""
+    if (found := _collected.get()) is not None:
+        found.append((category.__name__, message))
+        return
+    frame, level, package = sys._getframe(1), 2, __name__.partition(".")[0]
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

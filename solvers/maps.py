@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .memory import require_memory
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class LinearMap(ABC):
     """A k × m matrix B that need not be stored."""
+
+    is_linear = True
 
     @property
     @abstractmethod
@@ -106,3 +110,71 @@ class Rescaled(LinearMap):
         B = np.zeros(self.shape)
         B[self.columns] = scaled
         return B
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse(LinearMap):
+    matrix: sparse.csr_array
+
+    @classmethod
+    def selecting(cls, columns: Indices, n_inputs: int, weights: Array | None = None) -> "Sparse":
+        """Output i is input `columns[i]`, times its weight."""
+        values = np.ones(len(columns)) if weights is None else weights
+        return cls(sparse.csr_array((values, (columns, np.arange(len(columns)))), (n_inputs, len(columns))))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    def apply(self, x: Array) -> Array:
+        return x @ self.matrix
+
+    def used_inputs(self) -> Indices:
+        return np.flatnonzero(np.diff(self.matrix.indptr))
+
+
+@dataclass(frozen=True, eq=False)
+class Product(LinearMap):
+    """One map after another."""
+
+    first: LinearMap
+    second: LinearMap
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.first.shape[0], self.second.shape[1]
+
+    def apply(self, x: Array) -> Array:
+        return self.second.apply(self.first.apply(x))
+
+    def used_inputs(self) -> Indices:
+        if isinstance(self.first, Sparse):
+            return np.flatnonzero(np.diff(self.first.matrix[:, self.second.used_inputs()].indptr))
+        return self.first.used_inputs()
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(LinearMap):
+    """A weighted sum of maps."""
+
+    terms: tuple[LinearMap, ...]
+    weights: Array
+
+    @classmethod
+    def of(cls, *terms: LinearMap) -> "Sum":
+        return cls(terms, np.ones(len(terms)))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.terms[0].shape
+
+    def apply(self, x: Array) -> Array:
+        return np.sum([weight * term.apply(x) for term, weight in zip(self.terms, self.weights, strict=True)], axis=0)
+
+    def used_inputs(self) -> Indices:
+        return np.unique(np.concatenate([term.used_inputs() for term in self.terms]))
+
+
+def summed(G: Array, S: sparse.csr_array) -> LinearMap:
+    """The map of ỹ = SGŷ."""
+    return Product(Factored.from_dense(G.T), Sparse(sparse.csr_array(S.T)))

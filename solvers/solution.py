@@ -1,10 +1,14 @@
 """What a backend returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .maps import LinearMap
+import numpy as np
+
+from .maps import Array, LinearMap
 
 DEFAULT_TOLERANCE = 1e-6
+LOCAL = "local_optimum"
 
 
 @dataclass(frozen=True)
@@ -14,7 +18,8 @@ class Report:
     Attributes
     ----------
     backend : the backend that ran; never "auto".
-    status : "optimal" if `gap` meets the tolerance, else "inaccurate".
+    status : "optimal" if `gap` meets the tolerance, else "inaccurate". A search over subsets that was not
+        exhaustive says "local_optimum".
     objective : the problem's objective at the solution.
     gap : for a regression, a bound on the objective's excess over the optimum, as a share of the
         objective; for MinT, the relative residual of the optimality conditions.
@@ -41,3 +46,8 @@ class Solution:
 
     map: LinearMap
     report: Report
+
+
+def gaps_to_meet(solutions: Iterable[Solution]) -> Array:
+    """The gaps that the tolerance applies to. A local optimum says so in its status instead."""
+    return np.array([0.0 if each.report.status == LOCAL else each.report.gap for each in solutions])

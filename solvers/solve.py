@@ -1,18 +1,15 @@
 """The entry points: choose a backend, run it, and warn if the certificate misses the tolerance."""
 
-import warnings
 from contextlib import AbstractContextManager
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .backends import choose_backend
-from .backends.base import PathBackend
-from .errors import ConvergenceWarning, OptionError
+from .backends import choose_backend, path_backend
+from .errors import ConvergenceWarning, OptionError, warn
 from .maps import Array
-from .problems import MinTrace, PenalizedRegression, Problem
-from .solution import DEFAULT_TOLERANCE, Solution
+from .problems import PathProblem, Problem
+from .solution import DEFAULT_TOLERANCE, Solution, gaps_to_meet
 from .threads import blas_threads_for
 
 
@@ -20,12 +17,12 @@ def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANC
     """Solve one problem to the relative tolerance `tol`."""
     with threads_for(problem):
         solution = choose_backend(problem, backend).solve(problem, tol)
-    warn_if_inaccurate(np.array([solution.report.gap]), tol, solution.report.backend)
+    warn_if_inaccurate(gaps_to_meet([solution]), tol, solution.report.backend)
     return solution
 
 
 def solve_path(
-    problem: PenalizedRegression, lams: ArrayLike, backend: str = "auto", tol: float = DEFAULT_TOLERANCE
+    problem: PathProblem, lams: ArrayLike, backend: str = "auto", tol: float = DEFAULT_TOLERANCE
 ) -> list[Solution]:
     """Solve the problem at each of the positive `lams`. The solutions come in the order given."""
     lams = checked_lams(lams)
@@ -33,12 +30,8 @@ def solve_path(
     problem = problem.at(lams.max())
     with threads_for(problem):
         solutions = list(path_backend(problem, backend).path(problem, lams[order], tol, 0.1 * tol))
-    warn_if_inaccurate(np.array([solution.report.gap for solution in solutions]), tol, backend)
+    warn_if_inaccurate(gaps_to_meet(solutions), tol, backend)
     return [solutions[i] for i in np.argsort(order)]
-
-
-def path_backend(problem: PenalizedRegression, name: str) -> PathBackend:
-    return cast(PathBackend, choose_backend(problem, name))
 
 
 def checked_lams(lams: ArrayLike) -> Array:
@@ -56,14 +49,11 @@ def warn_if_inaccurate(gaps: Array, tol: float, backend: str) -> None:
     if missed.any():
         where = f" in {missed.sum()} of {missed.size} solves" if missed.size > 1 else ""
         remedy = "Raise lam or tol" if backend in ("auto", "newton", "closed_form") else 'Try backend="auto"'
-        warnings.warn(
+        warn(
             f"Backend {backend!r} missed the tolerance {tol:g}{where}: its gap is {gaps.max():.1e}. {remedy}.",
             ConvergenceWarning,
-            stacklevel=4,
         )
 
 
 def threads_for(problem: Problem) -> AbstractContextManager[None]:
-    if isinstance(problem, MinTrace):
-        return blas_threads_for(problem.W.U.size * len(problem.W.U))
-    return blas_threads_for(problem.X.size * min(problem.Y.shape))
+    return blas_threads_for(problem.multiplications)

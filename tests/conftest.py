@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from recon_opt import Hierarchy
+from recon_opt.solvers import backends
 
 # "quick" draws the same cases on every run. Explore with --hypothesis-profile=thorough.
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
@@ -27,3 +28,8 @@ def study(tourism_folder):
     with np.load(tourism_folder / "ets_base.npz") as arrays:
         study = dict(arrays)
     return study | {"hierarchy": Hierarchy.from_summing_matrix(study["S"], study["names"])}
+
+
+@pytest.fixture(autouse=True)
+def no_registered_backends(monkeypatch):
+    monkeypatch.setattr(backends, "_registered", {})

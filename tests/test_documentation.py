@@ -9,21 +9,21 @@ import pytest
 
 from recon_opt import Hierarchy
 from recon_opt.hierarchy import hierarchy
-from recon_opt.reconcilers import icomb, mint, single_level
+from recon_opt.reconcilers import icomb, mint, prototype, single_level
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if ">>>" in page.read_text("utf-8")]
 
 
 def test_quickstart(capsys):
-    runpy.run_path(ROOT / "examples" / "quickstart.py")
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
     base, *reconciled = map(float, re.findall(r"MSE +(\d+)", capsys.readouterr().out))
     assert len(reconciled) == 3
     assert max(reconciled) < base
 
 
 def test_cvxpy_statement(capsys):
-    runpy.run_path(ROOT / "examples" / "cvxpy_statement.py")
+    runpy.run_path(str(ROOT / "examples" / "cvxpy_statement.py"))
     rows = re.findall(r"ECOS (\S+), Newton (\S+), residual (\S+)", capsys.readouterr().out)
     assert len(rows) == 3
     for ecos, newton, residual in rows:
@@ -31,7 +31,24 @@ def test_cvxpy_statement(capsys):
         assert float(residual) < 1e-12
 
 
-@pytest.mark.parametrize("module", [hierarchy, icomb, mint, single_level])
+def test_prototype(capsys):
+    runpy.run_path(str(ROOT / "examples" / "prototype.py"), run_name="__main__")
+    output = capsys.readouterr().out
+    assert re.findall(r"Always coherent: +(\w+)", output) == ["no", "yes", "yes"]
+    assert "Tuned to lam" in output
+
+
+def test_compare_backends(capsys):
+    runpy.run_path(str(ROOT / "examples" / "compare_backends.py"))
+    assert re.search(r"normal_equations +optimal", capsys.readouterr().out)
+
+
+def test_verify_claim(capsys):
+    runpy.run_path(str(ROOT / "examples" / "verify_claim.py"))
+    assert re.findall(r": (holds|fails)", capsys.readouterr().out) == ["holds", "holds", "fails"]
+
+
+@pytest.mark.parametrize("module", [hierarchy, icomb, mint, prototype, single_level])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module, extraglobs={"Hierarchy": Hierarchy})
     assert (failed, attempted > 0) == (0, True)

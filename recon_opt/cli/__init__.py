@@ -9,13 +9,17 @@ import typer
 
 from .. import __version__
 from ..errors import ReconError, ReconWarning
+from .compare import compare
 from .demo import demo
 from .reconcile import reconcile
 from .terminal import messages
+from .verify import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(reconcile)
 app.command()(demo)
+app.command()(verify)
+app.command()(compare)
 
 
 def _show_version(wanted: bool) -> None:
@@ -36,7 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no λ
     with warnings.catch_warnings():
-        warnings.simplefilter("always", ReconWarning)
+        warnings.simplefilter("default", ReconWarning)
         warnings.showwarning = lambda message, *_, **__: messages().print(f"warning: {message}")
         try:
             app(arguments, prog_name="recon-opt")

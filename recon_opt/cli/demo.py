@@ -5,12 +5,11 @@ from typing import Annotated
 import numpy as np
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from .. import BottomUp, IComb, MinT
 from ..simulation import simulate
-from .terminal import tuning_progress
+from .terminal import progress_bar, show
 
 
 def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates other data.")] = 0) -> None:
@@ -30,7 +29,7 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
         "IComb lasso": IComb("lasso"),
     }
     for name, model in models.items():
-        with tuning_progress(f"Tuning {name}") as progress:
+        with progress_bar(f"Tuning {name}") as progress:
             if isinstance(model, IComb):
                 model.progress = progress
             forecasts[name] = model.fit(hierarchy, *history).reconcile(base)
@@ -43,5 +42,5 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
         by_level = (f"{np.sqrt(squares[series].mean()):.1f}" for series in hierarchy.levels.values())
         change = squares.mean() / errors["Base"].mean() - 1
         table.add_row(name, *by_level, f"{change:+.1%}", f"{hierarchy.incoherence(forecasts[name]):.3g}")
-    Console().print(table)
+    show(table)
     print("MSE is over all series. Incoherence is the largest gap between a sum and its parts.")

@@ -1,10 +1,11 @@
-"""Messages and progress, on standard error."""
+"""Tables on standard output; messages and progress on standard error."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
+from rich.table import Table
 
 from ..tuning.validation import Progress
 
@@ -14,27 +15,35 @@ def messages() -> Console:
     return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
+def show(table: Table) -> None:
+    """In a log, lines are as long as they need to be."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table)
+
+
 @contextmanager
-def tuning_progress(label: str, quiet: bool = False) -> Iterator[Progress]:
+def progress_bar(label: str, unit: str = "folds", quiet: bool = False) -> Iterator[Progress]:
     """A bar on a terminal; in a log, a line at each quarter."""
     console = messages()
     columns = progress.TextColumn(label), progress.BarColumn(), progress.MofNCompleteColumn()
     bar = progress.Progress(
-        *columns, progress.TextColumn("folds"), progress.TimeElapsedColumn(), console=console, transient=True
+        *columns, progress.TextColumn(unit), progress.TimeElapsedColumn(), console=console, transient=True
     )
     task = bar.add_task(label)
 
-    def show(done: int, total: int) -> None:
+    def advance(done: int, total: int) -> None:
         if quiet:
             return
         if console.is_terminal:
             bar.update(task, completed=done, total=total)
             bar.start()
         elif 4 * done // total != 4 * (done - 1) // total:
-            console.print(f"{label}: {done}/{total} folds")
+            console.print(f"{label}: {done}/{total} {unit}")
 
     try:
-        yield show
+        yield advance
     finally:
         if bar.live.is_started:
             bar.stop()

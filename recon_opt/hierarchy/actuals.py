@@ -1,18 +1,39 @@
-"""Tell actuals that were rounded from actuals that do not add up."""
+"""Complete the actuals, and tell those that were rounded from those that do not add up."""
 
 import numpy as np
 
 from ..arrays import Table
-from ..errors import DataError
+from ..errors import DataError, listing
 from ..solvers.maps import Array
 from .hierarchy import Hierarchy
 
+MISSING = ("zero", "unknown")
 _EXACT = 1e-15
 _SIGNIFICANT_DIGITS = 5e-5  # covers single precision, and numbers printed to five digits
 _MOST_ROUNDING = 0.05  # of the aggregate's usual size, so that small counts cannot hide a real mismatch
 
 
-def coherent_actuals(hierarchy: Hierarchy, actual: Table) -> Array:
+def completed_actuals(hierarchy: Hierarchy, actual: Table, missing: str | None) -> Table:
+    """Coherent actuals. An absent aggregate is summed, and an absent bottom value is what `missing` says."""
+    values, absent = actual.values, np.isnan(actual.values)
+    if not absent.any():
+        return Table(_coherent_actuals(hierarchy, actual), actual.columns, actual.index)
+    parts, gaps = values[:, hierarchy.bottom], absent[:, hierarchy.bottom]
+    if missing is None and gaps.any():
+        pairs = (f"({hierarchy.names[hierarchy.bottom[i]]}, {actual.label(t)})" for i, t in np.argwhere(gaps.T))
+        raise DataError(
+            f"The actuals have no value for {listing(pairs, int(gaps.sum()))}. Missing is not zero: say which these "
+            'are with missing="zero" or missing="unknown" (--missing on the command line).'
+        )
+    sums = (np.where(gaps, 0.0, parts) if missing == "zero" else parts) @ hierarchy.S.T
+    values, unknown = np.where(absent, sums, values), np.isnan(sums)
+    # An aggregate over an unknown part cannot be checked, so it is replaced by one that passes.
+    checked = np.where(unknown, np.nan_to_num(parts) @ hierarchy.S.T, values) if unknown.any() else values
+    checked = _coherent_actuals(hierarchy, Table(checked, actual.columns, actual.index))
+    return Table(np.where(unknown, values, checked) if unknown.any() else checked, actual.columns, actual.index)
+
+
+def _coherent_actuals(hierarchy: Hierarchy, actual: Table) -> Array:
     """The actuals, with rounded aggregates summed afresh. A larger mismatch is an error."""
     values, weights = actual.values, abs(hierarchy.S_perp)
     mismatch, size = np.abs(values @ hierarchy.S_perp), np.abs(values) @ weights

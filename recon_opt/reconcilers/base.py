@@ -1,137 +1,144 @@
 """What all reconcilers share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
-from functools import cached_property
-from numbers import Real
+from collections.abc import Callable
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import as_table, like
-from ..errors import HierarchyError, NotFittedError, OptionError
+from ..errors import NotFittedError
 from ..hierarchy import Hierarchy
-from ..solvers.maps import Array, LinearMap
 from ..solvers.solution import Report
-
-# For the methods that optimise nothing.
-DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class FittedMap:
-    """x ↦ (x − input_centre) B + output_centre, from the named inputs to coherent forecasts."""
-
-    linear: LinearMap
-    inputs: list[str]
-    report: Report
-    input_centre: Array | float = 0.0
-    output_centre: Array | float = 0.0
-
-    def apply(self, x: Array) -> Array:
-        return self.linear.apply(x - self.input_centre) + self.output_centre
-
-    @cached_property
-    def coef(self) -> Array:
-        return self.linear.dense()
-
-    @cached_property
-    def intercept(self) -> Array:
-        return self.apply(np.zeros(len(self.inputs)))
+from .fitted_map import Fit, FittedMap
+from .history import History, by_horizon, has_horizons
+from .options import require_hierarchy
 
 
 class Reconciler(ABC):
-    """Subclasses are dataclasses: the constructor only stores, and `fit` checks the options."""
+    """Subclasses are dataclasses: the constructor only stores, and `fit` checks the options.
 
-    _state: tuple[Hierarchy, FittedMap] | None = None
+    After a fit on past forecasts for several horizons, `coef_`, `intercept_`, `G_`, `lam_` and `validation_` have one
+    entry for each horizon.
+    """
 
-    def fit(self, hierarchy: Hierarchy, actual: Any = None, fitted: Any = None) -> Self:
-        """Learn the map, and return the model. A method ignores history that it does not need.
+    _state: Fit | None = None
+    _any_regressors = False  # whether it takes more than one forecast of each series
+
+    def fit(
+        self,
+        hierarchy: Hierarchy,
+        actual: Any = None,
+        fitted: Any = None,
+        *,
+        base: Any = None,
+        residuals: Any = None,
+        missing: str | None = None,
+    ) -> Self:
+        """Learn the map, and return the model. A method ignores what it does not need.
 
         Parameters
         ----------
         hierarchy : the m series.
         actual : T × m past values. A data frame may hold only the bottom series.
-        fitted : T × m forecasts of those same periods: in-sample fitted values, or backtest forecasts.
+        fitted : T × m forecasts of those same periods: in-sample fitted values, or backtest forecasts. For one map a
+            horizon, give {1: one-step forecasts, 2: two-step forecasts, ...} or a horizon × T × m array.
+        base : the forecasts that will be reconciled, which most kinds of `SparseG` depend on.
+        residuals : actual − fitted, which `MinT` can take in place of both.
+        missing : what a NaN in the actuals means: "zero", or "unknown". By default it is an error.
         """
         self._state = None  # a failed fit must not leave the last one's results behind
-        self._state = hierarchy, self._fit(require_hierarchy(hierarchy), actual, fitted)
+        history = History(require_hierarchy(hierarchy), actual, fitted, base, residuals, missing)
+        histories = by_horizon(history) if has_horizons(fitted) else [history]
+        self._state = Fit(hierarchy, tuple(map(self._fit, histories)), has_horizons(fitted))
         return self
 
     @abstractmethod
-    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap: ...
+    def _fit(self, history: History) -> FittedMap: ...
+
+    @property
+    def _learns(self) -> bool:
+        """Whether the map depends on the history."""
+        return True
 
     def reconcile(self, base: Any) -> Any:
         """Coherent forecasts, horizon × m, from base forecasts with the columns that `fitted` had.
 
         A data frame is matched by label and gives a data frame. A vector gives a vector.
         """
-        hierarchy, fitted_map = self._fitted
-        values = as_table(base, "base forecasts", fitted_map.inputs).values
-        return like(base, fitted_map.apply(values), hierarchy.names)
+        fit = self._fitted
+        table = as_table(base, "base forecasts", fit.inputs)
+        order = table.time_order()
+        return like(base, fit.apply(table.values[order])[np.argsort(order)], fit.hierarchy.names)
 
     @property
-    def coef_(self) -> Array:
+    def coef_(self) -> Any:
         """k × m, on the data's scale: forecasts are base @ coef_ + intercept_. Formed on first use."""
-        return self._fitted[1].coef
+        return self._each(lambda fitted_map: fitted_map.coef, np.array)
 
     @property
-    def intercept_(self) -> Array:
-        return self._fitted[1].intercept
+    def intercept_(self) -> Any:
+        return self._each(lambda fitted_map: fitted_map.intercept, np.array)
+
+    @property
+    def G_(self) -> Any:
+        """n × k: the bottom series' part of `coef_`, transposed, as in ỹ = SGŷ."""
+        return np.swapaxes(self.coef_[..., self._fitted.hierarchy.bottom], -1, -2)
 
     @property
     def kept_(self) -> list[str]:
         """The inputs that the forecasts depend on."""
-        fitted_map = self._fitted[1]
-        return [fitted_map.inputs[i] for i in fitted_map.linear.used_inputs()]
+        fit = self._fitted
+        return [fit.inputs[i] for i in np.unique(np.concatenate([each.linear.used_inputs() for each in fit.maps]))]
 
     @property
     def report_(self) -> Report:
-        return self._fitted[1].report
+        """Of several horizons' reports, the one with the largest gap."""
+        return max((each.report for each in self._fitted.maps), key=lambda report: report.gap)
 
     @property
-    def lam_(self) -> float | None:
+    def lam_(self) -> Any:
         """The penalty's weight, or None for a method that has none."""
-        self._fitted  # noqa: B018  (raises before fit)
-        return None
+        return self._each(lambda fitted_map: fitted_map.lam, list)
 
     @property
-    def _fitted(self) -> tuple[Hierarchy, FittedMap]:
+    def validation_(self) -> Any:
+        """The validation curve, if λ was chosen by it."""
+        return self._each(lambda fitted_map: fitted_map.validation, list)
+
+    @property
+    def periods_used_(self) -> "pd.Series[int]":
+        """For each input, how many past periods the fit learnt from."""
+        fit = self._fitted
+        counts = [
+            np.zeros(len(fit.inputs), int) if each.periods_used is None else each.periods_used for each in fit.maps
+        ]
+        return pd.Series(np.min(counts, axis=0), fit.inputs)
+
+    def _each(self, read: Callable[[FittedMap], Any], gather: Callable[[list[Any]], Any]) -> Any:
+        fit = self._fitted
+        return gather([read(each) for each in fit.maps]) if fit.by_horizon else read(fit.maps[0])
+
+    @property
+    def _fitted(self) -> Fit:
         if self._state is None:
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit() first.")
         return self._state
 
     def __repr__(self) -> str:
         shown = []
-        for field in fields(self):  # type: ignore[arg-type]
+        for field in sorted(fields(self), key=lambda field: field.kw_only is True):  # type: ignore[arg-type]
             value = getattr(self, field.name)
-            if not (value is None or np.isscalar(value)):
-                shown.append(f"{field.name}=<{type(value).__name__}>")
-            elif value != field.default:
+            if isinstance(value, Reconciler) or ((value is None or np.isscalar(value)) and value != field.default):
                 shown.append(f"{field.name}={value!r}")
+            elif not (value is None or np.isscalar(value) or field.name == "progress"):
+                shown.append(f"{field.name}={getattr(value, '__name__', f'<{type(value).__name__}>')}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def require_hierarchy(hierarchy: object) -> Hierarchy:
-    if not isinstance(hierarchy, Hierarchy):
-        raise HierarchyError(
-            f"The first argument must be a Hierarchy, not {type(hierarchy).__name__}. "
-            "Build one with Hierarchy.from_keys, from_summing_matrix or from_constraints."
-        )
-    return hierarchy
-
-
-def require_number(option: str, value: object, low: float, high: float, wanted: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise OptionError(f"{option} must be {wanted}, not {value!r}.")
-    return float(value)
-
-
-def require_tolerance(tol: object) -> float:
-    return require_number("tol", tol, 1e-300, 0.5, "a small positive number such as 1e-6")
-
-
-def require_flag(option: str, value: object) -> bool:
-    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
-        raise OptionError(f"{option} must be True or False, not {value!r}.")
-    return bool(value)
+def configured(model: Any, **settings: Any) -> Reconciler:
+    """An unfitted copy, with those of the settings that the model has and that are not None."""
+    known = {field.name for field in fields(model)}
+    return replace(model, **{name: value for name, value in settings.items() if name in known and value is not None})

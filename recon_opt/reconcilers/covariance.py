@@ -7,13 +7,49 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import as_table
-from ..errors import DataError
+from ..errors import DataError, ZeroVarianceWarning, listing, require_choice, warn
 from ..hierarchy import Hierarchy
-from ..solvers.maps import Array
+from ..solvers.maps import Array, Indices
 from ..solvers.memory import require_memory
 from ..solvers.problems import Covariance
+from ..tuning.shrinkage import shrinkage_intensity
+from .history import History
 
+COVARIANCES = ("ols", "wls_struct", "wls_var", "sample", "shrink")
 _ROUNDING = 1e-8  # in a correlation
+
+
+def estimate_covariance(kind: Any, history: History, center: bool = False) -> tuple[Covariance, Indices | None]:
+    """W, and the number of periods behind each variance."""
+    hierarchy = history.hierarchy
+    if not (kind is None or np.isscalar(kind)):
+        return from_user(kind, hierarchy.names), None
+    require_choice("covariance", kind, COVARIANCES)
+    if kind == "ols":
+        return Covariance.diagonal(np.ones(hierarchy.n_series)), None
+    if kind == "wls_struct":
+        return Covariance.diagonal(hierarchy.S.power(2).sum(axis=1)), None
+
+    residuals = history.errors(
+        f"MinT with the {kind!r} covariance",
+        '; or give the residuals, or W itself as the covariance; or use "ols" or "wls_struct", which need no history',
+    )
+    gaps = np.isnan(residuals)
+    counts = len(gaps) - gaps.sum(axis=0)
+    if center:
+        residuals -= np.nanmean(residuals, axis=0)
+    if gaps.any():
+        # Each series keeps its own variance, and W stays a product E'E, so it is positive semidefinite.
+        residuals[gaps] = 0.0
+        residuals *= np.sqrt(len(gaps) / counts)
+    W = from_residuals(str(kind), residuals, hierarchy)
+    if perfect := [repr(hierarchy.names[i]) for i in np.flatnonzero(W.variances == 0)]:
+        warn(
+            f"The residuals of {listing(perfect)} are all zero. MinT keeps such a series at its base forecast "
+            "wherever the others can absorb the difference.",
+            ZeroVarianceWarning,
+        )
+    return W, counts
 
 
 def from_residuals(kind: str, residuals: Array, hierarchy: Hierarchy) -> Covariance:
@@ -29,20 +65,6 @@ def from_residuals(kind: str, residuals: Array, hierarchy: Hierarchy) -> Covaria
         return Covariance.diagonal(variances)
     factor = np.linalg.qr(residuals, mode="r") if hierarchy.n_series < T else residuals
     return Covariance(variances, weight, factor * np.sqrt((1 - weight) / T))
-
-
-def shrinkage_intensity(residuals: Array, variances: Array) -> float:
-    """Schäfer and Strimmer's estimate, from the smaller of the two Gram matrices."""
-    x = residuals[:, variances > 0]
-    x /= np.sqrt(variances[variances > 0])
-    T, m = x.shape
-    gram = x @ x.T if m >= T else x.T @ x
-    correlations = np.vdot(gram, gram) / T**2 - m  # Σ r_ij² over i ≠ j
-    x *= x
-    products = np.sum(x.sum(axis=1) ** 2) - np.einsum("ti,ti->", x, x)  # Σ_t (x_ti x_tj)² over i ≠ j
-    if correlations <= 1e-12 * m:
-        return 1.0
-    return float(np.clip((products - T * correlations) / (T * (T - 1)) / correlations, 0.0, 1.0))
 
 
 def _require_enough_periods(residuals: Array, hierarchy: Hierarchy) -> None:

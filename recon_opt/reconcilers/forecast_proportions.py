@@ -23,6 +23,8 @@ class ForecastProportions(LinearMap):
     hierarchy: Hierarchy
     forest: Forest
 
+    is_linear = False
+
     @classmethod
     def below(cls, hierarchy: Hierarchy, roots: Indices, group: Indices, path: str | None) -> "ForecastProportions":
         """`group` gives each bottom series' root."""

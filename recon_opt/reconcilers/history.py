@@ -1,46 +1,168 @@
-"""Check the history that a reconciler is fitted on."""
+"""The history that a reconciler is fitted on, checked as far as the method reads it."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Table, as_table, labels_of, same_periods
-from ..errors import DataError
+from ..errors import DataError, MissingValuesWarning, listing, require_choice, warn
 from ..hierarchy import Hierarchy
-from ..hierarchy.actuals import coherent_actuals
+from ..hierarchy.actuals import MISSING, completed_actuals
+from ..solvers.maps import Array, Indices
 
 
-def checked_actuals(hierarchy: Hierarchy, actual: Any) -> Table:
-    """All m series, coherent. Aggregates that a data frame leaves out are summed from its bottom series."""
-    labels, names = labels_of(actual), hierarchy.names
-    if labels is None:
-        table = as_table(actual, "actuals", names)
-    else:
-        wanted = np.isin(names, labels)
-        wanted[hierarchy.bottom] = True
-        given = as_table(actual, "actuals", [names[i] for i in np.flatnonzero(wanted)])
-        values = np.zeros((len(given.values), len(names)))
-        values[:, wanted] = given.values
-        values[:, ~wanted] = values[:, hierarchy.bottom] @ hierarchy.S[~wanted].T
-        table = Table(values, names, given.index)
-    return Table(coherent_actuals(hierarchy, table), names, table.index)
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Whole rows of forecasts X and actuals Y, for a regression."""
+
+    X: Array
+    Y: Array
+    inputs: list[str]
+    periods: Indices  # each row's place in the history
+    periods_used: Indices  # for each input, the rows that hold its own forecast
+
+    def last(self, count: int) -> "Rows":
+        used = np.minimum(self.periods_used, count)
+        return Rows(self.X[-count:], self.Y[-count:], self.inputs, self.periods[-count:], used)
 
 
-def checked_history(
-    hierarchy: Hierarchy, actual: Any, fitted: Any, method: str, any_regressors: bool, alternative: str = ""
-) -> tuple[Table, Table]:
-    """The actuals and fitted values, row for row."""
-    if actual is None or fitted is None:
+@dataclass(frozen=True, eq=False)
+class History:
+    """The arguments of `fit`. `lead` is how many periods ahead the fitted values were made."""
+
+    hierarchy: Hierarchy
+    actual: Any = None
+    fitted: Any = None
+    base: Any = None
+    residuals: Any = None
+    missing: str | None = None
+    lead: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("missing", self.missing, (None, *MISSING))
+
+    @cached_property
+    def actuals(self) -> Table:
+        """All m series in order of time, coherent, with NaN only where they are unknown."""
+        return self._given_actuals.take(self._given_actuals.time_order())
+
+    @cached_property
+    def _given_actuals(self) -> Table:
+        hierarchy, labels, names = self.hierarchy, labels_of(self.actual), self.hierarchy.names
+        wanted = np.ones(len(names), bool)
+        if labels is not None:
+            given = set(labels)
+            wanted = np.array([name in given for name in names])
+            wanted[hierarchy.bottom] = True
+        table = as_table(self.actual, "actuals", [names[i] for i in np.flatnonzero(wanted)], gaps=True)
+        values = table.values
+        if not wanted.all():
+            values = np.full((len(values), len(names)), np.nan)
+            values[:, wanted] = table.values
+        return completed_actuals(hierarchy, Table(values, names, table.index), self.missing)
+
+    def forecasts(self, method: str, any_regressors: bool = False, alternative: str = "") -> Table:
+        """The fitted values, row for row with `actuals`, and with their columns named."""
+        if self.actual is None or self.fitted is None:
+            absent = "actuals" if self.actual is None else "fitted values"
+            raise DataError(
+                f"{method} learns from past forecasts, but got no {absent}. Supply the actuals with in-sample "
+                f"fitted values or backtest forecasts of the same periods{alternative}."
+            )
+        if has_horizons(self.fitted):
+            raise DataError("This takes the past forecasts of one horizon. Only fit() takes several.")
+        names, labels = self.hierarchy.names, labels_of(self.fitted)
+        free = any_regressors and (labels is None or set(labels) != set(names))
+        table = as_table(self.fitted, "fitted values", None if free else names, gaps=True)
+        k = table.values.shape[1]
+        inputs = table.columns or (names if k == len(names) else [str(j) for j in range(k)])
+        table = same_periods(self._given_actuals, Table(table.values, inputs, table.index))
+        return table.take(self._given_actuals.time_order())
+
+    def errors(self, method: str, alternative: str = "") -> Array:
+        """The base forecasts' errors, with NaN in gaps and no empty period."""
+        if self.residuals is not None and self.fitted is None:
+            errors = as_table(self.residuals, "residuals", self.hierarchy.names, gaps=True).values.copy()
+        else:
+            forecasts = self.forecasts(method, alternative=alternative).values
+            errors = self.actuals.values - forecasts
+        known = _known(errors, self.hierarchy.names, method)
+        if not known[np.argmax(known.any(axis=1)) :].all():
+            _warn_of_gaps(known, self.hierarchy.names, "Each variance comes from that series' own periods")
+        return errors if known.any(axis=1).all() else errors[known.any(axis=1)]
+
+    def rows(self, method: str, any_regressors: bool = True) -> Rows:
+        """The complete periods, if they are at least half. Otherwise the last actual stands in for a lost forecast."""
+        table = self.forecasts(method, any_regressors)
+        X, Y, inputs = table.values, self.actuals.values, list(table.columns or [])
+        known, observed = _known(X, inputs, method), ~np.isnan(Y.sum(axis=1))
+        usable, whole = observed & (known.sum(axis=1) > 0), observed & (known.sum(axis=1) == len(inputs))
+        kept, remedy = whole, f"{method} uses the {whole.sum():,} complete periods"
+        if 2 * whole.sum() < usable.sum():
+            X, kept = self._naively_filled(X, inputs), usable
+            remedy = "Few periods are complete, so the series' last actual stands in for each lost forecast"
+        if kept.sum() < 2:
+            raise DataError(
+                f"The history is too short: {method} needs at least 2 periods in which all actuals are known, and got "
+                f"{kept.sum()}."
+            )
+        if not whole[np.argmax(known.any(axis=1)) :].all():
+            _warn_of_gaps(np.c_[known, ~np.isnan(Y)], inputs + self.hierarchy.names, remedy)
+        if not kept.all():
+            X, Y = X[kept], Y[kept]
+        return Rows(X, Y, inputs, np.flatnonzero(kept), known[kept].sum(axis=0))
+
+    def series_among(self, inputs: list[str]) -> Indices:
+        """For each input, the position of the series of that name, or −1."""
+        position = {name: i for i, name in enumerate(self.hierarchy.names)}
+        if labels_of(self.fitted) is None and len(inputs) != len(position):
+            position = {}
+        return np.array([position.get(name, -1) for name in inputs], dtype=np.intp)
+
+    def _naively_filled(self, X: Array, inputs: list[str]) -> Array:
+        """Where there is no earlier actual, or the input is not a series, its first value stands in."""
+        series, naive = self.series_among(inputs), np.full(X.shape, np.nan)
+        naive[self.lead :, series >= 0] = self.actuals.values[: -self.lead, series[series >= 0]]
+        X = np.where(np.isnan(X), naive, X)
+        return np.where(np.isnan(X), X[np.argmax(~np.isnan(X), axis=0), np.arange(X.shape[1])], X)
+
+
+def has_horizons(fitted: Any) -> bool:
+    return isinstance(fitted, Mapping) or getattr(fitted, "ndim", 0) == 3
+
+
+def by_horizon(history: History) -> list[History]:
+    fitted = history.fitted if isinstance(history.fitted, Mapping) else dict(enumerate(history.fitted, start=1))
+    if not fitted or set(fitted) != set(range(1, len(fitted) + 1)):
+        raise DataError(f"Past forecasts by horizon need the keys 1, 2, 3 and so on, not: {listing(fitted) or 'none'}.")
+    columns = labels_of(fitted[1])
+    if len({np.shape(table)[-1] for table in fitted.values()}) > 1:
+        raise DataError("The past forecasts must have the same columns at every horizon.")
+    tables = {
+        lead: table if columns is None else as_table(table, "fitted values", columns, gaps=True).frame()
+        for lead, table in fitted.items()
+    }
+    return [replace(history, fitted=tables[lead], lead=lead) for lead in sorted(tables)]
+
+
+def _known(values: Array, names: list[str], method: str) -> np.ndarray:
+    known = ~np.isnan(values)
+    if not known.any(axis=0).all():
+        empty = [repr(names[i]) for i in np.flatnonzero(~known.any(axis=0))]
         raise DataError(
-            f"{method} learns from past forecasts, but got no {'actuals' if actual is None else 'fitted values'}. "
-            f"Supply the actuals with in-sample fitted values or backtest forecasts of the same periods{alternative}."
+            f"{method} has no past forecast errors for {listing(empty)}: all its fitted values or actuals are "
+            'missing. Supply some, or use a method that needs none, such as MinT with "wls_struct".'
         )
-    labels = labels_of(fitted)
-    one_per_series = np.shape(fitted)[-1:] == (hierarchy.n_series,) if isinstance(fitted, np.ndarray) else False
-    if labels is not None:
-        one_per_series = set(labels) == set(hierarchy.names)
-    names = hierarchy.names if one_per_series or not any_regressors else None
-    actuals, forecasts = same_periods(checked_actuals(hierarchy, actual), as_table(fitted, "fitted values", names))
-    if len(actuals.values) < 2:
+    if len(values) < 2:
         raise DataError(f"The history is too short: {method} needs at least 2 periods, and got 1.")
-    return actuals, forecasts
+    return known
+
+
+def _warn_of_gaps(known: np.ndarray, names: list[str], remedy: str) -> None:
+    counts = known.sum(axis=0)
+    short = np.flatnonzero(counts < counts.max()) if counts.min() < counts.max() else np.arange(len(counts))
+    shown = (f"{names[i]!r} ({counts[i]} of {len(known)})" for i in short[np.argsort(counts[short], kind="stable")])
+    warn(f"The history has gaps. Periods with values: {listing(shown, len(short))}. {remedy}.", MissingValuesWarning)

@@ -1,77 +1,53 @@
 """Information combination: regress the actuals on all the forecasts."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 
-from ..errors import require_choice
-from ..hierarchy import Hierarchy
-from ..solvers import PenalizedRegression, Solution, solve, solve_path
+from ..arrays import as_table
+from ..errors import OptionError, listing, require_choice
 from ..solvers.maps import Array
-from ..solvers.solution import DEFAULT_TOLERANCE
-from ..solvers.solve import checked_lams, path_backend, threads_for, warn_if_inaccurate
-from ..tuning.grids import GRIDS
-from ..tuning.validation import (
-    RULES,
-    Progress,
-    Validation,
-    choose_lam,
-    count_workers,
-    validate,
-    validation_periods,
-)
-from .base import FittedMap, Reconciler, require_flag, require_hierarchy, require_number, require_tolerance
-from .history import checked_history
-from .preparation import STANDARDIZATIONS, Prepared, prepare
+from ..solvers.problems import LeastSquares, PathProblem, PenalizedRegression, SubsetRegression
+from ..tuning.grids import GRIDS, shrinkage_lam, subset_grid
+from ..tuning.validation import Validation
+from .base import Reconciler
+from .covariance import COVARIANCES
+from .design import Design
+from .history import History
+from .mint import MinT
+from .options import is_word, require_flag, require_number
+from .preparation import STANDARDIZATIONS, Prepared
+from .regression import Regression
+from .single_level import BottomUp
 
-PENALTIES = (None, "ridge", "lasso", "elastic_net")
-_COPIES_PER_FOLD = 8  # of the data, while a fold is prepared and factored
-
-
-@dataclass(frozen=True, eq=False)
-class PathPoint(FittedMap):
-    """The fit at one λ: `lam`, `coef` (k × m, formed on first use), `intercept` and `report`."""
-
-    lam: float = 0.0
-    validation: Validation | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class _Regression:
-    """The checked history, and its problem as prepared on all periods."""
-
-    X: Array
-    Y: Array
-    inputs: list[str]
-    standardize: str
-    intercept: bool
-    prepared: Prepared
-    problem: PenalizedRegression
-
-    def point(self, lam: float, solution: Solution, validation: Validation | None = None) -> PathPoint:
-        data = self.prepared
-        linear = data.restore(solution.map)
-        return PathPoint(linear, self.inputs, solution.report, data.x_centre, data.y_centre, lam, validation)
+PENALTIES = (None, "ridge", "lasso", "elastic_net", "subset")
+ANCHORS = ("random_walk", "bottom_up", *COVARIANCES)
 
 
 @dataclass(eq=False, repr=False)
-class IComb(Reconciler):
+class IComb(Regression):
     """Regress the actuals Y (T × m) on any forecasts X (T × k). On the centred and scaled data,
 
-        min over B of  ‖Y − XB‖²_F / 2T + λ [ α Σ_j ‖B_j‖₂ + (1 − α)/2 ‖B‖²_F ]
+        min over B of  Σ_t r_t ‖Y_t − X_t B‖² / 2T + λ Σ_j w_j [ α ‖B_j‖₂ + (1 − α)/2 ‖B_j‖₂² ]
 
     where B_j is row j. The forecasts are coherent because the actuals are; nothing imposes it.
 
     Parameters
     ----------
-    penalty : "ridge" (α = 0), "lasso" (α = 1), "elastic_net" (α = `l1_ratio`), or None for least squares.
-    lam : λ on glmnet's scale, or "cv" to choose it by rolling validation. Least squares ignores it.
+    penalty : "ridge" (α = 0), "lasso" (α = 1), "elastic_net" (α = `l1_ratio`), None for least squares, or "subset",
+        which charges λw_j for each row kept, and `ridge`/2 ‖B‖²_F.
+    lam : λ on glmnet's scale; "cv" to choose it by rolling validation; or, for ridge, "shrink" to take it from the
+        shrinkage intensity of X. Least squares ignores it.
     standardize : divide nothing ("none"), X ("x") or both X and Y ("xy") by their standard deviations.
     intercept : by default True with a penalty, and False without one, which is EMinTU.
-    backend : "auto", "closed_form", "newton", "coordinate_descent", "osqp", "ecos" or "clarabel".
-    l1_ratio : α, for the elastic net only.
+    backend : "auto", or a name from `backends_for(problem)`.
+    penalty_weights : w, by position or by name (others get 1). Zero leaves a regressor unpenalised.
+    row_weights, decay : r_t is in proportion to row_weights[t] · decay ** age, and has mean 1.
+    anchor : what a large λ shrinks towards, in place of zero or the mean: "random_walk" (with drift, if there is an
+        intercept), "bottom_up", one of MinT's covariances, or any linear reconciler.
     grid : "relative" (follows the data's units), "paper", or the values of λ to try.
     rule : "min" takes the lowest validation error; "1se" the largest λ within one standard error of it.
     folds : how many final periods to validate on. By default a third of them, and at most 40.
@@ -97,85 +73,83 @@ class IComb(Reconciler):
     backend: str = "auto"
     _: KW_ONLY
     l1_ratio: float = 0.5
-    grid: str | ArrayLike = "relative"
-    rule: str = "min"
-    folds: int | None = None
-    tol: float = DEFAULT_TOLERANCE
-    n_jobs: int = -1
-    progress: Progress | None = None
+    ridge: float = 0.0
+    penalty_weights: Any = None
+    row_weights: Any = None
+    decay: float = 1.0
+    anchor: str | Reconciler | None = None
 
     @property
-    def lam_(self) -> float:
-        """The λ of the fit; 0 for least squares."""
-        return cast(PathPoint, self._fitted[1]).lam
+    def _penalised(self) -> bool:
+        return self.penalty is not None
 
-    @property
-    def validation_(self) -> Validation | None:
-        """The validation curve, if λ was chosen by it."""
-        return cast(PathPoint, self._fitted[1]).validation
-
-    def path(self, hierarchy: Hierarchy, actual: Any, fitted: Any, lams: ArrayLike | None = None) -> list[PathPoint]:
-        """The fit at each of `lams`, in their order; by default, along `grid`. The model is left as it was."""
-        regression = self._regression(hierarchy, actual, fitted)
-        if self.penalty is None:
-            return [regression.point(0.0, solve(regression.problem, self.backend, self.tol))]
-        values = self._grid(regression) if lams is None else checked_lams(lams)
-        solutions = solve_path(regression.problem, values, self.backend, self.tol)
-        return [regression.point(lam, solution) for lam, solution in zip(values.tolist(), solutions, strict=True)]
-
-    def problem(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> PenalizedRegression:
-        """The problem that `fit` solves, on the prepared data. Its `to_cvxpy()` gives the statement."""
-        regression = self._regression(hierarchy, actual, fitted)
-        return regression.problem.at(self._choose_lam(regression)[0])
-
-    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> PathPoint:
-        regression = self._regression(hierarchy, actual, fitted)
-        lam, validation = self._choose_lam(regression)
-        return regression.point(lam, solve(regression.problem.at(lam), self.backend, self.tol), validation)
-
-    def _regression(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> _Regression:
+    def _design(self, history: History) -> Design:
         require_choice("penalty", self.penalty, PENALTIES)
         require_choice("standardize", self.standardize, STANDARDIZATIONS)
-        require_choice("rule", self.rule, RULES)
-        require_tolerance(self.tol)
         if isinstance(self.grid, str):
             require_choice("grid", self.grid, GRIDS)
+        intercept = self.penalty is not None if self.intercept is None else require_flag("intercept", self.intercept)
+        decay = require_number("decay", self.decay, 1e-3, 1, "a number above 0 and at most 1, such as 0.97")
+        anchor, rows = self._anchor_model(), history.rows("IComb")
+        design = Design(history, rows, self.standardize, intercept, self._row_weights(history), decay, anchor)
+        return design.in_changes() if is_word(self.anchor, "random_walk") else design
+
+    def _problem(self, design: Design, data: Prepared) -> LeastSquares:
+        weights = self._penalty_weights(design.rows.inputs)
+        weights = None if weights is None else weights[data.columns]
+        if self.penalty == "subset":
+            ridge = require_number("ridge", self.ridge, 0, 1e300, "a finite number that is not negative")
+            if ridge and weights is not None and not weights.all():
+                raise OptionError("Subset selection takes a ridge term or penalty weights of zero, but not both.")
+            return SubsetRegression(data.X, data.Y, 0.0, ridge, penalty_weights=weights, row_weights=data.weights)
         alpha = float(self.penalty == "lasso")
         if self.penalty == "elastic_net":
             alpha = require_number("l1_ratio", self.l1_ratio, 0, 1, "a number from 0 to 1")
-        intercept = self.penalty is not None if self.intercept is None else require_flag("intercept", self.intercept)
+        if is_word(self.lam, "shrink"):
+            weights = data.mean_squares() * (1.0 if weights is None else weights)
+        return PenalizedRegression(data.X, data.Y, 0.0, alpha, penalty_weights=weights, row_weights=data.weights)
 
-        actuals, forecasts = checked_history(require_hierarchy(hierarchy), actual, fitted, "IComb", any_regressors=True)
-        X, Y, k = forecasts.values, actuals.values, forecasts.values.shape[1]
-        inputs = forecasts.columns or (hierarchy.names if k == hierarchy.n_series else [str(j) for j in range(k)])
-        prepared = prepare(X, Y, self.standardize, intercept)
-        problem = PenalizedRegression(prepared.X, prepared.Y, 0.0, alpha)
-        return _Regression(X, Y, inputs, self.standardize, intercept, prepared, problem)
+    def _named_grid(self, name: str, problem: Any) -> Array:
+        if self.penalty == "subset":
+            require_choice('grid for penalty="subset"', name, ("relative",))
+            return subset_grid(problem)
+        return GRIDS[name](problem)
 
-    def _grid(self, regression: _Regression) -> Array:
-        if isinstance(self.grid, str):
-            with threads_for(regression.problem):
-                return GRIDS[self.grid](regression.problem)
-        return np.unique(checked_lams(self.grid))[::-1]
+    def _choose_lam(self, design: Design, problem: PathProblem) -> tuple[float, Validation | None]:
+        if not (self._penalised and is_word(self.lam, "shrink")):
+            return super()._choose_lam(design, problem)
+        if self.penalty != "ridge":
+            raise OptionError(f'lam="shrink" is a rule for ridge. With penalty={self.penalty!r}, use "cv" or a number.')
+        return shrinkage_lam(problem), None
 
-    def _choose_lam(self, regression: _Regression) -> tuple[float, Validation | None]:
-        if self.penalty is None:
-            return 0.0, None
-        if not (isinstance(self.lam, str) and self.lam == "cv"):
-            return require_number("lam", self.lam, 0, 1e300, '"cv" or a finite number that is not negative'), None
+    def _anchor_model(self) -> Reconciler | None:
+        if self.anchor is None or isinstance(self.anchor, Reconciler):
+            return self.anchor
+        require_choice("anchor", self.anchor, ANCHORS)
+        return {"random_walk": None, "bottom_up": BottomUp()}.get(self.anchor, MinT(self.anchor))
 
-        X, Y, tol = regression.X, regression.Y, self.tol
-        periods, lams = validation_periods(len(Y), self.folds), self._grid(regression)
-        backend = path_backend(regression.problem.at(lams[0]), self.backend)
+    def _row_weights(self, history: History) -> Array | None:
+        weights, actuals = self.row_weights, history.actuals
+        if weights is None:
+            return None
+        if isinstance(weights, pd.Series) and actuals.index is not None:
+            weights = weights.reindex(actuals.index)
+        return _checked_weights("row_weights", np.asarray(weights), len(actuals.values), "period")
 
-        def fold(t: int) -> tuple[Array, Array]:
-            past = prepare(X[:t], Y[:t], regression.standardize, regression.intercept)
-            problem = PenalizedRegression(past.X, past.Y, lams[0], regression.problem.l1_ratio)
-            predictions, gaps = backend.predict_path(problem, lams, past.regressors(X[t]), tol)
-            return np.mean((past.forecasts(predictions) - Y[t]) ** 2, axis=1), gaps
+    def _penalty_weights(self, inputs: list[str]) -> Array | None:
+        weights = self.penalty_weights
+        if isinstance(weights, Mapping | pd.Series):
+            given = {str(name): weight for name, weight in weights.items()}
+            if unknown := given.keys() - set(inputs):
+                raise OptionError(
+                    f"penalty_weights names {listing(map(repr, sorted(unknown)))}, which the fitted values lack."
+                )
+            weights = [given.get(name, 1.0) for name in inputs]
+        return None if weights is None else _checked_weights("penalty_weights", weights, len(inputs), "regressor")
 
-        workers = count_workers(self.n_jobs, len(periods), _COPIES_PER_FOLD * (X.nbytes + Y.nbytes))
-        with threads_for(regression.problem):
-            validation = validate(fold, lams, periods, workers, backend.releases_gil, self.progress)
-        warn_if_inaccurate(validation.gaps, tol, self.backend)
-        return choose_lam(validation, self.rule), validation
+
+def _checked_weights(option: str, weights: Any, count: int, each: str) -> Array:
+    values = as_table(weights, option, None).values
+    if values.shape != (1, count) or (values < 0).any():
+        raise OptionError(f"{option} must be {count} numbers, one for each {each}, and none of them negative.")
+    return values[0]

@@ -1,21 +1,19 @@
 """Minimum-trace reconciliation."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..errors import ZeroVarianceWarning, listing, require_choice
+from ..errors import require_choice
 from ..hierarchy import Hierarchy
-from ..solvers import Covariance, MinTrace, solve
+from ..solvers import MinTrace, solve
+from ..solvers.maps import Indices
 from ..solvers.problems.min_trace import FORMS
 from ..solvers.solution import DEFAULT_TOLERANCE
-from .base import FittedMap, Reconciler, require_flag, require_hierarchy, require_tolerance
-from .covariance import from_residuals, from_user
-from .history import checked_history
-
-COVARIANCES = ("ols", "wls_struct", "wls_var", "sample", "shrink")
+from .base import Reconciler
+from .covariance import estimate_covariance
+from .fitted_map import FittedMap
+from .history import History
+from .options import require_flag, require_hierarchy, require_tolerance
 
 
 @dataclass(eq=False, repr=False)
@@ -47,43 +45,21 @@ class MinT(Reconciler):
     backend: str = "auto"
     tol: float = DEFAULT_TOLERANCE
 
-    def problem(self, hierarchy: Hierarchy, actual: Any = None, fitted: Any = None) -> MinTrace:
+    def problem(self, hierarchy: Hierarchy, actual: Any = None, fitted: Any = None, *, base: Any = None) -> MinTrace:
         """The problem that `fit` solves. Its `to_cvxpy()` gives the statement."""
+        return self._stated(History(require_hierarchy(hierarchy), actual, fitted))[0]
+
+    @property
+    def _learns(self) -> bool:
+        return isinstance(self.covariance, str) and self.covariance not in ("ols", "wls_struct")
+
+    def _stated(self, history: History) -> tuple[MinTrace, Indices | None]:
         require_choice("form", self.form, FORMS)
-        W = self._covariance(require_hierarchy(hierarchy), actual, fitted)
-        return MinTrace(hierarchy.S, hierarchy.bottom, W, self.form)
+        W, periods_used = estimate_covariance(self.covariance, history, require_flag("center", self.center))
+        return MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form), periods_used
 
-    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
-        solution = solve(self.problem(hierarchy, actual, fitted), self.backend, require_tolerance(self.tol))
-        return FittedMap(solution.map, hierarchy.names, solution.report)
-
-    def _covariance(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> Covariance:
-        kind, center = self.covariance, require_flag("center", self.center)
-        if not (kind is None or np.isscalar(kind)):
-            return from_user(kind, hierarchy.names)
-        require_choice("covariance", kind, COVARIANCES)
-        if kind == "ols":
-            return Covariance.diagonal(np.ones(hierarchy.n_series))
-        if kind == "wls_struct":
-            return Covariance.diagonal(hierarchy.S.power(2).sum(axis=1))
-
-        actuals, forecasts = checked_history(
-            hierarchy,
-            actual,
-            fitted,
-            f"MinT with the {kind!r} covariance",
-            any_regressors=False,
-            alternative='; or give W itself as the covariance; or use "ols" or "wls_struct", which need no history',
-        )
-        residuals = actuals.values - forecasts.values
-        if center:
-            residuals -= residuals.mean(axis=0)
-        W = from_residuals(str(kind), residuals, hierarchy)
-        if perfect := [repr(hierarchy.names[i]) for i in np.flatnonzero(W.variances == 0)]:
-            warnings.warn(
-                f"The residuals of {listing(perfect)} are all zero. MinT keeps such a series at its base forecast "
-                "wherever the others can absorb the difference.",
-                ZeroVarianceWarning,
-                stacklevel=5,
-            )
-        return W
+    def _fit(self, history: History) -> FittedMap:
+        problem, periods_used = self._stated(history)
+        solution = solve(problem, self.backend, require_tolerance(self.tol))
+        names = history.hierarchy.names
+        return FittedMap(solution.map, names, solution.report, periods_used=periods_used, metric=problem.W)

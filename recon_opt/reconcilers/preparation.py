@@ -21,19 +21,25 @@ class Prepared:
     x_scale: Array
     y_centre: Array
     y_scale: Array
+    weights: Array | None  # of the rows, with mean 1
+
+    def mean_squares(self) -> Array:
+        """Of each regressor, or 1 for one that is all zero."""
+        squares = np.average(self.X**2, axis=0, weights=self.weights)
+        return np.where(squares > 0, squares, 1.0)
 
     def restore(self, solution: LinearMap) -> LinearMap:
         return Rescaled(solution, len(self.x_centre), self.columns, self.x_scale, self.y_scale)
 
     def regressors(self, x: Array) -> Array:
-        return (x - self.x_centre)[self.columns] / self.x_scale
+        return (x - self.x_centre)[..., self.columns] / self.x_scale
 
     def forecasts(self, prediction: Array) -> Array:
         return prediction * self.y_scale + self.y_centre
 
 
-def prepare(X: Array, Y: Array, standardize: str, intercept: bool) -> Prepared:
-    (x_mean, x_centred, x_spread), (y_mean, y_centred, y_spread) = _moments(X), _moments(Y)
+def prepare(X: Array, Y: Array, standardize: str, intercept: bool, weights: Array | None = None) -> Prepared:
+    (x_mean, x_centred, x_spread), (y_mean, y_centred, y_spread) = _moments(X, weights), _moments(Y, weights)
     # With nothing that varies, one column of zeros stands in, so that every backend still has a problem.
     columns = np.flatnonzero(x_spread) if x_spread.any() else np.zeros(1, np.intp)
     x_scale = x_spread[columns] if standardize != "none" and x_spread.any() else np.ones(len(columns))
@@ -45,17 +51,20 @@ def prepare(X: Array, Y: Array, standardize: str, intercept: bool) -> Prepared:
         X, Y = x_centred, y_centred
     else:
         x_mean, y_mean = np.zeros(len(x_mean)), np.zeros(len(y_mean))
-    X = X[:, columns] * (x_spread[columns] > 0) / x_scale
-    return Prepared(X, Y / y_scale, columns, x_mean, x_scale, y_mean, y_scale)
+    if len(columns) < X.shape[1] or not x_spread.any():
+        X = X[:, columns] * (x_spread[columns] > 0)
+    X, Y = X if standardize == "none" else X / x_scale, Y / y_scale if standardize == "xy" else Y
+    return Prepared(X, Y, columns, x_mean, x_scale, y_mean, y_scale, weights)
 
 
-def _moments(A: Array) -> tuple[Array, Array, Array]:
+def _moments(A: Array, weights: Array | None) -> tuple[Array, Array, Array]:
     """The means, the centred columns, and the standard deviations with divisor T (0 for a constant)."""
-    mean = A.mean(axis=0)
+    shares = np.full(len(A), 1 / len(A)) if weights is None else weights / len(A)
+    mean = shares @ A
     centred = A - mean
     # A large mean leaves its rounding behind, which would look like one more direction in the data.
-    left_over = centred.mean(axis=0)
+    left_over = shares @ centred
     centred -= left_over
-    spread = np.sqrt(np.einsum("ti,ti->i", centred, centred) / len(A))
+    spread = np.sqrt(np.einsum("ti,ti->i", centred, centred) / len(A) if weights is None else shares @ centred**2)
     spread[spread <= _CONSTANT * np.abs(mean)] = 0.0
     return mean + left_over, centred, spread

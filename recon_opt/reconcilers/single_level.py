@@ -1,7 +1,7 @@
 """Methods that keep one level's forecasts: bottom-up, top-down and middle-out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,31 +11,19 @@ from scipy import sparse
 from ..arrays import as_table
 from ..errors import DataError, HierarchyError, OptionError, listing, require_choice
 from ..hierarchy import Hierarchy
-from ..solvers.maps import Array, Indices, LinearMap
-from .base import DIRECT, FittedMap, Reconciler
+from ..solvers.maps import Array, Indices, Product, Sparse
+from .base import Reconciler
+from .fitted_map import DIRECT, FittedMap
 from .forecast_proportions import ForecastProportions
-from .history import checked_actuals
+from .history import History
 
 SHARE_METHODS = ("average_proportions", "proportion_averages", "forecast_proportions")
 
 
-@dataclass(frozen=True, eq=False)
-class _Shares(LinearMap):
+def _shared(hierarchy: Hierarchy, source: Indices, shares: Array | None = None) -> FittedMap:
     """Each bottom series is a fixed share of one input."""
-
-    S: sparse.csr_array
-    source: Indices
-    shares: Array
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.S.shape[0], self.S.shape[0]
-
-    def apply(self, x: Array) -> Array:
-        return (x[..., self.source] * self.shares) @ self.S.T
-
-    def used_inputs(self) -> Indices:
-        return np.unique(self.source)
+    linear = Product(Sparse.selecting(source, hierarchy.n_series, shares), Sparse(sparse.csr_array(hierarchy.S.T)))
+    return FittedMap(linear, hierarchy.names, DIRECT)
 
 
 @dataclass(eq=False, repr=False)
@@ -49,8 +37,12 @@ class BottomUp(Reconciler):
     array([9., 4., 5.])
     """
 
-    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
-        return FittedMap(_Shares(hierarchy.S, hierarchy.bottom, np.ones(hierarchy.n_bottom)), hierarchy.names, DIRECT)
+    def _fit(self, history: History) -> FittedMap:
+        return _shared(history.hierarchy, history.hierarchy.bottom)
+
+    @property
+    def _learns(self) -> bool:
+        return False
 
 
 @dataclass(eq=False, repr=False)
@@ -76,13 +68,14 @@ class TopDown(Reconciler):
     shares: Any = None
     path: str | None = None
 
-    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
+    def _fit(self, history: History) -> FittedMap:
+        hierarchy = history.hierarchy
         S = hierarchy.S
         whole = np.flatnonzero((np.diff(S.indptr) == hierarchy.n_bottom) & (abs(S - (S != 0)).sum(axis=1) == 0))
         if not len(whole):
             raise HierarchyError("Top-down needs a series that is the sum of all the bottom series. Add a total.")
         total = whole[np.argmin(np.isin(whole, hierarchy.bottom))]
-        return _share_out(hierarchy, np.array([total]), actual, self.method, self.shares, self.path)
+        return _share_out(history, np.array([total]), self.method, self.shares, self.path)
 
 
 @dataclass(eq=False, repr=False)
@@ -101,7 +94,8 @@ class MiddleOut(Reconciler):
     shares: Any = None
     path: str | None = None
 
-    def _fit(self, hierarchy: Hierarchy, actual: Any, fitted: Any) -> FittedMap:
+    def _fit(self, history: History) -> FittedMap:
+        hierarchy = history.hierarchy
         kept = self._kept_series(hierarchy)
         rows = hierarchy.S[kept]
         if (rows.data != 1).any() or (uneven := np.flatnonzero(rows.sum(axis=0) != 1)).size:
@@ -112,7 +106,7 @@ class MiddleOut(Reconciler):
                 f"The series of level {self.level!r} must be plain sums that cover each bottom series once.{which} "
                 "Choose another level, or list the series to keep."
             )
-        return _share_out(hierarchy, kept, actual, self.method, self.shares, self.path)
+        return _share_out(history, kept, self.method, self.shares, self.path)
 
     def _kept_series(self, hierarchy: Hierarchy) -> Indices:
         level, levels = self.level, hierarchy.levels
@@ -130,22 +124,26 @@ class MiddleOut(Reconciler):
         return np.concatenate([kept, hierarchy.bottom[abs(hierarchy.S[kept]).sum(axis=0) == 0]])
 
 
-def _share_out(
-    hierarchy: Hierarchy, kept: Indices, actual: Any, method: str, shares: Any, path: str | None
-) -> FittedMap:
+def _share_out(history: History, kept: Indices, method: str, shares: Any, path: str | None) -> FittedMap:
     require_choice("method", method, SHARE_METHODS)
+    hierarchy = history.hierarchy
     group = hierarchy.S[kept].tocsc().indices  # for each bottom series, the kept series above it
     if shares is None and method == "forecast_proportions":
         return FittedMap(ForecastProportions.below(hierarchy, kept, group, path), hierarchy.names, DIRECT)
     if shares is not None:
         shares = _checked_shares(hierarchy, shares, kept, group)
-    elif actual is None:
+    elif history.actual is None:
         raise DataError(
             f"The method {method!r} needs the history. Supply the actuals, or use forecast proportions or given shares."
         )
     else:
-        shares = _historical_shares(checked_actuals(hierarchy, actual).values[:, hierarchy.bottom], group, method)
-    return FittedMap(_Shares(hierarchy.S, kept[group], shares), hierarchy.names, DIRECT)
+        parts = history.actuals.values[:, hierarchy.bottom]
+        parts = parts[~np.isnan(parts).any(axis=1)]
+        if not len(parts):
+            raise DataError("Historical shares need a period in which all the actuals are known, and there is none.")
+        fitted = _shared(hierarchy, kept[group], _historical_shares(parts, group, method))
+        return replace(fitted, periods_used=np.full(hierarchy.n_series, len(parts)))
+    return _shared(hierarchy, kept[group], shares)
 
 
 def _historical_shares(parts: Array, group: Indices, method: str) -> Array:

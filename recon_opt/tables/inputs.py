@@ -1,13 +1,12 @@
 """The files of one reconciliation, read and matched with each other."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, FileError, HierarchyError, UnusedHistoryWarning, listing, require_choice
+from ..errors import DataError, FileError, HierarchyError, UnusedHistoryWarning, listing, require_choice, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
 from .long_table import LongTable, ReadOptions, read_long_table
@@ -81,10 +80,9 @@ def _fitted_periods(actual: pd.DataFrame, history: LongTable, fitted: LongTable)
             "value needs its actual; check that the two files are the right ones."
         )
     if unused := [text for text, period in history.periods.items() if period not in wanted]:
-        warnings.warn(
+        warn(
             f"{fitted.cells.path} has no values for {listing(unused)}, so only the other {len(wanted)} periods "
             "of the history are used.",
             UnusedHistoryWarning,
-            stacklevel=3,
         )
     return actual[np.array([period in wanted for period in actual.index])]

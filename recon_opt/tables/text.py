@@ -4,12 +4,11 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from ..errors import EncodingWarning, FileError, listing
+from ..errors import EncodingWarning, FileError, listing, warn
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = [
@@ -141,9 +140,8 @@ def _decode_legacy(path: Path, data: bytes, chosen: str | None, line: int) -> st
         raise FileError(
             f"{problem}. Name its encoding with --encoding{f' (perhaps {listing(guesses)})' * bool(guesses)}."
         )
-    warnings.warn(
+    warn(
         f"{path} is not UTF-8 (line {line}) and was read as cp1252. If labels look wrong, give --encoding.",
         EncodingWarning,
-        stacklevel=2,
     )
     return data.decode("cp1252")

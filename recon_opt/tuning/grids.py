@@ -1,16 +1,33 @@
-"""Descending grids of λ for a prepared regression."""
+"""Values of λ for a prepared regression. Grids descend."""
+
+from typing import Any
 
 import numpy as np
 
 from ..errors import OptionError
-from ..solvers import PenalizedRegression
+from ..solvers.backends.weights import plain
 from ..solvers.maps import Array
+from ..solvers.problems import LeastSquares, PenalizedRegression
 from ..solvers.problems.regression import largest_correlation
+from .shrinkage import shrinkage_intensity
+
+_MOST_SHRINKAGE = 1 - 1e-9
+
+
+def _largest_l1(problem: LeastSquares) -> float:
+    """The least λα at which every penalised row is zero."""
+    problem = plain(problem)
+    return largest_correlation(problem.X if problem.penalty_weights is None else problem.X / problem.w, problem.Y)
+
+
+def _typical_variance(problem: LeastSquares, power: int) -> float:
+    penalised = problem.w > 0
+    return float(np.median(problem.X.var(axis=0)[penalised] / problem.w[penalised] ** power))
 
 
 def paper_grid(problem: PenalizedRegression) -> Array:
     """200 values from glmnet's λ_max down to a floor in [0.01, 0.1), whatever the data's units."""
-    largest = largest_correlation(problem.X, problem.Y) / max(problem.l1_ratio, 0.001)
+    largest = _largest_l1(problem) / max(problem.l1_ratio, 0.001)
     if largest < 0.1:
         raise OptionError(
             f"The paper's grid ends between 0.01 and 0.1, which is not below this data's λ_max of {largest:.3g}. "
@@ -25,19 +42,50 @@ def relative_grid(problem: PenalizedRegression) -> Array:
     Both ends change with the units as λ itself does. The lower end goes by the spreads, not by λ_max: a large
     mean or one large series raises λ_max, and says nothing of where the useful values end.
     """
-    X, Y, alpha = problem.X, problem.Y, problem.l1_ratio
-    correlation = largest_correlation(X, Y)
+    alpha, correlation = problem.l1_ratio, _largest_l1(problem)
     if correlation == 0:
         return np.ones(1)  # B = 0 at every λ
-    variance = float(np.median(X.var(axis=0)))
     ends = []
     if alpha > 0:
-        least = min(correlation, np.sqrt(variance * Y.var(axis=0).sum()) or np.inf)
+        least = min(correlation, np.sqrt(_typical_variance(problem, 2) * problem.Y.var(axis=0).sum()) or np.inf)
         ends.append((correlation / alpha, 1e-4 * least / alpha))
     if alpha < 1:
-        ends.append((100 * np.vdot(X, X) / len(X) / (1 - alpha), 1e-6 * variance / (1 - alpha)))
+        rest = plain(problem)
+        largest = 100 * np.einsum("tj,tj->j", rest.X, rest.X) @ (1 / rest.w) / len(rest.X)
+        ends.append((largest / (1 - alpha), 1e-6 * _typical_variance(problem, 1) / (1 - alpha)))
     largest, smallest = np.min(ends, axis=0)
     return np.geomspace(largest, smallest, 100)
 
 
 GRIDS = {"relative": relative_grid, "paper": paper_grid}
+
+
+def subset_grid(problem: LeastSquares) -> Array:
+    """50 values, from where no regressor pays its way to where one need explain only 1e-4 of the variance."""
+    rest = plain(problem)
+    lengths = np.sqrt(np.einsum("tj,tj->j", rest.X, rest.X) * rest.w)
+    largest = largest_correlation(rest.X / np.where(lengths > 0, lengths, 1.0), rest.Y) ** 2 * len(rest.X) / 2
+    if largest == 0:
+        return np.ones(1)
+    variance = problem.Y.var(axis=0).sum() / 2 / np.median(rest.w)
+    return np.geomspace(1.01 * largest, 1e-4 * min(largest, variance or np.inf), 50)
+
+
+def wide_grid(problem: LeastSquares) -> Array:
+    """For a penalty of unknown form: two values a decade, over the ranges that suit ridge and the lasso."""
+    ends = np.concatenate([relative_grid(PenalizedRegression(problem.X, problem.Y, 0.0, a))[[0, -1]] for a in (0, 1)])
+    largest, smallest = ends.max(), ends.min()
+    return np.geomspace(largest, smallest, 1 + min(int(2 * np.log10(largest / smallest)), 40))
+
+
+def sparse_g_grid(largest: float) -> Array:
+    """20 values over four decades, and zero."""
+    return np.append(np.geomspace(largest, 1e-4 * largest, 20), 0.0) if largest > 0 else np.zeros(1)
+
+
+def shrinkage_lam(problem: Any) -> float:
+    """Shrinking X'X to (1 − s) X'X + s diag(X'X), and X'Y to (1 − s) X'Y, is ridge with Λ = diag(X'X) and
+    ν = s / (1 − s)."""
+    X = problem.weighted[0]
+    intensity = min(shrinkage_intensity(X, np.mean(X**2, axis=0)), _MOST_SHRINKAGE)
+    return intensity / (1 - intensity)

@@ -1,15 +1,15 @@
 """Rolling validation on an expanding window."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import DataError, GridEdgeWarning, OptionError
+from ..errors import DataError, GridEdgeWarning, OptionError, warn
 from ..solvers.maps import Array
 from ..solvers.memory import free_bytes
+from ..solvers.solution import Solution, gaps_to_meet
 from ..solvers.threads import one_blas_thread
 
 RULES = ("min", "1se")
@@ -43,18 +43,18 @@ class Validation:
 
     @property
     def standard_errors(self) -> Array:
-        return self.errors.std(axis=0, ddof=1) / np.sqrt(len(self.errors))
+        return self.errors.std(axis=0, ddof=int(len(self.errors) > 1)) / np.sqrt(len(self.errors))
 
 
-def validation_periods(T: int, folds: int | None) -> range:
+def validation_periods(T: int, folds: int | None, lead: int = 1) -> range:
     """The last `folds` periods: by default a third of them, and at most 40."""
     if folds is None:
         folds = max(min(T // 3, _MOST_DEFAULT_FOLDS), _LEAST_FOLDS)
     elif not isinstance(folds, int | np.integer) or folds < _LEAST_FOLDS:
         raise OptionError(f"folds must be a whole number of at least {_LEAST_FOLDS}, not {folds!r}.")
-    if folds + _LEAST_TRAINING > T:
+    if (needed := folds + _LEAST_TRAINING + lead - 1) > T:
         raise DataError(
-            f"The history is too short to choose λ: {folds} validation periods need {folds + _LEAST_TRAINING} "
+            f"The history is too short to choose λ: {folds} validation periods need {needed} "
             f"periods in all, and there are {T}. Give more history, fewer folds, or a number for lam."
         )
     return range(T - folds, T)
@@ -86,6 +86,13 @@ def validate(
     return Validation(lams, errors, gaps)
 
 
+def score_path(lams: Array, solutions: Iterable[Solution], errors: Callable[[Solution], Array]) -> Validation:
+    """Validate one path on a block of periods. `errors` gives a solution's errors there, periods × series."""
+    solutions = list(solutions)
+    squares = np.array([np.mean(errors(solution) ** 2, axis=1) for solution in solutions]).T
+    return Validation(lams, squares, gaps_to_meet(solutions)[None])
+
+
 def choose_lam(validation: Validation, rule: str) -> float:
     """The first minimum, or under "1se" the largest λ within one standard error of it."""
     scores, lams = validation.scores, validation.lams
@@ -98,5 +105,5 @@ def choose_lam(validation: Validation, rule: str) -> float:
             if chosen == 0
             else "smallest value of its grid: less shrinkage may do better. Give a grid with smaller values"
         )
-        warnings.warn(f"Validation chose λ = {lams[chosen]:.4g}, the {meaning}.", GridEdgeWarning, stacklevel=5)
+        warn(f"Validation chose λ = {lams[chosen]:.4g}, the {meaning}.", GridEdgeWarning)
     return float(lams[chosen])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..maps import Array, LinearMap
-from ..problems import MinTrace, PenalizedRegression, Problem
-from ..solution import Report, Solution
+from ..problems import MinTrace, Problem
+from ..solution import Report, Solution, gaps_to_meet
 
 # tr(PWP') takes a solve for each series, which on a large hierarchy costs far more than the fit.
 _LARGEST_TRACE = 1000
@@ -28,22 +28,23 @@ class Backend(ABC):
 
 
 class PathBackend(Backend):
-    """A backend for regressions, which it solves along a descending sequence of λ."""
+    """A backend that solves along a descending sequence of λ."""
 
     @abstractmethod
-    def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+    def path(self, problem: Any, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         """Work towards a gap of `aim`; a solution is optimal if it meets `tol`."""
 
-    def solve(self, problem: PenalizedRegression, tol: float) -> Solution:
+    def solve(self, problem: Any, tol: float) -> Solution:
         # For one λ the extra digits cost little, and make the coefficients as good as the objective.
         return next(self.path(problem, np.array([problem.lam]), tol, 1e-4 * tol))
 
-    def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
+    def predict_path(self, problem: Any, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
         """xB and the gap at each λ, without keeping the coefficients."""
-        predictions, gaps = np.empty((len(lams), problem.Y.shape[1])), np.empty(len(lams))
+        predictions, gaps = [], np.empty(len(lams))
         for i, solution in enumerate(self.path(problem, lams, tol, 0.9 * tol)):
-            predictions[i], gaps[i] = solution.map.apply(x), solution.report.gap
-        return predictions, gaps
+            predictions.append(solution.map.apply(x))
+            gaps[i] = gaps_to_meet([solution])[0]
+        return np.array(predictions), gaps
 
 
 def certified_projection(

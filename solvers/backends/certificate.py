@@ -1,6 +1,6 @@
 """The duality gap of the reduced group-lasso problem, shared by the Newton and descent kernels.
 
-Symbols as in reduction.py. Θ is any matrix shaped like Y, C = X'Θ, and ridge_j = l2/copies_j. There are two
+Symbols as in reduction.py. Θ is any matrix shaped like Y, and C = X'Θ. There are two
 bounds on the objective's excess:
 
 - Treat the ridge term as further rows of a lasso. Then sΘ is dual feasible if s‖C_j − ridge_j B_j‖ ≤ l1.

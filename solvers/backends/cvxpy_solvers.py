@@ -1,25 +1,22 @@
-"""Solve a problem's own cvxpy statement with OSQP, ECOS or Clarabel."""
+"""Solve a convex problem's own cvxpy statement with OSQP, ECOS or Clarabel, with none of the fast reductions."""
 
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
-from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from contextlib import contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
 from ..errors import BackendError
-from ..maps import Array, Factored
-from ..problems import MinTrace, PenalizedRegression, Problem
-from ..solution import Report, Solution
-from .base import Backend, PathBackend, certified_projection
-from .factorisations import thin_svd
-from .newton import Newton
-from .ridge_svd import RidgeSvd
+from ..maps import Array
+from ..problems import LeastSquares, MinTrace, PathProblem
 
-if TYPE_CHECKING:
-    import cvxpy as cp
-
+# The kinds of problem that each can take.
+SOLVERS = {
+    "osqp": ("quadratic",),
+    "ecos": ("quadratic", "conic"),
+    "clarabel": ("quadratic", "conic", "semidefinite"),
+}
 _TOLERANCE_NAMES = {
     "osqp": ("eps_abs", "eps_rel"),
     "ecos": ("abstol", "reltol", "feastol"),
@@ -29,88 +26,43 @@ _OTHER_SETTINGS: dict[str, dict[str, Any]] = {
     "osqp": {"max_iter": 20_000, "polishing": True},
     "ecos": {"max_iters": 200},
 }
-SOLVERS = tuple(_TOLERANCE_NAMES)
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
 _SOLVER_TOLERANCES = (1e-13, 1e-10, 1e-8)
 
 
-def _run(statement: "cp.Problem", solver: str, fast: str) -> tuple[Array, int]:
-    """The value of the statement's one variable, and the iterations taken."""
+def settings(solver: str, tolerance: float) -> dict[str, Any]:
+    return dict.fromkeys(_TOLERANCE_NAMES[solver], tolerance) | _OTHER_SETTINGS.get(solver, {})
+
+
+@contextmanager
+def attempt() -> Iterator[None]:
+    """A solve that may fail, and whose accuracy is judged by the caller."""
     import cvxpy as cp
 
+    with warnings.catch_warnings(), suppress(cp.SolverError):
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        yield
+
+
+def run(statement: Any, solver: str, variable: str) -> tuple[Array, int]:
+    """The variable's value, and the iterations taken."""
     for tolerance in _SOLVER_TOLERANCES:
-        settings = dict.fromkeys(_TOLERANCE_NAMES[solver], tolerance) | _OTHER_SETTINGS.get(solver, {})
-        with warnings.catch_warnings(), suppress(cp.SolverError):
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            statement.solve(solver=solver.upper(), warm_start=False, **settings)
-            value = statement.variables()[0].value
+        with attempt():
+            statement.solve(solver=solver.upper(), warm_start=False, **settings(solver, tolerance))
+            value = statement.var_dict[variable].value
             if value is not None and np.isfinite(value).all():
                 return value, statement.solver_stats.num_iters or 0
-    raise BackendError(f"{solver} found no solution ({statement.status or 'numerical failure'}). Use backend={fast!r}.")
+    raise BackendError(f"{solver} found no solution ({statement.status or 'numerical failure'}). Use backend='auto'.")
 
 
-class CvxpyRegression(PathBackend):
-    """Solves for all m responses as stated, with none of the fast backends' reductions."""
-
-    releases_gil = False
-
-    def __init__(self, solver: str) -> None:
-        self.name = solver
-
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, PenalizedRegression) and (problem.is_quadratic or self.name != "osqp")
-
-    def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        fast = RidgeSvd() if problem.is_quadratic else Newton()
-        # The solvers' own duals are too rough to certify with, so the lower bound is the fast backend's.
-        bounds = fast.path(problem, lams, tol, 1e-4 * tol)
-        for lam in lams:
-            start, here = perf_counter(), problem.at(lam)
-            B, iterations = self._minimiser(here, fast.name)
-            seconds, bound = perf_counter() - start, next(bounds).report
-            objective, floor = here.objective(B), here.smallest_objective()
-            lowest = bound.objective - bound.gap * max(bound.objective, floor)
-            gap = max(objective - lowest, 0.0) / max(objective, floor)
-            report = Report.judge(self.name, objective, gap, tol, iterations, seconds)
-            yield Solution(Factored.from_dense(B), report)
-
-    def _minimiser(self, problem: PenalizedRegression, fast: str) -> tuple[Array, int]:
-        X, Y = problem.X, problem.Y
-        if not (X.any() and Y.any()):
-            return np.zeros((X.shape[1], Y.shape[1])), 0
-        B, iterations = _run(problem.to_cvxpy(), self.name, fast)
-        if problem.lam == 0:
-            row_space = thin_svd(X)[2]
-            B = row_space.T @ (row_space @ B)  # of all the minimisers, the one of least norm
-        elif not problem.is_quadratic:
-            B = _with_exact_zeros(problem, B)
-        return B, iterations
-
-
-def _with_exact_zeros(problem: PenalizedRegression, B: Array) -> Array:
-    """An interior-point answer has no zeros. Clear each row for which zero is best, given the others."""
-    X, l1 = problem.X, len(problem.Y) * problem.lam * problem.l1_ratio
-    R = problem.Y - X @ B
-    for j, x in enumerate(X.T):
-        without = R + np.outer(x, B[j])
-        if np.linalg.norm(x @ without) <= l1:
-            B[j], R = 0.0, without
-    return B
-
-
-class CvxpyMinTrace(Backend):
-    releases_gil = False
-
-    def __init__(self, solver: str) -> None:
-        self.name = solver
-
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, MinTrace)
-
-    def solve(self, problem: MinTrace, tol: float) -> Solution:
-        start, (m, n) = perf_counter(), problem.S.shape
-        G, iterations = _run(problem.to_cvxpy(), self.name, "closed_form")
-        if problem.form == "constraint" and m > n:
-            G = np.eye(m)[problem.bottom] - G[problem.bottom] @ problem.S_perp.T  # the bottom rows of I − KS⊥'
-        projection = Factored.from_dense((problem.S @ G).T)
-        return certified_projection(self.name, problem, projection, tol, iterations, perf_counter() - start)
+def minimise(solver: str, problem: MinTrace | PathProblem) -> tuple[Array, int]:
+    if isinstance(problem, MinTrace):
+        statement = problem.to_cvxpy()
+        if "G" in statement.var_dict:
+            return run(statement, solver, "G")
+        K, iterations = run(statement, solver, "K")
+        return np.eye(len(K))[problem.bottom] - K[problem.bottom] @ problem.S_perp.T, iterations  # of I − KS⊥'
+    if isinstance(problem, LeastSquares) and not (problem.X.any() and problem.Y.any()):
+        return np.zeros(problem.shape), 0
+    value, iterations = run(problem.to_cvxpy(), solver, problem.variable)
+    return problem.tidy(value), iterations

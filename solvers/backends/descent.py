@@ -47,7 +47,7 @@ class CoordinateDescent(PathBackend):
         from .descent_kernel import descend
 
         Xt, Yt = reduced.Xt, reduced.Yt
-        l1, ridge = lam * reduced.l1_per_lam, lam * reduced.l2_per_lam / reduced.copies
+        l1, ridge = lam * reduced.l1_per_lam, lam * reduced.ridge_per_lam
         alive, sweeps, work_left = np.arange(len(Xt)), 0, self.max_work
         for rounds in range(_MAX_ROUNDS + 1):
             Rt = Yt - B.T @ Xt[rows]

@@ -29,7 +29,7 @@ class Newton(PathBackend):
 
         start = perf_counter()
         reduced = reduce_problem(problem)
-        k, ridge_per_lam = len(reduced.Xt), reduced.l2_per_lam / reduced.copies
+        k, ridge_per_lam = len(reduced.Xt), reduced.ridge_per_lam
         data = kernel.Data(
             reduced.Xt,
             reduced.Yt,

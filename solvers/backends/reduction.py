@@ -1,8 +1,8 @@
 """Shrink a group-lasso problem to an equivalent one with fewer rows, regressors and responses.
 
-The kernels solve, for l1 = Tλα and l2 = Tλ(1 − α) in the reduced units,
+The kernels solve, for l1 = Tλα and ridge_j = Tλ(1 − α) / (w_j copies_j) in the reduced units,
 
-    min over B of  ½‖Y − XB‖²_F + offset + Σ_j [ l1 ‖B_j‖₂ + l2/(2 copies_j) ‖B_j‖₂² ]
+    min over B of  ½‖Y − XB‖²_F + offset + Σ_j [ l1 ‖B_j‖₂ + ridge_j/2 ‖B_j‖₂² ]
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.linalg import qr
 
+from ..linalg import rank_factors
 from ..maps import Array, Factored, Indices
 from ..problems.regression import PenalizedRegression
 from ..solution import Report, Solution
-from .factorisations import rank_factors
 
 if TYPE_CHECKING:
     from .certificate import Certificate
@@ -27,11 +27,11 @@ class Reduced:
     Xt: Array
     Yt: Array
     offset: float
-    copies: Array  # how many original regressors each reduced one stands for
     group: Indices  # the reduced regressor of each original one
     basis: Array  # reduced responses × original responses
     l1_per_lam: float
-    l2_per_lam: float
+    ridge_per_lam: Array
+    shares: Array  # the part of its reduced row of B that each original regressor gets
     objective_unit: float
     smallest_objective: float
 
@@ -55,22 +55,23 @@ class Reduced:
 
     def _expand(self, rows: Indices, B: Array) -> Factored:
         k = len(self.group)
-        if len(self.copies) == k:
-            return Factored(k, rows, B, right=self.basis)
-        position = np.full(len(self.copies), -1)
+        position = np.full(len(self.Xt), -1)
         position[rows] = np.arange(len(rows))
         position = position[self.group]
         used = np.flatnonzero(position >= 0)
-        # Equal shares: optimal for the elastic net, and the lasso optimum that ignores column order.
-        return Factored(k, used, (B / self.copies[rows, None])[position[used]], right=self.basis)
+        left = B[position[used]]
+        left *= self.shares[used, None]
+        return Factored(k, used, left, right=self.basis)
 
 
 def reduce_problem(problem: PenalizedRegression) -> Reduced:
     """Merge equal regressors, then rotate the periods and the responses. No step reads the hierarchy."""
-    T, alpha = len(problem.Y), problem.l1_ratio
-    x_unit, y_unit = (float(np.abs(A).max(initial=0.0)) or 1.0 for A in (problem.X, problem.Y))
-    first, group = _equal_columns(problem.X)
-    X, Y = problem.X[:, first] / x_unit, problem.Y / y_unit
+    T, alpha, w = len(problem.Y), problem.l1_ratio, problem.w
+    first, group = _equal_columns(problem.X, w)
+    X, copies = problem.X[:, first] / w[first], np.bincount(group)
+    x_unit, y_unit = (float(max(A.max(initial=0.0), -A.min(initial=0.0))) or 1.0 for A in (X, problem.Y))
+    X /= x_unit
+    Y = problem.Y / y_unit
     offset = 0.0
     if 0 < X.shape[1] < T:
         Q, X = qr(X, mode="economic", check_finite=False)
@@ -85,18 +86,20 @@ def reduce_problem(problem: PenalizedRegression) -> Reduced:
         Xt=np.array(X.T, order="C"),
         Yt=np.array(Y.T, order="C"),
         offset=offset,
-        copies=np.bincount(group).astype(float),
         group=group,
         basis=basis * (y_unit / x_unit),
         l1_per_lam=T * alpha / (x_unit * y_unit),
-        l2_per_lam=T * (1 - alpha) / x_unit**2,
+        ridge_per_lam=T * (1 - alpha) / x_unit**2 / (w[first] * copies),
+        # Equal shares: optimal for the elastic net, and the lasso optimum that ignores column order.
+        shares=1 / (w * copies[group]),
         objective_unit=y_unit**2 / T,
         smallest_objective=problem.smallest_objective() * T / y_unit**2,
     )
 
 
-def _equal_columns(X: Array) -> tuple[Indices, Indices]:
-    """The first of each set of equal columns, and the set of each column, in order of appearance."""
-    sets: dict[bytes, int] = {}
-    group = np.array([sets.setdefault(column.tobytes(), len(sets)) for column in X.T], dtype=np.intp)
+def _equal_columns(X: Array, w: Array) -> tuple[Indices, Indices]:
+    """The first of each set of equal columns with equal weights, and the set of each column, in order of appearance."""
+    sets: dict[tuple[bytes, float], int] = {}
+    keys = zip((column.tobytes() for column in X.T), w.tolist(), strict=True)
+    group = np.array([sets.setdefault(key, len(sets)) for key in keys], dtype=np.intp)
     return np.unique(group, return_index=True)[1], group

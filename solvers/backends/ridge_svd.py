@@ -1,7 +1,7 @@
 """Least squares and ridge in closed form: one SVD serves every λ.
 
 With X = U diag(s) V', Z = U'Y and ν = Tλ, the solution is B = V diag(s / (s² + ν)) Z. At λ = 0 it is the
-least-squares solution of least norm.
+least-squares solution of least norm. Penalty weights rescale the columns first.
 """
 
 from collections.abc import Iterator
@@ -9,11 +9,11 @@ from time import perf_counter
 
 import numpy as np
 
+from ..linalg import thin_svd
 from ..maps import Array, Factored
 from ..problems import PenalizedRegression, Problem
 from ..solution import Report, Solution
 from .base import PathBackend
-from .factorisations import thin_svd
 
 
 class _Spectral:
@@ -21,6 +21,8 @@ class _Spectral:
 
     def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
         X, Y, T = problem.X, problem.Y, len(problem.Y)
+        unit = 1 / np.sqrt(problem.w) if lams.min() > 0 and problem.penalty_weights is not None else None
+        X = X if unit is None else X * unit
         U, s, Vt = thin_svd(X, negligible=np.sqrt(T * lams.min()))
         self.V, self.Z = Vt.T, U.T @ Y
         nu = T * lams[:, None]
@@ -31,6 +33,8 @@ class _Spectral:
         residuals = np.linalg.norm(X @ self.V - U * s, axis=0)
         excess = (self.filters @ (residuals * np.sqrt(squares))) ** 2 / (2 * T)
         self.gaps = excess / np.maximum(self.objectives, problem.smallest_objective())
+        if unit is not None:
+            self.V = self.V * unit[:, None]
 
 
 class RidgeSvd(PathBackend):

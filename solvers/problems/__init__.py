@@ -1,8 +1,25 @@
 """Each reconciler's optimisation problem, stated once."""
 
+from .base import PathProblem, Problem
+from .bottom_regression import EmpiricalLasso, EntrywiseLasso
 from .min_trace import Covariance, MinTrace
-from .regression import PenalizedRegression
+from .regression import LeastSquares, PenalizedRegression, SubsetRegression
+from .selection import Benchmark, Parsimonious, SelectionLasso, SelectionSubset
+from .stated import StatedRegression
 
-Problem = MinTrace | PenalizedRegression
-
-__all__ = ["Covariance", "MinTrace", "PenalizedRegression", "Problem"]
+__all__ = [
+    "Benchmark",
+    "Covariance",
+    "EmpiricalLasso",
+    "EntrywiseLasso",
+    "LeastSquares",
+    "MinTrace",
+    "Parsimonious",
+    "PathProblem",
+    "PenalizedRegression",
+    "Problem",
+    "SelectionLasso",
+    "SelectionSubset",
+    "StatedRegression",
+    "SubsetRegression",
+]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..maps import Array, Indices, LinearMap
+from .base import Problem
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -48,6 +49,9 @@ class Covariance:
         positive = self.variances[self.variances > 0]
         return np.sqrt(np.where(self.variances > 0, self.variances, positive.min() if len(positive) else 1.0))
 
+    def dense(self) -> Array:
+        return np.diag(self.weight * self.variances) + self.U.T @ self.U
+
     def root(self) -> sparse.csr_array:
         """F with W = FF'."""
         diagonal = [sparse.diags_array(np.sqrt(self.weight * self.variances))] if self.weight else []
@@ -55,7 +59,7 @@ class Covariance:
 
 
 @dataclass(frozen=True, eq=False)
-class MinTrace:
+class MinTrace(Problem):
     """min tr(P W P') over the projections P onto the coherent subspace, in either of two forms:
 
         structural    P = SG          subject to GS = I
@@ -70,6 +74,11 @@ class MinTrace:
     form: str = "constraint"
 
     description = "MinT"
+    kind = "quadratic"
+
+    @property
+    def multiplications(self) -> float:
+        return float(self.W.U.size * len(self.W.U))
 
     @cached_property
     def S_perp(self) -> sparse.csc_array:
@@ -98,7 +107,7 @@ class MinTrace:
         per_unit = sparse.diags_array(1 / unit)
         twin = state(sparse.csr_array(per_unit @ self.S @ sparse.diags_array(unit[self.bottom])), per_unit @ F / m**0.5)
         rows, columns = (unit[self.bottom], unit) if structural or m == n else (unit, np.delete(unit, self.bottom))
-        return Statement(state(self.S, F), twin, lambda value: rows[:, None] * value / columns)
+        return Statement(state(self.S, F), twin, dict.fromkeys("GK", rows[:, None] / columns))
 
     def objective(self, projection: LinearMap) -> float:
         return float(np.sum(projection.apply(self.W.root().T.toarray()) ** 2))

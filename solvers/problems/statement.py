@@ -1,6 +1,6 @@
 """A cvxpy problem that reads in the data's units and is solved in better ones."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +12,7 @@ from ..memory import require_memory
 _BYTES_PER_ENTRY = 400  # of the constraint matrix, across cvxpy's copies and the solver's factors
 
 
-def require_model_memory(entries: float, description: str, fast_backend: str) -> None:
+def require_model_memory(entries: float, description: str, fast_backend: str = "auto") -> None:
     require_memory(
         _BYTES_PER_ENTRY * entries,
         f"The cvxpy model of {description}",
@@ -21,24 +21,27 @@ def require_model_memory(entries: float, description: str, fast_backend: str) ->
 
 
 class Statement(cp.Problem):
-    """A problem in one variable, with a twin that has the same minimiser in units near one.
+    """A problem with a twin that has the same minimiser in units near one.
 
-    Cone solvers fail on real magnitudes, so `solve` runs the twin and sets this problem's variable, value
-    and status. The two share their parameters. Constraints get no dual values.
+    Cone solvers fail on real magnitudes, so `solve` runs the twin and sets this problem's variables, value and
+    status. A variable is its namesake in the twin times its entry in `units`, if it has one. The two problems share
+    their parameters. Constraints get no dual values.
     """
 
-    def __init__(self, problem: cp.Problem, twin: cp.Problem, from_twin: Callable[[Array], Array]) -> None:
+    def __init__(self, problem: cp.Problem, twin: cp.Problem, units: Mapping[str, Array | float]) -> None:
         super().__init__(problem.objective, problem.constraints)
-        self._twin, self._from_twin = twin, from_twin
+        self._twin, self._units = twin, units
 
     def solve(self, *args: Any, **kwargs: Any) -> Any:
         self._twin.solve(*args, **kwargs)
-        (variable,), (scaled,) = self.variables(), self._twin.variables()
-        if scaled.value is None:
+        scaled = {name: variable.value for name, variable in self._twin.var_dict.items()}
+        if any(value is None for value in scaled.values()):
             self.unpack(Solution(self._twin.status, self._twin.value, {}, {}, {}))
-        else:
-            variable.value = self._from_twin(scaled.value)
-            self.unpack(Solution(self._twin.status, self.objective.value, {variable.id: variable.value}, {}, {}))
+            return self.value
+        for name, variable in self.var_dict.items():
+            variable.save_value(scaled[name] * self._units.get(name, 1.0))
+        values = {variable.id: variable.value for variable in self.variables()}
+        self.unpack(Solution(self._twin.status, self.objective.value, values, {}, {}))
         return self.value
 
     @property

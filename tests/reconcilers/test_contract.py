@@ -8,12 +8,20 @@ import pandas as pd
 import pytest
 from support import CVXPY_SOLVERS, PAIR, TREE, TREE_S, assert_close, history
 
-from recon_opt import BottomUp, Hierarchy, IComb, MiddleOut, MinT, TopDown
+from recon_opt import ERM, BottomUp, Hierarchy, IComb, MiddleOut, MinT, MinTRegression, SparseG, TopDown
 from recon_opt.errors import DataError, HierarchyError, NotFittedError
 
 ACTUAL, FITTED, BASE = history()
 MONTHS = pd.period_range("2020-01", periods=40, freq="M")
 LEARNERS = [MinT(), MinT("sample"), IComb(None), IComb(), IComb("lasso"), IComb("elastic_net")]
+LEARNERS += [
+    IComb("subset", folds=3),
+    IComb(lam=0.0, anchor="shrink"),
+    ERM(),
+    ERM("lasso"),
+    MinTRegression(),
+    SparseG(season=1),
+]
 EVERY = [BottomUp(), TopDown(), TopDown("forecast_proportions"), MiddleOut(), MinT("ols"), *LEARNERS]
 
 
@@ -144,11 +152,7 @@ def test_bad_base_forecasts(learner, base, cause):
         (ACTUAL[1:], FITTED, "39 rows and the fitted values 40"),
         (None, FITTED, "no actuals"),
         (with_value(ACTUAL, -np.inf), FITTED, "actuals have an infinite value for series 'AB'"),
-        (
-            ACTUAL,
-            with_value(FITTED, np.nan),
-            r"fitted values have a missing value \(NaN\) for series 'AB' in row 1",
-        ),
+        (with_value(ACTUAL, np.nan), FITTED, r"no value for \(AB, row 1\). Missing is not zero"),
         (
             frames()[0][1:],
             frames()[1][:-1],

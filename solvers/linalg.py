@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import LinAlgError, lapack, qr, svd
 
-from ..maps import Array
+from .maps import Array
 
 _EPS = float(np.finfo(float).eps)
 # Past this ratio of column norms an ordinary SVD loses the small columns in the rounding of the large.
@@ -44,3 +44,8 @@ def thin_svd(A: Array, negligible: float = 0.0) -> tuple[Array, Array, Array]:
         U, s, Vt = svd(A, full_matrices=False, lapack_driver="gesvd")
     rank = np.count_nonzero(s > _EPS * max(*A.shape, 16) * s[0])
     return U[:, :rank], s[:rank], Vt[:rank]
+
+
+def row_factor(A: Array) -> Array:
+    """L with LL' = AA' and no more columns than rows: A, rotated."""
+    return A if A.shape[1] <= len(A) else np.transpose(np.linalg.qr(A.T, mode="r"))

@@ -1,0 +1,101 @@
+"""Sparse-G's fast backends against cvxpy's solvers and SCIP, on the 112 tourism series and one thread.
+
+Each solve runs in a process of its own, under a time limit. Times leave out imports. For the convex methods, cvxpy's
+time is the solver's alone, at its default tolerance, without building the model.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from dataclasses import replace
+
+from common import ONE_THREAD, Tourism, cpu_seconds, data_parser, print_header, print_row
+
+from recon_opt import SparseG
+from recon_opt.solvers import solve
+from recon_opt.solvers.backends.series_subsets import SeriesSubsets
+
+CASES = {
+    "empirical_lasso": ("ECOS", "CLARABEL", "SCS"),
+    "lasso": ("ECOS", "CLARABEL", "SCS"),
+    "subset": ("SCIP",),
+}
+SCIP_SECONDS = 60
+
+
+def problem_of(data: Tourism, method: str):
+    """At the weights that validation chooses at the first origin."""
+    return SparseG(method, season=12).problem(*data.history(), base=data.forecasts[0])
+
+
+def measure(problem, solver: str) -> dict:
+    if solver == "ours":
+        seconds = cpu_seconds(lambda: solve(replace(problem, **fresh(problem))))
+        objective = solve(problem).report.objective
+    else:
+        statement = problem.to_cvxpy()
+        limit = {"scip_params": {"limits/time": SCIP_SECONDS}} if solver == "SCIP" else {}
+        start = time.perf_counter()
+        statement.solve(solver=solver, **limit)
+        seconds = statement.solver_stats.solve_time or time.perf_counter() - start
+        if solver == "SCIP":  # its subset gets the best G, which can only help it
+            dropped = (statement.var_dict["z"].value < 0.5).nonzero()[0]
+            objective = SeriesSubsets(problem).solution(dropped, problem.lam)[1]
+        else:
+            objective = problem.objective(feasible(problem, statement.var_dict["G"].value))
+    return {"seconds": seconds, "objective": objective, "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3}
+
+
+def fresh(problem) -> dict:
+    """So that no factorisation is carried from one timed solve to the next."""
+    return {"benchmark": replace(problem.benchmark)} if hasattr(problem, "benchmark") else {}
+
+
+def feasible(problem, G):
+    if not hasattr(problem, "benchmark"):
+        return G
+    fit = problem.benchmark
+    return G + (fit.G @ fit.S - G @ fit.S) @ fit.G
+
+
+def main() -> None:
+    parser = data_parser(__doc__)
+    parser.add_argument("--limit", type=float, default=300, help="seconds for one process")
+    parser.add_argument("--measure", nargs=2, metavar=("METHOD", "SOLVER"), help="one solve, in this process")
+    arguments = parser.parse_args()
+    if arguments.measure:
+        warnings.simplefilter("ignore")
+        print(json.dumps(measure(problem_of(Tourism.load(arguments.data), arguments.measure[0]), arguments.measure[1])))
+        return
+
+    def run(method: str, solver: str) -> dict | str:
+        command = [sys.executable, __file__, "--data", arguments.data, "--measure", method, solver]
+        try:
+            done = subprocess.run(
+                command, capture_output=True, text=True, timeout=arguments.limit, env=os.environ | ONE_THREAD
+            )
+        except subprocess.TimeoutExpired:
+            return f"over {arguments.limit:g}"
+        return json.loads(done.stdout.splitlines()[-1]) if done.returncode == 0 else done.stderr.splitlines()[-1][:80]
+
+    print_header(
+        "Method", "Solver", "Its seconds", "Our seconds", "Ratio", "Its objective ÷ ours − 1", "Its MB", "Our MB"
+    )
+    for method, solvers in CASES.items():
+        ours = run(method, "ours")
+        for solver in solvers:
+            theirs = run(method, solver)
+            if isinstance(theirs, str):
+                print_row([method, solver, theirs, f"{ours['seconds']:.3f}", "", "", "", f"{ours['MB']:.0f}"])
+                continue
+            times = f"{theirs['seconds']:.2f}", f"{ours['seconds']:.4f}", f"{theirs['seconds'] / ours['seconds']:,.0f}"
+            excess = f"{theirs['objective'] / ours['objective'] - 1:.0e}"
+            print_row([method, solver, *times, excess, f"{theirs['MB']:.0f}", f"{ours['MB']:.0f}"])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,101 @@
+"""The paper's tourism study: 144 rolling origins, its 17 reconcilers, and Auto.
+
+    python examples/tourism_study.py --study ets_base.npz        on base forecasts made by R's ets()
+    python examples/tourism_study.py --csv TRA-final.csv         makes its own with statsforecast
+    python examples/tourism_study.py --base arima --step 5       downloads the authors' CSV first
+
+Finished work is kept in --cache, so a run that is stopped goes on where it was.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from recon_opt import BottomUp, Hierarchy, IComb, MinT, backtest
+
+SOURCE = "https://raw.githubusercontent.com/ShanikaLW/icomb-paper/HEAD/data/TRA-final.csv"
+METHODS = {
+    "bottom_up": BottomUp(),
+    "ols": MinT("ols"),
+    "wls_var": MinT("wls_var"),
+    "mint_shrink": MinT("shrink"),
+    "emintu": IComb(None),
+    **{
+        f"{penalty} {standardize} {intercept}": IComb(penalty, "cv", standardize, bool(intercept), grid="paper")
+        for penalty in ("ridge", "lasso")
+        for standardize in ("xy", "x", "none")
+        for intercept in (1, 0)
+    },
+    # AUTO
+}
+
+
+def read_source(source: str) -> tuple[Hierarchy, pd.DataFrame]:
+    """A column's name is a letter each for state, zone and region, then the purpose of travel."""
+    try:
+        table = pd.read_csv(source).filter(regex=r"^[A-Z]{6}$")
+    except OSError as error:
+        raise SystemExit(f"Cannot read {source} ({error}). Give a copy of the file with --csv.") from None
+    regions = table.T.groupby(table.columns.str[:3]).sum().T
+    keys = pd.DataFrame({"state": regions.columns.str[0], "zone": regions.columns.str[:2], "region": regions.columns})
+    regions.columns = keys.agg("/".join, axis=1)
+    regions.index = pd.period_range("1998-01", periods=len(regions), freq="M")
+    return Hierarchy.from_keys(keys, "state/zone/region"), regions
+
+
+def read_study(path: Path) -> tuple[Hierarchy, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    with np.load(path) as data:
+        return (
+            Hierarchy.from_summing_matrix(data["S"], data["names"]),
+            data["actual"],
+            (data["fitted"], data["forecasts"]),
+        )
+
+
+def published(path: Path, base_model: str) -> pd.Series:
+    """The paper's figure for each method, over all series and horizons."""
+    table = pd.read_csv(path).query("base_model == @base_model and level == 'Average'")
+    variants = table.penalty + " " + table.standardize + " " + table.intercept.map("{:.0f}".format)
+    return table.h1_12.set_axis(variants.fillna(table.method))
+
+
+def report(stage: str, done: int, total: int) -> None:
+    if done == total or done % 50 == 0:
+        print(f"{stage}: {done} of {total}", flush=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--study", type=Path, help="actuals with their base forecasts, as .npz")
+    parser.add_argument("--csv", default=SOURCE, help="the authors' data: a path, or by default their address")
+    parser.add_argument("--base", choices=["ets", "arima", "seasonal_naive"], default="ets")
+    parser.add_argument("--step", type=int, default=1, help="take every nth origin")
+    parser.add_argument("--only", nargs="+", default=[""], help="the methods whose names begin like these")
+    parser.add_argument("--published", type=Path, help="the paper's tables as CSV, to print beside ours")
+    parser.add_argument("--cache", type=Path, default=Path("tourism-cache"))
+    parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--output", type=Path, help="a CSV file for the whole table, by level and horizon")
+    options = parser.parse_args(arguments)
+
+    hierarchy, actual, base = read_study(options.study) if options.study else (*read_source(options.csv), options.base)
+    methods = {name: model for name, model in METHODS.items() if name.startswith(tuple(options.only))}
+    settings = {"step": options.step, "cache": options.cache, "n_jobs": options.jobs, "progress": report}
+    result = backtest(hierarchy, actual, methods, horizon=12, window=120, base=base, season=12, **settings)
+
+    table, fits = result.prial(), result.fits.groupby("method")
+    by_level = pd.DataFrame({level: table.h1_12.xs(level) for level in table.index.unique("level")})
+    summary = by_level.assign(kept=fits.kept.median(), seconds=fits.seconds.sum())
+    if options.published:
+        summary["published"] = published(options.published, options.base)
+    print(f"PRIAL over h = 1–12, {len(result.origins)} origins\n{summary.round(2).to_string()}")
+    print(
+        f"Base MSFE {result.msfe().h1_12['All', 'base']:.4g}; reconciling took {summary.seconds.sum():,.0f} CPU seconds"
+    )
+    if options.output:
+        table.to_csv(options.output)
+
+
+if __name__ == "__main__":
+    main()

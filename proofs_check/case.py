@@ -1,0 +1,51 @@
+"""One instance on which a claim is checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from hypothesis import strategies as st
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ..hierarchy import Hierarchy
+from ..solvers.maps import Array
+from .strategies import History
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """Its repr is code that builds it again. `seed` settles the rest: the penalty, the weights, the intercept."""
+
+    S: ArrayLike
+    actual: ArrayLike
+    regressors: ArrayLike
+    seed: int = 0
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        """Built directly, since constraints may pin a series to zero, which a summing matrix from a user may not."""
+        S = np.asarray(self.S, dtype=float)
+        bottom = [np.flatnonzero((unit == S).all(axis=1))[-1] for unit in np.eye(S.shape[1])]
+        return Hierarchy(sparse.csr_array(S), [str(i) for i in range(len(S))], np.array(bottom))
+
+    @property
+    def Y(self) -> Array:
+        return np.asarray(self.actual, dtype=float)
+
+    @property
+    def X(self) -> Array:
+        return np.asarray(self.regressors, dtype=float)
+
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    def __repr__(self) -> str:
+        S, Y, X = (np.asarray(values).tolist() for values in (self.S, self.actual, self.regressors))
+        return f"Case(S={S}, actual={Y}, regressors={X}, seed={self.seed})"
+
+
+def cases(histories: st.SearchStrategy[History]) -> st.SearchStrategy[Case]:
+    return st.builds(
+        lambda past, seed: Case(past[0].S.toarray(), past[1], past[2], seed), histories, st.integers(0, 2**16)
+    )

@@ -1,0 +1,87 @@
+"""Three questions about any reconciler."""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+from hypothesis import strategies as st
+
+from ..errors import DataError, HierarchyError
+from ..reconcilers.base import Reconciler
+from ..reconcilers.regression import Regression
+from .case import Case, cases
+from .search import counterexample
+from .strategies import forecast_histories
+
+_TOLERANCES = 1e-5, 1e-5, 1e-3  # relative; a flat objective leaves a general solver's forecasts only this precise
+_OTHER_UNIT = 128.0
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """True if no case broke the property. `counterexample` is the first that did."""
+
+    worst: float
+    counterexample: Case | None
+
+    def __bool__(self) -> bool:
+        return self.counterexample is None
+
+    def __str__(self) -> str:
+        return f"{'yes' if self else 'no':<4}(worst relative residual {self.worst:.0e})"
+
+
+@dataclass(frozen=True, eq=False)
+class Properties:
+    coherent: Verdict
+    keeps_coherent_forecasts: Verdict
+    unit_free: Verdict
+    cases: int
+
+    def __str__(self) -> str:
+        return (
+            f"Always coherent:       {self.coherent}\n"
+            f"Keeps SGS = S:         {self.keeps_coherent_forecasts}\n"
+            f"Independent of units:  {self.unit_free}\n"
+            f"On {self.cases} random cases. A no has a counterexample; a yes is evidence, not proof."
+        )
+
+
+def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Properties:
+    """Is it always coherent, does it keep SGS = S, and does a change of units only rescale its forecasts?
+
+    The model is fitted as it is configured, on random hierarchies, except that it tunes on two folds unless it sets
+    `folds`. Hierarchies that it refuses are skipped.
+    """
+    model = copy(model)
+    if isinstance(model, Regression):
+        model.folds, model.n_jobs = model.folds or 2, 1
+    seen: list[tuple[Case, list[float]]] = []
+    refusals = []
+
+    def record(case: Case) -> bool:
+        try:
+            seen.append((case, _residuals(model, case)))
+        except (DataError, HierarchyError) as error:
+            refusals.append(error)
+        return False
+
+    counterexample(cases(forecast_histories(st.sampled_from([1.0, 0.1, 10.0]))), record, examples, seed, shrink=False)
+    if not seen:
+        raise refusals[0]
+
+    def verdict(i: int) -> Verdict:
+        first = next((case for case, residuals in seen if not residuals[i] <= _TOLERANCES[i]), None)
+        return Verdict(max(residuals[i] for _, residuals in seen), first)
+
+    return Properties(verdict(0), verdict(1), verdict(2), len(seen))
+
+
+def _residuals(model: Reconciler, case: Case) -> list[float]:
+    hierarchy, Y, X, unit = case.hierarchy, case.Y, case.X, _OTHER_UNIT
+    base, size = X[-1] + X.std(axis=0) * case.random().normal(size=(4, X.shape[1])), np.abs(Y).max()
+    forecasts = model.fit(hierarchy, Y, X, base=base).reconcile(base)
+    coherent = hierarchy.aggregate(base[:, hierarchy.bottom])
+    moved = model.reconcile(coherent) - coherent
+    rescaled = model.fit(hierarchy, unit * Y, unit * X, base=unit * base).reconcile(unit * base) / unit - forecasts
+    return [hierarchy.incoherence(forecasts) / size, np.abs(moved).max() / size, np.abs(rescaled).max() / size]

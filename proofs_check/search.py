@@ -1,0 +1,68 @@
+"""Look for a counterexample to a claim, and shrink it."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+from hypothesis import HealthCheck, Phase, find, settings
+from hypothesis import strategies as st
+from hypothesis.errors import NoSuchExample
+
+from ..errors import ReconError, ReconWarning
+from .case import Case
+from .claims import Claim
+
+_LEAST_CONTROL_EXAMPLES = 500  # a control's search ends at its first counterexample
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`worst` is the largest residual met. A counterexample comes shrunk, with the backend that it is for."""
+
+    claim: Claim
+    cases: int
+    worst: float
+    counterexample: Case | None = None
+    backend: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        if self.claim.control:
+            return self.counterexample is not None and bool(np.isfinite(self.worst))
+        return self.counterexample is None and self.cases > 0
+
+
+def counterexample(
+    cases: st.SearchStrategy[Case], breaks: Callable[[Case], bool], examples: int, seed: int, shrink: bool = True
+) -> Case | None:
+    phases = [Phase.generate, Phase.shrink] if shrink else [Phase.generate]
+    options = settings(max_examples=examples, database=None, deadline=None, derandomize=False, phases=phases)
+    with warnings.catch_warnings(), suppress(NoSuchExample):
+        warnings.simplefilter("ignore", ReconWarning)  # the residual is the judge
+        return find(
+            cases, breaks, settings=settings(options, suppress_health_check=list(HealthCheck)), random=Random(seed)
+        )
+    return None
+
+
+def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
+    """Try `examples` cases on each backend, and stop at the first counterexample. A solver's failure is one too."""
+    residuals: list[float] = []
+    for backend in claim.backends:
+
+        def breaks(case: Case, backend: str = backend) -> bool:
+            try:
+                residual = claim.residual(case, backend)
+            except (ReconError, ArithmeticError, np.linalg.LinAlgError):
+                residual = np.inf
+            if residual is not None:
+                residuals.append(np.inf if np.isnan(residual) else residual)
+            return residual is not None and residuals[-1] > claim.tolerance(backend)
+
+        tries = max(examples, _LEAST_CONTROL_EXAMPLES) if claim.control else examples
+        if (found := counterexample(claim.strategy(backend), breaks, tries, seed)) is not None:
+            return Outcome(claim, len(residuals), max(residuals), found, backend)
+    return Outcome(claim, len(residuals), max(residuals, default=np.nan))

@@ -1,0 +1,87 @@
+"""`recon-opt compare`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+from rich import box
+from rich.table import Table
+
+from .. import Hierarchy, compare_backends
+from ..errors import OptionError
+from ..simulation import simulate
+from ..tables.inputs import read_inputs
+from ..tables.writing import check_output, write_csv
+from .methods import METHOD_HELP, build_reconcilers
+from .options import FileOptions, FittedFile, HistoryFile, MethodOptions, grouped
+from .terminal import messages, show
+
+_FORMATS = {"objective": ".10g", "gap": ".1e", "distance": ".1e", "incoherence": ".1e", "seconds": ".3f"}
+
+
+@grouped
+def compare(
+    *,
+    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "icomb-ridge",
+    history: HistoryFile = None,
+    fitted: FittedFile = None,
+    forecasts: Annotated[Path | None, typer.Option(help="Base forecasts, which most of sparse-G needs.")] = None,
+    structure: Annotated[str | None, typer.Option(help="Key columns; / nests and * crosses.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write the table to this file.")] = None,
+    options: MethodOptions,
+    files: FileOptions,
+) -> None:
+    """Solve one problem with every backend that accepts it. Without files, the problem is a small simulated one.
+
+    --backend takes a list with commas, to compare only those.
+    """
+    (model,) = build_reconcilers([method], replace(options, backend=None)).values()
+    paths = [path for path in (history, fitted, forecasts) if path is not None]
+    if output is not None:
+        check_output(output, paths)
+    if bool(paths) != (structure is not None):
+        raise OptionError("Give both --structure and the files, or neither for a simulated problem.")
+    data: tuple[Any, ...] = _simulated()
+    if structure is not None:
+        inputs = read_inputs(structure, forecasts or fitted or paths[0], history, fitted, files.reading())
+        data = inputs.hierarchy, inputs.actual, inputs.fitted, inputs.base if forecasts else None
+    table = compare_backends(
+        model,
+        *data[:3],
+        base=data[3],
+        backends=options.backend.split(",") if options.backend else None,
+        on_start=lambda name: messages().print(f"Solving with {name}"),
+    )
+    _print(table, data[0])
+    if output is not None:
+        write_csv(table.reset_index(), output)
+    if (table.status == "failed").all():
+        raise typer.Exit(1)
+
+
+def _simulated() -> tuple[Any, ...]:
+    """One region's cities, and the stores of two of them."""
+    data = simulate()
+    names = [name for name in data.hierarchy.names if name.startswith(("East/A/", "East/B/"))]
+    keys = pd.DataFrame([name.split("/")[1:] for name in names], columns=["city", "store"])
+    hierarchy = Hierarchy.from_keys(keys, "city/store")
+    forecasts = data.forecasts[["East", "East/A", "East/B", *names]].to_numpy(copy=True)
+    forecasts[:, 0] -= data.forecasts["East/C"]
+    actual = hierarchy.aggregate(data.actual[names].to_numpy())
+    return hierarchy, actual[data.training], forecasts[data.training], forecasts[data.held_out][:12]
+
+
+def _print(table: pd.DataFrame, hierarchy: Hierarchy) -> None:
+    lam = f" at λ = {table.attrs['lam']:.6g}" if table.attrs["lam"] else ""
+    print(f"Solving {table.attrs['problem']}{lam}, on {hierarchy.n_series:,} series.")
+    shown = Table("backend", "status", *_FORMATS, box=box.SIMPLE_HEAD)
+    for name, row in table.iterrows():
+        cells = ("" if pd.isna(row[column]) else format(row[column], spec) for column, spec in _FORMATS.items())
+        shown.add_row(str(name), row["status"], *cells)
+    show(shown)
+    if table.attrs["reference"]:
+        print(f"Distance is from {table.attrs['reference']}'s forecasts. It, the gap and the incoherence are relative.")
+    for name, error in table.error[table.status == "failed"].items():
+        print(f"{name}: {error}")

@@ -1,0 +1,86 @@
+"""Options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..tables.long_table import ReadOptions
+
+HistoryFile = Annotated[Path | None, typer.Option(help="Past values; the bottom series are enough.")]
+FittedFile = Annotated[Path | None, typer.Option(help="Forecasts of those past periods, for every series.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress or summary.")]
+
+
+def option(panel: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _method(text: str, *names: str) -> Any:
+    return option("Method", text, *names)
+
+
+def _reading(text: str) -> Any:
+    return option("Where a file is ambiguous", text)
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    """None means that the option was not given."""
+
+    lam: Annotated[str | None, _method("λ; cv to choose it by validation; or shrink, for ridge.")] = None
+    standardize: Annotated[str | None, _method("none (default), x or xy.")] = None
+    intercept: Annotated[bool | None, _method("On by default, except for icomb-ols.", "--intercept/--no-intercept")] = (
+        None
+    )
+    l1_ratio: Annotated[float | None, _method("The elastic net's lasso share (default 0.5).")] = None
+    ridge: Annotated[float | None, _method("The ridge weight of the subset methods.")] = None
+    decay: Annotated[float | None, _method("IComb weights a period by decay ** age (default 1).")] = None
+    anchor: Annotated[str | None, _method("What IComb shrinks to: random-walk, bottom-up, ols, shrink, ...")] = None
+    covariance: Annotated[str | None, _method("Sparse-G's W: shrink (default), ols, wls-struct, wls-var, sample.")] = (
+        None
+    )
+    holdout: Annotated[int | None, _method("Final periods that ERM fits on, or that sparse-G validates on.")] = None
+    grid: Annotated[str | None, _method("The values of λ to try: relative (default) or paper.")] = None
+    rule: Annotated[str | None, _method("min (default), or 1se for the one-standard-error rule.")] = None
+    folds: Annotated[int | None, _method("Final periods to validate on (default a third, at most 40).")] = None
+    backend: Annotated[str | None, _method("auto (default), or a name that `recon-opt compare` lists.")] = None
+    tol: Annotated[float | None, _method("The relative gap to reach (default 1e-6).")] = None
+    proportions: Annotated[
+        str | None, _method("average-proportions (default), proportion-averages or forecast-proportions.")
+    ] = None
+    level: Annotated[str | None, _method("The level that middle-out keeps (default the first under the total).")] = None
+    path: Annotated[str | None, _method("The order of splits for forecast proportions on crossed keys.")] = None
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    time: Annotated[str | None, _reading("The time column.")] = None
+    value: Annotated[str | None, _reading("The value column.")] = None
+    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
+    date_order: Annotated[str | None, _reading("dmy or mdy, for dates like 03/04/2019.")] = None
+    encoding: Annotated[str | None, _reading("The files' encoding, such as cp1252.")] = None
+
+    def reading(self) -> ReadOptions:
+        return ReadOptions(**vars(self))
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the fields of each dataclass parameter as options of their own."""
+    parameters = inspect.signature(command).parameters.values()
+    groups = {each.name: each.annotation for each in parameters if is_dataclass(each.annotation)}
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        built = {name: group(**{f.name: given.pop(f.name) for f in fields(group)}) for name, group in groups.items()}  # type: ignore[operator]
+        command(**given, **built)
+
+    flat = [each for each in parameters if each.name not in groups]
+    flat += [each for group in groups.values() for each in inspect.signature(group).parameters.values()]  # type: ignore[arg-type]
+    run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    return run

@@ -1,0 +1,56 @@
+"""`recon-opt verify`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich import box
+from rich.table import Table
+
+from ..errors import require_choice
+from .terminal import progress_bar, show
+
+if TYPE_CHECKING:
+    from ..proofs_check.search import Outcome
+
+
+def verify(
+    examples: Annotated[int, typer.Option(min=1, help="Random cases for each claim and backend.")] = 30,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed draws other cases.")] = 0,
+    claim: Annotated[list[str] | None, typer.Option(help="Check only this claim; may be repeated.")] = None,
+    counterexamples: Annotated[
+        bool, typer.Option("--counterexamples", help="Show the controls' shrunk cases.")
+    ] = False,
+) -> None:
+    """Check the paper's propositions on random hierarchies, and that false ones are caught."""
+    from ..proofs_check import CLAIMS
+    from ..proofs_check import verify as verify_claim
+
+    names = list(dict.fromkeys(claim or CLAIMS))
+    for name in names:
+        require_choice("--claim", name, CLAIMS)
+    outcomes = {}
+    with progress_bar("Checking", "claims") as progress:
+        for done, name in enumerate(names):
+            progress(done, len(names))
+            outcomes[name] = verify_claim(CLAIMS[name], examples, seed)
+
+    table = Table("Claim", "", "Backends", "Cases", "Worst residual", "Verdict", box=box.SIMPLE_HEAD)
+    for name, outcome in outcomes.items():
+        backends = " ".join(outcome.claim.backends)
+        table.add_row(
+            name, outcome.claim.title, backends, str(outcome.cases), f"{outcome.worst:.0e}", _verdict(outcome)
+        )
+    show(table)
+    for name, outcome in outcomes.items():
+        if outcome.counterexample is not None and (counterexamples or not outcome.passed):
+            print(f"\n# {name}: recon-opt verify --claim {name} --examples {examples} --seed {seed}")
+            print("from recon_opt.proofs_check import CLAIMS, Case")
+            print(f"print(CLAIMS[{name!r}].residual({outcome.counterexample!r}, {outcome.backend!r}))")
+    if not all(outcome.passed for outcome in outcomes.values()):
+        raise typer.Exit(1)
+
+
+def _verdict(outcome: "Outcome") -> str:
+    if outcome.claim.control:
+        return "caught" if outcome.passed else "NOT CAUGHT"
+    return "holds" if outcome.passed else "FAILS" if outcome.cases else "NO CASES"

@@ -1,0 +1,1 @@
+"""Compare solvers, and score reconcilers out of sample."""

@@ -1,0 +1,197 @@
+"""Refit and forecast at many past origins."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import errors
+from ..arrays import Table
+from ..base_forecasts import checked_models, forecast_all, pooled_names
+from ..errors import DataError, OptionError, warn
+from ..hierarchy import Hierarchy
+from ..reconcilers.base import Reconciler, configured
+from ..reconcilers.history import History
+from ..reconcilers.options import require_count, require_hierarchy
+from ..seasons import require_regular, season_of
+from ..solvers.memory import require_memory
+from .cache import Cache, Result, digest
+from .origin import Origin, reconcile_at
+from .runner import Runner, Task
+from .scores import BASE, Backtest, naive_scales
+
+
+def backtest(
+    hierarchy: Hierarchy,
+    actual: Any,
+    reconcilers: Mapping[str, Reconciler] | Sequence[Reconciler],
+    *,
+    horizon: int,
+    window: int | None = None,
+    expanding: bool = False,
+    step: int = 1,
+    base: Any = "ets",
+    season: int | None = None,
+    missing: str | None = None,
+    cache: str | Path | None = None,
+    n_jobs: int = -1,
+    scheduler: Any = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Backtest:
+    """Score reconcilers out of sample. At each origin, they and the base models see only the periods before it.
+
+    Parameters
+    ----------
+    actual, missing : as in `fit`.
+    reconcilers : by name, or a list, which names each by its repr.
+    window : the periods before the first origin; by default two thirds of the history. Origins follow every `step`
+        periods while one actual is left. The window rolls, unless `expanding`.
+    base : where the base forecasts come from.
+        - Model names, as in `forecast_base`, with `season` by default from the dates.
+        - A function (past actuals as a frame, horizon) → (fitted, forecasts).
+        - (fitted, forecasts), each with one entry for every origin that is `step` = 1 apart.
+        - {number of periods before the origin: (fitted, forecasts)}, which also sets the origins.
+        Fitted values end at the origin, and may be None for methods that need none.
+    cache : a folder in which finished work is kept, so that a run can resume or be extended. Work that calls a
+        function of yours is not kept, since the function may change.
+    n_jobs, scheduler : processes to use here; or a Dask scheduler's address, or a client.
+    progress : called with (stage, tasks done, tasks in all).
+    """
+    table = History(require_hierarchy(hierarchy), actual, missing=missing).actuals
+    require_regular(table.index)
+    models, horizon = _named(reconcilers), require_count("horizon", horizon)
+    season = season_of(table.index) if season is None else require_count("season", season)
+    origins = _origins(hierarchy, table, base, horizon, window, expanding, require_count("step", step), season)
+    size = len(origins) * hierarchy.n_series * (len(table.values) + 2 * horizon * (2 + len(models)))
+    require_memory(8.0 * size, f"A backtest of {len(origins):,} origins", "Use a larger step or window.")
+
+    runner, report = Runner(Cache(cache), n_jobs, scheduler), progress or (lambda stage, done, total: None)
+    origins = _with_base(origins, base, runner, partial(report, "Base forecasts"))
+    tasks = []
+    for origin in origins:
+        key = origin.key()
+        for name, model in models.items():
+            work = partial(
+                reconcile_at, origin, configured(model, n_jobs=1, season=getattr(model, "season", None) or season)
+            )
+            tasks.append(Task(f"{name} at {origin.label}", key and digest(key, work.args[1]), work))
+    results = runner.run(tasks, partial(report, "Reconciling"))
+    _repeat_warnings(tasks, results)
+    return _gathered(table, origins, list(models), results)
+
+
+def _named(reconcilers: Any) -> dict[str, Reconciler]:
+    listed = [reconcilers] if isinstance(reconcilers, Reconciler) else reconcilers
+    pairs = list(listed.items()) if isinstance(listed, Mapping) else [(repr(model), model) for model in listed]
+    names = [BASE, *(str(name) for name, _ in pairs)]
+    for name, model in pairs:
+        if not isinstance(model, Reconciler):
+            raise OptionError(f"{name} is not a reconciler. Give models such as MinT() or IComb().")
+        if names.count(str(name)) > 1:
+            raise OptionError(f"The name {name!r} is taken twice. Give the reconcilers as a dict with other names.")
+    return {str(name): model for name, model in pairs}
+
+
+def _origins(
+    hierarchy: Hierarchy,
+    table: Table,
+    base: Any,
+    horizon: int,
+    window: int | None,
+    expanding: bool,
+    step: int,
+    season: int,
+) -> list[Origin]:
+    T = len(table.values)
+    if window is None and _is_pair(base) and base[0] is not None and base[0][0] is not None:
+        window = len(base[0][0])
+    first = min(base, default=T) if isinstance(base, Mapping) else 2 * T // 3
+    window = require_count("window", first if window is None else window, 2)
+    stops = list(range(window, T, step))
+    if isinstance(base, Mapping):
+        stops = [stop for stop in sorted(base) if window <= stop < T][::step]
+    elif _is_pair(base):
+        stops = [stop for stop in stops if stop - window < len(base[1])]
+    if not stops:
+        raise DataError(
+            f"A window of {window} periods leaves no origin to test on: the history has {T}. Use a shorter one."
+        )
+    index = pd.RangeIndex(T) if table.index is None else table.index
+    pasts = (slice(0 if expanding else stop - window, stop) for stop in stops)
+    return [Origin(hierarchy, table.values[past], index[past], past.stop, horizon, season) for past in pasts]
+
+
+def _is_pair(base: Any) -> bool:
+    return isinstance(base, tuple | list) and len(base) == 2 and not isinstance(base[1], str)
+
+
+def _with_base(origins: list[Origin], base: Any, runner: Runner, progress: Callable[[int, int], None]) -> list[Origin]:
+    if isinstance(base, Mapping):
+        return [origin.supplied(*base[origin.stop]) for origin in origins]
+    if _is_pair(base):
+        places = [origin.stop - origins[0].stop for origin in origins]
+        return [
+            o.supplied(None if base[0] is None else base[0][i], base[1][i])
+            for o, i in zip(origins, places, strict=True)
+        ]
+    keys: list[str | None] = [None] * len(origins)
+    if not callable(base):
+        base = checked_models(base)
+        library = None if base == ("seasonal_naive",) else version("statsforecast")
+        keys = [digest(each.hierarchy.names, each.actual, each.horizon, each.season, base, library) for each in origins]
+    tasks = [
+        Task(f"Base forecasts at {o.label}", key, partial(_forecast, o, base))
+        for o, key in zip(origins, keys, strict=True)
+    ]
+    results = runner.run(tasks, progress)
+    _repeat_warnings(tasks, results)
+    return [
+        replace(origin, fitted=made.arrays.get("fitted"), base=made.arrays["base"], inputs=made.notes["inputs"])
+        for origin, made in zip(origins, results, strict=True)
+    ]
+
+
+def _forecast(origin: Origin, base: Any) -> Result:
+    names, horizon = origin.hierarchy.names, origin.horizon
+    if callable(base):
+        made = origin.supplied(*base(pd.DataFrame(origin.actual, origin.index, names, copy=True), horizon))
+    else:
+        values = forecast_all(names, origin.actual, horizon, base, origin.season)
+        made = replace(origin, fitted=values[:-horizon], base=values[-horizon:], inputs=pooled_names(names, base))
+    arrays = {"fitted": made.fitted, "base": made.base}
+    return Result({name: values for name, values in arrays.items() if values is not None}, {"inputs": made.inputs})
+
+
+def _repeat_warnings(tasks: list[Task], results: list[Result]) -> None:
+    """One of each kind for each method, with a count."""
+    found = defaultdict(list)
+    for task, result in zip(tasks, results, strict=True):
+        for kind, message in dict(result.notes["warnings"]).items():
+            found[task.label.rpartition(" at ")[0], kind].append(f"{task.label}: {message}")
+    for (_, kind), messages in found.items():
+        others = f" Likewise at {len(messages) - 1} other origins." * (len(messages) > 1)
+        warn(messages[0] + others, getattr(errors, kind))
+
+
+def _gathered(table: Table, origins: list[Origin], names: list[str], results: list[Result]) -> Backtest:
+    hierarchy, horizon = origins[0].hierarchy, origins[0].horizon
+    padded = np.vstack([table.values, np.full((horizon, hierarchy.n_series), np.nan)])
+    forecasts = {BASE: np.array([origin.own_base() for origin in origins])}
+    forecasts |= {
+        name: np.array([each.arrays["forecasts"] for each in results[i :: len(names)]]) for i, name in enumerate(names)
+    }
+    labels = pd.Index([origin.index[-1] for origin in origins], name="origin")
+    fits = pd.DataFrame(
+        [{column: result.notes[column] for column in ("lam", "kept", "gap", "seconds")} for result in results],
+        pd.MultiIndex.from_product([labels, names], names=["origin", "method"]),
+        dtype=float,
+    )
+    scales = np.array([naive_scales(origin.actual, origin.season) for origin in origins])
+    future = np.array([padded[origin.stop : origin.stop + horizon] for origin in origins])
+    return Backtest(hierarchy, labels, np.array([origin.stop for origin in origins]), future, forecasts, fits, scales)

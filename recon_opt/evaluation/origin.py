@@ -1,0 +1,85 @@
+"""One origin of a backtest. It holds nothing from after that moment, so nothing later can reach a forecast."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import as_table
+from ..errors import DataError, listing
+from ..hierarchy import Hierarchy
+from ..reconcilers.base import Reconciler
+from ..solvers.maps import Array
+from .cache import Result, digest
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The first m `inputs` are the series themselves."""
+
+    hierarchy: Hierarchy
+    actual: Array
+    index: "pd.Index[Any]"
+    stop: int  # the periods before it in the whole history
+    horizon: int
+    season: int
+    fitted: Array | None = None
+    base: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    inputs: list[str] = field(default_factory=list)
+
+    @property
+    def label(self) -> str:
+        return f"origin {self.index[-1]}"
+
+    def key(self) -> str | None:
+        hierarchy = self.hierarchy
+        return digest(
+            hierarchy.S,
+            hierarchy.bottom,
+            hierarchy.levels,
+            self.actual,
+            self.index,
+            self.fitted,
+            self.base,
+            self.inputs,
+        )
+
+    def own_base(self) -> Array:
+        return self.base[:, : self.hierarchy.n_series]
+
+    def supplied(self, fitted: Any, forecasts: Any) -> "Origin":
+        names = self.hierarchy.names
+        table = as_table(forecasts, f"forecasts at {self.label}", None)
+        given = table.columns or [*names, *map(str, range(len(names), table.values.shape[1]))]
+        known = set(names)
+        inputs = names + [name for name in given if name not in known]
+        table = as_table(forecasts, f"forecasts at {self.label}", inputs)
+        if len(table.values) < self.horizon:
+            raise DataError(
+                f"The forecasts at {self.label} cover {len(table.values)} periods, and the horizon is {self.horizon}."
+            )
+        base = table.values[table.time_order()][: self.horizon]
+        return replace(self, fitted=None if fitted is None else self._aligned(fitted, inputs), base=base, inputs=inputs)
+
+    def _aligned(self, fitted: Any, inputs: list[str]) -> Array:
+        """Row for row with the actuals: by label where the labels are the history's, or else ending at the origin."""
+        table = as_table(fitted, f"fitted values at {self.label}", inputs, gaps=True)
+        if table.index is not None and not isinstance(table.index, pd.RangeIndex):
+            if not table.index.isin(self.index).any():
+                raise DataError(f"The fitted values at {self.label} are for other periods: {listing(table.index)}.")
+            return table.frame().reindex(self.index).to_numpy()
+        values = table.values[-len(self.actual) :]
+        absent = len(self.actual) - len(values)
+        return np.pad(values, ((absent, 0), (0, 0)), constant_values=np.nan) if absent else values
+
+
+def reconcile_at(origin: Origin, model: Reconciler) -> Result:
+    hierarchy = origin.hierarchy
+    inputs = origin.inputs if model._any_regressors else hierarchy.names
+    actual = pd.DataFrame(origin.actual, origin.index, hierarchy.names)
+    fitted = None if origin.fitted is None else pd.DataFrame(origin.fitted[:, : len(inputs)], origin.index, inputs)
+    base = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
+    model.fit(hierarchy, actual, fitted, base=base, missing="unknown")
+    notes = {"lam": model.lam_, "kept": len(model.kept_), "gap": model.report_.gap}
+    return Result({"forecasts": model.reconcile(base)[hierarchy.names].to_numpy()}, notes)

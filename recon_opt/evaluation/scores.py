@@ -1,0 +1,126 @@
+"""A backtest's forecasts, and the tables that score them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, require_choice
+from ..hierarchy import Hierarchy
+from ..solvers.maps import Array, Indices
+
+BASE = "base"
+ALL = "All"
+
+
+def naive_scales(past: Array, season: int) -> Array:
+    """The mean absolute, and root mean squared, error of the seasonal naive forecast. NaN where that is zero."""
+    lag = season if len(past) > season else 1
+    changes = past[lag:] - past[:-lag]
+    scales = np.array([_mean(np.abs(changes), 0), np.sqrt(_mean(changes**2, 0))])
+    return np.where(scales > 0, scales, np.nan)
+
+
+def _mean(values: Array, axis: int | tuple[int, ...]) -> Array:
+    """Of the values that are there, or NaN."""
+    counts = np.sum(~np.isnan(values), axis=axis)
+    return np.nansum(values, axis=axis) / np.where(counts > 0, counts, np.nan)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Each table has a row for each level and method, and a column for each horizon and for their means.
+
+    A figure is averaged over the origins that have an actual at that horizon, then over the level's series, then over
+    horizons. The level "All" holds every series.
+
+    Attributes
+    ----------
+    origins : the last period that each fit saw.
+    actual : origins × horizon × m, with NaN past the end of the history.
+    forecasts : the same for each method, "base" first.
+    fits : each fit's `lam`, series `kept`, `gap` and CPU `seconds`.
+    """
+
+    hierarchy: Hierarchy
+    origins: "pd.Index[Any]"
+    _stops: Indices
+    actual: Array
+    forecasts: dict[str, Array]
+    fits: pd.DataFrame
+    _scales: Array  # origins × 2 × m
+
+    def msfe(self) -> pd.DataFrame:
+        """Mean squared forecast error."""
+        return self._table(lambda name: _mean(self._errors(name) ** 2, 0))
+
+    def prial(self) -> pd.DataFrame:
+        """The change in MSFE from the base forecasts', in percent. Negative is better."""
+        msfe = self.msfe()
+        base = msfe.to_numpy()[:: len(self.forecasts)].repeat(len(self.forecasts), axis=0)
+        return 100 * (msfe / np.where(base > 0, base, np.nan) - 1).drop(index=BASE, level="method")
+
+    def mase(self) -> pd.DataFrame:
+        """Absolute errors, each over the seasonal naive forecast's mean one in its training window."""
+        return self._table(lambda name: _mean(np.abs(self._errors(name)) / self._scales[:, None, 0], 0))
+
+    def rmsse(self) -> pd.DataFrame:
+        """Each series' root mean squared error, scaled likewise. Series that never change are left out of both."""
+        return self._table(lambda name: _mean((self._errors(name) / self._scales[:, None, 1]) ** 2, 0), np.sqrt)
+
+    def difference_test(self, method: str, other: str = BASE) -> pd.DataFrame:
+        """Diebold and Mariano's test of equal MSFE, at each level. A negative statistic favours `method`.
+
+        An origin's loss is its mean over series and horizons. Origins whose horizons overlap are correlated, so the
+        variance takes that many lags, with Harvey, Leybourne and Newbold's correction and Student's t.
+        """
+        from scipy.stats import t as student
+
+        gaps, count = self._errors(method) ** 2 - self._errors(other) ** 2, len(self.origins)
+        overlap = int(np.ceil(self.actual.shape[1] / np.diff(self._stops).min())) if count > 1 else 1
+        if count < 2 * overlap + 1:
+            raise DataError(f"The test needs at least {2 * overlap + 1} origins at this horizon and step, not {count}.")
+        rows = {}
+        for level, series in self._levels().items():
+            losses = _mean(gaps[:, :, series], (1, 2))
+            mean = float(_mean(losses, 0))
+            centred = np.nan_to_num(losses - mean)
+            covariances = np.correlate(centred, centred, "full")[count - 1 : count - 1 + overlap] / count
+            variance = 2 * covariances.sum() - covariances[0]
+            if variance <= 0:  # Bartlett's weights keep it positive
+                variance = 2 * covariances @ (1 - np.arange(overlap) / overlap) - covariances[0]
+            correction = (count + 1 - 2 * overlap + overlap * (overlap - 1) / count) / count
+            statistic = mean * np.sqrt(correction * count / variance) if variance > 0 else mean and mean * np.inf
+            rows[level] = mean, statistic, 2 * student.sf(abs(statistic), count - 1)
+        return pd.DataFrame(rows, ["difference", "statistic", "p_value"]).T.rename_axis("level")
+
+    def _errors(self, method: str) -> Array:
+        require_choice("method", method, self.forecasts)
+        return self.forecasts[method] - self.actual
+
+    def _levels(self) -> dict[str, Indices]:
+        levels = self.hierarchy.levels
+        return levels | {f"{ALL} series" if ALL in levels else ALL: np.arange(self.hierarchy.n_series)}
+
+    def _table(self, score: Callable[[str], Array], finish: Callable[[Array], Array] = np.asarray) -> pd.DataFrame:
+        """`score` gives a method's horizon × m figures, and `finish` acts on each series' mean over horizons."""
+        horizon = self.actual.shape[1]
+        spans = {f"h{step + 1}": slice(step, step + 1) for step in range(horizon)}
+        spans |= {f"h1_{last}": slice(last) for last in (horizon // 2, horizon) if last > 1}
+        scores = {name: score(name) for name in self.forecasts}
+        columns = {
+            name: np.array([finish(_mean(each[span], 0)) for span in spans.values()]) for name, each in scores.items()
+        }
+        rows = {
+            (level, name): _mean(columns[name][:, series], 1)
+            for level, series in self._levels().items()
+            for name in scores
+        }
+        return pd.DataFrame(
+            list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["level", "method"]), list(spans)
+        )
+
+    def __repr__(self) -> str:
+        return f"Backtest({len(self.origins)} origins, horizon {self.actual.shape[1]}, methods {list(self.forecasts)})"

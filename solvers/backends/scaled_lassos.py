@@ -1,0 +1,101 @@
+"""The closed forms that scale_newton.py iterates on. D = diag(d)."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from ..linalg import thin_svd
+from ..maps import Array, Indices
+from ..problems import EmpiricalLasso, SelectionLasso
+from .scale_newton import Point, Scaled
+
+_SINGULAR = 1e-7  # a pivot of a Cholesky factor, relative to its column
+
+
+class ScaledEmpiricalLasso(Scaled):
+    """With S'S/T = V diag(q) V', the loss is ½ Σ_c q_c ‖Z_c − X (G'V)_c‖² for Z = Y_bottom V.
+
+    So response c is a ridge problem with K_c = I + q_c XDX', and one SVD of X√D serves them all.
+    """
+
+    def __init__(self, problem: EmpiricalLasso) -> None:
+        self._problem, self._X = problem, problem.X
+        q, self._V = np.linalg.eigh(problem.Q)
+        self._q, self._Z = q / len(problem.X), problem.Y[:, problem.bottom] @ self._V
+        # S'S has few distinct eigenvalues, and responses that share one share their part of the Hessian.
+        self._groups = np.split(np.arange(len(q)), np.flatnonzero(np.diff(q) > 1e-9 * q[1:]) + 1)
+
+    def start(self, lam: float) -> tuple[float, Array]:
+        return max(lam, self._problem.largest_lam()), np.zeros(self._X.shape[1])
+
+    def evaluate(self, d: Array) -> Point:
+        X, Z, q = self._X, self._Z, self._q
+        U, s, _ = np.linalg.svd(X[:, d > 0] * np.sqrt(d[d > 0]))
+        shrink = np.ones(Z.shape)
+        shrink[: len(s)] = 1 / (1 + np.outer(s**2, q))
+        UX, UZ = U.T @ X, U.T @ Z
+        residual = shrink * UZ
+        C, aligned, loss = UX.T @ (residual * q), np.sum(residual * UZ * q), 0.5 * np.sum(residual**2 * q)
+
+        def hessian(members: Indices) -> Array:
+            H, columns, pulls = np.zeros((len(members),) * 2), UX[:, members], C[members]
+            for group in self._groups:
+                root = columns * np.sqrt(q[group[0]] * shrink[:, group[0], None])
+                H += (root.T @ root) * (pulls[:, group] @ pulls[:, group].T)
+            return H
+
+        return Point(d, 0.5 * aligned, loss, C, hessian, lambda scale: scale * aligned - scale**2 * loss)
+
+    def coefficients(self, point: Point) -> Array:
+        return self._V @ (point.C.T * point.d)
+
+    def unpenalised(self) -> Array:
+        U, s, Vt = thin_svd(self._X)
+        return (self._problem.Y[:, self._problem.bottom].T @ U / s) @ Vt
+
+
+class ScaledSelectionLasso(Scaled):
+    """Let M = (S'DS)⁻¹, and regress y on S with weights D: the residual is u, ρ = u'Du, and the coefficients fall short
+    of MinT's by e. With Q = S'W⁻¹S and θ = (Q⁻¹ + ρI)⁻¹e,
+
+        C_j = M S_j' + θ u_j        fit = min L + ½ tr M + ½ e'θ
+    """
+
+    def __init__(self, problem: SelectionLasso) -> None:
+        self._problem, fit = problem, problem.benchmark
+        self._q, self._V = fit.spectrum
+        self._S = fit.S.toarray()
+        self._y = fit.y - fit.S @ (fit.G @ fit.y)  # given GS = I, the coherent part of y does not matter
+
+    def start(self, lam: float) -> tuple[float, Array]:
+        return lam, 1 / (lam * self._problem.w**2)
+
+    def evaluate(self, d: Array) -> Point | None:
+        S, V, least = self._S, self._V, self._problem.benchmark.least_loss
+        gram = S.T @ (d[:, None] * S)
+        try:
+            factor = cho_factor(gram, check_finite=False)
+        except LinAlgError:
+            return None
+        if (np.diag(factor[0]) <= _SINGULAR * np.sqrt(np.diag(gram))).any():
+            return None
+        MS = cho_solve(factor, S.T, check_finite=False)
+        b = MS @ (d * self._y)
+        u, e = self._y - S @ b, -V.T @ b
+        gain = 1 / (1 / self._q + d @ u**2)
+        theta, trace = gain * e, float(np.sum(MS**2 * d))
+        C, loss, aligned = MS.T @ V + np.outer(u, theta), 0.5 * float(theta**2 @ (1 / self._q)), trace + e @ theta
+
+        def hessian(members: Indices) -> Array:
+            pulls = C[members]
+            bent = pulls * u[members, None] * np.sqrt(gain)
+            return (S[members] @ MS[:, members]) * (pulls @ pulls.T) + bent @ bent.T
+
+        return Point(
+            d, least + 0.5 * aligned, least + loss, C, hessian, lambda scale: least + scale * aligned - scale**2 * loss
+        )
+
+    def coefficients(self, point: Point) -> Array:
+        return self._V @ (point.C.T * point.d)
+
+    def unpenalised(self) -> Array:
+        return self._problem.benchmark.G
