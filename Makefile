@@ -26,6 +26,7 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/certificates.py
 	"$(BIN)/python" benchmarks/memory.py
 	"$(BIN)/python" benchmarks/crossover.py
+	"$(BIN)/python" benchmarks/sparse_g.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
 $(VENV)/.core: pyproject.toml

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from recon_opt import BottomUp, Hierarchy, IComb, MinT, backtest
+from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, backtest
 
 SOURCE = "https://raw.githubusercontent.com/ShanikaLW/icomb-paper/HEAD/data/TRA-final.csv"
 METHODS = {
@@ -28,7 +28,7 @@ METHODS = {
         for standardize in ("xy", "x", "none")
         for intercept in (1, 0)
     },
-    # AUTO
+    "auto": Auto(),
 }
 
 

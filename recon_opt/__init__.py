@@ -5,6 +5,7 @@ from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
 from .evaluation.comparison import compare_backends
 from .hierarchy import Hierarchy
+from .reconcilers.auto import Auto
 from .reconcilers.erm import ERM
 from .reconcilers.icomb import IComb
 from .reconcilers.mint import MinT
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ERM",
+    "Auto",
     "BottomUp",
     "Hierarchy",
     "IComb",

@@ -60,7 +60,7 @@ class Backtest:
         """The change in MSFE from the base forecasts', in percent. Negative is better."""
         msfe = self.msfe()
         base = msfe.to_numpy()[:: len(self.forecasts)].repeat(len(self.forecasts), axis=0)
-        return 100 * (msfe / np.where(base > 0, base, np.nan) - 1).drop(index=BASE, level="method")
+        return (100 * (msfe.div(np.where(base > 0, base, np.nan)) - 1)).drop(index=BASE, level="method")
 
     def mase(self) -> pd.DataFrame:
         """Absolute errors, each over the seasonal naive forecast's mean one in its training window."""

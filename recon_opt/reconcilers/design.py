@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import DataError, OptionError, listing
+from ..errors import DataError, OptionError
 from ..solvers.maps import Array, Indices, LinearMap, Product
 from ..solvers.solution import Solution
 from .base import Reconciler
@@ -117,14 +117,7 @@ class Design:
         return None if self.anchor is None else self._fit_anchor(self.anchor, len(self.rows.X))
 
     def _fit_anchor(self, anchor: Reconciler, stop: int) -> FittedMap:
-        hierarchy, series = self.history.hierarchy, self._series
-        columns = np.full(hierarchy.n_series, -1)
-        columns[series[series >= 0]] = np.flatnonzero(series >= 0)
-        if (columns < 0).any():
-            raise DataError(
-                f"The anchor needs a forecast of every series, but the fitted values have no column named "
-                f"{listing(repr(hierarchy.names[i]) for i in np.flatnonzero(columns < 0))}."
-            )
+        hierarchy, columns = self.history.hierarchy, self.history.columns_of_series(self.rows.inputs, "The anchor")
         past = History(hierarchy, self.rows.Y[:stop], self.rows.X[:stop, columns], lead=self.history.lead)
         fitted = anchor._fit(past)
         if not fitted.linear.is_linear or fitted.drift is not None:

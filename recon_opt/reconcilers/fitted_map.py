@@ -36,6 +36,8 @@ class FittedMap:
     periods_used: Indices | None = None  # for each input
     metric: Covariance | None = None  # W, if the map is the projection in its metric
     chosen: dict[str, float] | None = None  # what else the fit settled on
+    reason: str = ""
+    errors: Array | None = None  # out of sample, if the fit has already found them
 
     def apply(self, x: Array) -> Array:
         return self.linear.apply(x - self.input_centre) + self.output_centre

@@ -40,6 +40,7 @@ class History:
     residuals: Any = None
     missing: str | None = None
     lead: int = 1
+    cut_from: int | None = None  # the periods of the whole history, if this is only its start
 
     def __post_init__(self) -> None:
         require_choice("missing", self.missing, (None, *MISSING))
@@ -114,6 +115,36 @@ class History:
         if not kept.all():
             X, Y = X[kept], Y[kept]
         return Rows(X, Y, inputs, np.flatnonzero(kept), known[kept].sum(axis=0))
+
+    def before(self, stop: int, any_regressors: bool) -> "History":
+        """The first `stop` periods."""
+        forecasts, actuals = self.forecasts("Rolling validation", any_regressors), self.actuals
+        start = forecasts.values[:stop]
+        fitted = start if labels_of(self.fitted) is None else Table(start, forecasts.columns).frame()
+        whole = self.cut_from or len(actuals.values)
+        return replace(self, actual=actuals.values[:stop], fitted=fitted, missing="unknown", cut_from=whole)
+
+    def of_series_only(self, method: str) -> tuple["History", list[str], Indices]:
+        """Without the regressors that are not the series' own forecasts; all the inputs; and where the series are."""
+        forecasts = self.forecasts(method, any_regressors=True)
+        inputs = list(forecasts.columns or [])
+        columns = self.columns_of_series(inputs, method)
+        if len(columns) == len(inputs):
+            return self, inputs, columns
+        own = replace(self, actual=self.actuals.values, fitted=forecasts.values[:, columns], missing="unknown")
+        return own, inputs, columns
+
+    def columns_of_series(self, inputs: list[str], method: str) -> Indices:
+        """For each series, the position of its own forecast among the inputs."""
+        series, names = self.series_among(inputs), self.hierarchy.names
+        columns = np.full(len(names), -1)
+        columns[series[series >= 0]] = np.flatnonzero(series >= 0)
+        if (columns < 0).any():
+            raise DataError(
+                f"{method} needs a forecast of every series, but the fitted values have no column named "
+                f"{listing(repr(names[i]) for i in np.flatnonzero(columns < 0))}."
+            )
+        return columns
 
     def series_among(self, inputs: list[str]) -> Indices:
         """For each input, the position of the series of that name, or −1."""

@@ -134,7 +134,7 @@ class IComb(Regression):
             return None
         if isinstance(weights, pd.Series) and actuals.index is not None:
             weights = weights.reindex(actuals.index)
-        return _checked_weights("row_weights", np.asarray(weights), len(actuals.values), "period")
+        return _checked_weights("row_weights", np.asarray(weights), history.cut_from or len(actuals.values), "period")
 
     def _penalty_weights(self, inputs: list[str]) -> Array | None:
         weights = self.penalty_weights
