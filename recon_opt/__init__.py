@@ -1,5 +1,6 @@
 """Reconcile hierarchical forecasts by convex optimisation, with fast certified solvers."""
 
+from .adapter import ReconOpt
 from .base_forecasts import forecast_base
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
@@ -14,6 +15,9 @@ from .reconcilers.prototype import Prototype
 from .reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from .reconcilers.sparse_g import SparseG
 from .solvers import register_backend
+from .storage import load
+from .tables.jobs import reconcile_table
+from .tables.writing import write_table
 
 __version__ = "0.1.0"
 
@@ -28,11 +32,15 @@ __all__ = [
     "MinTRegression",
     "Prototype",
     "ReconError",
+    "ReconOpt",
     "ReconWarning",
     "SparseG",
     "TopDown",
     "backtest",
     "compare_backends",
     "forecast_base",
+    "load",
+    "reconcile_table",
     "register_backend",
+    "write_table",
 ]

@@ -21,10 +21,10 @@ class Table:
     index: "pd.Index[Any] | None" = None
 
     def period(self, row: int) -> str:
-        return f"row {row}" if self.index is None else f"period {self.index[row]}"
+        return f"row {row}" if self.index is None else f"period {self.label(row)}"
 
     def label(self, row: int) -> str:
-        return f"row {row}" if self.index is None else str(self.index[row])
+        return f"row {row}" if self.index is None else str(self.index[row]).removesuffix(" 00:00:00")
 
     def take(self, rows: np.ndarray) -> "Table":
         if np.array_equal(rows, np.arange(len(self.values))):
@@ -41,8 +41,33 @@ class Table:
         return pd.DataFrame(self.values, self.index, self.columns, copy=False)
 
 
+def is_polars(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] == "polars" and hasattr(data, "columns")
+
+
+def from_polars(frame: Any) -> pd.DataFrame:
+    """Column by column, which needs no PyArrow."""
+    frame = frame.collect() if hasattr(frame, "collect") else frame
+    return pd.DataFrame({column.name: column.to_numpy() for column in frame.get_columns()})
+
+
+def as_pandas(data: Any) -> Any:
+    """A wide polars frame as a pandas one, with its column of periods as the index. Anything else is left alone."""
+    if not is_polars(data):
+        return data
+    time = _polars_time(data)
+    return from_polars(data) if time is None else from_polars(data).set_index(time)
+
+
+def _polars_time(frame: Any) -> str | None:
+    dated = [name for name, kind in frame.schema.items() if kind.is_temporal()]
+    return dated[0] if len(dated) == 1 else None
+
+
 def labels_of(data: Any) -> list[str] | None:
     """The series' names in a data frame, or in a pandas Series that holds one period."""
+    if is_polars(data):
+        return [name for name in data.columns if name != _polars_time(data)]
     if isinstance(data, pd.DataFrame):
         return [str(label) for label in data.columns]
     return [str(label) for label in data.index] if isinstance(data, pd.Series) else None
@@ -53,6 +78,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
 
     Every value is finite, or NaN if `gaps` allows it.
     """
+    data = as_pandas(data)
     labels, index = labels_of(data), data.index if isinstance(data, pd.DataFrame) else None
     values = _as_floats(data, what)
     if values.ndim == 1:
@@ -74,6 +100,10 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
 
 def like(data: Any, values: Array, names: list[str]) -> Any:
     """`values` in the kind that `data` came in, and in its column order where it has the same series."""
+    if is_polars(data):
+        result, time = like(as_pandas(data), values, names), _polars_time(data)
+        frame = type(data)({name: result[name].to_numpy() for name in result.columns})
+        return frame if time is None else frame.insert_column(min(data.columns.index(time), frame.width), data[time])
     labels = labels_of(data)
     if labels is None:
         return values[0] if np.ndim(data) == 1 else values
@@ -117,7 +147,7 @@ def _as_floats(data: Any, what: str) -> Array:
             if kind.kind not in "fiub" and not _holds_numbers(data.iloc[:, position]):
                 raise DataError(
                     f"The column {label!r} of the {what} is not numeric. Give one column for each series, "
-                    "with the periods in the index."
+                    "with the periods in the index. For a long table, use reconcile_table()."
                 )
     try:
         if isinstance(data, pd.DataFrame | pd.Series):

@@ -49,6 +49,9 @@ def forecast_base(
 ) -> BaseForecasts:
     """Forecast every series from its own past.
 
+    For a temporal hierarchy, give `actual` and `horizon` in single periods. Each order gets its own models, and the
+    results are arranged by cycle, with the horizon rounded up to whole ones.
+
     Parameters
     ----------
     actual, missing : as in `fit`. Unknown values are interpolated for the model, and get no fitted value.
@@ -56,9 +59,11 @@ def forecast_base(
         naive forecast stands in, with a `FallbackWarning`.
     season : periods in a cycle. By default it comes from the dates, and without dates it is 1.
     """
-    table = History(require_hierarchy(hierarchy), actual, missing=missing).actuals
-    require_regular(table.index)
     names, horizon = checked_models(models), require_count("horizon", horizon)
+    if require_hierarchy(hierarchy).time is not None:
+        return _across_time(hierarchy, actual, horizon, names, missing, n_jobs, progress)
+    table = History(hierarchy, actual, missing=missing).actuals
+    require_regular(table.index)
     season = season_of(table.index) if season is None else require_count("season", season)
     values = forecast_all(hierarchy.names, table.values, horizon, names, season, n_jobs, progress)
     columns, m = pooled_names(hierarchy.names, names), hierarchy.n_series
@@ -66,6 +71,25 @@ def forecast_base(
     fitted = pd.DataFrame(values[:-horizon], index, columns)
     forecasts = pd.DataFrame(values[-horizon:], following(index, horizon), columns)
     return BaseForecasts(fitted.iloc[:, :m], forecasts.iloc[:, :m], fitted, forecasts)
+
+
+def _across_time(
+    hierarchy: Hierarchy, actual: Any, horizon: int, models: Sequence[str], missing: str | None, *running: Any
+) -> BaseForecasts:
+    time = hierarchy.time
+    assert time is not None
+    sums, cycles, m = time.sums(actual, missing=missing), -(-horizon // time.season), time.series.n_series
+    made = {}
+    for order, table in sums.items():
+        season = time.season // order
+        made[order] = forecast_all(time.series.names, table.to_numpy(), cycles * season, models, season, *running)
+    blocks = [time.arrange({order: made[order][:, i : i + m] for order in made}) for i in range(0, made[1].shape[1], m)]
+    values, columns = np.hstack(blocks), pooled_names(hierarchy.names, models)
+    fitted = pd.DataFrame(values[:-cycles], time.arrange(sums).index, columns)
+    forecasts = pd.DataFrame(values[-cycles:], following(sums[1].index, cycles * time.season)[:: time.season], columns)
+    return BaseForecasts(
+        fitted.iloc[:, : hierarchy.n_series], forecasts.iloc[:, : hierarchy.n_series], fitted, forecasts
+    )
 
 
 def checked_models(models: str | Sequence[str]) -> tuple[str, ...]:

@@ -20,6 +20,7 @@ from .solvers.errors import (
 
 __all__ = [
     "BackendError",
+    "ConflictError",
     "ConvergenceWarning",
     "DataError",
     "EncodingWarning",
@@ -28,6 +29,7 @@ __all__ = [
     "GridEdgeWarning",
     "HierarchyError",
     "IncoherenceWarning",
+    "IncompleteCycleWarning",
     "MissingExtraError",
     "MissingValuesWarning",
     "NotFittedError",
@@ -51,6 +53,10 @@ class HierarchyError(ReconError, ValueError):
 
 class DataError(ReconError, ValueError):
     """The values have the wrong shape or labels, are not finite, are too few, or do not add up."""
+
+
+class ConflictError(ReconError, ValueError):
+    """No coherent forecasts meet all the bounds and fixed values."""
 
 
 class FileError(ReconError):
@@ -79,6 +85,10 @@ class ZeroVarianceWarning(ReconWarning):
 
 class MissingValuesWarning(ReconWarning):
     """The history has gaps; the message says how they were handled."""
+
+
+class IncompleteCycleWarning(ReconWarning):
+    """Periods at the start or end do not fill a cycle, and were left out."""
 
 
 class IncoherenceWarning(ReconWarning):

@@ -1,5 +1,6 @@
 """Read the season and the calendar off the dates."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def season_of(index: "pd.Index[Any] | None") -> int:
 def following(index: "pd.Index[Any]", count: int) -> "pd.Index[Any]":
     """The next periods after an index that is in order. Where its labels have no pattern, the steps ahead."""
     if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1] + 1, periods=count)
+        return pd.period_range(index[-1], periods=count * _ordinal_step(index) + 1)[:: _ordinal_step(index)][1:]
     if isinstance(index, pd.DatetimeIndex):
         return pd.date_range(index[-1], periods=count + 1, freq=_step(index))[1:]
     if pd.api.types.is_integer_dtype(index):
@@ -44,7 +45,7 @@ def absent_periods(index: "pd.Index[Any] | None") -> "pd.Index[Any]":
         return pd.Index([])
     whole: pd.Index[Any] = index
     if isinstance(index, pd.PeriodIndex):
-        whole = pd.period_range(index[0], index[-1])
+        whole = pd.period_range(index[0], index[-1])[:: _ordinal_step(index)]
     elif isinstance(index, pd.DatetimeIndex):
         whole = pd.date_range(index[0], index[-1], freq=_step(index))
     elif pd.api.types.is_integer_dtype(index) and np.diff(index).min() > 0:
@@ -58,6 +59,10 @@ def require_regular(index: "pd.Index[Any] | None") -> None:
             f"The history skips the periods {listing(absent.astype(str))}, so its season would slip. Add them, with "
             'NaN and missing="zero" or "unknown" if they have no values.'
         )
+
+
+def _ordinal_step(index: pd.PeriodIndex) -> int:
+    return max(min(((later - earlier).n for earlier, later in pairwise(index)), default=1), 1)
 
 
 def _step(index: pd.DatetimeIndex) -> Any:

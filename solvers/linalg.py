@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.linalg import LinAlgError, lapack, qr, svd
 
-from .maps import Array
+from .maps import Array, Factored, LinearMap
 
 _EPS = float(np.finfo(float).eps)
 # Past this ratio of column norms an ordinary SVD loses the small columns in the rounding of the large.
 _GRADED = 1e6
+_LARGE = 1e6  # entries
 
 
 def rank_factors(A: Array) -> tuple[Array, Array, Array]:
@@ -46,6 +47,24 @@ def thin_svd(A: Array, negligible: float = 0.0) -> tuple[Array, Array, Array]:
     return U[:, :rank], s[:rank], Vt[:rank]
 
 
+def is_large_and_wide(A: Array) -> bool:
+    """Then the small matrix AA' is many times cheaper than a factorisation of A."""
+    return A.size >= _LARGE and A.shape[1] >= 2 * len(A)
+
+
+def row_basis(A: Array) -> tuple[Array, LinearMap | None]:
+    """If A is large and wide, L with LL' = AA' to rounding, and the rotation that takes L back to A. Otherwise A."""
+    if not is_large_and_wide(A):
+        return A, None
+    squares, U = np.linalg.eigh(A @ A.T)
+    if not (kept := squares > 16 * _EPS * max(squares[-1], 0.0)).any():
+        return A[:, :1], Factored(1, np.zeros(1, np.intp), A[:1])
+    U, s = U[:, kept], np.sqrt(squares[kept])
+    return U * s, Factored(len(s), np.arange(len(s)), (U / s).T, right=A)
+
+
 def row_factor(A: Array) -> Array:
     """L with LL' = AA' and no more columns than rows: A, rotated."""
+    if is_large_and_wide(A):
+        return row_basis(A)[0]
     return A if A.shape[1] <= len(A) else np.transpose(np.linalg.qr(A.T, mode="r"))

@@ -129,6 +129,9 @@ class Sparse(LinearMap):
     def apply(self, x: Array) -> Array:
         return x @ self.matrix
 
+    def _dense(self) -> Array:
+        return self.matrix.toarray()
+
     def used_inputs(self) -> Indices:
         return np.flatnonzero(np.diff(self.matrix.indptr))
 
@@ -146,6 +149,11 @@ class Product(LinearMap):
 
     def apply(self, x: Array) -> Array:
         return self.second.apply(self.first.apply(x))
+
+    def _dense(self) -> Array:
+        if isinstance(self.first, Sparse):
+            return self.first.matrix @ self.second._dense()
+        return self.second.apply(self.first._dense())
 
     def used_inputs(self) -> Indices:
         if isinstance(self.first, Sparse):

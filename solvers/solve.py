@@ -22,16 +22,29 @@ def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANC
 
 
 def solve_path(
-    problem: PathProblem, lams: ArrayLike, backend: str = "auto", tol: float = DEFAULT_TOLERANCE
+    problem: PathProblem,
+    lams: ArrayLike,
+    backend: str = "auto",
+    tol: float = DEFAULT_TOLERANCE,
+    max_kept: int | None = None,
 ) -> list[Solution]:
-    """Solve the problem at each of the positive `lams`. The solutions come in the order given."""
+    """Solve the problem at each of the positive `lams`. The solutions come in the order given.
+
+    With `max_kept`, λ must descend, and the path ends at the first solution that reads that many inputs.
+    """
     lams = checked_lams(lams)
     order = np.argsort(-lams, kind="stable")
     problem = problem.at(lams.max())
+    if max_kept is not None and (np.diff(lams) > 0).any():
+        raise OptionError("max_kept ends a path early, so its values of λ must descend.")
+    solutions = []
     with threads_for(problem):
-        solutions = list(path_backend(problem, backend).path(problem, lams[order], tol, 0.1 * tol))
+        for solution in path_backend(problem, backend).path(problem, lams[order], tol, 0.1 * tol):
+            solutions.append(solution)
+            if max_kept is not None and len(solution.map.used_inputs()) >= max_kept:
+                break
     warn_if_inaccurate(gaps_to_meet(solutions), tol, backend)
-    return [solutions[i] for i in np.argsort(order)]
+    return [solutions[i] for i in np.argsort(order)[: len(solutions)]]
 
 
 def checked_lams(lams: ArrayLike) -> Array:

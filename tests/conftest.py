@@ -24,6 +24,11 @@ def tourism_folder():
 
 
 @pytest.fixture(scope="session")
+def labour_file(tourism_folder):
+    return tourism_folder.parent / "labour" / "unemployed.csv"
+
+
+@pytest.fixture(scope="session")
 def study(tourism_folder):
     with np.load(tourism_folder / "ets_base.npz") as arrays:
         study = dict(arrays)

@@ -1,6 +1,7 @@
 """Small data, and plain reference formulas that share no code with the package."""
 
 import numpy as np
+import pandas as pd
 
 from recon_opt import Hierarchy
 
@@ -18,6 +19,10 @@ def history(hierarchy=TREE, periods=40, seed=0):
     noise = random.normal(size=actual.shape) + random.normal(size=(len(actual), 1))
     forecasts = actual + noise * np.linspace(3, 1, hierarchy.n_series)
     return actual[:periods], forecasts[:periods], forecasts[periods:]
+
+
+def monthly(values, columns=TREE.names, start="2020-01"):
+    return pd.DataFrame(values, pd.period_range(start, periods=len(values), freq="M"), columns)
 
 
 def assert_close(actual, expected, tolerance=1e-9):

@@ -3,12 +3,14 @@
 import io
 import sys
 import warnings
+from functools import cache
 from typing import Annotated
 
 import typer
 
 from .. import __version__
 from ..errors import ReconError, ReconWarning
+from .backtest import backtest
 from .compare import compare
 from .demo import demo
 from .reconcile import reconcile
@@ -20,6 +22,7 @@ app.command()(reconcile)
 app.command()(demo)
 app.command()(verify)
 app.command()(compare)
+app.command()(backtest)
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,8 +43,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no λ
     with warnings.catch_warnings():
-        warnings.simplefilter("default", ReconWarning)
-        warnings.showwarning = lambda message, *_, **__: messages().print(f"warning: {message}")
+        warnings.simplefilter("always", ReconWarning)
+        once = cache(messages().print)
+        warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
         try:
             app(arguments, prog_name="recon-opt")
         except ReconError as error:

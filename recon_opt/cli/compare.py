@@ -11,11 +11,12 @@ from rich.table import Table
 
 from .. import Hierarchy, compare_backends
 from ..errors import OptionError
+from ..hierarchy.actuals import read_actuals
 from ..simulation import simulate
 from ..tables.inputs import read_inputs
-from ..tables.writing import check_output, write_csv
+from ..tables.writing import check_output, write_table
 from .methods import METHOD_HELP, build_reconcilers
-from .options import FileOptions, FittedFile, HistoryFile, MethodOptions, grouped
+from .options import FileOptions, FittedFile, HistoryFile, MethodOptions, Structure, grouped
 from .terminal import messages, show
 
 _FORMATS = {"objective": ".10g", "gap": ".1e", "distance": ".1e", "incoherence": ".1e", "seconds": ".3f"}
@@ -28,7 +29,7 @@ def compare(
     history: HistoryFile = None,
     fitted: FittedFile = None,
     forecasts: Annotated[Path | None, typer.Option(help="Base forecasts, which most of sparse-G needs.")] = None,
-    structure: Annotated[str | None, typer.Option(help="Key columns; / nests and * crosses.")] = None,
+    structure: Structure = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write the table to this file.")] = None,
     options: MethodOptions,
     files: FileOptions,
@@ -43,10 +44,7 @@ def compare(
         check_output(output, paths)
     if bool(paths) != (structure is not None):
         raise OptionError("Give both --structure and the files, or neither for a simulated problem.")
-    data: tuple[Any, ...] = _simulated()
-    if structure is not None:
-        inputs = read_inputs(structure, forecasts or fitted or paths[0], history, fitted, files.reading())
-        data = inputs.hierarchy, inputs.actual, inputs.fitted, inputs.base if forecasts else None
+    data = _simulated() if structure is None else _read(structure, history, fitted, forecasts, files)
     table = compare_backends(
         model,
         *data[:3],
@@ -56,9 +54,19 @@ def compare(
     )
     _print(table, data[0])
     if output is not None:
-        write_csv(table.reset_index(), output)
+        write_table(table, output)
     if (table.status == "failed").all():
         raise typer.Exit(1)
+
+
+def _read(
+    structure: str, history: Path | None, fitted: Path | None, forecasts: Path | None, files: FileOptions
+) -> tuple[Any, ...]:
+    """The first model and cutoff."""
+    inputs = read_inputs(structure, forecasts or fitted or history, history, fitted, files.reading())
+    job = next(inputs.jobs())
+    actual = None if job.actual is None else read_actuals(inputs.hierarchy, job.actual, files.missing).frame()
+    return inputs.hierarchy, actual, job.fitted, job.base if forecasts else None
 
 
 def _simulated() -> tuple[Any, ...]:

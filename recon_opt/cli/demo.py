@@ -7,7 +7,8 @@ import typer
 from rich import box
 from rich.table import Table
 
-from .. import BottomUp, IComb, MinT
+from .. import Auto, BottomUp, IComb, MinT
+from ..reconcilers.base import configured
 from ..simulation import simulate
 from .terminal import progress_bar, show
 
@@ -27,12 +28,11 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
         "MinT shrink": MinT(),
         "IComb ridge": IComb(),
         "IComb lasso": IComb("lasso"),
+        "Auto": Auto(),
     }
     for name, model in models.items():
         with progress_bar(f"Tuning {name}") as progress:
-            if isinstance(model, IComb):
-                model.progress = progress
-            forecasts[name] = model.fit(hierarchy, *history).reconcile(base)
+            forecasts[name] = configured(model, progress=progress).fit(hierarchy, *history).reconcile(base)
 
     table = Table("", title="Root mean squared error on the held-out months", box=box.SIMPLE_HEAD)
     for heading in (*hierarchy.levels, "MSE vs base", "Incoherence"):

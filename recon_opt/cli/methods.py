@@ -8,7 +8,7 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import ERM, BottomUp, IComb, MiddleOut, MinT, MinTRegression, Prototype, SparseG, TopDown
+from .. import ERM, Auto, BottomUp, IComb, MiddleOut, MinT, MinTRegression, Prototype, SparseG, TopDown
 from ..errors import FileError, OptionError, require_choice
 from ..reconcilers.base import Reconciler, configured
 from ..reconcilers.covariance import COVARIANCES
@@ -28,6 +28,7 @@ _SPARSE = (*_SOLVING, "lam", "grid", "holdout")
 _KEYWORDS = {"proportions": "method"}
 
 METHODS = {
+    "auto": Method(Auto),
     "bottom-up": Method(BottomUp),
     "top-down": Method(TopDown, ("proportions", "path")),
     "middle-out": Method(MiddleOut, ("proportions", "path", "level")),

@@ -17,14 +17,20 @@ from ..base_forecasts import checked_models, forecast_all, pooled_names
 from ..errors import DataError, OptionError, warn
 from ..hierarchy import Hierarchy
 from ..reconcilers.base import Reconciler, configured
+from ..reconcilers.bounds import Demands
 from ..reconcilers.history import History
 from ..reconcilers.options import require_count, require_hierarchy
+from ..reconcilers.uncertainty import checked_levels
 from ..seasons import require_regular, season_of
+from ..solvers.maps import Array
 from ..solvers.memory import require_memory
 from .cache import Cache, Result, digest
 from .origin import Origin, reconcile_at
+from .probabilistic import Scoring, Unreconciled
 from .runner import Runner, Task
 from .scores import BASE, Backtest, naive_scales
+
+_FIT_COLUMNS = ["lam", "kept", "gap", "seconds"]
 
 
 def backtest(
@@ -39,6 +45,11 @@ def backtest(
     base: Any = "ets",
     season: int | None = None,
     missing: str | None = None,
+    limits: Mapping[str, Any] | None = None,
+    level: Any = None,
+    interval_method: str = "gaussian",
+    paths: int = 500,
+    seed: int = 0,
     cache: str | Path | None = None,
     n_jobs: int = -1,
     scheduler: Any = None,
@@ -58,6 +69,8 @@ def backtest(
         - (fitted, forecasts), each with one entry for every origin that is `step` = 1 apart.
         - {number of periods before the origin: (fitted, forecasts)}, which also sets the origins.
         Fitted values end at the origin, and may be None for methods that need none.
+    limits : options of `reconcile`, such as {"nonnegative": True}.
+    level, interval_method, paths, seed : with levels such as (80, 95), also score intervals and sample paths.
     cache : a folder in which finished work is kept, so that a run can resume or be extended. Work that calls a
         function of yours is not kept, since the function may change.
     n_jobs, scheduler : processes to use here; or a Dask scheduler's address, or a client.
@@ -73,17 +86,28 @@ def backtest(
 
     runner, report = Runner(Cache(cache), n_jobs, scheduler), progress or (lambda stage, done, total: None)
     origins = _with_base(origins, base, runner, partial(report, "Base forecasts"))
+    future, limits = _futures(table, origins), dict(limits or {})
+    Demands.of(limits)
+    if level is not None:
+        models = {BASE: Unreconciled(), **models}
     tasks = []
-    for origin in origins:
-        key = origin.key()
+    for origin, after in zip(origins, future, strict=True):
+        scoring = None if level is None else Scoring(after, checked_levels(level), interval_method, paths, seed)
+        key = digest(origin.key(), limits, scoring) if limits or scoring else origin.key()
         for name, model in models.items():
-            work = partial(
-                reconcile_at, origin, configured(model, n_jobs=1, season=getattr(model, "season", None) or season)
-            )
-            tasks.append(Task(f"{name} at {origin.label}", key and digest(key, work.args[1]), work))
+            model = configured(model, n_jobs=1, season=getattr(model, "season", None) or season)
+            work = partial(reconcile_at, origin, model, {} if name == BASE else limits, scoring)
+            tasks.append(Task(f"{name} at {origin.label}", key and digest(key, model), work))
     results = runner.run(tasks, partial(report, "Reconciling"))
     _repeat_warnings(tasks, results)
-    return _gathered(table, origins, list(models), results)
+    return _gathered(origins, future, list(models), results, [] if level is None else checked_levels(level))
+
+
+def _futures(table: Table, origins: list[Origin]) -> Array:
+    """origins × horizon × m, with NaN past the end."""
+    horizon = origins[0].horizon
+    padded = np.pad(table.values, ((0, horizon), (0, 0)), constant_values=np.nan)
+    return np.array([padded[origin.stop : origin.stop + horizon] for origin in origins])
 
 
 def _named(reconcilers: Any) -> dict[str, Reconciler]:
@@ -179,19 +203,24 @@ def _repeat_warnings(tasks: list[Task], results: list[Result]) -> None:
         warn(messages[0] + others, getattr(errors, kind))
 
 
-def _gathered(table: Table, origins: list[Origin], names: list[str], results: list[Result]) -> Backtest:
-    hierarchy, horizon = origins[0].hierarchy, origins[0].horizon
-    padded = np.vstack([table.values, np.full((horizon, hierarchy.n_series), np.nan)])
-    forecasts = {BASE: np.array([origin.own_base() for origin in origins])}
-    forecasts |= {
-        name: np.array([each.arrays["forecasts"] for each in results[i :: len(names)]]) for i, name in enumerate(names)
+def _gathered(
+    origins: list[Origin], future: Array, names: list[str], results: list[Result], levels: list[float]
+) -> Backtest:
+    stacked = {
+        field: {
+            name: np.array([each.arrays[field] for each in results[i :: len(names)]]) for i, name in enumerate(names)
+        }
+        for field in (results[0].arrays if results else ())
     }
+    forecasts = {BASE: np.array([origin.own_base() for origin in origins])} | stacked.pop("forecasts", {})
     labels = pd.Index([origin.index[-1] for origin in origins], name="origin")
     fits = pd.DataFrame(
-        [{column: result.notes[column] for column in ("lam", "kept", "gap", "seconds")} for result in results],
+        [[result.notes[column] for column in _FIT_COLUMNS] for result in results],
         pd.MultiIndex.from_product([labels, names], names=["origin", "method"]),
+        _FIT_COLUMNS,
         dtype=float,
     )
-    scales = np.array([naive_scales(origin.actual, origin.season) for origin in origins])
-    future = np.array([padded[origin.stop : origin.stop + horizon] for origin in origins])
-    return Backtest(hierarchy, labels, np.array([origin.stop for origin in origins]), future, forecasts, fits, scales)
+    stops, scales = [origin.stop for origin in origins], [naive_scales(each.actual, each.season) for each in origins]
+    return Backtest(
+        origins[0].hierarchy, labels, future, forecasts, fits, np.array(stops), np.array(scales), levels, stacked
+    )

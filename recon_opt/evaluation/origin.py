@@ -12,6 +12,7 @@ from ..hierarchy import Hierarchy
 from ..reconcilers.base import Reconciler
 from ..solvers.maps import Array
 from .cache import Result, digest
+from .probabilistic import Scoring
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Origin:
 
     @property
     def label(self) -> str:
-        return f"origin {self.index[-1]}"
+        return f"origin {self.index[-1]}".removesuffix(" 00:00:00")
 
     def key(self) -> str | None:
         hierarchy = self.hierarchy
@@ -74,12 +75,14 @@ class Origin:
         return np.pad(values, ((absent, 0), (0, 0)), constant_values=np.nan) if absent else values
 
 
-def reconcile_at(origin: Origin, model: Reconciler) -> Result:
+def reconcile_at(origin: Origin, model: Reconciler, limits: dict[str, Any], scoring: Scoring | None) -> Result:
+    """`scoring` holds the actuals that followed. It reads them once the forecasts are made."""
     hierarchy = origin.hierarchy
     inputs = origin.inputs if model._any_regressors else hierarchy.names
     actual = pd.DataFrame(origin.actual, origin.index, hierarchy.names)
     fitted = None if origin.fitted is None else pd.DataFrame(origin.fitted[:, : len(inputs)], origin.index, inputs)
-    base = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
-    model.fit(hierarchy, actual, fitted, base=base, missing="unknown")
-    notes = {"lam": model.lam_, "kept": len(model.kept_), "gap": model.report_.gap}
-    return Result({"forecasts": model.reconcile(base)[hierarchy.names].to_numpy()}, notes)
+    base = origin.base[:, : len(inputs)]
+    model.fit(hierarchy, actual, fitted, base=pd.DataFrame(base, columns=inputs), missing="unknown")
+    base = pd.DataFrame(base, columns=inputs)[model._fitted.inputs].to_numpy()
+    arrays = {"forecasts": model.reconcile(base, **limits)} | (scoring.of(model, base, limits) if scoring else {})
+    return Result(arrays, {"lam": model.lam_, "kept": len(model.kept_), "gap": model.report_.gap})

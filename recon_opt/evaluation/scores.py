@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, require_choice
+from ..errors import DataError, OptionError, require_choice
 from ..hierarchy import Hierarchy
 from ..solvers.maps import Array, Indices
 
@@ -46,11 +46,13 @@ class Backtest:
 
     hierarchy: Hierarchy
     origins: "pd.Index[Any]"
-    _stops: Indices
     actual: Array
     forecasts: dict[str, Array]
     fits: pd.DataFrame
+    _stops: Indices
     _scales: Array  # origins × 2 × m
+    _interval_levels: list[float]
+    _path_scores: dict[str, dict[str, Array]]
 
     def msfe(self) -> pd.DataFrame:
         """Mean squared forecast error."""
@@ -69,6 +71,27 @@ class Backtest:
     def rmsse(self) -> pd.DataFrame:
         """Each series' root mean squared error, scaled likewise. Series that never change are left out of both."""
         return self._table(lambda name: _mean((self._errors(name) / self._scales[:, None, 1]) ** 2, 0), np.sqrt)
+
+    def coverage(self, level: float) -> pd.DataFrame:
+        """The percentage of actuals inside the intervals of that level."""
+        inside = self._scored("inside")
+        if level not in self._interval_levels:
+            raise OptionError(f"The backtest has intervals at the levels {self._interval_levels}, not at {level!r}.")
+        return self._table(lambda name: 100 * _mean(inside[name][:, self._interval_levels.index(level)], 0))
+
+    def crps(self) -> pd.DataFrame:
+        """The continuous ranked probability score of the sample paths, in the data's units. Lower is better."""
+        return self._table(lambda name: _mean(self._scored("crps")[name], 0))
+
+    def energy_score(self) -> pd.DataFrame:
+        """Its counterpart for all the series jointly, so it has only the level "All"."""
+        m, scores = self.hierarchy.n_series, self._scored("energy")
+        return self._table(lambda name: _mean(scores[name], 0)[:, None].repeat(m, axis=1)).iloc[-len(self.forecasts) :]
+
+    def _scored(self, name: str) -> dict[str, Array]:
+        if not self._path_scores:
+            raise OptionError("The backtest made no intervals. Run it with level=(80, 95), or --interval 80,95.")
+        return self._path_scores[name]
 
     def difference_test(self, method: str, other: str = BASE) -> pd.DataFrame:
         """Diebold and Mariano's test of equal MSFE, at each level. A negative statistic favours `method`.

@@ -1,11 +1,15 @@
 """Complete the actuals, and tell those that were rounded from those that do not add up."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 
-from ..arrays import Table
-from ..errors import DataError, listing
+from ..arrays import Table, as_table, labels_of
+from ..errors import DataError, listing, require_choice
 from ..solvers.maps import Array
-from .hierarchy import Hierarchy
+
+if TYPE_CHECKING:
+    from .hierarchy import Hierarchy
 
 MISSING = ("zero", "unknown")
 _EXACT = 1e-15
@@ -13,7 +17,23 @@ _SIGNIFICANT_DIGITS = 5e-5  # covers single precision, and numbers printed to fi
 _MOST_ROUNDING = 0.05  # of the aggregate's usual size, so that small counts cannot hide a real mismatch
 
 
-def completed_actuals(hierarchy: Hierarchy, actual: Table, missing: str | None) -> Table:
+def read_actuals(hierarchy: "Hierarchy", actual: Any, missing: str | None) -> Table:
+    """All m series, from an array, or from a data frame that may hold only the bottom ones."""
+    require_choice("missing", missing, (None, *MISSING))
+    labels, names, wanted = labels_of(actual), hierarchy.names, np.ones(hierarchy.n_series, bool)
+    if labels is not None:
+        given = set(labels)
+        wanted = np.array([name in given for name in names])
+        wanted[hierarchy.bottom] = True
+    table = as_table(actual, "actuals", [names[i] for i in np.flatnonzero(wanted)], gaps=True)
+    values = table.values
+    if not wanted.all():
+        values = np.full((len(values), len(names)), np.nan)
+        values[:, wanted] = table.values
+    return _completed(hierarchy, Table(values, names, table.index), missing)
+
+
+def _completed(hierarchy: "Hierarchy", actual: Table, missing: str | None) -> Table:
     """Coherent actuals. An absent aggregate is summed, and an absent bottom value is what `missing` says."""
     values, absent = actual.values, np.isnan(actual.values)
     if not absent.any():
@@ -33,9 +53,13 @@ def completed_actuals(hierarchy: Hierarchy, actual: Table, missing: str | None) 
     return Table(np.where(unknown, values, checked) if unknown.any() else checked, actual.columns, actual.index)
 
 
-def _coherent_actuals(hierarchy: Hierarchy, actual: Table) -> Array:
+def _coherent_actuals(hierarchy: "Hierarchy", actual: Table) -> Array:
     """The actuals, with rounded aggregates summed afresh. A larger mismatch is an error."""
     values, weights = actual.values, abs(hierarchy.S_perp)
+    # One fixed random mix of the periods shows any mismatch, at a small part of the cost.
+    mix, sizes = np.random.default_rng(0).normal(size=len(values)), np.sqrt(np.einsum("ti,ti->i", values, values))
+    if (np.abs(mix @ values @ hierarchy.S_perp) <= 2 * _EXACT * (sizes @ weights)).all():
+        return values
     mismatch, size = np.abs(values @ hierarchy.S_perp), np.abs(values) @ weights
     if (mismatch <= _EXACT * size).all():
         return values

@@ -11,13 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import as_table, like
+from ..arrays import as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
 from ..solvers.maps import Indices
 from ..solvers.problems.min_trace import orthogonal_complement
 from .constraints import solve_constraints
 from .keys import build_from_keys
 from .matrix import as_sparse, bottom_rows
+from .parents import build_from_parents
+from .temporal import TimeScales, checked_orders
 from .tree import levels_by_depth
 
 
@@ -33,6 +35,7 @@ class Hierarchy:
     bottom : the positions of the n bottom series, in the order of S's columns.
     levels : each level's name, with the positions of its series.
     keys : from `from_keys` only, each series' keys, with None where it sums over one.
+    time : for a temporal hierarchy, its layout, which arranges data for it.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class Hierarchy:
     bottom: Indices
     keys: pd.DataFrame | None = None
     _levels: dict[str, Indices] | None = None
+    time: TimeScales | None = None
 
     @classmethod
     def from_keys(cls, frame: pd.DataFrame, structure: str) -> "Hierarchy":
@@ -54,11 +58,15 @@ class Hierarchy:
         Rows may repeat, and rows with blank keys are aggregates. Series come level by level from the total
         down, sorted by key within a level.
         """
-        return cls(*build_from_keys(frame, structure))
+        return cls(*build_from_keys(from_polars(frame) if is_polars(frame) else frame, structure))
 
     @classmethod
     def from_summing_matrix(cls, S: Any, names: Iterable[object] | None = None) -> "Hierarchy":
-        """From a dense or sparse m × n matrix with its rows in any order. A data frame's index gives names."""
+        """From a dense or sparse m × n matrix with its rows in any order. A data frame's index gives names, or
+        its first column if that is text."""
+        S = from_polars(S) if is_polars(S) else S
+        if isinstance(S, pd.DataFrame) and S.shape[1] and pd.api.types.infer_dtype(S.iloc[:, 0].tolist()) == "string":
+            S = S.set_index(S.columns[0])
         matrix = as_sparse(S, "summing matrix")
         labelled = isinstance(S, pd.DataFrame) and names is None
         labels = _checked_names(S.index if labelled else names, matrix.shape[0], "rows")
@@ -76,6 +84,28 @@ class Hierarchy:
         labels = _checked_names(A.columns if labelled else names, matrix.shape[1], "columns")
         S, bottom = solve_constraints(matrix)
         return cls(S, labels, bottom)
+
+    @classmethod
+    def from_parents(cls, links: Any) -> "Hierarchy":
+        """From a table with the columns "parent" and "child", or from {child: parent}. A root's parent is blank."""
+        return cls(*build_from_parents(from_polars(links) if is_polars(links) else links))
+
+    @classmethod
+    def temporal(cls, season: int, orders: Iterable[int] | None = None, name: str = "y") -> "Hierarchy":
+        """One series at several time scales: see `across_time`."""
+        return cls(
+            sparse.csr_array([[1.0]]), [name], np.zeros(1, np.intp), None, {name: np.zeros(1, np.intp)}
+        ).across_time(season, orders)
+
+    def across_time(self, season: int, orders: Iterable[int] | None = None) -> "Hierarchy":
+        """The cross-temporal hierarchy: each series at each time scale, within one cycle of `season` periods.
+
+        `orders` are the lengths of the sums; by default, every divisor of the season. "A@3.2" names A's second sum of
+        3 periods. `time.arrange` puts data into this layout, and `time.split` takes it out.
+        """
+        time = TimeScales(self, season, checked_orders(season, orders))
+        S, bottom, levels = time.structure()
+        return type(self)(S, time.names, bottom, None, levels, time)
 
     @property
     def n_series(self) -> int:

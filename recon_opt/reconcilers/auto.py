@@ -28,6 +28,17 @@ _BIAS_DECAY = 0.95
 
 
 @dataclass(eq=False, repr=False)
+class _OwnForecasts(Reconciler):
+    """Shrinkage MinT, which ignores any regressors but the series' own forecasts."""
+
+    _any_regressors = True
+
+    def _fit(self, history: History) -> FittedMap:
+        own, inputs, columns = history.of_series_only("Auto")
+        return MinT()._fit(own).reading(inputs, columns)
+
+
+@dataclass(eq=False, repr=False)
 class Auto(Reconciler):
     """A weighted mean of shrinkage MinT and five IComb ridges, with weights from the past alone.
 
@@ -104,6 +115,10 @@ class Auto(Reconciler):
             chosen=weights,
             reason=f"{1 - share:.0%} MinT and {share:.0%} IComb" + f", as {why}" * (share < 1),
         )
+
+    def _settled(self, fitted_map: FittedMap) -> Reconciler:
+        """Reached only where IComb has no share: otherwise the fit has its errors already."""
+        return _OwnForecasts()
 
     def _ridges(self, history: History, count: int) -> tuple[dict[str, FittedMap], Array]:
         """Each ridge's map, and the rolling errors of their mean."""

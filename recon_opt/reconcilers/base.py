@@ -1,23 +1,28 @@
 """What all reconcilers share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import as_table, like
-from ..errors import NotFittedError
+from ..errors import DataError, NotFittedError
 from ..hierarchy import Hierarchy
+from ..solvers.maps import Array
 from ..solvers.solution import Report
 from .fitted_map import Fit, FittedMap
+from .forecasting import Forecasting
 from .history import History, by_horizon, has_horizons
 from .options import require_hierarchy
+from .rolling import rolling_errors
+
+_LARGE = 1e6  # values in the history, past which the rolling errors come from fewer refits
 
 
-class Reconciler(ABC):
+class Reconciler(Forecasting):
     """Subclasses are dataclasses: the constructor only stores, and `fit` checks the options.
 
     After a fit on past forecasts for several horizons, `coef_`, `intercept_`, `G_`, `lam_` and `validation_` have one
@@ -52,7 +57,7 @@ class Reconciler(ABC):
         self._state = None  # a failed fit must not leave the last one's results behind
         history = History(require_hierarchy(hierarchy), actual, fitted, base, residuals, missing)
         histories = by_horizon(history) if has_horizons(fitted) else [history]
-        self._state = Fit(hierarchy, tuple(map(self._fit, histories)), has_horizons(fitted))
+        self._state = Fit(hierarchy, tuple(map(self._fit, histories)), has_horizons(fitted), tuple(histories))
         return self
 
     @abstractmethod
@@ -63,15 +68,43 @@ class Reconciler(ABC):
         """Whether the map depends on the history."""
         return True
 
-    def reconcile(self, base: Any) -> Any:
-        """Coherent forecasts, horizon × m, from base forecasts with the columns that `fitted` had.
+    @property
+    def _needs_fitted(self) -> bool:
+        return self._learns
 
-        A data frame is matched by label and gives a data frame. A vector gives a vector.
-        """
+    def _settled(self, fitted_map: FittedMap) -> "Reconciler":
+        """The model with the weights that it tuned to, so that a refit need not tune."""
+        return (
+            self if fitted_map.validation is None else configured(self, lam=fitted_map.lam, **fitted_map.chosen or {})
+        )
+
+    def _error_periods(self, T: int) -> int:
+        return T // 2 if self._learns else T
+
+    def _past_errors(self, which: int) -> Array:
         fit = self._fitted
-        table = as_table(base, "base forecasts", fit.inputs)
-        order = table.time_order()
-        return like(base, fit.apply(table.values[order])[np.argsort(order)], fit.hierarchy.names)
+        if which not in fit.errors:
+            fitted_map, history = fit.maps[which], fit.histories[which]
+            errors = fitted_map.errors
+            if errors is None and history.fitted is None and history.residuals is not None:
+                errors = history.errors("An interval")
+                errors = fitted_map.linear.apply(errors[~np.isnan(errors.sum(axis=1))])
+            elif errors is None:
+                history.forecasts("An interval", self._any_regressors)
+                count, large = self._error_periods(len(history.actuals.values)), history.actuals.values.size > _LARGE
+                errors = rolling_errors(self._settled(fitted_map), history, count, 4 if large else 40)
+            if len(errors) < 2:
+                raise DataError(
+                    "The history is too short for intervals: they need errors from at least 2 complete periods."
+                )
+            fit.errors[which] = errors
+        return fit.errors[which]
+
+    def save(self, path: str | Path) -> None:
+        """Write the fitted model to a file that `recon_opt.load` reads. It holds arrays and JSON, and no code."""
+        from ..storage import save
+
+        save(self, path)
 
     @property
     def coef_(self) -> Any:

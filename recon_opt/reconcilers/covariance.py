@@ -14,8 +14,9 @@ from ..solvers.memory import require_memory
 from ..solvers.problems import Covariance
 from ..tuning.shrinkage import shrinkage_intensity
 from .history import History
+from .temporal_covariance import TEMPORAL_COVARIANCES, pooled_over_time
 
-COVARIANCES = ("ols", "wls_struct", "wls_var", "sample", "shrink")
+COVARIANCES = ("ols", "wls_struct", "wls_var", "sample", "shrink", *TEMPORAL_COVARIANCES)
 _ROUNDING = 1e-8  # in a correlation
 
 
@@ -35,14 +36,15 @@ def estimate_covariance(kind: Any, history: History, center: bool = False) -> tu
         '; or give the residuals, or W itself as the covariance; or use "ols" or "wls_struct", which need no history',
     )
     gaps = np.isnan(residuals)
-    counts = len(gaps) - gaps.sum(axis=0)
+    counts = len(gaps) - gaps.sum(axis=0) if gaps.any() else np.full(hierarchy.n_series, len(gaps))
     if center:
         residuals -= np.nanmean(residuals, axis=0)
     if gaps.any():
         # Each series keeps its own variance, and W stays a product E'E, so it is positive semidefinite.
         residuals[gaps] = 0.0
         residuals *= np.sqrt(len(gaps) / counts)
-    W = from_residuals(str(kind), residuals, hierarchy)
+    estimate = pooled_over_time if kind in TEMPORAL_COVARIANCES else from_residuals
+    W = estimate(str(kind), residuals, hierarchy)
     if perfect := [repr(hierarchy.names[i]) for i in np.flatnonzero(W.variances == 0)]:
         warn(
             f"The residuals of {listing(perfect)} are all zero. MinT keeps such a series at its base forecast "
@@ -53,7 +55,10 @@ def estimate_covariance(kind: Any, history: History, center: bool = False) -> tu
 
 
 def from_residuals(kind: str, residuals: Array, hierarchy: Hierarchy) -> Covariance:
-    """W₁ = E'E/T itself ("sample"), its diagonal ("wls_var"), or the one shrunk to the other ("shrink")."""
+    """W₁ = E'E/T itself ("sample"), its diagonal ("wls_var"), or the one shrunk to the other ("shrink").
+
+    The residuals are overwritten.
+    """
     T = len(residuals)
     variances = np.einsum("ti,ti->i", residuals, residuals) / T
     if kind == "wls_var":
@@ -64,7 +69,8 @@ def from_residuals(kind: str, residuals: Array, hierarchy: Hierarchy) -> Covaria
     if weight == 1:
         return Covariance.diagonal(variances)
     factor = np.linalg.qr(residuals, mode="r") if hierarchy.n_series < T else residuals
-    return Covariance(variances, weight, factor * np.sqrt((1 - weight) / T))
+    factor *= np.sqrt((1 - weight) / T)
+    return Covariance(variances, weight, factor)
 
 
 def _require_enough_periods(residuals: Array, hierarchy: Hierarchy) -> None:

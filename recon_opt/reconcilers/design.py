@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import DataError, OptionError
+from ..solvers.linalg import is_large_and_wide, row_factor
 from ..solvers.maps import Array, Indices, LinearMap, Product
 from ..solvers.solution import Solution
 from .base import Reconciler
@@ -45,6 +46,21 @@ class Design:
         X, Y = rows.X[usable] - self._as_inputs(origins), rows.Y[usable] - origins
         changes = Rows(X, Y, rows.inputs, rows.periods[usable], np.minimum(rows.periods_used, len(X)))
         return replace(self, rows=changes, last_actual=actual[-1])
+
+    def rotated(self, regressors_too: bool, first_window: int) -> "Design":
+        """For validation only. Squared errors and row norms ignore a rotation of Y, and plain ridge one of X too."""
+        X, Y, anchor = self.rows.X, self.rows.Y, self.anchor
+        if not is_large_and_wide(Y) or self.standardize == "xy" or (anchor is not None and anchor._learns):
+            return self
+        Y = Y if self.whole.anchor is None else Y - self.whole.anchor.apply(X)
+        Y = row_factor(Y - Y.mean(axis=0) if self.intercept else Y)
+        if regressors_too and self.intercept:
+            X = row_factor(X - X.mean(axis=0))
+        elif regressors_too:  # a fold must still see which regressors are constant in it, and drop them
+            start = X[:first_window]
+            flat = (start.min(axis=0) == start.max(axis=0)) & (start[0] != 0)
+            X = np.hstack([row_factor(X[:, ~flat]), X[:, flat]]) if flat.any() else row_factor(X)
+        return replace(self, rows=replace(self.rows, X=X, Y=Y), anchor=None)
 
     def rows_before(self, row: int) -> int:
         """How many rows had their actuals when this row's forecast was made."""

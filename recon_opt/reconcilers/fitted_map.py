@@ -1,7 +1,7 @@
 """What a fit leaves behind."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..solvers.maps import Array, Indices, LinearMap, Product, Sparse, Sum
 from ..solvers.problems import Covariance
 from ..solvers.solution import Report
 from ..tuning.validation import Validation
+from .history import History
 
 # For the methods that optimise nothing.
 DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
@@ -81,6 +82,8 @@ class Fit:
     hierarchy: Hierarchy
     maps: tuple[FittedMap, ...]
     by_horizon: bool
+    histories: tuple[History, ...] = ()
+    errors: dict[int, Array] = field(default_factory=dict)  # for each map, once they are needed
 
     @property
     def inputs(self) -> list[str]:

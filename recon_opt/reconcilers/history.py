@@ -10,8 +10,11 @@ import numpy as np
 from ..arrays import Table, as_table, labels_of, same_periods
 from ..errors import DataError, MissingValuesWarning, listing, require_choice, warn
 from ..hierarchy import Hierarchy
-from ..hierarchy.actuals import MISSING, completed_actuals
+from ..hierarchy.actuals import MISSING, read_actuals
 from ..solvers.maps import Array, Indices
+from ..solvers.memory import require_memory
+
+_WORKING_COPIES = 5  # of the history, at the peak of a fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +55,7 @@ class History:
 
     @cached_property
     def _given_actuals(self) -> Table:
-        hierarchy, labels, names = self.hierarchy, labels_of(self.actual), self.hierarchy.names
-        wanted = np.ones(len(names), bool)
-        if labels is not None:
-            given = set(labels)
-            wanted = np.array([name in given for name in names])
-            wanted[hierarchy.bottom] = True
-        table = as_table(self.actual, "actuals", [names[i] for i in np.flatnonzero(wanted)], gaps=True)
-        values = table.values
-        if not wanted.all():
-            values = np.full((len(values), len(names)), np.nan)
-            values[:, wanted] = table.values
-        return completed_actuals(hierarchy, Table(values, names, table.index), self.missing)
+        return read_actuals(self.hierarchy, self.actual, self.missing)
 
     def forecasts(self, method: str, any_regressors: bool = False, alternative: str = "") -> Table:
         """The fitted values, row for row with `actuals`, and with their columns named."""
@@ -77,6 +69,7 @@ class History:
             raise DataError("This takes the past forecasts of one horizon. Only fit() takes several.")
         names, labels = self.hierarchy.names, labels_of(self.fitted)
         free = any_regressors and (labels is None or set(labels) != set(names))
+        _require_room(self.fitted, len(names), method)
         table = as_table(self.fitted, "fitted values", None if free else names, gaps=True)
         k = table.values.shape[1]
         inputs = table.columns or (names if k == len(names) else [str(j) for j in range(k)])
@@ -100,7 +93,7 @@ class History:
         table = self.forecasts(method, any_regressors)
         X, Y, inputs = table.values, self.actuals.values, list(table.columns or [])
         known, observed = _known(X, inputs, method), ~np.isnan(Y.sum(axis=1))
-        usable, whole = observed & (known.sum(axis=1) > 0), observed & (known.sum(axis=1) == len(inputs))
+        usable, whole = observed & np.any(known, axis=1), observed & np.all(known, axis=1)
         kept, remedy = whole, f"{method} uses the {whole.sum():,} complete periods"
         if 2 * whole.sum() < usable.sum():
             X, kept = self._naively_filled(X, inputs), usable
@@ -114,7 +107,8 @@ class History:
             _warn_of_gaps(np.c_[known, ~np.isnan(Y)], inputs + self.hierarchy.names, remedy)
         if not kept.all():
             X, Y = X[kept], Y[kept]
-        return Rows(X, Y, inputs, np.flatnonzero(kept), known[kept].sum(axis=0))
+        used = np.full(len(inputs), len(X)) if kept is whole else known[kept].sum(axis=0)
+        return Rows(X, Y, inputs, np.flatnonzero(kept), used)
 
     def before(self, stop: int, any_regressors: bool) -> "History":
         """The first `stop` periods."""
@@ -179,9 +173,18 @@ def by_horizon(history: History) -> list[History]:
     return [replace(history, fitted=tables[lead], lead=lead) for lead in sorted(tables)]
 
 
+def _require_room(fitted: Any, m: int, method: str) -> None:
+    T, k = (*getattr(fitted, "shape", ()), 0, 0)[:2]
+    require_memory(
+        _WORKING_COPIES * 4.0 * T * (k + m),
+        f"{method} on {T:,} periods of {m:,} series",
+        'Give fewer periods, or use MinT with "wls_struct", which needs no history.',
+    )
+
+
 def _known(values: Array, names: list[str], method: str) -> np.ndarray:
     known = ~np.isnan(values)
-    if not known.any(axis=0).all():
+    if not known.all() and not known.any(axis=0).all():
         empty = [repr(names[i]) for i in np.flatnonzero(~known.any(axis=0))]
         raise DataError(
             f"{method} has no past forecast errors for {listing(empty)}: all its fitted values or actuals are "

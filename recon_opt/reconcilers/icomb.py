@@ -1,7 +1,7 @@
 """Information combination: regress the actuals on all the forecasts."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..errors import OptionError, listing, require_choice
 from ..solvers.maps import Array
 from ..solvers.problems import LeastSquares, PathProblem, PenalizedRegression, SubsetRegression
 from ..tuning.grids import GRIDS, shrinkage_lam, subset_grid
-from ..tuning.validation import Validation
+from ..tuning.validation import Validation, validation_periods
 from .base import Reconciler
 from .covariance import COVARIANCES
 from .design import Design
@@ -121,6 +121,14 @@ class IComb(Regression):
         if self.penalty != "ridge":
             raise OptionError(f'lam="shrink" is a rule for ridge. With penalty={self.penalty!r}, use "cv" or a number.')
         return shrinkage_lam(problem), None
+
+    def _validate(self, design: Design, problem: PathProblem, lams: Array) -> Validation:
+        """On a large hierarchy the folds run on rotated data, which has the same errors and far fewer columns."""
+        plain_ridge = self.penalty == "ridge" and self.standardize == "none" and self.penalty_weights is None
+        first = validation_periods(len(design.rows.Y), self.folds, design.history.lead)[0]
+        small = design.rotated(plain_ridge, design.rows_before(first))
+        validation = super()._validate(small, problem, lams)
+        return replace(validation, errors=validation.errors * (small.rows.Y.shape[1] / design.rows.Y.shape[1]))
 
     def _anchor_model(self) -> Reconciler | None:
         if self.anchor is None or isinstance(self.anchor, Reconciler):

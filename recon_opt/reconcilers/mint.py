@@ -26,7 +26,8 @@ class MinT(Reconciler):
     ----------
     covariance : W. "ols" is the identity, and "wls_struct" counts each series' bottom series; neither needs
         history. From the residuals E, "sample" is E'E/T, "wls_var" its diagonal, and "shrink" the first shrunk
-        towards the second. Or give an m × m positive semidefinite matrix, or m variances.
+        towards the second. Or give an m × m positive semidefinite matrix, or m variances. Temporal
+        hierarchies also have "wls_order", "shrink_order" and "shrink_series".
     form : "constraint" works on S⊥ and "structural" on S. They have the same solution.
     center : subtract each series' mean residual first, as hierarchicalforecast does.
     backend : "auto", "closed_form", "osqp", "ecos" or "clarabel".

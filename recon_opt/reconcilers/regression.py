@@ -20,7 +20,7 @@ from .base import Reconciler
 from .design import Design
 from .fitted_map import FittedMap
 from .history import History
-from .options import require_hierarchy, require_tolerance, tuned_or_given
+from .options import require_count, require_hierarchy, require_tolerance, tuned_or_given
 from .preparation import Prepared
 
 _COPIES_PER_FOLD = 8  # of the data, while a fold is prepared and factored
@@ -54,14 +54,27 @@ class Regression(Reconciler):
     def _penalised(self) -> bool:
         return True
 
-    def path(self, hierarchy: Hierarchy, actual: Any, fitted: Any, lams: ArrayLike | None = None) -> list[FittedMap]:
-        """The fit at each of `lams`, in their order; by default, along `grid`. The model is left as it was."""
+    def path(
+        self,
+        hierarchy: Hierarchy,
+        actual: Any,
+        fitted: Any,
+        lams: ArrayLike | None = None,
+        *,
+        max_kept: int | None = None,
+    ) -> list[FittedMap]:
+        """The fit at each of `lams`, in their order; by default, along `grid`. The model is left as it was.
+
+        With `max_kept`, the path ends at the first λ that keeps that many inputs.
+        """
         design, problem = self._stated(History(require_hierarchy(hierarchy), actual, fitted))
         if not self._penalised:
             return [design.fitted_map(solve(problem, self._backend, self.tol), 0.0)]
         values = self._grid(problem) if lams is None else checked_lams(lams)
-        solutions = solve_path(problem, values, self._backend, self.tol)
-        return [design.fitted_map(solution, lam) for lam, solution in zip(values.tolist(), solutions, strict=True)]
+        solutions = solve_path(
+            problem, values, self._backend, self.tol, max_kept and require_count("max_kept", max_kept)
+        )
+        return [design.fitted_map(solution, lam) for lam, solution in zip(values.tolist(), solutions, strict=False)]
 
     def problem(self, hierarchy: Hierarchy, actual: Any, fitted: Any, *, base: Any = None) -> Any:
         """The problem that `fit` solves, on the prepared data. Its `to_cvxpy()` gives the statement."""
@@ -72,6 +85,10 @@ class Regression(Reconciler):
         design, problem = self._stated(history)
         lam, validation = self._choose_lam(design, problem)
         return replace(design.fitted_map(solve(problem.at(lam), self._backend, self.tol), lam), validation=validation)
+
+    def _error_periods(self, T: int) -> int:
+        """Those of validation. A regression's in-sample residuals are too small, as it fits so many coefficients."""
+        return self.folds or max(T // 3, 2)
 
     @property
     def _backend(self) -> str:

@@ -45,8 +45,21 @@ class BottomUp(Reconciler):
         return False
 
 
+class _Sharing(Reconciler):
+    method: str
+    shares: Any
+
+    @property
+    def _learns(self) -> bool:
+        return self.shares is None and self.method != "forecast_proportions"
+
+    @property
+    def _needs_fitted(self) -> bool:
+        return False
+
+
 @dataclass(eq=False, repr=False)
-class TopDown(Reconciler):
+class TopDown(_Sharing):
     """Keep the total's forecast, and share it among the bottom series.
 
     Parameters
@@ -79,7 +92,7 @@ class TopDown(Reconciler):
 
 
 @dataclass(eq=False, repr=False)
-class MiddleOut(Reconciler):
+class MiddleOut(_Sharing):
     """Keep one level's forecasts; sum them upwards, and share them downwards as `TopDown` does.
 
     Parameters

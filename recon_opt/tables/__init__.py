@@ -1,1 +1,1 @@
-"""Files in and out: the only place that parses."""
+"""Files and data frames in and out: the only place that parses."""

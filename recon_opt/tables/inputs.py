@@ -1,88 +1,224 @@
-"""The files of one reconciliation, read and matched with each other."""
+"""The tables of one reconciliation, read and matched with each other."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, FileError, HierarchyError, UnusedHistoryWarning, listing, require_choice, warn
+from ..errors import DataError, FileError, UnusedHistoryWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
-from .long_table import LongTable, ReadOptions, read_long_table
-from .periods import DATE_ORDERS, is_monthly
+from ..seasons import absent_periods
+from ..solvers.maps import Array, Indices
+from .options import ReadOptions
+from .panel import Panel, read_panel
+from .periods import is_monthly
+from .structure import hierarchy_of, is_formula, locate, read_hierarchy
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One model's forecasts from one cutoff, with the past that was known then."""
+
+    model: str
+    cutoff: Any
+    actual: pd.DataFrame | None
+    fitted: pd.DataFrame | None
+    base: pd.DataFrame
+    paths: Array | None = None  # if the table holds sample paths; `base` is then their mean
+    entries: Indices | None = None  # of the forecasts' panel
+    spots: Indices | None = None  # each entry's place in the flattened `base` or `paths`
+    label: str = ""  # for messages, where there are several jobs
+    fitted_fault: str = ""  # why there are no fitted values, though some were given
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     hierarchy: Hierarchy
-    actual: pd.DataFrame | None
-    fitted: pd.DataFrame | None
-    base: pd.DataFrame
-    forecasts: LongTable
+    panels: dict[str, Panel]  # by role: "history", "fitted", "forecasts"
+    missing: str | None
 
-    def output(self, reconciled: pd.DataFrame) -> pd.DataFrame:
-        """The forecasts' rows in their order, keys and periods as typed, with `base` and `reconciled`."""
-        table = self.forecasts
-        rows, series, _ = table.locate(self.hierarchy)
-        columns = [*(str(table.cells.find(name)) for name in table.keys.columns), table.time_column]
-        labels = pd.DataFrame({column: table.cells.columns[column] for column in columns})
-        return labels.assign(base=table.values, reconciled=reconciled.to_numpy()[rows, series])
-
-
-def read_inputs(
-    structure: str, forecasts: Path, history: Path | None, fitted: Path | None, options: ReadOptions
-) -> Inputs:
-    if options.decimal is not None:
-        require_choice("--decimal", options.decimal, (".", ","))
-    if options.date_order is not None:
-        require_choice("--date-order", options.date_order, DATE_ORDERS)
-    keys = key_columns(parse_structure(structure))
-    paths = {"history": history, "fitted": fitted, "forecasts": forecasts}
-    tables = {role: read_long_table(path, keys, options) for role, path in paths.items() if path is not None}
-    _check_columns(tables, options)
-    if all(is_monthly(table.periods.values()) for table in tables.values()):
-        tables = {role: table.at_month_starts() for role, table in tables.items()}
-
-    source = tables.get("history", tables["forecasts"])
-    try:
-        hierarchy = Hierarchy.from_keys(source.keys, structure)
-    except HierarchyError as error:
-        raise HierarchyError(f"{source.cells.path}: {error}") from None
-    wide = {role: table.wide(hierarchy, aggregates_optional=role == "history") for role, table in tables.items()}
-    if "history" in wide and "fitted" in wide:
-        wide["history"] = _fitted_periods(wide["history"], tables["history"], tables["fitted"])
-    for role in wide.keys() - {"forecasts"}:
-        # Messages then name a period as the user wrote it.
-        typed = {period: text for text, period in tables.get("history", tables[role]).periods.items()}
-        wide[role] = wide[role].rename(index=typed)
-    return Inputs(hierarchy, wide.get("history"), wide.get("fitted"), wide["forecasts"], tables["forecasts"])
-
-
-def _check_columns(tables: dict[str, LongTable], options: ReadOptions) -> None:
-    forecasts = tables["forecasts"]
-    for option, name in (("--time", options.time), ("--value", options.value)):
-        if name is not None and not any(table.cells.find(name) for table in tables.values()):
-            raise FileError(
-                f"{option} names {name!r}, but no file has that column. "
-                f"{forecasts.cells.path} has: {', '.join(forecasts.cells.columns)}."
+    @cached_property
+    def actual(self) -> pd.DataFrame | None:
+        """The whole history, without the aggregates that it leaves out."""
+        panel = self.panels.get("history") or self.panels.get("fitted")
+        if panel is None or (column := _actual_column(panel, "history" in self.panels)) is None:
+            return None
+        if panel.paths is not None or (panel.cutoffs is not None and "history" in self.panels):
+            raise DataError(f"{panel.cells.source} is the history, so it cannot have a column of cutoffs or paths.")
+        entries = np.arange(len(panel.series))
+        if panel.cutoffs is not None:
+            entries = entries[~pd.DataFrame({"s": panel.series, "t": panel.times.codes}).duplicated()]
+        grid, periods, _ = self._grid(panel, panel.values(column), entries)
+        needed = ~np.isnan(grid[0]).all(axis=0)
+        needed[self.hierarchy.bottom] = True
+        if self.missing is None:
+            parts = np.isin(np.arange(len(needed)), self.hierarchy.bottom)
+            self._require(
+                panel, np.isnan(grid) & parts, periods, "say which these are with --missing zero or --missing unknown"
             )
-    if taken := {"base", "reconciled"} & {*map(forecasts.cells.find, forecasts.keys.columns), forecasts.time_column}:
-        raise FileError(f"The output needs the column name {listing(taken)}. Rename it in the input files.")
+        frame = self._frame(panel, grid[0], periods)
+        frame = frame if needed.all() else frame.loc[:, needed]
+        return (
+            frame.reindex(frame.index.union(absent))
+            if self.missing and len(absent := absent_periods(frame.index))
+            else frame
+        )
+
+    def jobs(self) -> Iterator[Job]:
+        panel = self.panels["forecasts"]
+        cutoffs = panel.cutoffs
+        codes = np.zeros(len(panel.series), np.intp) if cutoffs is None else cutoffs.codes
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for model in panel.models:
+            values, (column, fault) = panel.values(model), self._fitted_column(model)
+            past = None if column is None else self.panels["fitted"].values(column)
+            for number, entries in enumerate(groups):
+                grid, periods, spots = self._grid(panel, values, entries)
+                labels = [f"model {model!r}"] * (len(panel.models) > 1)
+                labels += [f"cutoff {cutoffs.typed[number]}"] if cutoffs else []
+                advice = (
+                    f"add these{f' for {listing(labels)}' * bool(labels)}, or leave their periods out for every series"
+                )
+                self._require(panel, np.isnan(grid), periods, advice)
+                base, cutoff = (
+                    self._frame(panel, grid.mean(axis=0), periods),
+                    cutoffs.periods[number] if cutoffs else None,
+                )
+                actual, fitted = self._past(past, cutoff, base.index[0])
+                paths = None if panel.paths is None else grid
+                yield Job(model, cutoff, actual, fitted, base, paths, entries, spots, ", ".join(labels), fault)
+
+    def _fitted_column(self, model: str) -> tuple[str | None, str]:
+        """A lone model goes with a lone column of any name. Otherwise, or beside "y", names must match."""
+        if (fitted := self.panels.get("fitted")) is None:
+            return None, ""
+        if len(fitted.models) == len(self.panels["forecasts"].models) == 1 and not fitted.roles.actual:
+            return fitted.models[0], ""
+        if (column := fitted.cells.find(model)) in fitted.models:
+            return column, ""
+        return (
+            None,
+            f"{fitted.cells.source} has no fitted values for the model {model!r}, only for {listing(fitted.models)}.",
+        )
+
+    def _past(self, values: Array | None, cutoff: Any, first: Any) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+        actual, panel = self.actual, self.panels.get("fitted")
+        if actual is not None and cutoff is not None:
+            actual = actual[_up_to(actual.index, cutoff)]
+        elif actual is not None and isinstance(actual.index, pd.DatetimeIndex) and isinstance(first, pd.Timestamp):
+            actual = actual[actual.index < first] if actual.index[0] < first else actual
+        if panel is None or values is None or not len(entries := _known_entries(panel, cutoff)):
+            return None if actual is None or actual.empty else actual, None
+        grid, periods, _ = self._grid(panel, values, entries)
+        fitted = self._frame(panel, grid[0], periods)
+        if actual is None or self.actual is None:
+            return None, fitted
+        source = self.panels.get("history", panel).cells.source
+        if len(extra := periods[~fitted.index.isin(self.actual.index)]):
+            raise DataError(
+                f"{panel.cells.source} has periods that {source} lacks: "
+                f"{listing(panel.times.typed[i] for i in extra)}. "
+                "Each fitted value needs its actual; check that the two files are the right ones."
+            )
+        fitted = fitted[fitted.index.isin(actual.index)]
+        if cutoff is None and len(unused := actual.index.difference(fitted.index)):
+            warn(
+                f"{panel.cells.source} has no values for {listing(unused.astype(str))}, so a method that needs them "
+                "learns "
+                f"from the other {len(fitted)} periods of the history.",
+                UnusedHistoryWarning,
+            )
+        return actual, fitted if len(fitted) else None
+
+    @cached_property
+    def _places(self) -> dict[int, Indices]:
+        return {id(panel): locate(panel, self.hierarchy) for panel in self.panels.values()}
+
+    def _grid(self, panel: Panel, values: Array, entries: Indices) -> tuple[Array, Indices, Indices]:
+        return panel.grid(values, entries, self._places[id(panel)], self.hierarchy.names)
+
+    def _frame(self, panel: Panel, values: Array, periods: Indices) -> pd.DataFrame:
+        return pd.DataFrame(values, panel.times.index[periods], self.hierarchy.names, copy=False)
+
+    def _require(self, panel: Panel, gaps: np.ndarray, periods: Indices, advice: str) -> None:
+        if gaps.any():
+            spots = np.argwhere(gaps.any(axis=0).T)
+            pairs = (f"({self.hierarchy.names[i]}, {panel.times.typed[periods[t]]})" for i, t in spots)
+            raise DataError(
+                f"{panel.cells.source} has no value for {listing(pairs, len(spots))}. Missing is not zero: {advice}."
+            )
 
 
-def _fitted_periods(actual: pd.DataFrame, history: LongTable, fitted: LongTable) -> pd.DataFrame:
-    """The history at the periods that have fitted values."""
-    known, wanted = set(history.periods.values()), set(fitted.periods.values())
-    if extra := [text for text, period in fitted.periods.items() if period not in known]:
+def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, options: ReadOptions) -> Inputs:
+    """`structure` is a formula of key columns, a `Hierarchy`, or a parent–child table or summing matrix."""
+    if is_formula(structure):
+        hierarchy, keys = None, key_columns(parse_structure(structure))
+    else:
+        hierarchy = structure if isinstance(structure, Hierarchy) else read_hierarchy(structure, options)
+        keys = [] if hierarchy.keys is None else list(hierarchy.keys.columns)
+    sources = {"history": history, "fitted": fitted, "forecasts": forecasts}
+    panels = {role: read_panel(source, role, keys, options) for role, source in sources.items() if source is not None}
+    for option in ("time", "value", "series", "cutoff"):
+        if (name := getattr(options, option)) and not any(panel.cells.find(name) for panel in panels.values()):
+            cells = list(panels.values())[-1].cells
+            raise FileError(
+                f"--{option} names {name!r}, but no file has that column. {cells.source} has: {listing(cells.columns)}."
+            )
+    times = [each for panel in panels.values() for each in (panel.times, panel.cutoffs) if each]
+    if all(is_monthly(each.periods) for each in times):
+        panels = {
+            role: replace(
+                panel, times=panel.times.at_month_starts(), cutoffs=panel.cutoffs and panel.cutoffs.at_month_starts()
+            )
+            for role, panel in panels.items()
+        }
+    hierarchy = hierarchy or hierarchy_of(panels.get("history") or list(panels.values())[-1], structure, keys)
+    return Inputs(hierarchy, panels, options.missing)
+
+
+def _actual_column(panel: Panel, is_history: bool) -> str | None:
+    """Fitted values may bring their actuals along."""
+    if not is_history or (panel.roles.actual and panel.is_long):
+        return panel.roles.actual
+    if len(panel.models) > 1:
+        raise FileError(
+            f"{panel.cells.source}: which of {listing(map(repr, panel.models))} is the value column? Give --value, "
+            "or add a "
+            "key column to the structure."
+        )
+    return panel.models[0]
+
+
+def _up_to(index: "pd.Index[Any]", cutoff: Any) -> np.ndarray:
+    try:
+        return np.asarray(index <= cutoff)
+    except TypeError:
         raise DataError(
-            f"{fitted.cells.path} has periods that {history.cells.path} lacks: {listing(extra)}. Each fitted "
-            "value needs its actual; check that the two files are the right ones."
-        )
-    if unused := [text for text, period in history.periods.items() if period not in wanted]:
-        warn(
-            f"{fitted.cells.path} has no values for {listing(unused)}, so only the other {len(wanted)} periods "
-            "of the history are used.",
-            UnusedHistoryWarning,
-        )
-    return actual[np.array([period in wanted for period in actual.index])]
+            f"The cutoff {cutoff} is not a period like the history's {index[0]}. Write them alike."
+        ) from None
+
+
+def _known_entries(panel: Panel, cutoff: Any) -> Indices:
+    """The past forecasts that a fit at the cutoff may use, one for each series and period.
+
+    They are the in-sample values of that cutoff's own fit if there are any, or else each period's latest forecast.
+    """
+    times, cutoffs = panel.times, panel.cutoffs
+    known = np.ones(len(times.periods), bool) if cutoff is None else _up_to(times.index, cutoff)
+    if cutoffs is None:
+        return np.flatnonzero(known[times.codes])
+    made = np.ones(len(cutoffs.periods), bool) if cutoff is None else _up_to(cutoffs.index, cutoff)
+    usable = known[times.codes] & made[cutoffs.codes]
+    last = np.flatnonzero(made)[-1:].tolist() or [-1]
+    in_sample = np.flatnonzero(
+        usable & (cutoffs.codes == last[0]) & _up_to(times.index, cutoffs.periods[last[0]])[times.codes]
+    )
+    if len(in_sample):
+        return in_sample
+    latest = np.full(len(times.periods), -1)
+    np.maximum.at(latest, times.codes[usable], cutoffs.codes[usable])
+    return np.flatnonzero(usable & (cutoffs.codes == latest[times.codes]))

@@ -1,12 +1,13 @@
 """Read a column of numbers, written with a decimal point or a decimal comma."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from ..errors import DataError, FileError
 from ..solvers.maps import Array
-from .text import Cells
+from .cells import Cells
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "?"}
 _SPACES = " '\u2019\u00a0\u2009\u202f"
@@ -21,6 +22,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _pattern(".", "," + _SPACES), ",": _pattern(",", "." + _SPACES)}
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-.]")
 _TO_PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
 
 
@@ -28,40 +30,70 @@ def is_number(text: str) -> bool:
     return any(form.fullmatch(_signed(text)) for form in _FORMS.values())
 
 
-def parse_numbers(cells: Cells, column: str, decimal: str | None) -> Array:
-    """The column in float64, with NaN for a missing value. One decimal mark serves the whole column."""
-    texts = [_signed(text) for text in cells.columns[column]]
-    rows = [i for i, text in enumerate(texts) if text.lower() not in _MISSING]
-    misfits = {mark: [i for i in rows if not _FORMS[mark].fullmatch(texts[i])] for mark in decimal or ".,"}
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
+def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
+    """Those columns one after another, in float64, with NaN for a missing value. One decimal mark serves them all."""
+    columns = [cells.columns[name] for name in names]
+    typed = [column.numbers for column in columns]
+    sizes = [len(column.texts) if numbers is None else 0 for column, numbers in zip(columns, typed, strict=True)]
+    starts = np.cumsum([0, *sizes])
+
+    def place(i: int) -> tuple[str, str]:
+        which = int(np.searchsorted(starts, i, side="right")) - 1
+        return cells.where(columns[which].first_row(i - starts[which])), names[which]
+
+    texts = [text for column, size in zip(columns, sizes, strict=True) if size for text in column.texts.tolist()]
+    parsed = _plain(texts) if decimal == "." or (decimal is None and cells.delimiter == ",") else None
+    parsed = _spelled(texts, decimal, cells.delimiter, place) if parsed is None else parsed
+    parts = zip(columns, typed, starts, strict=False)
+    values = np.concatenate(
+        [parsed[start + column.codes] if given is None else given for column, given, start in parts]
+    )
+    if np.isinf(values).any():
+        which, row = divmod(int(np.argmax(np.isinf(values))), len(cells.lines))
+        raise DataError(f"{cells.where(row)}: the value in column {names[which]!r} is infinite. Give a finite one.")
+    return values
+
+
+def _plain(texts: list[str]) -> Array | None:
+    """The quick way, for numbers as programs write them."""
+    texts = ["" if text == "NA" else text for text in texts]
+    if _NOT_PLAIN.search("".join(texts)):
+        return None
+    try:
+        return np.array([text or "nan" for text in texts], dtype=object).astype(float)
+    except ValueError:
+        return None
+
+
+def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Callable[[int], tuple[str, str]]) -> Array:
+    texts, values = [_signed(text) for text in typed], np.full(len(typed), np.nan)
+    values[[text.lower().lstrip("+-") in ("inf", "infinity") for text in texts]] = np.inf
+    given = [i for i, text in enumerate(texts) if not is_missing(text) and values[i] != np.inf]
+    misfits = {mark: [i for i in given if not _FORMS[mark].fullmatch(texts[i])] for mark in decimal or ".,"}
     mark = min(misfits, key=lambda mark: len(misfits[mark]))
     if misfits[mark]:
-        row = misfits[mark][0]
-        if texts[row].lower().lstrip("+-") in ("inf", "infinity"):
-            raise _infinite(cells, column, row)
+        where, column = place(i := misfits[mark][0])
         raise FileError(
-            f"{cells.where(row)}: {cells.columns[column][row]!r} in column {column!r} is not a number with "
-            f"{mark!r} as its decimal mark. Correct it, or choose the column with --value or the mark with --decimal."
+            f"{where}: {typed[i]!r} in column {column!r} is not a number with {mark!r} as its decimal mark. Correct "
+            "it, or give --decimal; or if this is no value column, give --value or add it to the structure."
         )
     if decimal is None and not any(misfits.values()):
         # 1.234 is plainly a decimal only where commas part the cells.
-        doubtful = "," if cells.delimiter == "," else ".,"
-        for row in rows:
-            if any(sign in texts[row] for sign in doubtful):
+        doubtful = "," if delimiter == "," else ".,"
+        for i in given:
+            if any(sign in texts[i] for sign in doubtful):
                 raise FileError(
-                    f"{cells.where(row)}: {texts[row]!r} may have a decimal mark or a thousands separator, and "
-                    "nothing in the column says which. Give --decimal . or --decimal ,"
+                    f"{place(i)[0]}: {texts[i]!r} may have a decimal mark or a thousands separator, and nothing in "
+                    "the column says which. Give --decimal . or --decimal ,"
                 )
-    values = np.full(len(texts), np.nan)
-    values[rows] = [float(texts[i].translate(_TO_PLAIN[mark])) for i in rows]
-    if np.isinf(values).any():
-        raise _infinite(cells, column, int(np.argmax(np.isinf(values))))
+    values[given] = [float(texts[i].translate(_TO_PLAIN[mark])) for i in given]
     return values
 
 
 def _signed(text: str) -> str:
     """With a plain minus for a typographic one, or for an accountant's brackets."""
     return "-" + text[1:-1] if text[:1] == "(" and text[-1:] == ")" else text.replace("\u2212", "-")
-
-
-def _infinite(cells: Cells, column: str, row: int) -> DataError:
-    return DataError(f"{cells.where(row)}: the value {cells.columns[column][row]!r} is infinite. Give a finite one.")

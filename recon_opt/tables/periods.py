@@ -4,19 +4,27 @@ import calendar
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time
+from itertools import product
+from typing import Any
 
 from ..errors import FileError
-from .text import Cells
+from .cells import Cells
+from .options import DATE_ORDERS
 
 # A whole number (a year, or a count of periods), or the moment at which the period starts.
 Period = int | datetime
-DATE_ORDERS = ("dmy", "mdy")
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {spelling: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3])} | {"sept": 9}
 _CLOCK = re.compile(r"[t ,]+(\d{1,2})(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
 _YEAR, _SHORT, _NAME, _GAP = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<name>[a-z]+)\.?", r"[-/., ]+"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
+_WRITTEN = (
+    *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%Y"),
+    *("%Y-%m", "%Y/%m", "%Y%m", "%YM%m", "%b-%Y", "%b-%y", "%b %Y", "%B %Y", "%Y %b", "%m/%Y"),
+    *("%Y Q%q", "%YQ%q", "%Y-Q%q", "Q%q %Y", "Q%q-%Y", "%G-W%V", "%G W%V", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S"),
+)
 _SPELLINGS = [
     re.compile(spelling)
     for spelling in (
@@ -37,29 +45,45 @@ def is_date(text: str) -> bool:
     return any(isinstance(_parse(text, order), datetime) for order in DATE_ORDERS)
 
 
-def parse_periods(cells: Cells, column: str, date_order: str | None) -> dict[str, Period]:
-    """The period of each distinct text in the column. One order of day and month serves them all."""
-    texts = cells.columns[column]
-    distinct = list(dict.fromkeys(texts))
-    readings = [
-        {text: _parse(text, order) for text in distinct} for order in ([date_order] if date_order else DATE_ORDERS)
-    ]
-    readings.sort(key=lambda reading: list(reading.values()).count(None))
-    periods: dict[str, Period] = {}
-    for text, period in readings[0].items():
-        if period is None or type(period) is not type(readings[0][distinct[0]]):
+def parse_periods(cells: Cells, name: str, date_order: str | None) -> list[Period]:
+    """The period of each of the column's distinct texts. One order of day and month serves them all."""
+    column = cells.columns[name]
+    texts = column.texts.tolist()
+    if all(_DIGITS.fullmatch(text) for text in texts):  # 201901 or 20190131
+        texts = [f"{text[:4]}-{text[4:6]}-{text[6:] or 1}" for text in texts]
+    readings = [[_parse(text, order) for text in texts] for order in ([date_order] if date_order else DATE_ORDERS)]
+    readings.sort(key=lambda reading: reading.count(None))
+    periods: list[Period] = []
+    for i, period in enumerate(readings[0]):
+        if period is None or type(period) is not type(readings[0][0]):
             raise FileError(
-                f"{cells.where(texts.index(text))}: {text!r} in column {column!r} is not a period like the others. "
-                "Write it like 2019-01-31, 2019-01, 2019 Q1 or a whole number, or choose the column with --time."
+                f"{cells.where(column.first_row(i))}: {column.texts[i]!r} in column {name!r} is not a period like the "
+                "others. Write it like 2019-01-31, 2019-01, 2019 Q1 or a whole number, or choose the column with "
+                "--time."
             )
-        periods[text] = period
-    if None not in readings[-1].values() and readings[-1] != periods:
-        text = next(text for text in distinct if readings[-1][text] != periods[text])
+        periods.append(period)
+    if None not in readings[-1] and readings[-1] != periods:
+        i = next(i for i, period in enumerate(periods) if readings[-1][i] != period)
         raise FileError(
-            f"{cells.where(texts.index(text))}: {text!r} may have the day or the month first, and no date in the "
+            f"{cells.where(column.first_row(i))}: {texts[i]!r} may have the day or the month first, and no date in the "
             "column says which. Give --date-order dmy or --date-order mdy."
         )
     return periods
+
+
+def spelled_like(new: Iterable[Any], periods: list[Period], typed: list[str]) -> list[str]:
+    """New periods, written as the old ones were typed if that can be told, and otherwise as ISO dates."""
+    if not isinstance(periods[0], datetime):
+        return [str(period) for period in new]
+    for spelling, at_end in product(_WRITTEN, (False, True)):
+        if all(_written(day, spelling, at_end) == text for day, text in zip(periods[-30:], typed[-30:], strict=True)):
+            return [_written(day, spelling, at_end) for day in new]
+    return [str(day).removesuffix(" 00:00:00") for day in new]
+
+
+def _written(day: Any, spelling: str, at_end: bool) -> str:
+    day = day.replace(day=calendar.monthrange(day.year, day.month)[1]) if at_end else day
+    return str(day.strftime(spelling.replace("%q", str((day.month + 2) // 3))))
 
 
 def is_monthly(periods: Iterable[Period]) -> bool:

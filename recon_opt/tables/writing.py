@@ -1,21 +1,39 @@
-"""Write a table so that the file is either complete or untouched."""
+"""Write a table in the format that its file's name asks for."""
 
 import os
+import re
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import pandas as pd
 
-from ..errors import FileError
+from ..errors import FileError, import_extra
 from ..files import replacing
+from .cells import as_text
 
-_OTHER_FORMATS = {".xlsx", ".xls", ".ods", ".parquet", ".feather", ".json", ".gz", ".zip"}
+_UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
+_LIBRARIES = {".xlsx": "openpyxl", ".parquet": "pyarrow"}
+_SHEET_ROWS = 1_048_575
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
     """Fail before the work, not after it."""
-    if path.suffix.lower() in _OTHER_FORMATS:
-        raise FileError(f"The output is CSV, so it cannot be named {path}. End its name with .csv.")
+    suffix = path.suffix.lower()
+    if suffix in _UNWRITABLE:
+        raise FileError(
+            f"Cannot write a {suffix} file. End the name {path} with .csv, .tsv, .parquet, .xlsx, .md or .tex."
+        )
+    if suffix in _LIBRARIES:
+        import_extra(_LIBRARIES[suffix], "tables", f"Writing a {suffix} file")
     if os.path.isdir(path):
         raise FileError(f"The output {path} is a folder. Give a file name.")
     if not os.path.isdir(path.parent):
@@ -24,7 +42,79 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
         raise FileError(f"The output {path} is one of the input files. Choose another name.")
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """UTF-8, with commas and every digit of each number."""
+def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write .parquet, .xlsx, .md, .tex, .tsv or else CSV, whole or not at all. A named index becomes columns.
+
+    Markdown and LaTeX are for reading, and round their numbers; the others keep every digit.
+    """
+    path = Path(path)
+    check_output(path, [])
+    frame, suffix = frame.reset_index() if any(frame.index.names) else frame, path.suffix.lower()
     with replacing(path) as file:
-        frame.to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+        if suffix == ".parquet":
+            mixed = [name for name, values in frame.items() if "mixed" in pd.api.types.infer_dtype(values)]
+            frame.assign(**{str(name): frame[name].map(as_text) for name in mixed}).to_parquet(file, index=False)
+        elif suffix == ".xlsx":
+            _write_workbook(frame, file)
+        elif suffix in (".md", ".tex"):
+            file.write((_markdown if suffix == ".md" else _latex)(frame).encode())
+        else:
+            frame.to_csv(
+                file, sep="\t" if suffix == ".tsv" else ",", index=False, lineterminator="\n", encoding="utf-8"
+            )
+
+
+def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(frame) > _SHEET_ROWS:
+        raise FileError(
+            f"A sheet holds {_SHEET_ROWS:,} rows, and the table has {len(frame):,}. Write .csv or .parquet."
+        )
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("table")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, pd.Period) or (isinstance(value, datetime) and value.tzinfo):
+            value = as_text(value)
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        text = WriteOnlyCell(sheet, re.sub("[\0-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value))
+        text.data_type, text.quotePrefix = (
+            "s",
+            value.startswith(("=", "+", "-", "@")),
+        )  # never a formula, even if edited
+        return text
+
+    for row in [tuple(frame.columns), *frame.itertuples(index=False, name=None)]:
+        sheet.append([cell(value) for value in row])
+    book.save(file)
+
+
+def printed(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+    """The header and rows as text, and which columns are numbers."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, float) and not pd.isna(value):
+            return f"{value:.2f}" if 0.1 <= abs(value) < 1e7 or value == 0 else f"{value:.3g}"
+        return " ".join(as_text(value).split())
+
+    rows = [[text(value) for value in row] for row in [tuple(frame.columns), *frame.itertuples(index=False, name=None)]]
+    return rows, [kind.kind in "fiu" for kind in frame.dtypes]
+
+
+def _markdown(frame: pd.DataFrame) -> str:
+    (header, *rows), numeric = printed(frame)
+    lines = [[re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", cell) for cell in row] for row in (header, *rows)]
+    lines.insert(1, ["---:" if number else "---" for number in numeric])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _latex(frame: pd.DataFrame) -> str:
+    rows, numeric = printed(frame)
+    header, *lines = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows)
+    alignment = "".join("r" if number else "l" for number in numeric)
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *lines, r"\hline", "\\end{tabular}\n"]
+    )

@@ -42,7 +42,8 @@ def relative_grid(problem: PenalizedRegression) -> Array:
     Both ends change with the units as λ itself does. The lower end goes by the spreads, not by λ_max: a large
     mean or one large series raises λ_max, and says nothing of where the useful values end.
     """
-    alpha, correlation = problem.l1_ratio, _largest_l1(problem)
+    alpha, rest = problem.l1_ratio, plain(problem)
+    correlation = _largest_l1(problem) if alpha > 0 else float(rest.X.any() and rest.Y.any())
     if correlation == 0:
         return np.ones(1)  # B = 0 at every λ
     ends = []
@@ -50,7 +51,6 @@ def relative_grid(problem: PenalizedRegression) -> Array:
         least = min(correlation, np.sqrt(_typical_variance(problem, 2) * problem.Y.var(axis=0).sum()) or np.inf)
         ends.append((correlation / alpha, 1e-4 * least / alpha))
     if alpha < 1:
-        rest = plain(problem)
         largest = 100 * np.einsum("tj,tj->j", rest.X, rest.X) @ (1 / rest.w) / len(rest.X)
         ends.append((largest / (1 - alpha), 1e-6 * _typical_variance(problem, 1) / (1 - alpha)))
     largest, smallest = np.min(ends, axis=0)

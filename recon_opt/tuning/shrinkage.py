@@ -4,15 +4,22 @@ import numpy as np
 
 from ..solvers.maps import Array
 
+_BLOCK = 2048
+
 
 def shrinkage_intensity(residuals: Array, variances: Array) -> float:
     """Schäfer and Strimmer's estimate, from the smaller of the two Gram matrices."""
-    x = residuals / np.sqrt(np.where(variances > 0, variances, 1.0))
-    T, m = len(x), np.count_nonzero(variances)
-    gram = x @ x.T if x.shape[1] >= T else x.T @ x
+    (T, width), m = residuals.shape, np.count_nonzero(variances)
+    unit = 1 / np.sqrt(np.where(variances > 0, variances, 1.0))
+    gram, sums, fourths = 0.0, np.zeros(T), 0.0
+    for start in range(0, width, _BLOCK if width > T else width):  # blocks that stay in the cache
+        columns = slice(start, start + _BLOCK if width > T else width)
+        x = residuals[:, columns] * unit[columns]
+        gram = gram + (x @ x.T if width > T else x.T @ x)
+        x *= x
+        sums, fourths = sums + x.sum(axis=1), fourths + float(np.einsum("ti,ti->", x, x))
     correlations = np.vdot(gram, gram) / T**2 - m  # Σ r_ij² over i ≠ j
-    x *= x
-    products = np.sum(x.sum(axis=1) ** 2) - np.einsum("ti,ti->", x, x)  # Σ_t (x_ti x_tj)² over i ≠ j
+    products = sums @ sums - fourths  # Σ_t (x_ti x_tj)² over i ≠ j
     if correlations <= 1e-12 * m:
         return 1.0
     return float(np.clip((products - T * correlations) / (T * (T - 1)) / correlations, 0.0, 1.0))

@@ -20,7 +20,6 @@ from .active_set import ActiveSet
 from .base import Backend, PathBackend
 from .cvxpy_solvers import SOLVERS, minimise
 from .descent import CoordinateDescent
-from .handover import DescentThenNewton
 from .newton import Newton
 from .outside import Outside
 from .projection import SparseProjection
@@ -29,6 +28,7 @@ from .ridge_svd import RidgeSvd
 from .scale_newton import ScaleNewton
 from .scaled_lassos import ScaledEmpiricalLasso, ScaledSelectionLasso
 from .scip import Scip
+from .screening import ScreenedNewton
 from .series_subsets import SeriesSubsets
 from .stated_solvers import StatedSolver
 from .support_search import SubsetSearch
@@ -48,7 +48,7 @@ def _takes(solver: str, problem: Problem) -> bool:
 # "auto" takes the first that accepts the problem.
 _BACKENDS: list[Backend] = [
     SparseProjection(),
-    *map(Weighted, (RidgeSvd(), DescentThenNewton(), Newton(), CoordinateDescent())),
+    *map(Weighted, (RidgeSvd(), ScreenedNewton(), Newton(), CoordinateDescent())),
     *(Weighted(SubsetSearch(name, (SubsetRegression,), RegressorSubsets, 2**10)) for name in _SEARCHES),
     *(SubsetSearch(name, (SelectionSubset, Parsimonious), SeriesSubsets, 2**13) for name in _SEARCHES),
     ScaleNewton(EmpiricalLasso, ScaledEmpiricalLasso),

@@ -23,10 +23,6 @@ _LEAST_ENTRANTS = 10
 class CoordinateDescent(PathBackend):
     name = "coordinate_descent"
 
-    def __init__(self, max_work: float = np.inf) -> None:
-        """`max_work` limits the row updates at one λ: a sweep over w rows counts w²."""
-        self.max_work = max_work
-
     def accepts(self, problem: Problem) -> bool:
         return isinstance(problem, PenalizedRegression) and not problem.is_quadratic
 
@@ -48,7 +44,7 @@ class CoordinateDescent(PathBackend):
 
         Xt, Yt = reduced.Xt, reduced.Yt
         l1, ridge = lam * reduced.l1_per_lam, lam * reduced.ridge_per_lam
-        alive, sweeps, work_left = np.arange(len(Xt)), 0, self.max_work
+        alive, sweeps = np.arange(len(Xt)), 0
         for rounds in range(_MAX_ROUNDS + 1):
             Rt = Yt - B.T @ Xt[rows]
             C = (Xt if len(alive) == len(Xt) else Xt[alive]) @ Rt.T
@@ -65,17 +61,13 @@ class CoordinateDescent(PathBackend):
             entrants = violators[np.argsort(-pull[violators])[: max(_LEAST_ENTRANTS, len(rows))]]
             working = np.union1d(rows, alive[entrants])
             alive = alive[possible | (pull > l1)]
-            budget = int(min(_SWEEPS_PER_ROUND, work_left / max(len(working), 1) ** 2))
-            if budget < 1:
-                break
 
             grown = np.zeros((len(working), B.shape[1]))
             grown[np.searchsorted(working, rows)] = B
             # While rows are left waiting, a precise solve of this working set would be wasted.
             breach = 0.3 * aim if len(entrants) == len(violators) else 0.1 * (1 - proof.s)
             Xw = Xt[working]
-            made = descend(Xw @ Xw.T, Xw @ Yt.T, grown, l1, ridge[working], breach, budget)
-            sweeps, work_left = sweeps + made, work_left - made * len(working) ** 2
+            sweeps += descend(Xw @ Xw.T, Xw @ Yt.T, grown, l1, ridge[working], breach, _SWEEPS_PER_ROUND)
             nonzero = grown.any(axis=1)
             rows, B = working[nonzero], grown[nonzero]
         return rows, B, proof, sweeps

@@ -26,6 +26,7 @@ from .base import Backend, certified_projection
 
 _LEAST_VARIANCE = 1e-12  # of an aggregate, as a share of the sum of its parts' variances
 _WELL_POSED_WEIGHT = 1e-4
+_NEEDS_REFINING = 1e-2
 _NOISE = 1e-8  # an incoherence this small, in standard deviations, is rounding
 _CHUNK = 32
 
@@ -41,9 +42,14 @@ class _WeightedProjection(ABC):
         floor[floor == 0] = _LEAST_VARIANCE * problem.W.units().min() ** 2
         floor[problem.bottom] = 0.0
         self.D = np.maximum(variances, floor)[:, None]
+        self.well_scaled = bool((variances >= 1e6 * floor).all())
 
     @abstractmethod
     def _multipliers(self, y: Array) -> Array: ...
+
+    def between(self, U: Array) -> Array:
+        """UQU'."""
+        return np.hstack([U @ self._multipliers(part.T) for part in _chunks(U)])
 
     def multipliers(self, y: Array) -> Array:
         """Qy, with one step of iterative refinement."""
@@ -59,11 +65,16 @@ class _ByConstraints(_WeightedProjection):
 
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
-        self._S_perp = problem.S_perp[:, _elimination_order(problem)]
-        self._factor = _factor_in_order(self._S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self._S_perp)
+        self._S_perp = problem.S_perp[:, elimination_order(problem.S_perp)]
+        self._factor = factor_in_order(self._S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self._S_perp)
 
     def _multipliers(self, y: Array) -> Array:
         return self._S_perp @ self._factor.solve(self._S_perp.T @ y)
+
+    def between(self, U: Array) -> Array:
+        """On the constraints, which are fewer than the series."""
+        Z = np.hstack([self._S_perp.T @ part.T for part in _chunks(U)])
+        return Z.T @ np.hstack([self._factor.solve(part.T) for part in _chunks(Z.T)])
 
 
 class _ByStructure(_WeightedProjection):
@@ -72,7 +83,7 @@ class _ByStructure(_WeightedProjection):
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
         bottom, D = self.bottom, self.D[:, 0]
-        self._upper = upper = np.delete(np.arange(len(D)), bottom)[_elimination_order(problem)]
+        self._upper = upper = np.delete(np.arange(len(D)), bottom)[elimination_order(problem.S_perp)]
         identity, C = sparse.eye_array(len(bottom)), self.S[upper]
         # The unknowns are q at the bottom, b, and q above. In this order no pivoting is needed.
         blocks = [
@@ -80,7 +91,7 @@ class _ByStructure(_WeightedProjection):
             [sparse.diags_array(D[bottom]), identity, None],
             [None, C, sparse.diags_array(D[upper])],
         ]
-        self._factor = _factor_in_order(sparse.block_array(blocks))
+        self._factor = factor_in_order(sparse.block_array(blocks))
 
     def _multipliers(self, y: Array) -> Array:
         n, q = len(self.bottom), np.empty(y.shape)
@@ -89,27 +100,28 @@ class _ByStructure(_WeightedProjection):
         return q
 
 
-def _elimination_order(problem: MinTrace) -> Indices:
+def elimination_order(S_perp: sparse.csc_array) -> Indices:
     """Aggregates that overlap the fewest others first.
 
     On trees and crossed groups this fills in as little as SuperLU's minimum degree, which is slow on the
     total's dense row.
     """
-    pattern = abs(problem.S_perp)
+    pattern = abs(S_perp)
     return np.argsort(np.diff((pattern.T @ pattern).indptr), kind="stable")
 
 
-def _factor_in_order(matrix: sparse.sparray) -> SuperLU:
+def factor_in_order(matrix: sparse.sparray) -> SuperLU:
     return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 @dataclass(frozen=True, eq=False)
 class Projection(LinearMap):
-    """P', as sparse factors and two r × m matrices."""
+    """P', as sparse factors and an r × r matrix; or, where W is nearly singular, an r × m one."""
 
     problem: MinTrace
     weighted: _WeightedProjection
-    gain: Array  # (wI + UQU')⁻¹ UQ√D
+    inner: tuple[Array, bool] | None = None  # Cholesky's factor of wI + UQU'
+    gain: Array | None = None  # (wI + UQU')⁻¹ UQ√D
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -117,33 +129,39 @@ class Projection(LinearMap):
         return m, m
 
     def apply(self, x: Array) -> Array:
-        y, weighted = np.atleast_2d(x).T, self.weighted
-        if len(self.gain):
-            y = y - self.problem.W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
+        y, weighted, W = np.atleast_2d(x).T, self.weighted, self.problem.W
+        if self.gain is not None:
+            y = y - W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
+        elif self.inner is not None:
+            first = cho_solve(self.inner, W.U @ weighted.multipliers(y), check_finite=False)
+            y = y - (first.T @ W.U).T
+            if W.weight < _NEEDS_REFINING:
+                y = y - (cho_solve(self.inner, W.U @ weighted.multipliers(y) - W.weight * first).T @ W.U).T
         return weighted.project(y).T.reshape(x.shape)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _factorise, (self.problem,)  # SuperLU's factors cannot be copied or pickled
+        return factorise, (self.problem,)  # SuperLU's factors cannot be copied or pickled
 
 
-def _factorise(problem: MinTrace) -> Projection:
+def factorise(problem: MinTrace) -> Projection:
     U, w = problem.W.U, problem.W.weight
     require_memory(16.0 * U.size, "MinT with this covariance", 'covariance="wls_var" needs almost none.')
     structural = problem.form == "structural" and problem.S_perp.shape[1] > 0
     weighted = _ByStructure(problem) if structural else _ByConstraints(problem)
-    G = np.empty(U.shape, order="F")  # GG' = UQU'
-    for start in range(0, len(U), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        G[rows] = (np.sqrt(weighted.D) * weighted.multipliers(U[rows].T)).T
     if not len(U):
-        gain = G
-    elif w >= _WELL_POSED_WEIGHT:
-        gain = cho_solve(cho_factor(G @ G.T + w * np.eye(len(U))), G, overwrite_b=True, check_finite=False)
-    else:
-        left, s, right = np.linalg.svd(G, full_matrices=False)
-        seen = s > _NOISE
-        gain = (left[:, seen] * (s[seen] / (s[seen] ** 2 + w))) @ right[seen]
-    return Projection(problem, weighted, gain)
+        return Projection(problem, weighted)
+    if w >= _WELL_POSED_WEIGHT and weighted.well_scaled:
+        return Projection(problem, weighted, inner=cho_factor(weighted.between(U) + w * np.eye(len(U))))
+    G = np.hstack([np.sqrt(weighted.D) * weighted.multipliers(part.T) for part in _chunks(U)]).T  # GG' = UQU'
+    if w >= _WELL_POSED_WEIGHT:
+        return Projection(problem, weighted, gain=cho_solve(cho_factor(G @ G.T + w * np.eye(len(U))), G))
+    left, s, right = np.linalg.svd(G, full_matrices=False)
+    seen = s > _NOISE
+    return Projection(problem, weighted, gain=(left[:, seen] * (s[seen] / (s[seen] ** 2 + w))) @ right[seen])
+
+
+def _chunks(U: Array) -> list[Array]:
+    return [U[start : start + _CHUNK] for start in range(0, len(U), _CHUNK)]
 
 
 class SparseProjection(Backend):
@@ -154,5 +172,5 @@ class SparseProjection(Backend):
 
     def solve(self, problem: MinTrace, tol: float) -> Solution:
         start = perf_counter()
-        projection = _factorise(problem)
+        projection = factorise(problem)
         return certified_projection(self.name, problem, projection, tol, 0, perf_counter() - start)

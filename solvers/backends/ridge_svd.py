@@ -2,6 +2,8 @@
 
 With X = U diag(s) V', Z = U'Y and ν = Tλ, the solution is B = V diag(s / (s² + ν)) Z. At λ = 0 it is the
 least-squares solution of least norm. Penalty weights rescale the columns first.
+
+A large wide X takes its spectrum from XX' instead, wherever that loses no accuracy that matters.
 """
 
 from collections.abc import Iterator
@@ -9,11 +11,14 @@ from time import perf_counter
 
 import numpy as np
 
-from ..linalg import thin_svd
-from ..maps import Array, Factored
+from ..linalg import is_large_and_wide, thin_svd
+from ..maps import Array, Factored, LinearMap, Product
 from ..problems import PenalizedRegression, Problem
 from ..solution import Report, Solution
 from .base import PathBackend
+
+_GRAM_ROUNDING = 8 * float(np.finfo(float).eps)  # of XX', relative to its trace
+_GRAM_GAP = 1e-14
 
 
 class _Spectral:
@@ -36,6 +41,40 @@ class _Spectral:
         if unit is not None:
             self.V = self.V * unit[:, None]
 
+    def map(self, filters: Array) -> LinearMap:
+        return Factored(len(self.V), np.arange(len(self.V)), self.V, filters, self.Z)
+
+    def predict(self, x: Array) -> Array:
+        return (self.filters * (x @ self.V)) @ self.Z
+
+
+class _Gram:
+    """The same from XX' = U diag(s²) U', with B = X'U diag(1 / (s² + ν)) U'Y left as that product."""
+
+    def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
+        X, self._Y, T = problem.X, problem.Y, len(problem.Y)
+        self._Xt = X.T if problem.penalty_weights is None else (X / problem.w).T
+        spectrum, self._U = np.linalg.eigh(X @ self._Xt)
+        nu, squares = T * lams[:, None], np.sum(self._U * (self._Y @ self._Y.T @ self._U), axis=0).clip(min=0)
+        self.filters = 1 / (spectrum.clip(min=0) + nu)
+        self.objectives = (nu * self.filters) @ squares / (2 * T)
+        excess = (_GRAM_ROUNDING * spectrum.sum() * self.filters) ** 2 @ squares / (2 * T)
+        self.gaps = excess / np.maximum(self.objectives, problem.smallest_objective())
+
+    def map(self, filters: Array) -> LinearMap:
+        k, T = self._Xt.shape
+        inner = Factored(k, np.arange(k), self._Xt, right=self._U)
+        return Product(inner, Factored(T, np.arange(T), filters[:, None] * self._U.T, right=self._Y))
+
+    def predict(self, x: Array) -> Array:
+        return (self.filters * (x @ self._Xt @ self._U)) @ self._U.T @ self._Y
+
+
+def _decomposed(problem: PenalizedRegression, lams: Array) -> _Spectral | _Gram:
+    if lams.min() > 0 and is_large_and_wide(problem.X) and (fit := _Gram(problem, lams)).gaps.max() <= _GRAM_GAP:
+        return fit
+    return _Spectral(problem, lams)
+
 
 class RidgeSvd(PathBackend):
     name = "closed_form"
@@ -45,12 +84,12 @@ class RidgeSvd(PathBackend):
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         start = perf_counter()
-        fit, k = _Spectral(problem, lams), problem.X.shape[1]
-        seconds, rows = (perf_counter() - start) / len(lams), np.arange(k)
+        fit = _decomposed(problem, lams)
+        seconds = (perf_counter() - start) / len(lams)
         for filters, objective, gap in zip(fit.filters, fit.objectives, fit.gaps, strict=True):
             report = Report.judge(self.name, objective, gap, tol, 0, seconds)
-            yield Solution(Factored(k, rows, fit.V, filters, fit.Z), report)
+            yield Solution(fit.map(filters), report)
 
     def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
-        fit = _Spectral(problem, lams)
-        return (fit.filters * (x @ fit.V)) @ fit.Z, fit.gaps
+        fit = _decomposed(problem, lams)
+        return fit.predict(x), fit.gaps

@@ -3,6 +3,7 @@
 from .base import PathProblem, Problem
 from .bottom_regression import EmpiricalLasso, EntrywiseLasso
 from .min_trace import Covariance, MinTrace
+from .nearest import NearestFeasible
 from .regression import LeastSquares, PenalizedRegression, SubsetRegression
 from .selection import Benchmark, Parsimonious, SelectionLasso, SelectionSubset
 from .stated import StatedRegression
@@ -14,6 +15,7 @@ __all__ = [
     "EntrywiseLasso",
     "LeastSquares",
     "MinTrace",
+    "NearestFeasible",
     "Parsimonious",
     "PathProblem",
     "PenalizedRegression",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 FORMS = ("constraint", "structural")
-_PROBES = 8
+_PROBES = 4
 
 
 def orthogonal_complement(S: sparse.csr_array, bottom: Indices) -> sparse.csc_array:
@@ -30,7 +30,7 @@ def orthogonal_complement(S: sparse.csr_array, bottom: Indices) -> sparse.csc_ar
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """W = weight · diag(variances) + U'U, where `variances` is W's diagonal and U is r × m."""
+    """W = weight · diag(variances) + U'U, where U is r × m, and `variances` is W's diagonal or of its size."""
 
     variances: Array
     weight: float
@@ -122,10 +122,11 @@ class MinTrace(Problem):
         sizes = np.sqrt(S_perp.power(2).T @ spread**2)
         normal = (random.standard_normal((_PROBES, len(sizes))) / sizes) @ S_perp.T
         removable = self.W.apply(normal)
+        kept, projected, removed = np.split(projection.apply(np.vstack([coherent, anything, removable])), 3)
         return max(
-            _relative(projection.apply(coherent) - coherent, coherent),
-            _relative(projection.apply(anything) @ S_perp, np.abs(anything) @ abs(S_perp)),
-            _relative(projection.apply(removable), np.abs(removable) + np.abs(normal) * variances),
+            _relative(kept - coherent, coherent),
+            _relative(projected @ S_perp, np.abs(anything) @ abs(S_perp)),
+            _relative(removed, np.abs(removable) + np.abs(normal) * variances),
         )
 
 

@@ -3,43 +3,11 @@ import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
-from support import TREE, assert_close, history
+from command_support import ACTUAL, BASE, FILES, FITTED, JOB, KEYS, read_output
+from support import TREE, assert_close
 
-from recon_opt import BottomUp, Hierarchy, IComb, MiddleOut, MinT, TopDown
-from recon_opt.cli import main
-
-ACTUAL, FITTED, BASE = history()
-KEYS = [("", ""), ("007", ""), ("NA", ""), ("007", "1.10"), ("007", "[b]"), ("NA", "1.1"), ("NA", "1.10")]
-FILES = ["--history", "history.csv", "--fitted", "fitted.csv", "--forecasts", "forecasts.csv"]
-JOB = ["reconcile", *FILES, "--structure", "state/city", "-o", "out.csv"]
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Runs the command in a folder of shuffled long tables, and gives its exit status, output and messages."""
-    monkeypatch.chdir(tmp_path)
-    for name, values, start in (
-        ("history", ACTUAL, "2016-09"),
-        ("fitted", FITTED, "2016-09"),
-        ("forecasts", BASE, "2020-01"),
-    ):
-        months = pd.period_range(start, periods=len(values), freq="M").strftime("%b-%Y")
-        rows = [(month, *keys, values[t, i]) for t, month in enumerate(months) for i, keys in enumerate(KEYS)]
-        table = pd.DataFrame(rows, columns=["month", "state", "city", name]).sample(frac=1, random_state=0)
-        (table[table.city != ""] if name == "history" else table).to_csv(f"{name}.csv", index=False)
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stopped:
-            main(list(arguments))
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
-
-
-def read_output(path="out.csv"):
-    return pd.read_csv(path, dtype=str, keep_default_na=False).astype({"base": float, "reconciled": float})
+from recon_opt import Auto, BottomUp, Hierarchy, IComb, MiddleOut, MinT, SparseG, TopDown
 
 
 @pytest.mark.parametrize(
@@ -54,6 +22,12 @@ def read_output(path="out.csv"):
         ("mint-sample --backend osqp", MinT("sample")),
         ("mint-shrink", MinT()),
         ("emintu", IComb(None)),
+        ("auto", Auto()),
+        ("sparse-g-subset --covariance wls-var --lam 0.1 --ridge 1", SparseG("subset", "wls_var", 0.1, 1.0)),
+        (
+            "icomb-ridge --lam shrink --anchor random-walk --decay 0.9",
+            IComb(lam="shrink", anchor="random_walk", decay=0.9),
+        ),
         ("icomb-ridge --grid paper --folds 9 --rule 1se --jobs 1", IComb(grid="paper", folds=9, rule="1se")),
         ("icomb-lasso --standardize xy", IComb("lasso", standardize="xy")),
         (
@@ -72,7 +46,7 @@ def test_each_method_gives_the_librarys_numbers_under_the_labels_typed(run, opti
     )
     assert len(output) == 21
     np.testing.assert_array_equal(output.base, BASE[cells])
-    assert_close(output.reconciled, model.fit(TREE, ACTUAL, FITTED).reconcile(BASE)[cells], 1e-8)
+    assert_close(output.reconciled, model.fit(TREE, ACTUAL, FITTED, base=BASE).reconcile(BASE)[cells], 1e-8)
 
 
 def test_history_is_optional_and_quiet_is_silent(run):
@@ -90,13 +64,21 @@ def test_history_is_optional_and_quiet_is_silent(run):
         ("--method icomb-ridge --folds 39", "history is too short"),
         ("--method icomb-lasso --backend osqp", "cannot solve the group lasso"),
         ("--method ols --structure state/town", "no column 'town'"),
-        ("--method ols --structure state", "Give --value, or add a key"),
+        ("--method ols --structure state", "add it to the structure"),
         ("--method ols --history absent.csv", "Cannot read absent.csv"),
         ("--method mint-shrink --history fitted.csv", "do not add up"),
-        ("--method mint-shrink --fitted history.csv", "no value for (Total, Sep-2016)"),
+        ("--method mint-shrink --fitted history.csv", "no past forecast errors for 'Total'"),
         ("--method ols -o absent/out.csv", "does not exist"),
         ("--method ols -o .", "is a folder"),
-        ("--method ols -o out.xlsx", "output is CSV"),
+        ("--method ols -o out.xls", "Cannot write a .xls"),
+        ("--method ols --horizon 3", "--forecasts already gives"),
+        ("--method ols --fixed Totl", "fixed names 'Totl'"),
+        ("--method ols --fixed Total=1 --lower 5", "In period 2020-01-01, no coherent forecasts meet all of: 'Total'"),
+        ("--method ols --lower many", "--lower needs numbers"),
+        ("--method ols --interval 0.95", "percentage"),
+        ("--method ols --plot out.bmp", ".png"),
+        ("--method ols --missing mean", "Unknown --missing"),
+        ("--load history.csv", "not a model"),
         ("--method ols -o forecasts.csv", "one of the input files"),
     ],
 )
@@ -118,7 +100,7 @@ def test_a_warning_is_one_plain_line(run):
 def test_the_demo_scores_each_method(run):
     status, output, _ = run("demo")
     rows = {" ".join(words[:-6]): words[-2:] for words in map(str.split, output.splitlines()) if "%" in "".join(words)}
-    assert (status, list(rows)) == (0, ["Base", "Bottom-up", "MinT shrink", "IComb ridge", "IComb lasso"])
+    assert (status, list(rows)) == (0, ["Base", "Bottom-up", "MinT shrink", "IComb ridge", "IComb lasso", "Auto"])
     assert float(rows.pop("Base")[1]) > 1
     assert max(float(incoherence) for _, incoherence in rows.values()) < 1e-9
     assert float(rows["IComb ridge"][0][:-1]) < 0

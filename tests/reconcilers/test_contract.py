@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import CVXPY_SOLVERS, PAIR, TREE, TREE_S, assert_close, history
 
-from recon_opt import ERM, BottomUp, Hierarchy, IComb, MiddleOut, MinT, MinTRegression, SparseG, TopDown
+from recon_opt import ERM, Auto, BottomUp, Hierarchy, IComb, MiddleOut, MinT, MinTRegression, SparseG, TopDown
 from recon_opt.errors import DataError, HierarchyError, NotFittedError
 
 ACTUAL, FITTED, BASE = history()
@@ -20,6 +20,7 @@ LEARNERS += [
     ERM(),
     ERM("lasso"),
     MinTRegression(),
+    Auto(),
     SparseG(season=1),
 ]
 EVERY = [BottomUp(), TopDown(), TopDown("forecast_proportions"), MiddleOut(), MinT("ols"), *LEARNERS]

@@ -1,9 +1,8 @@
 """IComb's weights, anchors and horizons; ERM; and MinT as a regression."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from support import TREE, TREE_S, assert_close, history, textbook_mint, textbook_ridge
+from support import TREE, TREE_S, assert_close, history, monthly, textbook_mint, textbook_ridge
 
 from recon_opt import ERM, BottomUp, IComb, MinT, MinTRegression, ReconError, TopDown
 
@@ -11,10 +10,6 @@ ACTUAL, FITTED, BASE = history()
 DATA = TREE, ACTUAL, FITTED
 WEIGHTS = np.array([0.2, 1, 3, 1, 0.5, 2, 7])
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
-
-
-def frame(values, columns=TREE.names):
-    return pd.DataFrame(values, pd.period_range("2020-01", periods=len(values), freq="M"), columns)
 
 
 def intensity(x):
@@ -89,28 +84,28 @@ def test_the_random_walk_anchor():
     step = textbook_ridge(FITTED[1:] - ACTUAL[:-1], np.diff(ACTUAL, axis=0), BASE[0] - ACTUAL[-1], 0.7)
     model = IComb(lam=0.7, anchor="random_walk").fit(*DATA)
     assert_close(model.reconcile(BASE)[0], ACTUAL[-1] + step)
-    assert_close(model.reconcile(frame(BASE)[::-1]), model.reconcile(BASE)[::-1])
+    assert_close(model.reconcile(monthly(BASE)[::-1]), model.reconcile(BASE)[::-1])
 
 
 def test_several_forecasts_some_series_and_outside_regressors():
     def inputs(values):
-        return frame(
+        return monthly(
             np.c_[values[:, [0, 3]], values[:, 0] + values[:, 5] ** 2, np.sin(values[:, 1])],
             ["Total", "AA", "Total by ARIMA", "price"],
         )
 
-    model = IComb(lam=0.3).fit(TREE, frame(ACTUAL), inputs(FITTED))
+    model = IComb(lam=0.3).fit(TREE, monthly(ACTUAL), inputs(FITTED))
     forecasts = model.reconcile(inputs(BASE).iloc[:, ::-1])
     assert list(forecasts.columns) == TREE.names
     assert_close(forecasts, textbook_ridge(inputs(FITTED).to_numpy(), ACTUAL, inputs(BASE).to_numpy(), 0.3))
-    wide = frame(FITTED).assign(price=np.sin(FITTED[:, 1])).iloc[:, ::-1]
-    anchored = IComb("lasso", 1e9, intercept=False, anchor="ols").fit(TREE, frame(ACTUAL), wide)
-    assert_close(anchored.reconcile(frame(BASE).assign(price=1.0)), textbook_mint(TREE_S, np.eye(7), BASE))
+    wide = monthly(FITTED).assign(price=np.sin(FITTED[:, 1])).iloc[:, ::-1]
+    anchored = IComb("lasso", 1e9, intercept=False, anchor="ols").fit(TREE, monthly(ACTUAL), wide)
+    assert_close(anchored.reconcile(monthly(BASE).assign(price=1.0)), textbook_mint(TREE_S, np.eye(7), BASE))
 
 
 def by_horizon():
     return {
-        lead: frame(history(seed=0)[1] + lead * np.random.default_rng(lead).normal(size=(40, 7)))[lead:]
+        lead: monthly(history(seed=0)[1] + lead * np.random.default_rng(lead).normal(size=(40, 7)))[lead:]
         for lead in (1, 2, 3)
     }
 
@@ -118,11 +113,11 @@ def by_horizon():
 @pytest.mark.parametrize("model", [IComb(lam=1.0), MinT(), ERM()], ids=repr)
 def test_one_map_for_each_horizon(model):
     past = by_horizon()
-    forecasts = model.fit(TREE, frame(ACTUAL), past).reconcile(BASE)
+    forecasts = model.fit(TREE, monthly(ACTUAL), past).reconcile(BASE)
     assert model.coef_.shape == (3, 7, 7)
     with pytest.raises(ReconError, match="fitted for 3 horizons"):
         model.reconcile(FITTED[:4])
-    stacked = np.array([table.reindex(frame(ACTUAL).index) for table in past.values()])
+    stacked = np.array([table.reindex(monthly(ACTUAL).index) for table in past.values()])
     assert_close(model.fit(TREE, ACTUAL, stacked).reconcile(BASE), forecasts)
     for lead, table in past.items():
         assert_close(model.fit(TREE, ACTUAL[lead:], table.to_numpy()).reconcile(BASE[lead - 1]), forecasts[lead - 1])
@@ -130,7 +125,7 @@ def test_one_map_for_each_horizon(model):
 
 def test_validation_at_a_horizon_never_sees_the_future():
     X = by_horizon()[3].to_numpy()
-    curve = IComb(grid=[1.0], folds=4).fit(TREE, frame(ACTUAL), by_horizon()).validation_[2]
+    curve = IComb(grid=[1.0], folds=4).fit(TREE, monthly(ACTUAL), by_horizon()).validation_[2]
     Y = ACTUAL[3:]
     expected = [np.mean((textbook_ridge(X[: t - 2], Y[: t - 2], X[t], 1.0) - Y[t]) ** 2) for t in range(33, 37)]
     assert_close(curve.errors[:, 0], expected)

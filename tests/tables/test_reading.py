@@ -1,6 +1,7 @@
 """A file as people save it reads like a clean one, or gets a message that settles the doubt."""
 
 import codecs
+import gzip
 from datetime import datetime
 
 import numpy as np
@@ -9,7 +10,8 @@ import pytest
 from recon_opt import ReconError
 from recon_opt.errors import EncodingWarning, UnusedHistoryWarning
 from recon_opt.tables.inputs import read_inputs
-from recon_opt.tables.long_table import ReadOptions, read_long_table
+from recon_opt.tables.options import ReadOptions
+from recon_opt.tables.panel import read_panel
 
 CLEAN = "month,city,sales\n2019-01,,1235.5\n2019-01,Zürich,1234.5\n2019-01,NA,1\n"
 CLEAN += "2019-02,,-3\n2019-02,NA,0.25\n2019-02,Zürich,7\n"
@@ -25,11 +27,11 @@ def save(tmp_path):
 
 
 def read(path, history=None, fitted=None, **options):
-    return read_inputs("city", path, history, fitted, ReadOptions(**options))
+    return next(read_inputs("city", path, history, fitted, ReadOptions(**options)).jobs())
 
 
 def assert_clean(inputs):
-    assert inputs.hierarchy.names == ["Total", "NA", "Zürich"]
+    assert list(inputs.base.columns) == ["Total", "NA", "Zürich"]
     np.testing.assert_array_equal(inputs.base, [[1235.5, 1, 1234.5], [-3, 0.25, 7]])
 
 
@@ -51,6 +53,11 @@ def assert_clean(inputs):
         "".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
         CLEAN.replace("1234.5", '"1,234.5"').replace("-3", "(3)"),
         CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234").replace("-3", "\u22123"),
+        CLEAN.replace("02,Zürich", "02,ZÜRICH").replace("02,,", "02,<aggregated>,"),
+        gzip.compress(CLEAN.encode(), mtime=0),
+        "city,Jan-2019,Feb-2019\n,1235.5,-3\nZürich,1234.5,7\nNA,1,0.25",
+        "Sales\n;total;Zürich;NA\n2019-01;1235,5;1234,5;1\n2019-02;-3;7;0,25".replace("total", "Total"),
+        CLEAN.replace("month,city,sales", "ds,unique_id,y").replace(",,", ",Total,"),
         CLEAN.replace("2019-02,,", "month,city,sales\nFeb-2019,,"),
     ],
 )
@@ -85,10 +92,12 @@ def test_a_legacy_encoding_is_guessed_aloud_or_given(save):
             for text in ("2019-04-13T14:00Z", "4/13/2019 2:00 PM", "2019-04-13 16:00:00+02:00")
         ),
         ("2019", 2019),
+        ("201904", datetime(2019, 4, 1)),
     ],
 )
 def test_spellings_of_a_period(save, text, period):
-    assert read_long_table(save(f'time,city,y\n"{text}",A,1'), ["city"], ReadOptions()).periods == {text: period}
+    panel = read_panel(save(f'time,city,y\n"{text}",A,1'), "history", ["city"], ReadOptions())
+    assert (panel.times.typed, panel.times.periods) == ([text], [period])
 
 
 def test_periods_are_ordered_by_time_not_by_text(save):
@@ -98,7 +107,7 @@ def test_periods_are_ordered_by_time_not_by_text(save):
 def test_options_settle_what_is_ambiguous(save):
     path = save("a;city;b;c\n03/04/2019;;1,234;0\n03/04/2019;A;1,234;0\n04/03/2019;;5;0\n04/03/2019;A;5;0")
     with pytest.raises(ReconError, match=r"which of 'b', 'c' is the value column. Give --value"):
-        read(path)
+        read(path, path, date_order="dmy", decimal=",")
     with pytest.raises(ReconError, match=r"line 2: '03/04/2019'.*--date-order"):
         read(path, value="b")
     with pytest.raises(ReconError, match=r"line 2: '1,234'.*--decimal"):
@@ -112,7 +121,7 @@ def test_options_settle_what_is_ambiguous(save):
     [
         ("", {}, "is empty"),
         ("month,city,sales\n", {}, "no rows"),
-        (b"PK\x03\x04...", {}, "Save the table as CSV"),
+        (b"PK\x03\x04...", {}, "not a whole Excel workbook"),
         (CLEAN.replace("city", "town"), {}, "no column 'city'.*month, town, sales"),
         (CLEAN.replace("sales", "month"), {}, "more than one column named 'month'"),
         (CLEAN + "Source: survey\n", {}, "line 8: the row has 1 cells"),
@@ -138,7 +147,6 @@ def test_options_settle_what_is_ambiguous(save):
         (CLEAN.encode().replace(b"0.25", b"0.25\xff"), {}, "line 6: .* Correct that line"),
         (CLEAN.replace("1235", "12\x0035"), {}, "line 2: a NUL"),
         (CLEAN, {"decimal": ";"}, "Unknown --decimal"),
-        (CLEAN.replace("month", "base"), {}, "needs the column name base"),
     ],
 )
 def test_bad_files(save, content, options, cause):
@@ -153,13 +161,13 @@ def test_files_are_matched_by_period_whatever_their_spelling(save):
     )
     inputs = read(save(CLEAN), history, save(CLEAN))
     np.testing.assert_array_equal(inputs.actual, [[1, 2], [3, 4]])
-    assert list(inputs.actual.index) == list(inputs.fitted.index) == ["2019-01-31", "2019-02-28"]
+    assert list(inputs.actual.index) == list(inputs.fitted.index) == [datetime(2019, 1, 1), datetime(2019, 2, 1)]
 
 
 def test_files_that_cover_other_periods_or_series(save):
     short, full = save(CLEAN[: CLEAN.index("2019-02")], "short.csv"), save(CLEAN)
     with pytest.warns(UnusedHistoryWarning, match="no values for 2019-02"):
-        assert len(read(full, full, short).actual) == 1
+        assert len(read(full, full, short).fitted) == 1
     with pytest.raises(ReconError, match=r"periods that .*short.csv lacks: 2019-02"):
         read(full, short, full)
     with pytest.raises(ReconError, match=r"line 3: unknown series \(city='Zurich'\)"):

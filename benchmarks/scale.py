@@ -1,0 +1,203 @@
+"""Time and memory on large hierarchies, on one thread. Each case runs in a process of its own."""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+from common import ONE_THREAD, cpu_seconds, print_header, print_row
+from shapes import long_frame, m5, sales, tree
+
+from recon_opt import IComb, MinT, reconcile_table
+from recon_opt.cli import main as command
+
+
+def measured(work: Callable[[], object], repeats: int = 1) -> dict:
+    """The least CPU time, the process's peak, and how much of that the work added."""
+    before, seconds = psutil.Process().memory_info().rss, []
+    for _ in range(repeats):
+        result, start = None, time.process_time()
+        result = work()
+        seconds.append(time.process_time() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return {"seconds": min(seconds), "peak": peak / 1e6, "added": (peak - before) / 1e6, "result": result}
+
+
+def on_m5(name: str) -> dict:
+    hierarchy = m5()
+    actual, forecasts = sales(hierarchy, 365 + 28, -2.0 if "negative" in name else 0.0)
+    past, base = (hierarchy, actual[:365], forecasts[:365]), forecasts[365:]
+    IComb("lasso", 1.0).fit(tree(3), *sales(tree(3), 9))  # loads the kernels
+    work = {
+        "shrinkage MinT": lambda: MinT().fit(*past).reconcile(base),
+        "ridge at one λ": lambda: IComb(lam=1000.0).fit(*past).reconcile(base),
+        "tuned ridge": lambda: IComb(n_jobs=1).fit(*past).reconcile(base),
+        "lasso path to 100 rows": lambda: IComb("lasso").path(*past, max_kept=100)[-1].apply(base),
+        "non-negative diagonal MinT": lambda: MinT("wls_var").fit(*past).reconcile(base, nonnegative=True),
+    }[name]
+    found = measured(work, 3 if name in ("shrinkage MinT", "ridge at one λ") else 1)
+    errors = past[1] - past[2]
+    incoherence = hierarchy.incoherence(found["result"]) / np.abs(found["result"]).max()
+    return found | {"unit": cpu_seconds(lambda: errors @ errors.T), "result": None, "incoherence": incoherence}
+
+
+def beside_peer(name: str, who: str, folder: Path) -> dict:
+    leaves, periods, level = {
+        "frames": (4756, 120, 1.0),
+        "diagonal": (190_290, 24, 1.0),
+        "non-negative": (2000, 60, -2.5),
+    }[name]
+    hierarchy = tree(leaves)
+    actual, forecasts = sales(hierarchy, periods + 12, level)
+    past, base = (hierarchy, actual[:periods], forecasts[:periods]), forecasts[periods:]
+    base = base.clip(min=0) if name == "non-negative" else base  # the peer would clip them, and solve another problem
+    if name == "frames":
+        frames = long_frame(hierarchy, periods, m=base), long_frame(hierarchy, 0, y=past[1], m=past[2])
+    if who == "ours":
+        work = {
+            "frames": lambda: (
+                reconcile_table(MinT(center=True), hierarchy, frames[0], fitted=frames[1])
+                .m.to_numpy()
+                .reshape(-1, 12)
+                .T
+            ),
+            "diagonal": lambda: MinT("wls_var").fit(*past).reconcile(base),
+            "non-negative": lambda: MinT("wls_var").fit(*past).reconcile(base, nonnegative=True),
+        }[name]
+    else:
+        from hierarchicalforecast.core import HierarchicalReconciliation
+        from hierarchicalforecast.methods import MinTrace, MinTraceSparse
+        from scipy import sparse
+
+        arrays = {"y_hat": base.T.copy(), "y_insample": past[1].T.copy(), "y_hat_insample": past[2].T.copy()}
+        names = np.array(hierarchy.names)
+        if name == "frames":
+            S = (
+                pd.DataFrame(hierarchy.S.toarray(), names, names[hierarchy.bottom])
+                .rename_axis("unique_id")
+                .reset_index()
+            )
+            tags = {level: names[members] for level, members in hierarchy.levels.items()}
+            peer = HierarchicalReconciliation([MinTrace("mint_shrink")])
+
+            def work():
+                result = peer.reconcile(frames[0], S_df=S, tags=tags, Y_df=frames[1], is_balanced=True)
+                return result.iloc[:, -1].to_numpy().reshape(-1, 12).T
+        else:
+            is_sparse = who == "MinTraceSparse"
+            S = sparse.csr_matrix(hierarchy.S) if is_sparse else hierarchy.S.toarray()
+
+            def work():
+                method = (MinTraceSparse if is_sparse else MinTrace)("wls_var", nonnegative=name == "non-negative")
+                return method.fit_predict(S=S, **arrays)["mean"].T
+
+    found = measured(work, 3 if who == "ours" else 1)
+    np.save(folder / f"{who}.npy", found["result"])
+    return found | {
+        "result": None,
+        "incoherence": hierarchy.incoherence(found["result"]) / np.abs(found["result"]).max(),
+    }
+
+
+def write_files(leaves: int, folder: Path) -> dict:
+    hierarchy = tree(leaves)
+    actual, forecasts = sales(hierarchy, 72, 1.0)
+    for name, start, values in (
+        ("history", 0, actual[:60]),
+        ("fitted", 0, forecasts[:60]),
+        ("forecasts", 60, forecasts[60:]),
+    ):
+        keys = hierarchy.keys.loc[hierarchy.keys.index.repeat(len(values))].reset_index(drop=True)
+        keys.join(long_frame(hierarchy, start, value=values).iloc[:, 1:]).to_csv(folder / f"{name}.csv", index=False)
+    return {"series": hierarchy.n_series}
+
+
+def file_to_file(folder: Path) -> dict:
+    def work() -> None:
+        files = [f"--{name}={folder / name}.csv" for name in ("history", "fitted", "forecasts")]
+        try:
+            command(
+                ["reconcile", *files, "--structure=a/b/c", "--method=mint-shrink", "-q", "-o", str(folder / "out.csv")]
+            )
+        except SystemExit as stopped:
+            if stopped.code:
+                raise
+
+    return measured(work)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["m5", "peers", "files"])
+    parser.add_argument("--call", help="one case, in this process")
+    arguments = parser.parse_args()
+    if arguments.call:
+        warnings.simplefilter("ignore")
+        name, *given = json.loads(arguments.call)
+        print(json.dumps(globals()[name](*(Path(each) if os.path.isabs(str(each)) else each for each in given))))
+        return
+
+    def run(function: Callable[..., dict], *given: object) -> dict:
+        call = [sys.executable, __file__, "--call", json.dumps([function.__name__, *given])]
+        return json.loads(subprocess.check_output(call, text=True, env=os.environ | ONE_THREAD).splitlines()[-1])
+
+    if "m5" in arguments.parts:
+        print_header("M5 shape", "Seconds", "÷ one product EE'", "Process MB", "Incoherence")
+        for name in (
+            "shrinkage MinT",
+            "ridge at one λ",
+            "tuned ridge",
+            "lasso path to 100 rows",
+            "non-negative diagonal MinT",
+        ):
+            found = run(on_m5, name)
+            times = f"{found['seconds']:.2f}", f"{found['seconds'] / found['unit']:.1f}"
+            print_row([name, *times, f"{found['peak']:,.0f}", f"{found['incoherence']:.0e}"])
+    with tempfile.TemporaryDirectory() as folder:
+        if "peers" in arguments.parts:
+            print_header(
+                "Work", "Peer", "Its seconds", "Ours", "Ratio", "Its MB added", "Ours", "Difference", "Our incoherence"
+            )
+            for name, peer in (
+                ("frames", "MinTrace"),
+                ("diagonal", "MinTraceSparse"),
+                ("non-negative", "MinTrace"),
+                ("non-negative", "MinTraceSparse"),
+            ):
+                ours, theirs = run(beside_peer, name, "ours", folder), run(beside_peer, name, peer, folder)
+                a, b = (np.load(f"{folder}/{who}.npy") for who in ("ours", peer))
+                times = (
+                    f"{theirs['seconds']:.2f}",
+                    f"{ours['seconds']:.3f}",
+                    f"{theirs['seconds'] / ours['seconds']:.1f}",
+                )
+                memory = f"{theirs['added']:,.0f}", f"{ours['added']:,.0f}"
+                print_row(
+                    [
+                        name,
+                        peer,
+                        *times,
+                        *memory,
+                        f"{np.abs(a - b).max() / np.abs(a).max():.0e}",
+                        f"{ours['incoherence']:.0e}",
+                    ]
+                )
+        if "files" in arguments.parts:
+            print_header("Series, file to file", "Seconds", "MB added")
+            for leaves in (5_000, 50_000):
+                series, found = run(write_files, leaves, folder)["series"], run(file_to_file, folder)
+                print_row([f"{series:,}", f"{found['seconds']:.1f}", f"{found['added']:,.0f}"])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,180 @@
+"""`recon-opt backtest`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+from rich import box
+from rich.table import Table
+
+from .. import backtest as run_backtest
+from .. import plots
+from ..errors import DataError, OptionError, require_choice
+from ..evaluation.scores import BASE, Backtest
+from ..tables.inputs import Inputs, read_inputs
+from ..tables.writing import check_output, printed, write_table
+from .figures import check_figure, write_figure
+from .methods import METHOD_HELP, build_reconcilers
+from .options import (
+    BaseModels,
+    FileOptions,
+    FittedFile,
+    Jobs,
+    MethodOptions,
+    PlanningOptions,
+    Quiet,
+    Season,
+    Structure,
+    grouped,
+)
+from .terminal import progress_bar, show
+
+_SCORES = ("prial", "msfe", "rmsse", "mase", "coverage", "crps", "energy")
+
+
+@grouped
+def backtest(
+    *,
+    history: Annotated[Path, typer.Option(help="Past values; the bottom series are enough.")],
+    structure: Structure = None,
+    horizon: Annotated[int | None, typer.Option(help="Periods ahead; by default, as many as --forecasts has.")] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(help=f"With commas, or repeated. By default ols,mint-shrink,auto. From: {METHOD_HELP}"),
+    ] = None,
+    window: Annotated[int | None, typer.Option(help="Periods before the first origin (default two thirds).")] = None,
+    expanding: Annotated[bool, typer.Option("--expanding", help="Let the window grow instead of rolling.")] = False,
+    step: Annotated[int, typer.Option(help="Take every nth origin.")] = 1,
+    base: BaseModels = None,
+    season: Season = None,
+    forecasts: Annotated[Path | None, typer.Option(help="Your own base forecasts, with a cutoff column.")] = None,
+    fitted: FittedFile = None,
+    score: Annotated[str, typer.Option(help=f"The table to print and write: {', '.join(_SCORES)}.")] = "prial",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By level and horizon: .csv, .md, .tex, .xlsx.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw PRIAL by level and horizon: .png, .svg or .pdf.")] = None,
+    cache: Annotated[Path | None, typer.Option(help="Keep finished work in this folder, and resume from it.")] = None,
+    jobs: Jobs = None,
+    scheduler: Annotated[str | None, typer.Option(help="Run on the Dask cluster at this address.")] = None,
+    quiet: Quiet = False,
+    options: MethodOptions,
+    planning: PlanningOptions,
+    files: FileOptions,
+) -> None:
+    """Score reconcilers out of sample, refitting them and the base models at many past origins."""
+    models = build_reconcilers(
+        [name.strip() for text in method or ["ols,mint-shrink,auto"] for name in text.split(",")], options
+    )
+    require_choice("--score", score, _SCORES)
+    levels = planning.levels() or ([80, 95] if score in ("coverage", "crps", "energy") else None)
+    if structure is None or (horizon is None and forecasts is None):
+        raise OptionError("Give --structure, and either --horizon or --forecasts.")
+    if (forecasts and base) or (fitted and not forecasts):
+        raise OptionError("Give --base to have forecasts made, or --forecasts with --fitted to supply them, not a mix.")
+    for path in filter(None, (output, plot)):
+        check_output(path, filter(None, (history, fitted, forecasts)))
+    if plot:
+        check_figure(plot)
+    inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
+    supplied = _supplied(inputs) if forecasts else None
+    with _stages(quiet) as progress:
+        result = run_backtest(
+            inputs.hierarchy,
+            inputs.actual,
+            models,
+            horizon=horizon if horizon is not None else min(len(pair[1]) for pair in (supplied or {}).values()),
+            window=window,
+            expanding=expanding,
+            step=step,
+            base=supplied or base or "ets",
+            season=season,
+            missing=files.missing,
+            limits=planning.limits(inputs.hierarchy.names),
+            level=levels,
+            interval_method=planning.interval_method or "gaussian",
+            paths=planning.paths,
+            seed=planning.seed,
+            cache=cache,
+            n_jobs=jobs or -1,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    tables = _tables(result, levels)
+    if output:
+        wanted = [name for name in tables if name.startswith(score)]
+        write_table(
+            pd.concat({name: tables[name]() for name in wanted}, names=["score"])
+            if score == "coverage"
+            else tables[score](),
+            output,
+        )
+    if plot:
+        write_figure(plots.prial(result), plot)
+    for name in () if quiet else (name for name in tables if name == score or (levels and name not in _SCORES[:4])):
+        _print(name, tables[name](), result)
+
+
+def _supplied(inputs: Inputs) -> dict[int, tuple[Any, Any]]:
+    panel, actual = inputs.panels["forecasts"], inputs.actual
+    assert actual is not None
+    if panel.cutoffs is None or len(panel.models) > 1:
+        raise DataError(
+            f"{panel.cells.source} must hold one model's forecasts, with a column that says when each was made. "
+            "Name them with --value and --cutoff."
+        )
+    supplied = {}
+    for job in inputs.jobs():
+        stop = int((actual.index <= job.cutoff).sum())
+        following = actual.index[stop : stop + len(job.base)]
+        if not job.base.index[: len(following)].equals(following):
+            raise DataError(f"The forecasts for {job.label} must be for the periods that follow it, without gaps.")
+        supplied[stop] = job.fitted, job.base
+    return supplied
+
+
+@contextmanager
+def _stages(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
+    """One bar after another."""
+    with ExitStack() as stack:
+        bars: dict[str, Any] = {}
+
+        def advance(stage: str, done: int, total: int) -> None:
+            if stage not in bars:
+                stack.close()
+                bars[stage] = stack.enter_context(progress_bar(stage, "tasks", quiet))
+            bars[stage](done, total)
+
+        yield advance
+
+
+def _tables(result: Backtest, levels: list[float] | None) -> dict[str, Callable[[], pd.DataFrame]]:
+    tables: dict[str, Any] = {"prial": result.prial, "msfe": result.msfe, "rmsse": result.rmsse, "mase": result.mase}
+    for level in levels or []:
+        tables[f"coverage {level}%"] = lambda level=level: result.coverage(level)
+    return tables | {"crps": result.crps, "energy": result.energy_score}
+
+
+def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
+    """Each method by level, over all horizons."""
+    overall = table.iloc[:, -1]
+    frame = pd.DataFrame({level: overall.xs(level) for level in overall.index.unique("level")})
+    if name in _SCORES[:2]:
+        with suppress(DataError):  # too few origins for a test
+            tests = {
+                method: result.difference_test(method).p_value.iloc[-1] for method in frame.index if method != BASE
+            }
+            frame["p, against base"] = pd.Series(tests)
+    (header, *rows), numeric = printed(frame.reset_index())
+    shown = Table(box=box.SIMPLE_HEAD)
+    for heading, number in zip(header, numeric, strict=True):
+        shown.add_column(heading, justify="right" if number else "left")
+    for row in rows:
+        shown.add_row(*row)
+    meaning = " (% change in MSFE from the base forecasts)" * (name == "prial")
+    title = name.upper() if len(name) < 6 else name.capitalize()
+    print(f"{title}{meaning}: {len(result.origins)} origins, horizon {result.actual.shape[1]}")
+    show(shown)

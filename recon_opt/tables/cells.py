@@ -1,0 +1,134 @@
+"""A table as columns of cells, whatever it was read from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import FileError, listing
+from ..solvers.maps import Array, Indices
+
+HEADER_WITHIN = 50  # rows
+
+
+class Column:
+    """Each distinct text is kept once: row i reads `texts[codes[i]]`, trimmed."""
+
+    def __init__(self, codes: Indices, texts: Iterable[str]) -> None:
+        self._given = codes, texts
+
+    @cached_property
+    def _coded(self) -> tuple[Indices, np.ndarray]:
+        codes, texts = self._raw()
+        merged, distinct = pd.factorize(np.fromiter(map(str.strip, texts), dtype=object))
+        return merged[codes], distinct
+
+    def _raw(self) -> tuple[Indices, Iterable[str]]:
+        return self.__dict__.pop("_given")
+
+    @property
+    def codes(self) -> Indices:
+        return self._coded[0]
+
+    @property
+    def texts(self) -> np.ndarray:
+        return self._coded[1]
+
+    @property
+    def numbers(self) -> Array | None:
+        """The values, if the source already holds them as numbers."""
+        return None
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def as_given(self, rows: Indices) -> Any:
+        return self.texts[self.codes[rows]]
+
+
+class TypedColumn(Column):
+    """A data frame's or a workbook's column, which is spelled out as text only where it holds labels."""
+
+    def __init__(self, values: "pd.Series[Any]") -> None:
+        self._values = values
+
+    def _raw(self) -> tuple[Indices, Iterable[str]]:
+        codes, distinct = pd.factorize(self._values, use_na_sentinel=False)
+        return codes, map(as_text, distinct)
+
+    @property
+    def numbers(self) -> Array | None:
+        return self._values.to_numpy(float, na_value=np.nan) if self._values.dtype.kind in "fiu" else None
+
+    def as_given(self, rows: Indices) -> Any:
+        return self._values.array.take(rows)
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, pd.Period):
+        value = value.start_time
+    if isinstance(value, datetime):
+        return value.date().isoformat() if value.time() == datetime.min.time() else value.isoformat(" ")
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    source: str  # for messages
+    columns: dict[str, Column]
+    lines: Indices  # each row's number in the source
+    delimiter: str = ","
+    row_word: str = "line"
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, ignoring letter case and spacing unless one matches exactly."""
+        if name in self.columns:
+            return name
+        matches = [column for column in self.columns if folded(column) == folded(name)]
+        return matches[0] if len(matches) == 1 else None
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self.row_word} {self.lines[row]}"
+
+
+def folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def find_header(rows: Sequence[Sequence[str]], expected: list[str]) -> tuple[int, bool]:
+    """The header's place among the first rows, and whether it has the `expected` columns and more.
+
+    Without them, it is the first row as full as any, allowing for a blank corner above a column of row labels.
+    """
+    filled = [{folded(cell) for cell in row if cell.strip()} for row in rows]
+    wanted = set(map(folded, expected))
+    if wanted and (matches := [i for i, cells in enumerate(filled) if wanted < cells]):
+        return matches[0], True
+    counts = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    widths = [count + (count > 0 and not row[0].strip()) for count, row in zip(counts, rows, strict=True)]
+    return next((i for i, width in enumerate(widths) if width >= max(counts) > 0), 0), False
+
+
+def named_columns(source: str, header: Sequence[str], columns: Sequence[Column]) -> dict[str, Column]:
+    """A first column without a name holds row labels, as pandas and R write them. Other such columns are dropped."""
+    names = pd.Index([name.strip() for name in header])
+    if repeated := sorted({repr(name) for name in names[names.duplicated()] if name}):
+        raise FileError(f"{source} has more than one column named {listing(repeated)}. Rename or remove one.")
+    found = {name: column for name, column in zip(names, columns, strict=True) if name}
+    if not names[0] and "index" not in found and not _counts_rows(columns[0]):
+        return {"index": columns[0], **found}
+    return found
+
+
+def _counts_rows(column: Column) -> bool:
+    """Or is empty. Row numbers may have been shuffled or filtered, so any distinct whole numbers count."""
+    texts = column.texts
+    return not any(texts) or (len(texts) == len(column.codes) and all(map(str.isdigit, texts)))

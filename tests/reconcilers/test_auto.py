@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import TREE, assert_close, history, monthly
+
+from recon_opt import Auto, MinT
+from recon_opt.proofs_check import coherence_residual
+
+ACTUAL, FITTED, BASE = history(periods=60)
+
+
+def test_without_past_forecasts_it_is_ols():
+    model = Auto().fit(TREE, ACTUAL)
+    assert model.weights_ == {"OLS": 1.0}
+    assert_close(model.reconcile(BASE), MinT("ols").fit(TREE).reconcile(BASE))
+
+
+def test_a_short_history_gives_mint():
+    model = Auto().fit(TREE, ACTUAL[:24], FITTED[:24])
+    assert "history is short" in model.choice_
+    assert_close(model.reconcile(BASE), MinT().fit(TREE, ACTUAL[:24], FITTED[:24]).reconcile(BASE))
+
+
+def test_ideal_forecasts_are_left_alone():
+    model = Auto().fit(TREE, ACTUAL, np.tile(TREE.aggregate([20, 20, 20, 20]), (60, 1)))
+    assert "add up already" in model.choice_
+    assert_close(model.reconcile(ACTUAL), ACTUAL)
+
+
+def test_further_regressors_go_to_icomb_only():
+    fitted, base = (monthly(values).assign(other=values[:, 0] ** 2).iloc[:, ::-1] for values in (FITTED[:20], BASE))
+    model = Auto().fit(TREE, monthly(ACTUAL[:20]), fitted)
+    assert_close(model.reconcile(base)[TREE.names], Auto().fit(TREE, ACTUAL[:20], FITTED[:20]).reconcile(BASE))
+    assert (model.intervals(base).upper[80] > model.reconcile(base)).all(axis=None)
+
+
+def test_on_tourism_it_mixes_and_beats_the_base_and_mint(study):
+    hierarchy, squares, shares = study["hierarchy"], [], []
+    for origin in range(0, 133, 22):
+        past, base = (study["actual"][origin : origin + 120], study["fitted"][origin]), study["forecasts"][origin]
+        model = Auto().fit(hierarchy, *past)
+        assert sum(model.weights_.values()) == pytest.approx(1)
+        assert coherence_residual(hierarchy, np.vstack([model.coef_, model.intercept_])) < 1e-9
+        forecasts = base, MinT().fit(hierarchy, *past).reconcile(base), model.reconcile(base)
+        squares.append([np.mean((each - study["actual"][origin + 120 : origin + 132]) ** 2) for each in forecasts])
+        shares.append(1 - model.weights_["MinT"])
+    base, mint, auto = pd.DataFrame(squares).mean()
+    assert auto < 0.95 * min(base, mint)
+    assert 0.5 < np.median(shares) < 1

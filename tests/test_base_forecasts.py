@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+import pytest
+from statsforecast.models import AutoARIMA, AutoETS
+from support import PAIR, assert_close, history, monthly
+
+from recon_opt import ReconError, forecast_base
+from recon_opt.errors import FallbackWarning
+from recon_opt.seasons import following, season_of
+
+ACTUAL = history(PAIR, 36)[0] + np.outer(5 * np.sin(np.arange(36) * np.pi / 2), [2, 1, 1])
+
+
+def test_several_models_are_statsforecasts_own():
+    quarters = pd.DataFrame(ACTUAL, pd.date_range("2010-03-31", periods=36, freq="QE"), PAIR.names)
+    made = forecast_base(PAIR, quarters, 3, ["ets", "AutoARIMA"], n_jobs=1)
+    ets, arima = (
+        model(season_length=4).forecast(ACTUAL[:, 1].copy(), 3, fitted=True) for model in (AutoETS, AutoARIMA)
+    )
+    assert_close(made.pooled_forecasts["A [ets]"], ets["mean"], 1e-6)
+    assert_close(made.pooled_fitted["A [arima]"], arima["fitted"], 1e-6)
+    assert_close(made.forecasts.A, (ets["mean"] + arima["mean"]) / 2, 1e-6)
+    assert made.forecasts.index[1] == pd.Timestamp("2019-06-30")
+
+
+def test_a_failed_model_falls_back_and_names_the_series():
+    with pytest.warns(FallbackWarning, match="'Total'.*'A'"):
+        made = forecast_base(PAIR, [[2, 1, 1], [3, 2, 1], [6, 5, 1]], 2)
+    assert made.forecasts.to_numpy().tolist() == [[6, 5, 1]] * 2
+
+
+def test_unknown_values_get_no_fitted_value():
+    gaps = monthly(ACTUAL, PAIR.names)[["A", "B"]]
+    gaps.iloc[[0, 1, 20, 35], 1] = np.nan
+    made = forecast_base(PAIR, gaps, 2, "seasonal_naive", season=4, missing="unknown")
+    assert np.flatnonzero(made.fitted.B.isna()).tolist() == [0, 1, 2, 3, 4, 5, 20, 35]
+    assert_close(made.forecasts.B, ACTUAL[32:34, 2])
+    with pytest.raises(ReconError, match="skips the periods 2021-09"):
+        forecast_base(PAIR, gaps.dropna(), 2)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "season"),
+    [("h", 24), ("30min", 48), ("D", 7), ("B", 5), ("W", 52), ("MS", 12), ("ME", 12), ("QS", 4), ("YE", 1)],
+)
+def test_the_calendar(frequency, season):
+    dates = pd.date_range("2019-01-01", periods=33, freq=frequency)
+    assert season_of(pd.DatetimeIndex(dates[:30].to_numpy())) == season
+    assert list(following(pd.DatetimeIndex(dates[:30].to_numpy()), 3)) == list(dates[30:])
