@@ -1,7 +1,7 @@
 """Sparse-G's fast backends against cvxpy's solvers and SCIP, on the 112 tourism series and one thread.
 
-Each solve runs in a process of its own, under a time limit. Times leave out imports. For the convex methods, cvxpy's
-time is the solver's alone, at its default tolerance, without building the model.
+Each solve runs in a process of its own, under a time limit. Times leave out imports. Both sides start from the
+problem's arrays, and cvxpy's solvers run at their default tolerances. Their own share of the time is shown apart.
 """
 
 import json
@@ -35,19 +35,24 @@ def problem_of(data: Tourism, method: str):
 def measure(problem, solver: str) -> dict:
     if solver == "ours":
         seconds = cpu_seconds(lambda: solve(replace(problem, **fresh(problem))))
-        objective = solve(problem).report.objective
+        objective, own = solve(problem).report.objective, seconds
     else:
-        statement = problem.to_cvxpy()
-        limit = {"scip_params": {"limits/time": SCIP_SECONDS}} if solver == "SCIP" else {}
-        start = time.perf_counter()
-        statement.solve(solver=solver, **limit)
-        seconds = statement.solver_stats.solve_time or time.perf_counter() - start
+        import cvxpy  # noqa: F401
+
+        start, statement = time.process_time(), replace(problem, **fresh(problem)).to_cvxpy()
+        statement.solve(solver=solver, **{"scip_params": {"limits/time": SCIP_SECONDS}} if solver == "SCIP" else {})
+        seconds, own = time.process_time() - start, statement.solver_stats.solve_time
         if solver == "SCIP":  # its subset gets the best G, which can only help it
             dropped = (statement.var_dict["z"].value < 0.5).nonzero()[0]
             objective = SeriesSubsets(problem).solution(dropped, problem.lam)[1]
         else:
             objective = problem.objective(feasible(problem, statement.var_dict["G"].value))
-    return {"seconds": seconds, "objective": objective, "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3}
+    return {
+        "seconds": seconds,
+        "own": own,
+        "objective": objective,
+        "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
+    }
 
 
 def fresh(problem) -> dict:
@@ -83,7 +88,14 @@ def main() -> None:
         return json.loads(done.stdout.splitlines()[-1]) if done.returncode == 0 else done.stderr.splitlines()[-1][:80]
 
     print_header(
-        "Method", "Solver", "Its seconds", "Our seconds", "Ratio", "Its objective ÷ ours − 1", "Its MB", "Our MB"
+        "Method",
+        "Solver",
+        "Its seconds (in the solver)",
+        "Our seconds",
+        "Ratio",
+        "Its objective ÷ ours − 1",
+        "Its MB",
+        "Our MB",
     )
     for method, solvers in CASES.items():
         ours = run(method, "ours")
@@ -92,7 +104,11 @@ def main() -> None:
             if isinstance(theirs, str):
                 print_row([method, solver, theirs, f"{ours['seconds']:.3f}", "", "", "", f"{ours['MB']:.0f}"])
                 continue
-            times = f"{theirs['seconds']:.2f}", f"{ours['seconds']:.4f}", f"{theirs['seconds'] / ours['seconds']:,.0f}"
+            times = (
+                f"{theirs['seconds']:.2f} ({theirs['own']:.2f})",
+                f"{ours['seconds']:.4f}",
+                f"{theirs['seconds'] / ours['seconds']:,.0f}",
+            )
             excess = f"{theirs['objective'] / ours['objective'] - 1:.0e}"
             print_row([method, solver, *times, excess, f"{theirs['MB']:.0f}", f"{ours['MB']:.0f}"])
 

@@ -151,7 +151,7 @@ def weights(model: Reconciler) -> Any:
 def forecasts(
     hierarchy: Hierarchy, base: Any, reconciled: Any, actual: Any = None, series: Sequence[str] | None = None
 ) -> Any:
-    """Base against reconciled forecasts, after the end of the history. Give `Intervals` as `reconciled` for a fan chart.
+    """Base against reconciled forecasts, after the history. Give `Intervals` as `reconciled` for a fan chart.
 
     `series` are by default the first of each level, up to six.
     """

@@ -43,7 +43,7 @@ class Auto(Reconciler):
     """A weighted mean of shrinkage MinT and five IComb ridges, with weights from the past alone.
 
     MinT suits a short history, few series, and base forecasts that are unbiased. IComb suits the rest. Its share is
-    the least of five caps, which `choice_` reports. Without fitted values, `Auto` is the OLS projection.
+    the least of five caps, and `choice_` names the one that binds. Without fitted values, `Auto` is the OLS projection.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ class Auto(Reconciler):
         if min(caps.values()) > 0 and errors is not None:
             ridges, ridge_errors = self._ridges(history, len(errors))
             excess = _mean_square(ridge_errors) / _mean_square(errors) - 1
-            caps["IComb does far worse in validation"] = 1 - _ramp(excess, 0.25, 0.5)
+            caps["IComb does worse in validation"] = min(caps.values()) * (1 - _ramp(excess, 0.05, 0.25))
             share = min(caps.values())
             candidates |= ridges
             weights = {"MinT": 1 - share} | dict.fromkeys(ridges, share / len(ridges))

@@ -11,7 +11,7 @@ def shrinkage_intensity(residuals: Array, variances: Array) -> float:
     """Schäfer and Strimmer's estimate, from the smaller of the two Gram matrices."""
     (T, width), m = residuals.shape, np.count_nonzero(variances)
     unit = 1 / np.sqrt(np.where(variances > 0, variances, 1.0))
-    gram, sums, fourths = 0.0, np.zeros(T), 0.0
+    gram, sums, fourths = np.zeros((min(T, width),) * 2), np.zeros(T), 0.0
     for start in range(0, width, _BLOCK if width > T else width):  # blocks that stay in the cache
         columns = slice(start, start + _BLOCK if width > T else width)
         x = residuals[:, columns] * unit[columns]

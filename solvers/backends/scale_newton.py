@@ -85,7 +85,8 @@ class ScaleNewton(PathBackend):
                     assert point is not None
                 while True:
                     last, here = here, max(lam, here / 4)
-                    point = model.evaluate(point.d * last / here) or point
+                    if here < last:
+                        point = model.evaluate(point.d * last / here) or point
                     point, taken = _minimise(
                         model, point, here * problem.w, aim if here == lam else _WAYPOINT_GAP, floor
                     )

@@ -1,14 +1,13 @@
 """The closed forms that scale_newton.py iterates on. D = diag(d)."""
 
+from functools import partial
+
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from ..linalg import thin_svd
 from ..maps import Array, Indices
 from ..problems import EmpiricalLasso, SelectionLasso
 from .scale_newton import Point, Scaled
-
-_SINGULAR = 1e-7  # a pivot of a Cholesky factor, relative to its column
 
 
 class ScaledEmpiricalLasso(Scaled):
@@ -63,33 +62,19 @@ class ScaledSelectionLasso(Scaled):
     def __init__(self, problem: SelectionLasso) -> None:
         self._problem, fit = problem, problem.benchmark
         self._q, self._V = fit.spectrum
-        self._S = fit.S.toarray()
+        self._S = np.ascontiguousarray(fit.S @ self._V)
         self._y = fit.y - fit.S @ (fit.G @ fit.y)  # given GS = I, the coherent part of y does not matter
 
     def start(self, lam: float) -> tuple[float, Array]:
         return lam, 1 / (lam * self._problem.w**2)
 
     def evaluate(self, d: Array) -> Point | None:
-        S, V, least = self._S, self._V, self._problem.benchmark.least_loss
-        gram = S.T @ (d[:, None] * S)
-        try:
-            factor = cho_factor(gram, check_finite=False)
-        except LinAlgError:
-            return None
-        if (np.diag(factor[0]) <= _SINGULAR * np.sqrt(np.diag(gram))).any():
-            return None
-        MS = cho_solve(factor, S.T, check_finite=False)
-        b = MS @ (d * self._y)
-        u, e = self._y - S @ b, -V.T @ b
-        gain = 1 / (1 / self._q + d @ u**2)
-        theta, trace = gain * e, float(np.sum(MS**2 * d))
-        C, loss, aligned = MS.T @ V + np.outer(u, theta), 0.5 * float(theta**2 @ (1 / self._q)), trace + e @ theta
+        from . import selection_kernel as kernel
 
-        def hessian(members: Indices) -> Array:
-            pulls = C[members]
-            bent = pulls * u[members, None] * np.sqrt(gain)
-            return (S[members] @ MS[:, members]) * (pulls @ pulls.T) + bent @ bent.T
-
+        aligned, loss, C, *rest = kernel.closed_form(self._S, self._y, self._q, d)
+        if not np.isfinite(aligned):
+            return None
+        least, hessian = self._problem.benchmark.least_loss, partial(kernel.hessian, C, *rest)
         return Point(
             d, least + 0.5 * aligned, least + loss, C, hessian, lambda scale: least + scale * aligned - scale**2 * loss
         )

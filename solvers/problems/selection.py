@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import lapack
 
 from ..maps import Array, LinearMap, Mask, summed
 from .base import PathProblem
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+_WELL_CONDITIONED = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,18 +32,26 @@ class Benchmark:
     @cached_property
     def whitener(self) -> Array:
         """H with H'H = W⁻¹."""
-        return solve_triangular(np.linalg.cholesky(self.W), np.eye(len(self.W)), lower=True)
+        return np.asarray(lapack.dtrtri(np.linalg.cholesky(self.W), lower=True)[0])
+
+    @cached_property
+    def _svd(self) -> tuple[Array, Array, Array]:
+        """Of HS. Its Gram matrix gives it in half the time, and is used if well conditioned."""
+        A = self.whitener @ self.S.toarray()
+        q, V = np.linalg.eigh(A.T @ A)
+        if q[0] > _WELL_CONDITIONED * q[-1]:
+            return A @ (V / np.sqrt(q)), np.sqrt(q), V.T
+        return np.linalg.svd(A, full_matrices=False)
 
     @cached_property
     def G(self) -> Array:
-        basis, triangle = qr(self.whitener @ self.S, mode="economic")
-        return solve_triangular(triangle, basis.T @ self.whitener)
+        U, s, Vt = self._svd
+        return (Vt.T / s) @ (U.T @ self.whitener)
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """q and V with S'W⁻¹S = V diag(q) V'."""
-        _, s, Vt = np.linalg.svd(self.whitener @ self.S, full_matrices=False)
-        return s**2, Vt.T
+        return self._svd[1] ** 2, self._svd[2].T
 
     @cached_property
     def least_loss(self) -> float:
@@ -49,7 +59,7 @@ class Benchmark:
 
     @cached_property
     def loss_at_zero(self) -> float:
-        return self.loss(np.zeros(self.G.shape))
+        return 0.5 * float(np.sum((self.whitener @ self.y) ** 2))
 
     def loss(self, G: Array) -> float:
         return 0.5 * float(np.sum((self.whitener @ (self.y - self.S @ (G @ self.y))) ** 2))
@@ -178,7 +188,8 @@ class SelectionSubset(Selection):
             G, z = cp.Variable((n, m), name="G"), cp.Variable(m, boolean=True, name="z")
             objective, constraints = self._loss_terms(G, size, unit)
             if self.ridge:
-                objective += self.ridge / unit * cp.sum_squares(G)
+                # Column by column: on one cone over all of G, SCIP stalls past any time limit.
+                objective += self.ridge / unit * cp.sum_squares(cp.norm(G, 2, axis=0))
             limit = bound * np.ones((n, 1)) @ cp.reshape(z, (1, m), order="C")
             return cp.Problem(cp.Minimize(objective + lam / unit * cp.sum(z)), [*constraints, limit >= G, -limit <= G])
 

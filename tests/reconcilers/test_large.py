@@ -1,0 +1,93 @@
+"""The routes for large hierarchies give what the plain ones give, and never form a square matrix."""
+
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import assert_close
+
+from recon_opt import Auto, Hierarchy, IComb, MinT
+from recon_opt.solvers import linalg
+
+pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
+
+
+def wide_history(groups, T):
+    hierarchy = Hierarchy.from_keys(
+        pd.MultiIndex.from_product([range(groups), range(20)], names=["a", "b"]).to_frame(), "a * b"
+    )
+    random = np.random.default_rng(0)
+    actual = hierarchy.aggregate(
+        50 + random.normal(size=(T, 3)) @ random.normal(size=(3, 20 * groups)) + random.normal(size=(T, 20 * groups))
+    )
+    fitted = actual + random.normal(size=actual.shape)
+    fitted[: T - 4, -1], fitted[:, 1] = 50.0, fitted[:, 0]
+    return hierarchy, actual, fitted
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        IComb(),
+        IComb(intercept=False, decay=0.9, anchor="ols"),
+        IComb(standardize="x", penalty_weights={"Total": 3}),
+        IComb(standardize="xy"),
+        IComb("lasso", folds=2, grid=[300, 30, 3]),
+    ],
+    ids=repr,
+)
+def test_gram_routes_equal_the_plain_ones(model, monkeypatch):
+    data = wide_history(50, 24)
+    scores, forecasts = model.fit(*data).validation_.scores, model.reconcile(data[2])
+    monkeypatch.setattr(linalg, "_LARGE", 0)
+    assert_close(model.fit(*data).validation_.scores, scores, 1e-6)
+    assert_close(model.reconcile(data[2]), forecasts, 1e-7)
+    assert_close(data[2] @ model.coef_ + model.intercept_, forecasts, 1e-7)
+
+
+def test_a_path_can_end_at_a_number_of_series():
+    data = wide_history(50, 24)
+    path = IComb("lasso").path(*data, max_kept=15)
+    kept = [point.coef.any(axis=1).sum() for point in path[-2:]]
+    assert kept[0] < 15 <= kept[1]
+    assert_close(
+        path[-1].apply(data[2]), IComb("lasso", path[-1].lam, backend="newton").fit(*data).reconcile(data[2]), 1e-7
+    )
+
+
+@pytest.mark.parametrize("model", [MinT(), IComb(folds=3), IComb("lasso", 30.0), Auto()], ids=repr)
+def test_memory_stays_far_below_one_square_matrix(model):
+    model.fit(*wide_history(2, 30))
+    hierarchy, actual, fitted = wide_history(500, 30)
+    tracemalloc.start()
+    try:
+        model.fit(hierarchy, actual, fitted).reconcile(fitted[:2], nonnegative=True)
+        assert tracemalloc.get_traced_memory()[1] < 0.1 * 8 * hierarchy.n_series**2
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+def test_requests_past_a_memory_cap_are_refused():
+    script = """
+import resource, numpy as np, pandas as pd, psutil
+from recon_opt import *
+h = Hierarchy.from_keys(pd.DataFrame({"a": range(20_000)}), "a")
+y = np.broadcast_to(h.aggregate(np.ones(20_000)), (2_000, 20_001))
+small = MinT("ols").fit(h, y[:9], y[:9] + 1)
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 10**9, -1))
+for work in (MinT().fit, IComb().fit, lambda *_: small.coef_, lambda *_: small.sample(y[:12]),
+             lambda *_: SparseG("lasso").fit(h, y[:9], y[:9], base=y[0])):
+    try:
+        work(h, y, y)
+    except ReconError as error:
+        print(error)
+"""
+    lines = subprocess.run(
+        [sys.executable, "-P", "-c", script], capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    assert len(lines) == 5
+    assert all("GB of memory and" in line and not line.endswith("is free.") for line in lines)

@@ -1,0 +1,60 @@
+"""The scripts that reproduce the studies, on a few origins."""
+
+import importlib
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
+
+
+@pytest.fixture
+def example(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples")
+    monkeypatch.chdir(tmp_path)
+    return importlib.import_module
+
+
+@pytest.mark.parametrize("scenario", [1, 2])
+def test_the_simulation_meets_its_population_values(example, scenario):
+    study = example("simulation_study")
+    exact, errors = np.array(study.population(scenario)), study.simulated(scenario, 100_000)
+    assert (np.abs(errors.mean() - exact) < 4 * errors.sem()).all()
+    gains = errors.diff(axis=1).iloc[:, 1:]  # far more precise than the levels
+    assert (np.abs(gains.mean() - np.diff(exact)) < 4 * gains.sem() + 1e-3).all()
+    assert (np.abs(study.PUBLISHED[scenario] - exact) < 3 * errors.std() / 100).all()
+    assert exact[0] == pytest.approx(4.99 + 1.8 + (1.8 if scenario == 1 else 1), abs=0.02)
+    assert scenario == 1 or exact[3] == pytest.approx(4)
+
+
+def test_tourism_from_the_raw_file_and_from_the_study(example, tourism_folder, study, capsys):
+    script = example("tourism_study")
+    hierarchy, regions = script.read_source(tourism_folder / "source.csv")
+    np.testing.assert_allclose(hierarchy.aggregate(regions), study["actual"])
+    data = ["--study", str(tourism_folder / "ets_base.npz"), "--published", str(tourism_folder / "published_prial.csv")]
+    script.main([*data, "--only", "ols", "wls", "--jobs", "1", "--output", "table.csv"])
+    assert re.search(r"wls_var .* 8\.29 .* 8\.29", capsys.readouterr().out)
+    assert pd.read_csv("table.csv").shape == (10, 16)
+
+
+def test_labour(example, labour_file, capsys):
+    example("labour_study").main([str(labour_file), "--base", "seasonal_naive", "--step", "100", "--jobs", "1"])
+    assert re.search(r"3 origins.*empirical_lasso +-?\d.*auto +-?\d", capsys.readouterr().out, re.DOTALL)
+
+
+def test_tourism_cross_temporally(example, tourism_folder, capsys):
+    example("tourism_cross_temporal").main(
+        [str(tourism_folder / "source.csv"), "--base", "seasonal_naive", "--years", "1"]
+    )
+    gaps = re.findall(r"cross-temporal .* (\S+)\n", capsys.readouterr().out)
+    assert len(gaps) == 6
+    assert max(map(float, gaps)) < 1e-6
+
+
+def test_tourism_intervals(example, tourism_folder, capsys):
+    example("tourism_intervals").main([str(tourism_folder / "ets_base.npz"), "--step", "70", "--jobs", "1"])
+    coverage = re.search(r"All +base +\S+ +(\S+) +\S+ +(\S+)", capsys.readouterr().out)
+    assert 60 < float(coverage[1]) < float(coverage[2]) < 100
