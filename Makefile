@@ -8,7 +8,7 @@ demo: $(VENV)/.core
 	"$(BIN)/recon-opt" demo
 
 test: lint types
-	"$(BIN)/pytest"
+	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
@@ -27,6 +27,8 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/memory.py
 	"$(BIN)/python" benchmarks/crossover.py
 	"$(BIN)/python" benchmarks/sparse_g.py
+	"$(BIN)/python" benchmarks/scale.py
+	"$(BIN)/python" benchmarks/accuracy.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
 $(VENV)/.core: pyproject.toml

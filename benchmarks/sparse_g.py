@@ -81,7 +81,7 @@ def main() -> None:
         command = [sys.executable, __file__, "--data", arguments.data, "--measure", method, solver]
         try:
             done = subprocess.run(
-                command, capture_output=True, text=True, timeout=arguments.limit, env=os.environ | ONE_THREAD
+                command, stdout=subprocess.PIPE, text=True, timeout=arguments.limit, env=os.environ | ONE_THREAD
             )
         except subprocess.TimeoutExpired:
             return f"over {arguments.limit:g}"

@@ -1,7 +1,7 @@
 """The paper's simulation, beside its exact population values.
 
-A hidden factor f_t = 0.6 f_(t-1) + noise drives two series, each 1 + 0.8 f_t + noise, and their total. In scenario 1 each
-is forecast from its own past, by its true ARMA(1, 1). In scenario 2, the last forecaster knows f_t.
+A hidden factor f_t = 0.6 f_(t-1) + noise drives two series, each 1 + 0.8 f_t + noise, and their total. In scenario 1
+each is forecast from its own past, by its true ARMA(1, 1). In scenario 2, the last forecaster knows f_t.
 """
 
 import numpy as np

@@ -53,14 +53,21 @@ def is_large_and_wide(A: Array) -> bool:
 
 
 def row_basis(A: Array) -> tuple[Array, LinearMap | None]:
-    """If A is large and wide, L with LL' = AA' to rounding, and the rotation that takes L back to A. Otherwise A."""
-    if not is_large_and_wide(A):
+    """L with LL' = AA' and no more columns than rows, and the rotation that takes L back to A, if it is not A."""
+    if A.shape[1] <= len(A):
         return A, None
+    if not is_large_and_wide(A):
+        Q, L, Vt = rank_factors(A)
+        return (Q @ L, Factored(len(L), np.arange(len(L)), Vt)) if len(L) else _nothing(A)
     squares, U = np.linalg.eigh(A @ A.T)
     if not (kept := squares > 16 * _EPS * max(squares[-1], 0.0)).any():
-        return A[:, :1], Factored(1, np.zeros(1, np.intp), A[:1])
+        return _nothing(A)
     U, s = U[:, kept], np.sqrt(squares[kept])
     return U * s, Factored(len(s), np.arange(len(s)), (U / s).T, right=A)
+
+
+def _nothing(zeros: Array) -> tuple[Array, LinearMap]:
+    return zeros[:, :1], Factored(1, np.zeros(1, np.intp), zeros[:1])
 
 
 def row_factor(A: Array) -> Array:

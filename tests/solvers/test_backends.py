@@ -21,13 +21,13 @@ def test_auto_names_its_choice():
     assert solve(LASSO).report.backend == "newton"
 
 
-def test_auto_starts_a_wide_path_by_descent_and_hands_over():
+def test_auto_screens_a_wide_path_and_loses_nothing():
     random = np.random.default_rng(0)
     wide = random.normal(size=(40, 1500))
     problem = PenalizedRegression(wide, wide[:, :3] @ random.normal(size=(3, 5)) + random.normal(size=(40, 5)), 1, 1)
     lams = largest_correlation(problem.X, problem.Y) * np.geomspace(1, 0.01, 20)
     auto, newton = solve_path(problem, lams), solve_path(problem, lams, "newton")
-    assert (auto[1].report.backend, auto[-1].report.backend) == ("coordinate_descent", "newton")
+    assert [list(s.map.used_inputs()) for s in auto[1:]] == [list(s.map.used_inputs()) for s in newton[1:]]
     assert_close([s.report.objective for s in auto], [s.report.objective for s in newton], 1e-8)
 
 
