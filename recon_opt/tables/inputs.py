@@ -13,6 +13,7 @@ from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
 from ..seasons import absent_periods
 from ..solvers.maps import Array, Indices
+from .cells import folded
 from .options import ReadOptions
 from .panel import Panel, read_panel
 from .periods import is_monthly
@@ -160,8 +161,11 @@ def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, optio
     else:
         hierarchy = structure if isinstance(structure, Hierarchy) else read_hierarchy(structure, options)
         keys = [] if hierarchy.keys is None else list(hierarchy.keys.columns)
+    known = set(map(folded, hierarchy.names)) if hierarchy else set()
     sources = {"history": history, "fitted": fitted, "forecasts": forecasts}
-    panels = {role: read_panel(source, role, keys, options) for role, source in sources.items() if source is not None}
+    panels = {
+        role: read_panel(source, role, keys, options, known) for role, source in sources.items() if source is not None
+    }
     for option in ("time", "value", "series", "cutoff"):
         if (name := getattr(options, option)) and not any(panel.cells.find(name) for panel in panels.values()):
             cells = list(panels.values())[-1].cells

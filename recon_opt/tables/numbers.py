@@ -22,6 +22,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _FORMS = {".": _pattern(".", "," + _SPACES), ",": _pattern(",", "." + _SPACES)}
+_WIDE_DIGITS = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.]")
 _TO_PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
 
@@ -95,5 +96,8 @@ def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Calla
 
 
 def _signed(text: str) -> str:
-    """With a plain minus for a typographic one, or for an accountant's brackets."""
-    return "-" + text[1:-1] if text[:1] == "(" and text[-1:] == ")" else text.replace("\u2212", "-")
+    """With plain digits, and a leading minus for a typographic or trailing one or an accountant's brackets."""
+    text = text if text.isascii() else text.translate(_WIDE_DIGITS).replace("\u2212", "-")
+    if text[:1] == "(" and text[-1:] == ")":
+        return "-" + text[1:-1]
+    return "-" + text[:-1] if len(text) > 1 and text[-1] == "-" else text

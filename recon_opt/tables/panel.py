@@ -1,5 +1,6 @@
 """A table of any layout as entries, each with a series, a period and perhaps a cutoff and a path."""
 
+from collections.abc import Set
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -109,9 +110,11 @@ class Panel:
         )
 
 
-def read_panel(source: Any, role: str, structure_keys: list[str], options: ReadOptions) -> Panel:
+def read_panel(
+    source: Any, role: str, structure_keys: list[str], options: ReadOptions, known: Set[str] = frozenset()
+) -> Panel:
     cells = read_cells(source, role, structure_keys, options)
-    roles = find_roles(cells, structure_keys, options)
+    roles = find_roles(cells, structure_keys, known, options)
     count = len(cells.lines)
     copies = 1 if roles.keys and roles.time else len(roles.values)
     if roles.keys:

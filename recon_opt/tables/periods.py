@@ -3,12 +3,12 @@
 import calendar
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from itertools import product
 from typing import Any
 
 from ..errors import FileError
-from .cells import Cells
+from .cells import Cells, folded
 from .options import DATE_ORDERS
 
 # A whole number (a year, or a count of periods), or the moment at which the period starts.
@@ -20,6 +20,8 @@ _CLOCK = re.compile(r"[t ,]+(\d{1,2})(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|u
 _YEAR, _SHORT, _NAME, _GAP = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<name>[a-z]+)\.?", r"[-/., ]+"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
+_SERIAL = re.compile(r"[2-5]\d{4}")  # a spreadsheet's count of days, for 1954 to 2064
+_CALENDAR_NAMES = ("date", "ds", "week", "month", "quarter", "cutoff", "origin")
 _WRITTEN = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%Y"),
     *("%Y-%m", "%Y/%m", "%Y%m", "%YM%m", "%b-%Y", "%b-%y", "%b %Y", "%B %Y", "%Y %b", "%m/%Y"),
@@ -51,6 +53,8 @@ def parse_periods(cells: Cells, name: str, date_order: str | None) -> list[Perio
     texts = column.texts.tolist()
     if all(_DIGITS.fullmatch(text) for text in texts):  # 201901 or 20190131
         texts = [f"{text[:4]}-{text[4:6]}-{text[6:] or 1}" for text in texts]
+    elif folded(name) in _CALENDAR_NAMES and all(_SERIAL.fullmatch(text) for text in texts):
+        texts = [str(date(1899, 12, 30) + timedelta(int(text))) for text in texts]
     readings = [[_parse(text, order) for text in texts] for order in ([date_order] if date_order else DATE_ORDERS)]
     readings.sort(key=lambda reading: reading.count(None))
     periods: list[Period] = []

@@ -1,6 +1,7 @@
 """Work out what each column of a table is for, and so whether the table is long or wide."""
 
 import re
+from collections.abc import Set
 from dataclasses import dataclass, field
 
 from ..errors import FileError, listing
@@ -36,8 +37,11 @@ class Roles:
     groups: dict[str, str] = field(default_factory=dict)  # the "cutoff" and "path" columns, where there are any
 
 
-def find_roles(cells: Cells, structure_keys: list[str], options: ReadOptions) -> Roles:
-    """An option that names no column here may be meant for another file, so the file then speaks for itself."""
+def find_roles(cells: Cells, structure_keys: list[str], known: Set[str], options: ReadOptions) -> Roles:
+    """An option that names no column here may be meant for another file, so the file then speaks for itself.
+
+    `known` holds the series' names, folded, if the hierarchy is known already.
+    """
     found = [cells.find(name) for name in structure_keys]
     keys, named = [name for name in found if name is not None], not any(found)
     others = [column for column in cells.columns if column not in keys]
@@ -57,10 +61,13 @@ def find_roles(cells: Cells, structure_keys: list[str], options: ReadOptions) ->
     groups = {"cutoff": cutoff or by_name(_CUTOFF_NAMES), "path": by_name(_PATH_NAMES)}
     series = (series or by_name(_SERIES_NAMES)) if named else None
     others = [column for column in others if column not in (series, *groups.values())]
-    numeric = {column for column in others if _holds_numbers(cells.columns[column])}
+    numeric = {column for column in others if holds_numbers(cells.columns[column])}
     texts = [column for column in others if column not in numeric]
     dated = [column for column in texts if any(map(is_date, cells.columns[column].texts[:5]))]
     timely = [column for column in others if folded(column) in _TIME_NAMES]
+    if named and series is None and known and sum(folded(column) in known for column in numeric) > 1:
+        others = [column for column in others if column in (time, *numeric, *dated, *timely) or folded(column) in known]
+        texts = dated  # it is wide, and other text is only remarks
     if named and series is None and not structure_keys and len(labels := set(texts) - {time, *dated, *timely}) == 1:
         series = labels.pop()
         others.remove(series)
@@ -94,7 +101,7 @@ def find_roles(cells: Cells, structure_keys: list[str], options: ReadOptions) ->
     return Roles(keys, named, time, [column for column in values if column != actual], actual, present)
 
 
-def _holds_numbers(column: Column) -> bool:
+def holds_numbers(column: Column) -> bool:
     if column.numbers is not None:
         return True
     sample = [text for text in column.texts[:_SAMPLE] if not is_missing(text)]

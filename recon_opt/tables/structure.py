@@ -10,12 +10,14 @@ from scipy import sparse
 from ..errors import DataError, HierarchyError, listing
 from ..hierarchy import Hierarchy
 from ..hierarchy.keys import describe_keys
+from ..hierarchy.matrix import bottom_rows
 from ..hierarchy.parents import link_columns
 from ..solvers.maps import Indices
-from .cells import folded
-from .numbers import parse_numbers
+from .cells import Cells, folded
+from .numbers import is_missing, parse_numbers
 from .options import ReadOptions
 from .panel import Panel
+from .roles import holds_numbers
 from .sources import read_cells
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".gz")
@@ -28,25 +30,47 @@ def is_formula(structure: Any) -> bool:
 def read_hierarchy(source: Any, options: ReadOptions) -> Hierarchy:
     """From a parent–child table, or a summing matrix with the series' names in its first column."""
     cells = read_cells(source, "structure", [], options)
-    names = list(cells.columns)
     try:
-        if links := link_columns(names):
-            table = {name: cells.columns[name].texts[cells.columns[name].codes] for name in links}
-            blanks = set(table[links[0]]) & {"NA", "NULL", "None", "nan", "-"} - set(table[links[1]])
-            if len(roots := np.flatnonzero(np.isin(table[links[0]], list(blanks)))) == 1:  # as R writes a root's parent
-                table[links[0]][roots] = ""
-            return Hierarchy.from_parents(pd.DataFrame(table))
-        if len(names) < 2 or len(cells.columns[names[0]].texts) < len(cells.lines):
-            raise HierarchyError(
-                'A structure table has the columns "parent" and "child"; or it is a summing matrix, with each series '
-                "named once in its first column."
-            )
-        columns = (np.nan_to_num(parse_numbers(cells, [name], options.decimal))[:, None] for name in names[1:])
-        S = sparse.hstack([sparse.csc_array(column) for column in columns])
-        frame = pd.DataFrame.sparse.from_spmatrix(S, list(cells.columns[names[0]].texts), names[1:])  # type: ignore[attr-defined]
-        return Hierarchy.from_summing_matrix(frame)
+        if links := link_columns(list(cells.columns)):
+            return _from_links(*(cells.columns[name].texts[cells.columns[name].codes] for name in links))
+        return _from_matrix(cells, options.decimal)
     except HierarchyError as error:
         raise HierarchyError(f"{cells.source}: {error}") from None
+
+
+def _from_links(parents: np.ndarray, children: np.ndarray) -> Hierarchy:
+    """A parent that is not spelled like any child is matched to one without regard to case and spacing."""
+    exact, spelled = set(children), {folded(name): name for name in (*parents[::-1], *children[::-1])}
+    names = [name if name in exact else spelled[folded(name)] for name in parents]
+    roots = [i for i, name in enumerate(names) if name not in exact and is_missing(name)]
+    if len(roots) == 1:  # R writes NA for the root's parent
+        names[roots[0]] = ""
+    return Hierarchy.from_parents(pd.DataFrame({"parent": names, "child": children}))
+
+
+def _from_matrix(cells: Cells, decimal: str | None) -> Hierarchy:
+    """Blanks are zeros, in a matrix that writes no zeros."""
+    distinct = [name for name, column in cells.columns.items() if len(column.texts) == len(cells.lines)]
+    labels = [name for name in distinct if not holds_numbers(cells.columns[name])] or distinct
+    columns = [name for name, column in cells.columns.items() if name not in labels[:1] and holds_numbers(column)]
+    if not (labels and columns):
+        raise HierarchyError(
+            'A structure table has the columns "parent" and "child"; or it is a summing matrix, with a column that '
+            "names "
+            "each series once."
+        )
+    parts, blank, zeros = [], None, False
+    for name in columns:
+        values = parse_numbers(cells, [name], decimal)
+        blank = blank or (
+            f"{cells.where(int(np.argmax(np.isnan(values))))}, column {name!r}" if np.isnan(values).any() else None
+        )
+        zeros = zeros or not values.all()
+        parts.append(sparse.csc_array(np.nan_to_num(values)[:, None]))
+    if blank and zeros:
+        raise DataError(f"{blank} is blank, though the matrix writes its zeros elsewhere. Fill it in.")
+    S, names = sparse.csr_array(sparse.hstack(parts)), list(cells.columns[labels[0]].texts)
+    return Hierarchy(S, names, bottom_rows(S, names, pd.Index(names).get_indexer(pd.Index(columns))))
 
 
 def hierarchy_of(panel: Panel, formula: str, columns: list[str]) -> Hierarchy:

@@ -217,3 +217,23 @@ def test_links_of_unequal_depth():
         "x": 1,
         "y": 2,
     }
+
+
+@pytest.mark.parametrize(
+    "structure",
+    [
+        "child,parent\nTotal,NA\nA,TOTAL\nB,total ",
+        "B,note,series,A\n1,x,Total,1\n,x,A,1\n1,x,B,",
+        ";A;B\nTotal;1;1\nA;1;0\nB;0;1",
+    ],
+)
+def test_structure_files_as_people_write_them(structure, tmp_path):
+    (tmp_path / "structure.csv").write_text(structure)
+    table = pd.DataFrame({"month": ["2020-01"], "Remarks": "checked", "total": 12, "A": 4, "B": 5})
+    assert_close(reconcile_table(MinT("ols"), tmp_path / "structure.csv", table).iloc[0, 2:].astype(float), [11, 5, 6])
+
+
+def test_a_blank_among_written_zeros(tmp_path):
+    (tmp_path / "S.csv").write_text("series,A,B\nTotal,,1\nA,1,0\nB,0,1")
+    with pytest.raises(ReconError, match="line 2, column 'A' is blank"):
+        reconcile_table(BottomUp(), tmp_path / "S.csv", pd.DataFrame({"t": [1], "Total": 1, "A": 1, "B": 1}))

@@ -31,6 +31,7 @@ def read(path, history=None, fitted=None, **options):
 
 
 def assert_clean(inputs):
+    assert list(inputs.base.index) == [datetime(2019, 1, 1), datetime(2019, 2, 1)]
     assert list(inputs.base.columns) == ["Total", "NA", "Zürich"]
     np.testing.assert_array_equal(inputs.base, [[1235.5, 1, 1234.5], [-3, 0.25, 7]])
 
@@ -54,6 +55,8 @@ def assert_clean(inputs):
         CLEAN.replace("1234.5", '"1,234.5"').replace("-3", "(3)"),
         CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234").replace("-3", "\u22123"),
         CLEAN.replace("02,Zürich", "02,ZÜRICH").replace("02,,", "02,<aggregated>,"),
+        CLEAN.replace("02,Zürich", "02,Zu\u0308rich").replace("-3", "3-").replace(",7", ",\uff17"),
+        CLEAN.replace("2019-01", "43466").replace("2019-02", "43497"),
         gzip.compress(CLEAN.encode(), mtime=0),
         "city,Jan-2019,Feb-2019\n,1235.5,-3\nZürich,1234.5,7\nNA,1,0.25",
         "Sales\n;total;Zürich;NA\n2019-01;1235,5;1234,5;1\n2019-02;-3;7;0,25".replace("total", "Total"),
