@@ -17,7 +17,7 @@ from .reconcilers.uncertainty import Intervals
 
 __all__ = ["coefficient_path", "forecasts", "prial", "series_kept", "validation_curve", "weights"]
 
-_MOST_LABELS = 40
+_MOST_LABELS = 56
 _MOST_NAMED_LINES = 10
 
 
@@ -86,7 +86,8 @@ def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> Any:
             grid = np.linspace(
                 0, min(1.2 * max(kept[name].max() for name in methods) + 2, result.hierarchy.n_series + 2), 400
             )
-            (lines[method],) = axes.plot(grid, gaussian_kde(counts)(grid), **_style(number))
+            smoothing = max(len(counts) ** -0.2, 0.6 / counts.std(ddof=1))  # wide enough to join whole numbers
+            (lines[method],) = axes.plot(grid, gaussian_kde(counts, smoothing)(grid), **_style(number))
         else:
             lines[method] = axes.axvline(counts[0], **_style(number))
     axes.set(xlabel="Series kept", ylabel="Density over origins", ylim=(0, None))
@@ -127,6 +128,7 @@ def coefficient_path(path: Sequence[FittedMap]) -> Any:
     axes.set(xscale="log", xlabel="λ", ylabel="Norm of the input's row")
     if norms.max() > 5:
         axes.set_yscale("symlog", linthresh=1.0)
+    axes.set_ylim(bottom=0)
     _legend(figure, lines)
     return figure
 

@@ -10,6 +10,7 @@ import pytest
 from recon_opt import Hierarchy
 from recon_opt.hierarchy import hierarchy
 from recon_opt.reconcilers import icomb, mint, prototype, single_level
+from recon_opt.tables import jobs
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if ">>>" in page.read_text("utf-8")]
@@ -48,14 +49,15 @@ def test_verify_claim(capsys):
     assert re.findall(r": (holds|fails)", capsys.readouterr().out) == ["holds", "holds", "fails"]
 
 
-@pytest.mark.parametrize("module", [hierarchy, icomb, mint, prototype, single_level])
+@pytest.mark.parametrize("module", [hierarchy, icomb, mint, prototype, single_level, jobs])
 def test_docstrings(module):
     failed, attempted = doctest.testmod(module, extraglobs={"Hierarchy": Hierarchy})
     assert (failed, attempted > 0) == (0, True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_manual(page):
+def test_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = page.read_text("utf-8").replace("```", "")
     example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0

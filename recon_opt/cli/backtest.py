@@ -24,12 +24,12 @@ from .options import (
     FittedFile,
     Jobs,
     MethodOptions,
-    PlanningOptions,
     Quiet,
     Season,
     Structure,
     grouped,
 )
+from .planning import PlanningOptions
 from .terminal import progress_bar, show
 
 _SCORES = ("prial", "msfe", "rmsse", "mase", "coverage", "crps", "energy")

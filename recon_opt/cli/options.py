@@ -7,11 +7,8 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
-from ..errors import OptionError
-from ..reconcilers.uncertainty import checked_levels
 from ..tables.options import ReadOptions
 
 HistoryFile = Annotated[Path | None, typer.Option(help="Past values; the bottom series are enough.")]
@@ -84,56 +81,6 @@ class FileOptions:
 
     def reading(self) -> ReadOptions:
         return ReadOptions(**vars(self))
-
-
-def _limit(text: str, *names: str) -> Any:
-    return option("Limits and intervals", text, *names)
-
-
-@dataclass(frozen=True)
-class PlanningOptions:
-    nonnegative: Annotated[bool, _limit("Keep every forecast at zero or above.", "--nonnegative")] = False
-    lower: Annotated[list[str] | None, _limit("NUMBER for all series, or SERIES=NUMBER. May be repeated.")] = None
-    upper: Annotated[list[str] | None, _limit("Likewise. SERIES=1,2,3 gives one number a period.")] = None
-    fixed: Annotated[list[str] | None, _limit("SERIES keeps its base forecast; SERIES=NUMBER sets it.")] = None
-    interval: Annotated[str | None, _limit("Levels in percent, such as 80,95.")] = None
-    interval_method: Annotated[str | None, _limit("gaussian (default), bootstrap or conformal.")] = None
-    paths: Annotated[int, _limit("Sample paths to draw, where any are (default 500).")] = 500
-    seed: Annotated[int, _limit("For the sample paths (default 0).")] = 0
-
-    def levels(self) -> list[float] | None:
-        if self.interval is None and self.interval_method is not None:
-            raise OptionError("--interval-method needs --interval, such as --interval 80,95.")
-        return None if self.interval is None else checked_levels(_numbers("--interval", self.interval.replace("%", "")))
-
-    def limits(self, names: list[str], base: pd.DataFrame | None = None) -> dict[str, Any]:
-        """As options of `reconcile`."""
-        limits: dict[str, Any] = {"nonnegative": True} if self.nonnegative else {}
-        for side in ("lower", "upper"):
-            if texts := getattr(self, side):
-                limits[side] = {}
-                for name, _, value in sorted(
-                    (text.rpartition("=") for text in texts), key=lambda parts: bool(parts[0])
-                ):
-                    limits[side] |= dict.fromkeys([name] if name else names, _numbers(f"--{side}", value))
-        if self.fixed:
-            kept = [text for text in self.fixed if text in names or "=" not in text]
-            pairs = (text.rpartition("=") for text in self.fixed if text not in kept)
-            given: dict[str, Any] = {name: _numbers("--fixed", value) for name, _, value in pairs}
-            if kept and given and base is None:
-                raise OptionError("In a backtest, give every --fixed series a value, or none of them.")
-            own = {name: base[name].to_numpy() if name in base else 0.0 for name in kept} if base is not None else {}
-            limits["fixed"] = own | given if given else kept
-        return limits
-
-
-def _numbers(option: str, text: str) -> list[float]:
-    try:
-        if "nan" not in text.lower():
-            return [float(part) for part in text.split(",")]
-    except ValueError:
-        pass
-    raise OptionError(f"{option} needs numbers, and got {text!r}.")
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

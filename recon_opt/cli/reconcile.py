@@ -3,50 +3,38 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 import pandas as pd
 import typer
 
-from .. import Hierarchy, forecast_base, load, plots
+from .. import Hierarchy, load, plots
 from ..errors import DataError, OptionError
 from ..reconcilers.base import Reconciler, configured
-from ..seasons import season_of
 from ..tables.inputs import Inputs, Job, read_inputs
 from ..tables.jobs import fitted_for, naming
-from ..tables.outputs import entry_labels, future_labels, with_columns
+from ..tables.outputs import with_columns
 from ..tables.writing import check_output, write_table
 from .figures import check_figure, write_figure
+from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers
 from .options import (
-    BaseModels,
     FileOptions,
     FittedFile,
     HistoryFile,
     Jobs,
     MethodOptions,
-    PlanningOptions,
     Quiet,
-    Season,
     Structure,
     grouped,
     option,
 )
+from .planning import PlanningOptions
+from .results import path_rows, result_rows
 from .summary import summary
 from .terminal import progress_bar
 
 _MOST_SUMMARIES = 3
-
-
-@dataclass(frozen=True)
-class MakingOptions:
-    horizon: Annotated[int | None, typer.Option(help="Make base forecasts this far ahead, from the history.")] = None
-    base: BaseModels = None
-    season: Season = None
-    temporal: Annotated[
-        str | None, typer.Option(help="With --horizon, also reconcile sums over time: all, or lengths such as 3,12.")
-    ] = None
 
 
 @dataclass(frozen=True)
@@ -91,7 +79,7 @@ def reconcile(
     )
     hierarchy, work = inputs.hierarchy, inputs.jobs()
     if forecasts is None:
-        hierarchy, job = _made(inputs, model, making, jobs, quiet)
+        hierarchy, job = made_job(inputs, model, making, jobs, quiet)
         work = iter([job])
 
     tables, drawn, printed, count = [], [], [], 0
@@ -99,10 +87,10 @@ def reconcile(
         if count > 1 and (extra.save or extra.plot):
             raise OptionError("--save and --plot take one model and one cutoff. Choose a model with --value.")
         with naming(job):
-            labels, columns, result = _results(inputs, job, fit, planning)
+            labels, columns, result = result_rows(inputs, job, fit, planning)
             tables.append(with_columns(labels, columns))
             if extra.paths_output:
-                drawn.append(_paths(labels, job, fit, planning))
+                drawn.append(path_rows(labels, job, fit, planning))
         if count <= _MOST_SUMMARIES:
             lines = summary(
                 method or ("auto" if not extra.load else repr(model)),
@@ -157,37 +145,6 @@ def _check(
         check_figure(extra.plot)
 
 
-def _made(
-    inputs: Inputs, model: Reconciler, making: MakingOptions, jobs: int | None, quiet: bool
-) -> tuple[Hierarchy, Job]:
-    """The hierarchy to reconcile on, and base forecasts for it."""
-    hierarchy, actual = inputs.hierarchy, inputs.actual
-    assert actual is not None
-    season = making.season or season_of(actual.index)
-    if making.temporal is not None:
-        if season < 2:
-            raise DataError("--temporal needs a season, and the periods show none. Give --season.")
-        if making.temporal != "all" and not making.temporal.replace(",", "").isdigit():
-            raise OptionError(f"--temporal must be all, or lengths such as 3,12, not {making.temporal!r}.")
-        orders = None if making.temporal == "all" else [int(order) for order in making.temporal.split(",") if order]
-        hierarchy = hierarchy.across_time(season, orders)
-    with progress_bar("Base forecasts", "series", quiet) as progress:
-        settings: dict[str, Any] = {
-            "season": season,
-            "missing": inputs.missing,
-            "n_jobs": jobs or -1,
-            "progress": progress,
-        }
-        made = forecast_base(hierarchy, actual, making.horizon or 0, making.base or "ets", **settings)
-    if not quiet:
-        print(f"{'base':<13}{making.base or 'ets'}, with {f'a season of {season}' if season > 1 else 'no season'}")
-    pooled = model._any_regressors or (model._state is not None and len(model._state.inputs) > hierarchy.n_series)
-    past, ahead = (made.pooled_fitted, made.pooled_forecasts) if pooled else (made.fitted, made.forecasts)
-    if hierarchy.time is not None:
-        actual = hierarchy.time.arrange(actual, missing=inputs.missing)
-    return hierarchy, Job("value", None, actual, past, ahead)
-
-
 def _fits(
     work: Iterator[Job],
     model: Reconciler,
@@ -204,50 +161,3 @@ def _fits(
             ready = model if model._state else configured(model, progress=progress, n_jobs=jobs, season=season)
             fit = fitted_for(job, ready, hierarchy, inputs.missing)
         yield job, fit
-
-
-def _results(
-    inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptions
-) -> tuple[pd.DataFrame, dict[str, Any], Any]:
-    """The rows' labels, their columns of numbers, and the forecasts or intervals as the library gives them."""
-    hierarchy, levels = fit._fitted.hierarchy, planning.levels()
-    limits, names = planning.limits(hierarchy.names, job.base), hierarchy.names
-    if job.entries is None:
-        labels = future_labels(inputs, hierarchy, len(job.base))
-    else:
-        labels = entry_labels(inputs.panels["forecasts"], job.entries).set_axis(pd.Index(job.entries))
-        labels = with_columns(labels, {"model": job.model}) if len(inputs.panels["forecasts"].models) > 1 else labels
-    if job.paths is not None:
-        if levels:
-            raise OptionError("--interval is for point forecasts, and this table holds sample paths. Leave it out.")
-        paths = fit.reconcile_paths(job.paths, **limits)
-        return (
-            labels,
-            {"base": job.paths.ravel()[job.spots], "reconciled": paths.ravel()[job.spots]},
-            paths.mean(axis=0),
-        )
-    if levels is None:
-        result = fit.reconcile(job.base, **limits)
-        frames = {"base": job.base, "reconciled": result}
-    else:
-        result = fit.intervals(
-            job.base, levels, planning.interval_method or "gaussian", paths=planning.paths, seed=planning.seed, **limits
-        )
-        frames = {"base": job.base, "reconciled": result.forecast}
-        for level in levels:
-            frames |= {f"lower_{level}": result.lower[level], f"upper_{level}": result.upper[level]}
-    spots = slice(None) if job.spots is None else job.spots
-    return labels, {name: frame[names].to_numpy().ravel()[spots] for name, frame in frames.items()}, result
-
-
-def _paths(labels: pd.DataFrame, job: Job, fit: Reconciler, planning: PlanningOptions) -> pd.DataFrame:
-    if job.paths is not None:
-        raise OptionError("--paths-output draws paths about point forecasts, and this table holds paths already.")
-    limits = planning.limits(fit._fitted.hierarchy.names, job.base)
-    method = "gaussian" if planning.interval_method == "gaussian" else "bootstrap"
-    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, **limits).reshape(planning.paths, -1)
-    values = paths if job.spots is None else paths[:, job.spots]
-    numbers = np.repeat(np.arange(1, len(paths) + 1), len(labels))
-    return with_columns(
-        labels.iloc[np.tile(np.arange(len(labels)), len(paths))], {"path": numbers, "reconciled": values.ravel()}
-    )

@@ -71,10 +71,10 @@ class ScaledSelectionLasso(Scaled):
     def evaluate(self, d: Array) -> Point | None:
         from . import selection_kernel as kernel
 
-        aligned, loss, C, *rest = kernel.closed_form(self._S, self._y, self._q, d)
+        aligned, loss, C, Z, u, gain = kernel.closed_form(self._S, self._y, self._q, d)
         if not np.isfinite(aligned):
             return None
-        least, hessian = self._problem.benchmark.least_loss, partial(kernel.hessian, C, *rest)
+        least, hessian = self._problem.benchmark.least_loss, partial(kernel.hessian, C, Z, u, gain)
         return Point(
             d, least + 0.5 * aligned, least + loss, C, hessian, lambda scale: least + scale * aligned - scale**2 * loss
         )
