@@ -1,6 +1,7 @@
 """Every error derives from `ReconError`, and every warning from `ReconWarning`."""
 
-from collections.abc import Collection, Iterable, Sized
+from collections.abc import Collection, Iterable, Iterator, Sized
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from itertools import islice
@@ -117,6 +118,16 @@ def require_choice(option: str, value: object, choices: Collection[str | None]) 
         close = get_close_matches(str(value), [choice for choice in choices if choice], n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise OptionError(f"Unknown {option} {value!r}.{hint} Choose one of: {', '.join(map(str, choices))}.")
+
+
+@contextmanager
+def only_convergence_warnings() -> Iterator[None]:
+    """For inner fits, whose other warnings would repeat the outer one's or mean nothing to the user."""
+    with collecting() as found:
+        yield
+    for kind, message in dict(found).items():
+        if kind == ConvergenceWarning.__name__:
+            warn(message, ConvergenceWarning)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:

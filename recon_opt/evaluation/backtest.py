@@ -77,7 +77,8 @@ def backtest(
     progress : called with (stage, tasks done, tasks in all).
     """
     table = History(require_hierarchy(hierarchy), actual, missing=missing).actuals
-    require_regular(table.index)
+    if not (isinstance(base, Mapping) or _is_pair(base) or callable(base)):
+        require_regular(table.index)
     models, horizon = _named(reconcilers), require_count("horizon", horizon)
     season = season_of(table.index) if season is None else require_count("season", season)
     origins = _origins(hierarchy, table, base, horizon, window, expanding, require_count("step", step), season)

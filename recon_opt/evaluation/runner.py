@@ -61,7 +61,11 @@ class Runner:
         distributed = import_extra("distributed", "dask", "A Dask scheduler")
         own = not isinstance(self.scheduler, distributed.Client)
         try:
-            client = distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS) if own else self.scheduler
+            client = (
+                distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                if own
+                else self.scheduler
+            )
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
         try:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import collecting
+from ..errors import only_convergence_warnings
 from ..solvers.maps import Array
 from ..tuning.validation import Progress, Validation
 from .base import Reconciler
@@ -22,7 +22,6 @@ _RIDGES = {
     "ridge, decay 0.85": IComb(intercept=False, decay=0.85),
     "ridge on OLS, decay 0.93": IComb(intercept=False, decay=0.93, anchor="ols"),
 }
-_SHORT, _LONG = 24, 48  # periods
 _REFITS = 10
 _BIAS_DECAY = 0.95
 
@@ -35,15 +34,33 @@ class _OwnForecasts(Reconciler):
 
     def _fit(self, history: History) -> FittedMap:
         own, inputs, columns = history.of_series_only("Auto")
-        return MinT()._fit(own).reading(inputs, columns)
+        fitted, used = MinT()._fit(own), np.zeros(len(inputs), np.intp)
+        used[columns] = 0 if fitted.periods_used is None else fitted.periods_used
+        return replace(fitted.reading(inputs, columns), periods_used=used)
+
+
+@dataclass(frozen=True)
+class _Share:
+    """IComb's: the least of the caps, times the discounts. Each is from 0 to 1, under the reason that lowers it."""
+
+    caps: dict[str, float]
+    discounts: dict[str, float]
+
+    @property
+    def value(self) -> float:
+        return min(self.caps.values()) * float(np.prod(list(self.discounts.values())))
+
+    def __str__(self) -> str:
+        why = min((self.caps | self.discounts).items(), key=lambda factor: factor[1])[0]
+        return f"{1 - self.value:.0%} MinT and {self.value:.0%} IComb" + f", as {why}" * (self.value < 1)
 
 
 @dataclass(eq=False, repr=False)
 class Auto(Reconciler):
     """A weighted mean of shrinkage MinT and five IComb ridges, with weights from the past alone.
 
-    MinT suits a short history, few series, and base forecasts that are unbiased. IComb suits the rest. Its share is
-    the least of five caps, and `choice_` names the one that binds. Without fitted values, `Auto` is the OLS projection.
+    MinT suits a short history, few series, and base forecasts that are unbiased. IComb suits the rest. `choice_` says
+    how they were mixed, and why. Without fitted values, `Auto` is the OLS projection.
 
     Parameters
     ----------
@@ -66,54 +83,50 @@ class Auto(Reconciler):
         return self._each(lambda fitted_map: fitted_map.reason, list)
 
     def _fit(self, history: History) -> FittedMap:
-        names = history.hierarchy.names
         if history.fitted is None and history.residuals is None:
             reason = "OLS, as there are no past forecasts to learn from"
             return replace(MinT("ols")._fit(history), chosen={"OLS": 1.0}, reason=reason)
         if history.fitted is None:
             return replace(MinT()._fit(history), chosen={"MinT": 1.0}, reason="MinT, as there are only residuals")
 
-        own, inputs, columns = history.of_series_only("Auto")
-        mint = MinT()._fit(own)
-        assert mint.periods_used is not None
-        T = int(np.median(mint.periods_used))
+        mint, own = _OwnForecasts()._fit(history), history.of_series_only("Auto")[0]
+        base_errors = own.actuals.values - own.forecasts("Auto").values
+        complete = np.flatnonzero(~np.isnan(base_errors.sum(axis=1)))
+        T, m = len(complete), history.hierarchy.n_series
         caps = {
-            "the history is short": _ramp(T, _SHORT, _LONG),
-            "the series are few beside the periods": min(len(names) / T, 1.0),
+            "the history is short": _ramp(T, 24, 48),
+            "the series are few beside the periods": min(m / max(T, 1), 1.0),
         }
-        candidates = {"MinT": mint.reading(inputs, columns)}
-        weights, errors = {"MinT": 1.0}, None
-        if min(caps.values()) > 0:
-            count = min(T // 3, 40)
-            errors = rolling_errors(MinT(), own, count, _REFITS)
-            caps |= _projection_caps(own, errors)
-        if min(caps.values()) > 0 and errors is not None:
-            ridges, ridge_errors = self._ridges(history, len(errors))
-            excess = _mean_square(ridge_errors) / _mean_square(errors) - 1
-            caps["IComb does worse in validation"] = min(caps.values()) * (1 - _ramp(excess, 0.05, 0.25))
-            share = min(caps.values())
-            candidates |= ridges
-            weights = {"MinT": 1 - share} | dict.fromkeys(ridges, share / len(ridges))
+        share, count = _Share(caps, {}), min(T // 3, 40)
+        if share.value > 0:
+            base = _mean_square(base_errors[complete[-count:]])
+            ols = _mean_square(rolling_errors(MinT("ols"), own, count, 1))
+            share.discounts["the base forecasts nearly add up already"] = _ramp(1 - ols / base, 0, 0.005)
+        del base_errors
+        if share.value > 0:
+            mint_errors = rolling_errors(MinT(), own, count, _REFITS)
+            share.caps["MinT does well in validation"] = 1 - _ramp((ols - _mean_square(mint_errors)) / base, 0, 0.1)
+        if share.value > 0:
+            ridges, ridge_errors = self._ridges(history, count)
+            excess = _mean_square(ridge_errors) / _mean_square(mint_errors) - 1
+            share.discounts["IComb does worse in validation"] = 1 - _ramp(excess, 0.05, 0.25)
+        if share.value == 0:
+            return replace(mint, chosen={"MinT": 1.0}, reason=str(share))
 
-        why, share = min(caps.items(), key=lambda cap: cap[1])
+        weights = {"MinT": 1 - share.value} | dict.fromkeys(ridges, share.value / len(ridges))
         weights = {name: weight for name, weight in weights.items() if weight > 0}
-        maps = [candidates[name] for name in weights]
-        result = combined(maps, list(weights.values())) if share > 0 else maps[0]
-        if share > 0 and errors is not None:
-            recency = _BIAS_DECAY ** np.arange(len(ridge_errors))[::-1]
-            bias = share * 0.5 * np.average(ridge_errors, axis=0, weights=recency)
-            rows = min(len(errors), len(ridge_errors))
-            errors = (1 - share) * errors[-rows:] + share * ridge_errors[-rows:]
-            result = replace(result, output_centre=result.output_centre + bias, errors=errors)
-        used = np.zeros(len(inputs), np.intp)
-        used[columns] = mint.periods_used
+        maps = [({"MinT": mint} | ridges)[name] for name in weights]
+        result, rows = combined(maps, list(weights.values())), min(len(mint_errors), len(ridge_errors))
+        bias = np.average(ridge_errors, axis=0, weights=_BIAS_DECAY ** np.arange(len(ridge_errors))[::-1])
         return replace(
             result,
+            output_centre=result.output_centre + share.value * bias / 2,
+            errors=(1 - share.value) * mint_errors[-rows:] + share.value * ridge_errors[-rows:],
             report=max((each.report for each in maps), key=lambda report: report.gap),
             lam=None,
-            periods_used=used,
+            periods_used=mint.periods_used,
             chosen=weights,
-            reason=f"{1 - share:.0%} MinT and {share:.0%} IComb" + f", as {why}" * (share < 1),
+            reason=str(share),
         )
 
     def _settled(self, fitted_map: FittedMap) -> Reconciler:
@@ -124,10 +137,9 @@ class Auto(Reconciler):
         """Each ridge's map, and the rolling errors of their mean."""
         maps, errors = {}, []
         for i, (name, ridge) in enumerate(_RIDGES.items()):
-            with collecting():  # its λ may well sit at the grid's end, and MinT has warned of any gaps
+            with only_convergence_warnings():  # its λ may well sit at the grid's end, and MinT has warned of any gaps
                 tuned = replace(ridge, n_jobs=self.n_jobs, progress=self._part_of_progress(i))
-                design, problem = tuned._stated(history)
-                validation = tuned._choose_lam(design, problem)[1]
+                validation = tuned._choose_lam(*tuned._stated(history))[1]
                 assert validation is not None
                 fixed = replace(ridge, lam=_central_lam(validation))
                 maps[name] = fixed._fit(history)
@@ -137,19 +149,6 @@ class Auto(Reconciler):
     def _part_of_progress(self, part: int) -> Progress | None:
         report = self.progress
         return report and (lambda done, total: report(part * total + done, len(_RIDGES) * total))
-
-
-def _projection_caps(history: History, mint_errors: Array) -> dict[str, float]:
-    count = len(mint_errors)
-    if count < 2:
-        return {"few periods are complete": 0.0}
-    errors = history.actuals.values - history.forecasts("Auto").values
-    base = _mean_square(errors[~np.isnan(errors.sum(axis=1))][-count:])
-    ols = _mean_square(rolling_errors(MinT("ols"), history, count, 1))
-    return {
-        "the base forecasts nearly add up already": _ramp(1 - ols / base, 0, 0.005),
-        "MinT does well in validation": 1 - _ramp((ols - _mean_square(mint_errors)) / base, 0, 0.1),
-    }
 
 
 def _central_lam(validation: Validation) -> float:

@@ -69,12 +69,18 @@ class History:
             raise DataError("This takes the past forecasts of one horizon. Only fit() takes several.")
         names, labels = self.hierarchy.names, labels_of(self.fitted)
         free = any_regressors and (labels is None or set(labels) != set(names))
+        if free in self._tables:
+            return self._tables[free]
         _require_room(self.fitted, len(names), method)
         table = as_table(self.fitted, "fitted values", None if free else names, gaps=True)
         k = table.values.shape[1]
         inputs = table.columns or (names if k == len(names) else [str(j) for j in range(k)])
         table = same_periods(self._given_actuals, Table(table.values, inputs, table.index))
-        return table.take(self._given_actuals.time_order())
+        return self._tables.setdefault(free, table.take(self._given_actuals.time_order()))
+
+    @cached_property
+    def _tables(self) -> dict[bool, Table]:
+        return {}
 
     def errors(self, method: str, alternative: str = "") -> Array:
         """The base forecasts' errors, with NaN in gaps and no empty period."""

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import DataError, collecting
+from ..errors import DataError, only_convergence_warnings
 from ..solvers.maps import Array
 from .history import History
 
@@ -23,7 +23,7 @@ def rolling_errors(model: "Reconciler", history: History, count: int, refits: in
     periods = np.flatnonzero(~np.isnan(X.sum(axis=1) + Y.sum(axis=1)))
     periods = periods[periods >= _LEAST_TRAINING + history.lead - 1][-count:]
     errors = [np.zeros((0, Y.shape[1]))]
-    with collecting():  # the fit on all periods has given the same warnings
+    with only_convergence_warnings():
         if not model._learns:
             return Y[periods] - model._fit(history).apply(X[periods])
         for block in np.array_split(periods, max(min(refits, len(periods)), 1)) if len(periods) else []:
