@@ -11,8 +11,11 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
+import cvxpy
+import numpy as np
 from common import ONE_THREAD, Tourism, cpu_seconds, data_parser, print_header, print_row
 
 from recon_opt import SparseG
@@ -37,14 +40,13 @@ def measure(problem, solver: str) -> dict:
         seconds = cpu_seconds(lambda: solve(replace(problem, **fresh(problem))))
         objective, own = solve(problem).report.objective, seconds
     else:
-        import cvxpy  # noqa: F401
-
         start, statement = time.process_time(), replace(problem, **fresh(problem)).to_cvxpy()
-        statement.solve(solver=solver, **{"scip_params": {"limits/time": SCIP_SECONDS}} if solver == "SCIP" else {})
-        seconds, own = time.process_time() - start, statement.solver_stats.solve_time
-        if solver == "SCIP":  # its subset gets the best G, which can only help it
-            dropped = (statement.var_dict["z"].value < 0.5).nonzero()[0]
-            objective = SeriesSubsets(problem).solution(dropped, problem.lam)[1]
+        with suppress(cvxpy.SolverError):
+            statement.solve(solver=solver, **{"scip_params": {"limits/time": SCIP_SECONDS}} if solver == "SCIP" else {})
+        seconds = time.process_time() - start
+        own = statement.solver_stats.solve_time if statement.solver_stats else seconds
+        if solver == "SCIP":
+            objective = best_for_scip(problem, statement.var_dict["z"].value)
         else:
             objective = problem.objective(feasible(problem, statement.var_dict["G"].value))
     return {
@@ -53,6 +55,14 @@ def measure(problem, solver: str) -> dict:
         "objective": objective,
         "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
     }
+
+
+def best_for_scip(problem, kept: np.ndarray | None) -> float:
+    """The best G on its subset, or on either of the published starts: all series, and bottom-up."""
+    n, m = problem.shape
+    print("SCIP found no subset of its own" if kept is None else "SCIP found a subset", file=sys.stderr)
+    dropped = [np.arange(0), np.arange(m - n), *([] if kept is None else [np.flatnonzero(kept < 0.5)])]
+    return min(SeriesSubsets(problem).solution(each, problem.lam)[1] for each in dropped)
 
 
 def fresh(problem) -> dict:
@@ -70,6 +80,7 @@ def feasible(problem, G):
 def main() -> None:
     parser = data_parser(__doc__)
     parser.add_argument("--limit", type=float, default=300, help="seconds for one process")
+    parser.add_argument("--only", nargs="+", default=list(CASES), choices=list(CASES))
     parser.add_argument("--measure", nargs=2, metavar=("METHOD", "SOLVER"), help="one solve, in this process")
     arguments = parser.parse_args()
     if arguments.measure:
@@ -85,7 +96,7 @@ def main() -> None:
             )
         except subprocess.TimeoutExpired:
             return f"over {arguments.limit:g}"
-        return json.loads(done.stdout.splitlines()[-1]) if done.returncode == 0 else done.stderr.splitlines()[-1][:80]
+        return json.loads(done.stdout.splitlines()[-1]) if done.returncode == 0 else "failed"
 
     print_header(
         "Method",
@@ -97,9 +108,9 @@ def main() -> None:
         "Its MB",
         "Our MB",
     )
-    for method, solvers in CASES.items():
+    for method in arguments.only:
         ours = run(method, "ours")
-        for solver in solvers:
+        for solver in CASES[method]:
             theirs = run(method, solver)
             if isinstance(theirs, str):
                 print_row([method, solver, theirs, f"{ours['seconds']:.3f}", "", "", "", f"{ours['MB']:.0f}"])

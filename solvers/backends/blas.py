@@ -60,7 +60,7 @@ def _bind(library: str, name: str) -> Any:
 
 
 _dgemm, _dsyrk, _dtrsm, _dtrsv = (_bind("blas", name) for name in ("dgemm", "dsyrk", "dtrsm", "dtrsv"))
-_dpotrf = _bind("lapack", "dpotrf")
+_dpotrf, _dpotri = _bind("lapack", "dpotrf"), _bind("lapack", "dpotri")
 
 
 @compiled
@@ -109,6 +109,16 @@ def cholesky(A: Array) -> bool:
     if n:
         _dpotrf((_LOWER, n, A, n, info))
     return bool(info[0] == 0)
+
+
+@compiled
+def cholesky_inverse(U: Array) -> None:
+    """Overwrite U with the whole of (U'U)⁻¹, for a caller that needs its entries."""
+    n = len(U)
+    _dpotri((_LOWER, n, U, n, np.zeros(1, np.int32)))
+    for a in range(n):
+        for b in range(a):
+            U[a, b] = U[b, a]
 
 
 @compiled

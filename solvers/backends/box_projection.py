@@ -20,6 +20,7 @@ _ROUNDING = 4e-16
 _GOOD_ENOUGH = 1e-12
 _DAMPING = 1e-11  # for constraints that the active bounds make redundant
 _DENSE_ENTRIES = 40_000
+_FEW_CONSTRAINTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +38,27 @@ class Projected:
 
 class BoxProjection:
     def __init__(self, S_perp: sparse.csc_array) -> None:
-        self._dense = np.prod(S_perp.shape) <= _DENSE_ENTRIES
-        self.U = S_perp.toarray() if self._dense else S_perp[:, elimination_order(S_perp)]
+        dense = np.prod(S_perp.shape) <= _DENSE_ENTRIES
+        self.U = S_perp.toarray() if dense else S_perp[:, elimination_order(S_perp)]
         self._Ut = self.U.T
         self._sizes, self._squares = abs(self._Ut), self._Ut**2
+        self._pairs = (
+            _pair_products(sparse.csr_array(self.U)) if not dense and S_perp.shape[1] <= _FEW_CONSTRAINTS else None
+        )
 
     def solver(self, D: Array, free: Mask) -> Callable[[Array], Array]:
         """Multiplies by the inverse of S⊥'DS⊥ over the free series."""
         weights = D * free
         diagonal = self._squares @ weights
         damping = _DAMPING * np.where(diagonal > 0, diagonal, self._squares @ D)
-        if self._dense:
-            factors = lu_factor((self._Ut * weights) @ self.U + np.diag(damping), check_finite=False)
-            return lambda b: lu_solve(factors, b, check_finite=False)
-        return factor_in_order(self._Ut @ sparse.diags_array(weights) @ self.U + sparse.diags_array(damping)).solve
+        if self._pairs is not None:
+            normal = (self._pairs @ weights).reshape(len(damping), -1)
+        elif sparse.issparse(self.U):
+            return factor_in_order(self._Ut @ sparse.diags_array(weights) @ self.U + sparse.diags_array(damping)).solve
+        else:
+            normal = (self._Ut * weights) @ self.U
+        factors = lu_factor(normal + np.diag(damping), overwrite_a=True, check_finite=False)
+        return lambda b: lu_solve(factors, b, check_finite=False)
 
     def __call__(self, x: Array, D: Array, lower: Array, upper: Array, pull: Array | None = None) -> Projected:
         """`pull` is a warm start. The result is not `converged` if the bounds conflict."""
@@ -70,6 +78,17 @@ class BoxProjection:
                 break
             v, pull = v + length * D * direction, pull + length * direction
         return Projected(y, pull, free, residual, steps)
+
+
+def _pair_products(U: sparse.csr_array) -> sparse.csc_array | None:
+    """The matrix that takes weights to U' diag(weights) U, flattened; None if it would be large."""
+    counts, size = np.diff(U.indptr).astype(np.intp), U.shape[1]
+    starts = np.concatenate([[0], np.cumsum(counts**2)])
+    if starts[-1] > 5e6:
+        return None
+    series = np.repeat(np.arange(len(counts)), counts**2)
+    a, b = (U.indptr[series] + each for each in np.divmod(np.arange(starts[-1]) - starts[series], counts[series]))
+    return sparse.csc_array((U.data[a] * U.data[b], U.indices[a] * size + U.indices[b], starts), (size**2, len(counts)))
 
 
 def _best_length(v: Array, move: Array, direction: Array, lower: Array, upper: Array, start: float) -> float:

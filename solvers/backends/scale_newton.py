@@ -11,6 +11,7 @@ is smooth and convex. C, scaled until every ‖C_j‖ ≤ t_j, comes from a feas
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..solution import Report, Solution
 from .base import PathBackend
 
 _MAX_STEPS = 200
+_HASTY_STEPS = 2  # early on, many scales reach zero at once
 _MAX_HALVINGS = 30
 _PATIENCE = 5  # steps that rounding may cost before the solver gives up
 _ROUNDING = 1e-13
@@ -30,7 +32,7 @@ _WAYPOINT_GAP = 1e-2
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """C has a row for each column of G, in rotated coordinates."""
+    """C has a row for each column of G, perhaps in rotated coordinates."""
 
     d: Array
     fit: float
@@ -38,6 +40,10 @@ class Point:
     C: Array
     hessian: Callable[[Indices], Array]
     dual: Callable[[float], float]  # the dual's value, for a scaling of C
+
+    @cached_property
+    def norms(self) -> Array:
+        return np.sqrt(np.einsum("jc,jc->j", self.C, self.C))
 
 
 class Scaled(ABC):
@@ -105,12 +111,13 @@ class ScaleNewton(PathBackend):
 
 def _bounds(point: Point, t: Array) -> tuple[float, float]:
     """The objective, and a lower bound on the optimum."""
-    norms = np.linalg.norm(point.C, axis=1)
+    norms = point.norms
     return point.loss + float(t @ (point.d * norms)), point.dual(1 / max(float(np.max(norms / t)), 1.0))
 
 
 def _minimise(model: Scaled, point: Point, t: Array, aim: float, floor: float) -> tuple[Point, int]:
     from .bounded_step import bounded_step
+    from .hasty_step import hasty_step
 
     def value(point: Point | None) -> float:
         return np.inf if point is None else point.fit + 0.5 * float(t**2 @ point.d)
@@ -121,7 +128,7 @@ def _minimise(model: Scaled, point: Point, t: Array, aim: float, floor: float) -
         gap = (objective - lowest) / max(objective, floor)
         if gap <= aim or idle == _PATIENCE:
             return point, steps
-        norms, active = np.linalg.norm(point.C, axis=1), point.d > 0
+        norms, active = point.norms, point.d > 0
         waiting = np.flatnonzero(~active & (norms > t))
         entrants = waiting[np.argsort(-(norms / t)[waiting])[: 10 + int(active.sum())]]
         members = np.concatenate([np.flatnonzero(active), entrants])
@@ -130,6 +137,8 @@ def _minimise(model: Scaled, point: Point, t: Array, aim: float, floor: float) -
 
         def trials() -> Iterator[Array]:
             """The step that solves 1/‖C_j‖ = 1/t_j, which is often better; then Newton's own, ever shorter."""
+            if steps < _HASTY_STEPS:  # noqa: B023
+                yield hasty_step(H, flat, c**2 * (c / target - 1), d)  # noqa: B023
             yield bounded_step(H, flat, c**2 * (c / target - 1), d)  # noqa: B023
             step = bounded_step(H, flat, 0.5 * (c**2 - target**2), d)  # noqa: B023
             yield from (step * 0.5**halvings for halvings in range(_MAX_HALVINGS))

@@ -61,8 +61,8 @@ class ScaledSelectionLasso(Scaled):
 
     def __init__(self, problem: SelectionLasso) -> None:
         self._problem, fit = problem, problem.benchmark
-        self._q, self._V = fit.spectrum
-        self._S = np.ascontiguousarray(fit.S @ self._V)
+        S = fit.S if fit.S.has_sorted_indices else fit.S.sorted_indices()
+        self._S = S.indptr.astype(np.intp), S.indices.astype(np.intp), S.data
         self._y = fit.y - fit.S @ (fit.G @ fit.y)  # given GS = I, the coherent part of y does not matter
 
     def start(self, lam: float) -> tuple[float, Array]:
@@ -71,16 +71,16 @@ class ScaledSelectionLasso(Scaled):
     def evaluate(self, d: Array) -> Point | None:
         from . import selection_kernel as kernel
 
-        aligned, loss, C, Z, u, gain = kernel.closed_form(self._S, self._y, self._q, d)
+        aligned, loss, C, SM, u, factor = kernel.closed_form(self._S, self._y, self._problem.benchmark.Q_inverse, d)
         if not np.isfinite(aligned):
             return None
-        least, hessian = self._problem.benchmark.least_loss, partial(kernel.hessian, C, Z, u, gain)
+        least, hessian = self._problem.benchmark.least_loss, partial(kernel.hessian, self._S, C, SM, u, factor)
         return Point(
             d, least + 0.5 * aligned, least + loss, C, hessian, lambda scale: least + scale * aligned - scale**2 * loss
         )
 
     def coefficients(self, point: Point) -> Array:
-        return self._V @ (point.C.T * point.d)
+        return point.C.T * point.d
 
     def unpenalised(self) -> Array:
         return self._problem.benchmark.G

@@ -1,63 +1,75 @@
-"""The sparse-G lasso for fixed scales, compiled (symbols as in scaled_lassos.py). S and e are in Q's eigenvectors."""
+"""The sparse-G lasso for fixed scales, compiled (symbols as in scaled_lassos.py). S comes as its three CSR arrays."""
 
 import numpy as np
 
 from ..maps import Array, Indices
-from .blas import cholesky, column_gram, compiled, divide_rows, dot, row_gram
+from .blas import cholesky, cholesky_inverse, cholesky_solve, compiled, divide_rows, dot, row_gram
+
+Rows = tuple[Indices, Indices, Array]
 
 _SINGULAR = 1e-7  # a pivot of the Cholesky factor, relative to its column
 
 
 @compiled
-def closed_form(S: Array, y: Array, q: Array, d: Array) -> tuple[float, float, Array, Array, Array, Array]:
-    """tr M + e'θ, which is infinite if S'DS is singular; ½θ'Q⁻¹θ; C; Z with ZZ' = SMS'; u; and 1/(1/q + ρ)."""
-    m, n = S.shape
-    Z, u, gain, e = np.empty((m, n)), np.empty(m), np.empty(n), np.zeros(n)
+def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, float, Array, Array, Array, Array]:
+    """tr M + e'θ, which is infinite if S'DS is singular; ½θ'Q⁻¹θ; C; SM; u; and Cholesky's factor of Q⁻¹ + ρI."""
+    (starts, columns, values), m, n = S, len(y), len(Q_inverse)
+    M, SM, u, e, least = np.zeros((n, n)), np.zeros((m, n)), y.copy(), np.zeros(n), np.empty(n)
     for j in range(m):
-        root = np.sqrt(d[j])
-        for c in range(n):
-            Z[j, c] = root * S[j, c]
-    U, least = column_gram(Z), np.empty(n)
+        for a in range(starts[j], starts[j + 1] if d[j] > 0 else 0):
+            row, weight = M[columns[a]], d[j] * values[a]
+            for b in range(a, starts[j + 1]):
+                row[columns[b]] += weight * values[b]
     for c in range(n):
-        least[c] = _SINGULAR * np.sqrt(U[c, c])
-    regular = cholesky(U)
+        least[c] = _SINGULAR * np.sqrt(M[c, c])
+    regular = cholesky(M)
     for c in range(n):
-        regular = regular and U[c, c] > least[c]
+        regular = regular and M[c, c] > least[c]
     if not regular:
-        return np.inf, np.inf, Z, Z, u, gain
-    Z = S.copy()
-    divide_rows(Z, U, False)
-    C = Z.copy()
-    divide_rows(C, U, True)
+        return np.inf, np.inf, SM, SM, u, M
+    cholesky_inverse(M)
+    for j in range(m):
+        row = SM[j]
+        for a in range(starts[j], starts[j + 1]):
+            source, weight = M[columns[a]], values[a]
+            for c in range(n):
+                row[c] += weight * source[c]
+        for c in range(n):
+            e[c] -= d[j] * y[j] * row[c]
     aligned = rho = loss = 0.0
     for j in range(m):
-        aligned += d[j] * dot(C[j], C[j])
-        for c in range(n):
-            e[c] -= d[j] * y[j] * C[j, c]
-    for j in range(m):
-        u[j] = y[j] + dot(S[j], e)
+        for a in range(starts[j], starts[j + 1]):
+            u[j] += values[a] * e[columns[a]]
         rho += d[j] * u[j] ** 2
+    factor, theta, C = Q_inverse.copy(), e.copy(), np.empty((m, n))
     for c in range(n):
-        gain[c] = 1 / (1 / q[c] + rho)
-        aligned += gain[c] * e[c] ** 2
-        e[c] *= gain[c]  # now θ
-        loss += 0.5 * e[c] ** 2 / q[c]
+        factor[c, c] += rho
+        aligned += M[c, c]
+    if not cholesky(factor):
+        return np.inf, np.inf, SM, SM, u, M
+    cholesky_solve(factor, theta)
+    for c in range(n):
+        loss += 0.5 * theta[c] * dot(Q_inverse[c], theta)
     for j in range(m):
         for c in range(n):
-            C[j, c] += u[j] * e[c]
-    return aligned, loss, C, Z, u, gain
+            C[j, c] = SM[j, c] + u[j] * theta[c]
+    return aligned + dot(e, theta), loss, C, SM, u, factor
 
 
 @compiled
-def hessian(C: Array, Z: Array, u: Array, gain: Array, members: Indices) -> Array:
-    """(SMS') ∘ CC' + (uu') ∘ C diag(gain) C'."""
-    size, n, root = len(members), C.shape[1], np.sqrt(gain)
-    spans, pulls, bent = np.empty((size, n)), np.empty((size, n)), np.empty((size, n))
+def hessian(S: Rows, C: Array, SM: Array, u: Array, factor: Array, members: Indices) -> Array:
+    """(SMS') ∘ CC' + (uu') ∘ C (Q⁻¹ + ρI)⁻¹ C'."""
+    (starts, columns, values), size, n = S, len(members), C.shape[1]
+    pulls, bent = np.empty((size, n)), np.empty((size, n))
     for a, j in enumerate(members):
         for c in range(n):
-            spans[a, c], pulls[a, c], bent[a, c] = Z[j, c], C[j, c], C[j, c] * u[j] * root[c]
-    H, G, rest = row_gram(spans), row_gram(pulls), row_gram(bent)
+            pulls[a, c], bent[a, c] = C[j, c], C[j, c] * u[j]
+    divide_rows(bent, factor, False)
+    H, rest = row_gram(pulls), row_gram(bent)
     for a in range(size):
         for b in range(a, size):
-            H[a, b] = H[b, a] = H[a, b] * G[a, b] + rest[a, b]
+            span, row = 0.0, SM[members[a]]
+            for entry in range(starts[members[b]], starts[members[b] + 1]):
+                span += values[entry] * row[columns[entry]]
+            H[a, b] = H[b, a] = span * H[a, b] + rest[a, b]
     return H

@@ -18,7 +18,7 @@ from .base import PathProblem
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_WELL_CONDITIONED = 1e-4
+_WELL_CONDITIONED = 1e5  # the sum of the variance inflation factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +35,31 @@ class Benchmark:
         return np.asarray(lapack.dtrtri(np.linalg.cholesky(self.W), lower=True)[0])
 
     @cached_property
-    def _svd(self) -> tuple[Array, Array, Array]:
-        """Of HS. Its Gram matrix gives it in half the time, and is used if well conditioned."""
+    def _factors(self) -> tuple[Array, Array]:
+        """Q and R⁻¹, where HS = QR. By Cholesky's method, which is quicker, if HS is well conditioned."""
         A = self.whitener @ self.S.toarray()
-        q, V = np.linalg.eigh(A.T @ A)
-        if q[0] > _WELL_CONDITIONED * q[-1]:
-            return A @ (V / np.sqrt(q)), np.sqrt(q), V.T
-        return np.linalg.svd(A, full_matrices=False)
+        R, failed = lapack.dpotrf(A.T @ A)
+        inverse = lapack.dtrtri(R)[0]
+        if failed or not np.sum(R**2, axis=0) @ np.sum(inverse**2, axis=1) < _WELL_CONDITIONED:
+            Q, R = np.linalg.qr(A)
+            return Q, lapack.dtrtri(R)[0]
+        return A @ inverse, inverse
 
     @cached_property
     def G(self) -> Array:
-        U, s, Vt = self._svd
-        return (Vt.T / s) @ (U.T @ self.whitener)
+        Q, inverse = self._factors
+        return inverse @ (Q.T @ self.whitener)
+
+    @cached_property
+    def Q_inverse(self) -> Array:
+        """(S'W⁻¹S)⁻¹."""
+        return np.ascontiguousarray(self._factors[1] @ self._factors[1].T)
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """q and V with S'W⁻¹S = V diag(q) V'."""
-        return self._svd[1] ** 2, self._svd[2].T
+        _, s, Vt = np.linalg.svd(self.whitener @ self.S.toarray(), full_matrices=False)
+        return s**2, Vt.T
 
     @cached_property
     def least_loss(self) -> float:
@@ -91,7 +99,7 @@ class Selection(PathProblem):
         return 1e-6 * self.benchmark.loss_at_zero  # forecasts are far larger than their incoherence
 
     def infeasibility(self, value: Array) -> float:
-        return float(np.abs(value @ self.benchmark.S - np.eye(len(value))).max())
+        return float(np.abs(value @ self.benchmark.S.toarray() - np.eye(len(value))).max())
 
     def to_map(self, value: Array) -> LinearMap:
         return summed(value, self.benchmark.S)
