@@ -1,6 +1,5 @@
 """The worst duality gap over every λ of the paper's lasso grid: all six variants, folds and final fit."""
 
-import time
 import warnings
 
 from common import VARIANTS, Tourism, data_parser, print_header, print_row
@@ -11,23 +10,21 @@ from recon_opt.errors import GridEdgeWarning
 
 def main() -> None:
     parser = data_parser(__doc__)
-    parser.add_argument("--every", type=int, default=11, help="take every nth of the 144 origins")
+    parser.add_argument("--every", type=int, default=48, help="take every nth of the 144 origins")
     arguments = parser.parse_args()
     data = Tourism.load(arguments.data)
     origins = range(0, len(data.fitted), arguments.every)
     warnings.simplefilter("ignore", GridEdgeWarning)
 
-    print_header("Standardize", "Intercept", "Solves", "Worst gap", "Wall seconds a tuned fit")
+    print_header("Standardize", "Intercept", "Solves", "Worst gap")
     for standardize, intercept in VARIANTS:
         model = IComb("lasso", "cv", standardize, intercept, grid="paper")
-        gaps, seconds = [], 0.0
+        gaps = []
         for origin in origins:
             gaps += [point.report.gap for point in model.path(*data.history(origin))]
-            start = time.perf_counter()
             model.fit(*data.history(origin))
-            seconds += time.perf_counter() - start
             gaps += [*model.validation_.gaps.ravel(), model.report_.gap]
-        print_row([standardize, intercept, f"{len(gaps):,}", f"{max(gaps):.1e}", f"{seconds / len(origins):.1f}"])
+        print_row([standardize, intercept, f"{len(gaps):,}", f"{max(gaps):.1e}"])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Newton's method against coordinate descent on simulated lasso paths: the evidence for backend="auto"."""
+"""Newton's method, coordinate descent and screened Newton on simulated lasso paths: the evidence for backend="auto"."""
 
 import numpy as np
 from common import cpu_seconds, print_header, print_row

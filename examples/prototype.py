@@ -30,6 +30,6 @@ if __name__ == "__main__":
 
     hierarchy, random = Hierarchy.from_constraints([[1, -1, -1]]), np.random.default_rng(0)
     actual = hierarchy.aggregate(random.normal(100, 3, (40, 2)))
-    fitted = actual + random.standard_t(2, actual.shape)
+    fitted = actual + 3 * random.standard_t(2, actual.shape)
     model = Prototype(coherent_huber, folds=5, n_jobs=1).fit(hierarchy, actual, fitted)
     print(f"Tuned to lam = {model.lam_:.3g}; (205, 99, 101) becomes {model.reconcile([205, 99, 101]).round(1)}")

@@ -32,6 +32,7 @@ def test_cvxpy_statement(capsys):
         assert float(residual) < 1e-12
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 def test_prototype(capsys):
     runpy.run_path(str(ROOT / "examples" / "prototype.py"), run_name="__main__")
     output = capsys.readouterr().out

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import OptionError, ReconError, collecting, import_extra
 from ..solvers.threads import one_blas_thread
+from ..tuning.parallel import as_finished
 from ..tuning.validation import count_workers
 from .cache import Cache, Result
 
@@ -51,10 +52,8 @@ class Runner:
         return [results[i] for i in range(len(tasks))]
 
     def _here(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
-        from joblib import Parallel, delayed
-
-        run = Parallel(count_workers(self.n_jobs, len(tasks), _BYTES_PER_WORKER), return_as="generator_unordered")
-        return run(delayed(_run)(i, task) for i, task in tasks.items())
+        workers = count_workers(self.n_jobs, len(tasks), _BYTES_PER_WORKER)
+        return (numbered for _, numbered in as_finished(_run, list(tasks.items()), workers))
 
     def _on_cluster(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
         """Each task carries its own data, so the scheduler can give a dead worker's tasks to another."""

@@ -11,6 +11,7 @@ from ..solvers.maps import Array
 from ..solvers.memory import free_bytes
 from ..solvers.solution import Solution, gaps_to_meet
 from ..solvers.threads import one_blas_thread
+from .parallel import as_finished
 
 RULES = ("min", "1se")
 _MOST_DEFAULT_FOLDS = 40
@@ -72,17 +73,13 @@ def validate(
     fold: Fold, lams: Array, periods: range, workers: int, threads: bool, progress: Progress | None
 ) -> Validation:
     """Run the folds on threads, or on processes for a backend that holds the GIL."""
-    from joblib import Parallel, delayed
-
-    report = progress or (lambda done, total: None)
+    report, results = progress or (lambda done, total: None), {}
     report(0, len(periods))
-    results = []
     with one_blas_thread() if workers > 1 else nullcontext():
-        run = Parallel(workers, prefer="threads" if threads else "processes", return_as="generator")
-        for result in run(delayed(fold)(t) for t in periods):
-            results.append(result)
+        for i, result in as_finished(fold, [(t,) for t in periods], workers, threads):
+            results[i] = result
             report(len(results), len(periods))
-    errors, gaps = np.array(results).swapaxes(0, 1)
+    errors, gaps = np.array([results[i] for i in range(len(periods))]).swapaxes(0, 1)
     return Validation(lams, errors, gaps)
 
 

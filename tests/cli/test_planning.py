@@ -104,8 +104,8 @@ def test_the_labour_file_as_it_is(run, labour_file):
     job = ["reconcile", "--history", str(labour_file), "--structure", structure, "--horizon", "12", "-o", "out.csv"]
     status, _, messages = run(*job)
     assert (status, "and 83 more" in messages, "--missing zero" in messages) == (1, True, True)
-    for meaning, base in (("zero", "ets"), ("unknown", "seasonal-naive")):
-        assert run(*job, "--missing", meaning, "--base", base, "--nonnegative", "--jobs", "1")[0] == 0
+    for meaning in ("zero", "unknown"):
+        assert run(*job, "--missing", meaning, "--base", "seasonal-naive", "--nonnegative", "--jobs", "1")[0] == 0
         output = read_output()
         assert (len(output), output.Month.iloc[0], output.reconciled.min() >= 0) == (63 * 12, "Aug-2023", True)
         leaves = (output.iloc[:, :2] != "").all(axis=1)

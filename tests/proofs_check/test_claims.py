@@ -22,7 +22,8 @@ def test_controls_are_caught_and_shrunk(name):
     case = eval(repr(outcome.counterexample), {"Case": Case})
     assert outcome.passed
     assert CLAIMS[name].residual(case, outcome.backend) > 1e-3
-    assert case.Y.size <= 16
+    assert np.count_nonzero(case.Y.any(axis=1)) <= 2
+    assert np.count_nonzero(case.X) <= 4
 
 
 def test_rational_arithmetic_sees_an_error_that_floats_cannot(monkeypatch):

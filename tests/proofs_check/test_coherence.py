@@ -19,6 +19,8 @@ CONIC = [
 ]
 
 
+# Descent may stop short on collinear data, and says so. Its coefficients must be coherent even then.
+@pytest.mark.filterwarnings("ignore:Backend 'coordinate_descent' missed")
 @pytest.mark.parametrize("standardize", ["none", "x", "xy"])
 @pytest.mark.parametrize(("penalty", "backend"), QUADRATIC + CONIC)
 @given(history=histories(), intercept=st.booleans(), depth=st.integers(1, 50))

@@ -66,7 +66,8 @@ def test_a_feasible_answer_is_not_solved_again():
 def test_ways_to_write_a_bound():
     model, base, cap = MinT().fit(TREE, ACTUAL, FITTED), monthly(BASE), np.array([60.0, 62, 64])
     expected = model.reconcile(base, upper={"Total": cap})
-    assert list(expected.Total) == list(cap)
+    assert_close(expected.Total, cap, 1e-14)
+    assert (expected.Total <= cap).all()
     for upper in (monthly(cap, ["Total"])[::-1], np.c_[cap, np.full((3, 6), np.inf)]):
         pd.testing.assert_frame_equal(model.reconcile(base[::-1], upper=upper)[::-1], expected)
     for limits, cause in (

@@ -35,7 +35,7 @@ def test_tuning_in_any_units(unit):
     assert_close(stated.reconcile(unit * BASE), ours.reconcile(unit * BASE), 1e-5)
 
 
-def test_folds_run_in_other_processes():
+def test_folds_run_even_if_other_processes_cannot_import_the_statement():
     curves = (Prototype(ridge, grid=[1e3, 1, 1e-3], folds=13, n_jobs=jobs).fit(*DATA).validation_ for jobs in (1, 2))
     assert_close(*(curve.errors for curve in curves), 1e-7)
 

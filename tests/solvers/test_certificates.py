@@ -44,8 +44,8 @@ def test_a_wrong_svd_is_caught(monkeypatch):
 
 
 def test_a_wrong_answer_from_cvxpy_is_caught(monkeypatch):
-    run = cvxpy_solvers._run
-    monkeypatch.setattr(cvxpy_solvers, "_run", lambda *arguments: (1.01 * run(*arguments)[0], 1))
+    run = cvxpy_solvers.run
+    monkeypatch.setattr(cvxpy_solvers, "run", lambda *arguments: (1.01 * run(*arguments)[0], 1))
     with pytest.warns(ConvergenceWarning):
         solve(PenalizedRegression(X, Y, 0.1 * LARGEST, 1.0), "ecos")
 
