@@ -29,6 +29,7 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/sparse_g.py
 	"$(BIN)/python" benchmarks/scale.py
 	"$(BIN)/python" benchmarks/accuracy.py
+	"$(BIN)/python" benchmarks/public_data.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
 $(VENV)/.core: pyproject.toml

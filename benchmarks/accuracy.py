@@ -13,7 +13,8 @@ from recon_opt import Auto, Hierarchy, IComb, MinT, forecast_base
 KEYS = pd.MultiIndex.from_product([["A", "B", "C"], ["x", "y", "z"], ["1", "2", "3"]], names=["a", "b", "c"])
 HIERARCHY = Hierarchy.from_keys(KEYS.to_frame(), "a/b/c")
 HORIZON = 12
-CASES = [(kind, T) for kind in ("trends", "random walks", "intermittent", "ideal") for T in (24, 120)]
+KINDS = ("trends", "random walks", "intermittent", "ideal", "ideal plus noise")
+CASES = [(kind, T) for kind in KINDS for T in (24, 60, 120)]
 
 
 def simulate(kind: str, T: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -23,9 +24,10 @@ def simulate(kind: str, T: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     season = random.uniform(0, 0.2, n) * np.cos(2 * np.pi * (t + random.normal(0, 1, n)) / 12)
     common, trend = 0.04 * random.normal(size=t.shape), random.normal(0.01, 0.008, n) * t
     walk = np.cumsum(0.03 * random.normal(size=noise.shape), axis=0)
-    if kind == "ideal":
-        mean = size * (1 + trend + season)
-        return HIERARCHY.aggregate(mean + size * (noise + common)), HIERARCHY.aggregate(mean)
+    if kind.startswith("ideal"):
+        mean, errors = HIERARCHY.aggregate(size * (1 + trend + season)), HIERARCHY.aggregate(size * (noise + common))
+        spread = errors.std(axis=0) * random.uniform(0.2, 1, HIERARCHY.n_series) * (kind != "ideal")
+        return mean + errors, mean + spread * random.normal(size=mean.shape)
     bottom = {
         "trends": size * (2 + trend + season + 0.5 * walk + common + noise),
         "random walks": size * (3 + walk + np.cumsum(common / 2, axis=0) + 0.3 * noise),

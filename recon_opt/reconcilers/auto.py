@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import only_convergence_warnings
 from ..solvers.maps import Array
 from ..tuning.validation import Progress, Validation
+from .auto_weights import SHORT_HISTORY, Evidence
 from .base import Reconciler
 from .fitted_map import FittedMap, combined
 from .history import History
@@ -14,13 +15,12 @@ from .icomb import IComb
 from .mint import MinT
 from .rolling import rolling_errors
 
-# No intercept: a large λ then shrinks towards shares of a common level, which suits series that trend.
-_RIDGES = {
-    "ridge": IComb(intercept=False),
-    "ridge, decay 0.97": IComb(intercept=False, decay=0.97),
-    "ridge, decay 0.93": IComb(intercept=False, decay=0.93),
-    "ridge, decay 0.85": IComb(intercept=False, decay=0.85),
-    "ridge on OLS, decay 0.93": IComb(intercept=False, decay=0.93, anchor="ols"),
+_RIDGES = {  # the decay, and whether it is anchored on OLS
+    "ridge": (1.0, False),
+    "ridge, decay 0.97": (0.97, False),
+    "ridge, decay 0.93": (0.93, False),
+    "ridge, decay 0.85": (0.85, False),
+    "ridge on OLS, decay 0.93": (0.93, True),
 }
 _REFITS = 10
 _BIAS_DECAY = 0.95
@@ -28,39 +28,24 @@ _BIAS_DECAY = 0.95
 
 @dataclass(eq=False, repr=False)
 class _OwnForecasts(Reconciler):
-    """Shrinkage MinT, which ignores any regressors but the series' own forecasts."""
+    """MinT, which ignores any regressors but the series' own forecasts."""
+
+    covariance: str | Array = "shrink"
 
     _any_regressors = True
 
     def _fit(self, history: History) -> FittedMap:
         own, inputs, columns = history.of_series_only("Auto")
-        fitted, used = MinT()._fit(own), np.zeros(len(inputs), np.intp)
+        fitted, used = MinT(self.covariance)._fit(own), np.zeros(len(inputs), np.intp)
         used[columns] = 0 if fitted.periods_used is None else fitted.periods_used
         return replace(fitted.reading(inputs, columns), periods_used=used)
 
 
-@dataclass(frozen=True)
-class _Share:
-    """IComb's: the least of the caps, times the discounts. Each is from 0 to 1, under the reason that lowers it."""
-
-    caps: dict[str, float]
-    discounts: dict[str, float]
-
-    @property
-    def value(self) -> float:
-        return min(self.caps.values()) * float(np.prod(list(self.discounts.values())))
-
-    def __str__(self) -> str:
-        why = min((self.caps | self.discounts).items(), key=lambda factor: factor[1])[0]
-        return f"{1 - self.value:.0%} MinT and {self.value:.0%} IComb" + f", as {why}" * (self.value < 1)
-
-
 @dataclass(eq=False, repr=False)
 class Auto(Reconciler):
-    """A weighted mean of shrinkage MinT and five IComb ridges, with weights from the past alone.
+    """A weighted mean of shrinkage MinT, the OLS projection and five IComb ridges, with weights from the past alone.
 
-    MinT suits a short history, few series, and base forecasts that are unbiased. IComb suits the rest. `choice_` says
-    how they were mixed, and why. Without fitted values, `Auto` is the OLS projection.
+    `choice_` says how they were mixed, and why. With a short history it is MinT, and without fitted values OLS.
 
     Parameters
     ----------
@@ -89,54 +74,43 @@ class Auto(Reconciler):
         if history.fitted is None:
             return replace(MinT()._fit(history), chosen={"MinT": 1.0}, reason="MinT, as there are only residuals")
 
-        mint, own = _OwnForecasts()._fit(history), history.of_series_only("Auto")[0]
-        base_errors = own.actuals.values - own.forecasts("Auto").values
-        complete = np.flatnonzero(~np.isnan(base_errors.sum(axis=1)))
-        T, m = len(complete), history.hierarchy.n_series
-        caps = {
-            "the history is short": _ramp(T, 24, 48),
-            "the series are few beside the periods": min(m / max(T, 1), 1.0),
-        }
-        share, count = _Share(caps, {}), min(T // 3, 40)
-        if share.value > 0:
-            base = _mean_square(base_errors[complete[-count:]])
-            ols = _mean_square(rolling_errors(MinT("ols"), own, count, 1))
-            share.discounts["the base forecasts nearly add up already"] = _ramp(1 - ols / base, 0, 0.005)
-        del base_errors
-        if share.value > 0:
-            mint_errors = rolling_errors(MinT(), own, count, _REFITS)
-            share.caps["MinT does well in validation"] = 1 - _ramp((ols - _mean_square(mint_errors)) / base, 0, 0.1)
-        if share.value > 0:
-            ridges, ridge_errors = self._ridges(history, count)
-            excess = _mean_square(ridge_errors) / _mean_square(mint_errors) - 1
-            share.discounts["IComb does worse in validation"] = 1 - _ramp(excess, 0.05, 0.25)
-        if share.value == 0:
-            return replace(mint, chosen={"MinT": 1.0}, reason=str(share))
+        maps, own = {"MinT": _OwnForecasts()._fit(history)}, history.of_series_only("Auto")[0]
+        Y, X = own.actuals.values, own.forecasts("Auto").values
+        complete = np.flatnonzero(~np.isnan(Y.sum(axis=1) + X.sum(axis=1)))
+        evidence = Evidence(len(complete), history.hierarchy.n_series)
+        if len(complete) <= SHORT_HISTORY:
+            return replace(maps["MinT"], chosen={"MinT": 1.0}, reason=evidence.choice())
 
-        weights = {"MinT": 1 - share.value} | dict.fromkeys(ridges, share.value / len(ridges))
-        weights = {name: weight for name, weight in weights.items() if weight > 0}
-        maps = [({"MinT": mint} | ridges)[name] for name in weights]
-        result, rows = combined(maps, list(weights.values())), min(len(mint_errors), len(ridge_errors))
-        bias = np.average(ridge_errors, axis=0, weights=_BIAS_DECAY ** np.arange(len(ridge_errors))[::-1])
-        return replace(
-            result,
-            output_centre=result.output_centre + share.value * bias / 2,
-            errors=(1 - share.value) * mint_errors[-rows:] + share.value * ridge_errors[-rows:],
-            report=max((each.report for each in maps), key=lambda report: report.gap),
-            lam=None,
-            periods_used=mint.periods_used,
-            chosen=weights,
-            reason=str(share),
+        base_errors, count = Y[complete] - X[complete], min(len(complete) // 3, 40)
+        # As in MinT, a series that was never wrong, such as a discontinued one, keeps its base forecast.
+        equal_variances = base_errors.any(axis=0).astype(float)
+        maps["OLS"] = _OwnForecasts(equal_variances)._fit(history)
+        inputs = history.forecasts("Auto", True).values[complete]
+        errors = {name: Y[complete] - each.apply(inputs) for name, each in maps.items()}
+        evidence = replace(
+            evidence,
+            ols_to_base=_mean_square(errors["OLS"][-count:]) / _mean_square(base_errors[-count:]),
+            mint_to_ols=_mean_square(errors["MinT"]) / _mean_square(errors["OLS"]),
         )
+        del base_errors, inputs
+        if evidence.weights()["MinT"] < 1:
+            errors["MinT"] = rolling_errors(MinT(), own, count, _REFITS)
+        if evidence.weights()["IComb"] > 0:
+            ridges, errors["IComb"] = self._ridges(history, count, MinT(equal_variances))
+            maps |= ridges
+            evidence = replace(evidence, icomb_to_mint=_mean_square(errors["IComb"]) / _mean_square(errors["MinT"]))
+        return replace(_mixture(maps, errors, evidence.weights()), reason=evidence.choice())
 
     def _settled(self, fitted_map: FittedMap) -> Reconciler:
-        """Reached only where IComb has no share: otherwise the fit has its errors already."""
+        """Reached only for MinT alone: a mixture has its errors already."""
         return _OwnForecasts()
 
-    def _ridges(self, history: History, count: int) -> tuple[dict[str, FittedMap], Array]:
+    def _ridges(self, history: History, count: int, ols: MinT) -> tuple[dict[str, FittedMap], Array]:
         """Each ridge's map, and the rolling errors of their mean."""
         maps, errors = {}, []
-        for i, (name, ridge) in enumerate(_RIDGES.items()):
+        for i, (name, (decay, anchored)) in enumerate(_RIDGES.items()):
+            # No intercept: a large λ then shrinks towards shares of a common level, which suits series that trend.
+            ridge = IComb(intercept=False, decay=decay, anchor=ols if anchored else None)
             with only_convergence_warnings():  # its λ may well sit at the grid's end, and MinT has warned of any gaps
                 tuned = replace(ridge, n_jobs=self.n_jobs, progress=self._part_of_progress(i))
                 validation = tuned._choose_lam(*tuned._stated(history))[1]
@@ -151,6 +125,28 @@ class Auto(Reconciler):
         return report and (lambda done, total: report(part * total + done, len(_RIDGES) * total))
 
 
+def _mixture(maps: dict[str, FittedMap], errors: dict[str, Array], shares: dict[str, float]) -> FittedMap:
+    """IComb's share is split evenly among the ridges, and half of their recent bias is corrected."""
+    if shares["MinT"] == 1:
+        return replace(maps["MinT"], chosen={"MinT": 1.0})
+    weights = {name: shares.get(name, shares["IComb"] / len(_RIDGES)) for name in maps}
+    weights = {name: weight for name, weight in weights.items() if weight > 0}
+    result = combined([maps[name] for name in weights], list(weights.values()))
+    if shares["IComb"] > 0:
+        recency = _BIAS_DECAY ** np.arange(len(errors["IComb"]))[::-1]
+        bias = np.average(errors["IComb"], axis=0, weights=recency)
+        result = replace(result, output_centre=result.output_centre + shares["IComb"] * bias / 2)
+    rows = min(map(len, errors.values()))
+    return replace(
+        result,
+        errors=np.sum([shares[name] * each[len(each) - rows :] for name, each in errors.items()], axis=0),
+        report=max((maps[name].report for name in weights), key=lambda report: report.gap),
+        lam=None,
+        periods_used=maps["MinT"].periods_used,
+        chosen=weights,
+    )
+
+
 def _central_lam(validation: Validation) -> float:
     """The mean of log λ, weighted by how nearly each ties with the best. It is steadier than the best itself."""
     scores = validation.scores
@@ -160,7 +156,3 @@ def _central_lam(validation: Validation) -> float:
 
 def _mean_square(errors: Array) -> float:
     return max(float(np.mean(errors**2)), 1e-300)
-
-
-def _ramp(value: float, start: float, end: float) -> float:
-    return float(np.clip((value - start) / (end - start), 0, 1))

@@ -14,6 +14,8 @@ from .fitted_map import FittedMap, combined
 from .history import History, Rows
 from .preparation import Prepared, prepare
 
+_MANY_SERIES = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Window:
@@ -50,7 +52,10 @@ class Design:
     def rotated(self, regressors_too: bool, first_window: int) -> "Design":
         """For validation only. Squared errors and row norms ignore a rotation of Y, and plain ridge one of X too."""
         X, Y, anchor = self.rows.X, self.rows.Y, self.anchor
-        if not is_large_and_wide(Y) or self.standardize == "xy" or (anchor is not None and anchor._learns):
+        large = is_large_and_wide(Y)
+        worthwhile = large or Y.shape[1] >= max(_MANY_SERIES, 2 * len(Y))  # a fold predicts every series at every λ
+        regressors_too = regressors_too and large
+        if not worthwhile or self.standardize == "xy" or (anchor is not None and anchor._learns):
             return self
         Y = Y if self.whole.anchor is None else Y - self.whole.anchor.apply(X)
         Y = row_factor(Y - Y.mean(axis=0) if self.intercept else Y)

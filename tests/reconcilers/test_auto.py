@@ -5,6 +5,7 @@ from support import TREE, assert_close, history, monthly
 
 from recon_opt import Auto, MinT
 from recon_opt.proofs_check import coherence_residual
+from recon_opt.reconcilers.auto_weights import Evidence
 
 ACTUAL, FITTED, BASE = history(periods=60)
 
@@ -27,6 +28,31 @@ def test_ideal_forecasts_are_left_alone():
     assert_close(model.reconcile(ACTUAL), ACTUAL)
 
 
+@pytest.mark.parametrize(
+    ("evidence", "mint_ols_icomb", "why"),
+    [
+        (Evidence(150, 200, 0.95, 1.0, 1.0), (0, 0, 1), "100% IComb"),
+        (Evidence(150, 30, 0.95, 1.0, 1.0), (0.4, 0.4, 0.2), "series are few"),
+        (Evidence(72, 200, 0.95, 1.0, 1.0), (0.25, 0.25, 0.5), "history is short"),
+        (Evidence(150, 200, 1.0, 1.0, 1.0), (0.75, 0.25, 0), "add up already"),
+        (Evidence(150, 200, 0.95, 1.0, 1.5), (0.5, 0.5, 0), "worse in validation"),
+        (Evidence(150, 200, 0.95, 0.5, 1.0), (1, 0, 0), "MinT fits well"),
+        (Evidence(150, 200, 0.95, 0.5, 0.9), (0.5, 0, 0.5), "MinT fits well"),
+    ],
+)
+def test_the_rule(evidence, mint_ols_icomb, why):
+    assert tuple(evidence.weights().values()) == pytest.approx(mint_ols_icomb)
+    assert why in evidence.choice()
+
+
+def test_without_icomb_it_is_the_mean_of_projections_that_it_reports():
+    fitted = TREE.aggregate(FITTED[:, TREE.bottom])
+    model = Auto().fit(TREE, ACTUAL, fitted)
+    assert model.weights_ == {"MinT": 0.75, "OLS": 0.25}
+    mint, ols = (MinT(each).fit(TREE, ACTUAL, fitted).reconcile(BASE) for each in ("shrink", "ols"))
+    assert_close(model.reconcile(BASE), 0.75 * mint + 0.25 * ols)
+
+
 def test_further_regressors_go_to_icomb_only():
     fitted, base = (monthly(values).assign(other=values[:, 0] ** 2).iloc[:, ::-1] for values in (FITTED[:20], BASE))
     model = Auto().fit(TREE, monthly(ACTUAL[:20]), fitted)
@@ -43,7 +69,7 @@ def test_on_tourism_it_mixes_and_beats_the_base_and_mint(study):
         assert coherence_residual(hierarchy, np.vstack([model.coef_, model.intercept_])) < 1e-9
         forecasts = base, MinT().fit(hierarchy, *past).reconcile(base), model.reconcile(base)
         squares.append([np.mean((each - study["actual"][origin + 120 : origin + 132]) ** 2) for each in forecasts])
-        shares.append(1 - model.weights_["MinT"])
+        shares.append(sum(weight for name, weight in model.weights_.items() if name.startswith("ridge")))
     base, mint, auto = pd.DataFrame(squares).mean()
     assert auto < 0.95 * min(base, mint)
     assert 0.5 < np.median(shares) < 1

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 from support import assert_close
 
 from recon_opt import Auto, Hierarchy, IComb, MinT
+from recon_opt.reconcilers import design
 from recon_opt.solvers import linalg
 
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
@@ -91,3 +93,11 @@ for work in (MinT().fit, IComb().fit, lambda *_: small.coef_, lambda *_: small.s
     ).stdout.splitlines()
     assert len(lines) == 5
     assert all("GB of memory and" in line and not line.endswith("is free.") for line in lines)
+
+
+@pytest.mark.parametrize("model", [IComb(folds=3), IComb("lasso", standardize="x", folds=2, grid=[1, 0.3])], ids=repr)
+def test_validation_on_rotated_actuals_equals_the_plain_one(model, monkeypatch):
+    data = wide_history(50, 12)
+    rotated = copy(model).fit(*data).validation_.errors
+    monkeypatch.setattr(design, "_MANY_SERIES", np.inf)
+    assert rotated == pytest.approx(copy(model).fit(*data).validation_.errors, rel=1e-4)
