@@ -18,7 +18,7 @@ import psutil
 from common import ONE_THREAD, cpu_seconds, print_header, print_row
 from shapes import long_frame, m5, sales, tree
 
-from recon_opt import IComb, MinT, reconcile_table
+from recon_opt import Auto, IComb, MinT, reconcile_table
 from recon_opt.cli import main as command
 
 
@@ -43,6 +43,7 @@ def on_m5(name: str) -> dict:
         "ridge at one λ": lambda: IComb(lam=1000.0).fit(*past).reconcile(base),
         "tuned ridge": lambda: IComb(n_jobs=1).fit(*past).reconcile(base),
         "lasso path to 100 rows": lambda: IComb("lasso").path(*past, max_kept=100)[-1].apply(base),
+        "Auto": lambda: Auto(n_jobs=1).fit(*past).reconcile(base),
         "non-negative diagonal MinT": lambda: MinT("wls_var").fit(*past).reconcile(base, nonnegative=True),
     }[name]
     found = measured(work, 3 if name in ("shrinkage MinT", "ridge at one λ") else 1)
@@ -158,6 +159,7 @@ def main() -> None:
             "ridge at one λ",
             "tuned ridge",
             "lasso path to 100 rows",
+            "Auto",
             "non-negative diagonal MinT",
         ):
             found = run(on_m5, name)

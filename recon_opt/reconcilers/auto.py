@@ -5,15 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import only_convergence_warnings
-from ..solvers.maps import Array
+from ..solvers import solve
+from ..solvers.linalg import is_large_and_wide
+from ..solvers.maps import Array, Indices
+from ..solvers.memory import require_memory
 from ..tuning.validation import Progress, Validation
 from .auto_weights import SHORT_HISTORY, Evidence
 from .base import Reconciler
+from .design import Design
 from .fitted_map import FittedMap, combined
 from .history import History
 from .icomb import IComb
 from .mint import MinT
-from .rolling import rolling_errors
+from .rolling import LEAST_TRAINING, rolling_errors
 
 _RIDGES = {  # the decay, and whether it is anchored on OLS
     "ridge": (1.0, False),
@@ -22,7 +26,8 @@ _RIDGES = {  # the decay, and whether it is anchored on OLS
     "ridge, decay 0.85": (0.85, False),
     "ridge on OLS, decay 0.93": (0.93, True),
 }
-_REFITS = 10
+_REFITS, _REFITS_IF_LARGE = 10, 4
+_WORKING_COPIES = 10  # of the history, at the peak
 _BIAS_DECAY = 0.95
 
 
@@ -94,9 +99,9 @@ class Auto(Reconciler):
         )
         del base_errors, inputs
         if evidence.weights()["MinT"] < 1:
-            errors["MinT"] = rolling_errors(MinT(), own, count, _REFITS)
+            errors["MinT"] = rolling_errors(MinT(), own, count, _REFITS_IF_LARGE if is_large_and_wide(Y) else _REFITS)
         if evidence.weights()["IComb"] > 0:
-            ridges, errors["IComb"] = self._ridges(history, count, MinT(equal_variances))
+            ridges, errors["IComb"] = self._ridges(history, complete[-count:], MinT(equal_variances))
             maps |= ridges
             evidence = replace(evidence, icomb_to_mint=_mean_square(errors["IComb"]) / _mean_square(errors["MinT"]))
         return replace(_mixture(maps, errors, evidence.weights()), reason=evidence.choice())
@@ -105,19 +110,22 @@ class Auto(Reconciler):
         """Reached only for MinT alone: a mixture has its errors already."""
         return _OwnForecasts()
 
-    def _ridges(self, history: History, count: int, ols: MinT) -> tuple[dict[str, FittedMap], Array]:
-        """Each ridge's map, and the rolling errors of their mean."""
+    def _ridges(self, history: History, periods: Indices, ols: MinT) -> tuple[dict[str, FittedMap], Array]:
+        """Each ridge's map, and the rolling errors of their mean in those periods."""
+        size = history.actuals.values.nbytes + history.forecasts("Auto", True).values.nbytes
+        require_memory(_WORKING_COPIES * size, "Auto on this history", "MinT or one IComb needs far less.")
         maps, errors = {}, []
         for i, (name, (decay, anchored)) in enumerate(_RIDGES.items()):
             # No intercept: a large λ then shrinks towards shares of a common level, which suits series that trend.
             ridge = IComb(intercept=False, decay=decay, anchor=ols if anchored else None)
+            ridge = replace(ridge, n_jobs=self.n_jobs, progress=self._part_of_progress(i))
             with only_convergence_warnings():  # its λ may well sit at the grid's end, and MinT has warned of any gaps
-                tuned = replace(ridge, n_jobs=self.n_jobs, progress=self._part_of_progress(i))
-                validation = tuned._choose_lam(*tuned._stated(history))[1]
+                design, problem = ridge._stated(history)
+                validation = ridge._choose_lam(design, problem)[1]
                 assert validation is not None
-                fixed = replace(ridge, lam=_central_lam(validation))
-                maps[name] = fixed._fit(history)
-            errors.append(rolling_errors(fixed, history, count, _REFITS))
+                lam = _central_lam(validation)
+                maps[name] = design.fitted_map(solve(problem.at(lam)), lam)
+                errors.append(_ridge_errors(ridge, design, lam, periods))
         return maps, np.mean(errors, axis=0)
 
     def _part_of_progress(self, part: int) -> Progress | None:
@@ -145,6 +153,18 @@ def _mixture(maps: dict[str, FittedMap], errors: dict[str, Array], shares: dict[
         periods_used=maps["MinT"].periods_used,
         chosen=weights,
     )
+
+
+def _ridge_errors(ridge: IComb, design: Design, lam: float, periods: Indices) -> Array:
+    """What `rolling_errors` gives, without refitting on all the series."""
+    rows = np.searchsorted(design.rows.periods, periods)
+    rows = rows[[design.rows_before(row) >= LEAST_TRAINING for row in rows]]
+    (small, Y), weights = design.as_weights(design.rows_before(rows[0])), []
+    for block in np.array_split(rows, min(_REFITS, len(rows))):
+        past = small.window(small.rows_before(block[0]))
+        fitted = solve(ridge._problem(small, past.prepared).at(lam)).map
+        weights.append(small.errors(past, block, fitted.apply(small.inputs(past, block))))
+    return np.vstack(weights) @ Y
 
 
 def _central_lam(validation: Validation) -> float:

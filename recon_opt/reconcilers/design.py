@@ -54,18 +54,20 @@ class Design:
         X, Y, anchor = self.rows.X, self.rows.Y, self.anchor
         large = is_large_and_wide(Y)
         worthwhile = large or Y.shape[1] >= max(_MANY_SERIES, 2 * len(Y))  # a fold predicts every series at every λ
-        regressors_too = regressors_too and large
         if not worthwhile or self.standardize == "xy" or (anchor is not None and anchor._learns):
             return self
         Y = Y if self.whole.anchor is None else Y - self.whole.anchor.apply(X)
         Y = row_factor(Y - Y.mean(axis=0) if self.intercept else Y)
-        if regressors_too and self.intercept:
-            X = row_factor(X - X.mean(axis=0))
-        elif regressors_too:  # a fold must still see which regressors are constant in it, and drop them
-            start = X[:first_window]
-            flat = (start.min(axis=0) == start.max(axis=0)) & (start[0] != 0)
-            X = np.hstack([row_factor(X[:, ~flat]), X[:, flat]]) if flat.any() else row_factor(X)
+        X = self._rotated_regressors(first_window) if regressors_too and large else X
         return replace(self, rows=replace(self.rows, X=X, Y=Y), anchor=None)
+
+    def as_weights(self, first_window: int) -> tuple["Design", Array]:
+        """A small design whose errors, times the matrix, are this one's. For plain ridge with a fixed anchor only."""
+        X, Y = self.rows.X, self.rows.Y
+        if self.whole.anchor is not None:
+            Y = Y - self.whole.anchor.apply(X)
+        X = self._rotated_regressors(first_window) if is_large_and_wide(X) else X
+        return replace(self, rows=replace(self.rows, X=X, Y=np.eye(len(Y))), anchor=None), Y
 
     def rows_before(self, row: int) -> int:
         """How many rows had their actuals when this row's forecast was made."""
@@ -81,11 +83,11 @@ class Design:
             Y = Y - anchor.apply(X)
         return Window(prepare(self._regressors(X), Y, self.standardize, self.intercept, self._weights(stop)), anchor)
 
-    def inputs(self, window: Window, rows: int | slice) -> Array:
+    def inputs(self, window: Window, rows: int | slice | Indices) -> Array:
         """Those rows, as the window's problem sees them."""
         return window.prepared.regressors(self._regressors(self.rows.X[rows]))
 
-    def errors(self, window: Window, rows: int | slice, predictions: Array) -> Array:
+    def errors(self, window: Window, rows: int | slice | Indices, predictions: Array) -> Array:
         """Actuals less forecasts, on the data's scale."""
         errors = self.rows.Y[rows] - window.prepared.forecasts(predictions)
         return errors if window.anchor is None else errors - window.anchor.apply(self.rows.X[rows])
@@ -106,6 +108,14 @@ class Design:
                 result, input_centre=centre + origin, output_centre=data.y_centre + self.last_actual, drift=drift
             )
         return result if anchor is None else combined([result, anchor], [1.0, 1.0])
+
+    def _rotated_regressors(self, first_window: int) -> Array:
+        X, start = self.rows.X, self.rows.X[:first_window]
+        if self.intercept:
+            return row_factor(X - X.mean(axis=0))
+        # A fold must still see which regressors are constant in it, and drop them.
+        flat = (start.min(axis=0) == start.max(axis=0)) & (start[0] != 0)
+        return np.hstack([row_factor(X[:, ~flat]), X[:, flat]]) if flat.any() else row_factor(X)
 
     def _regressors(self, X: Array) -> Array:
         return X if self.regressors is None else self.regressors.apply(X)

@@ -11,7 +11,7 @@ from .history import History
 if TYPE_CHECKING:
     from .base import Reconciler
 
-_LEAST_TRAINING = 3
+LEAST_TRAINING = 3
 
 
 def rolling_errors(model: "Reconciler", history: History, count: int, refits: int) -> Array:
@@ -21,7 +21,7 @@ def rolling_errors(model: "Reconciler", history: History, count: int, refits: in
     """
     X, Y = history.forecasts("Rolling validation", model._any_regressors).values, history.actuals.values
     periods = np.flatnonzero(~np.isnan(X.sum(axis=1) + Y.sum(axis=1)))
-    periods = periods[periods >= _LEAST_TRAINING + history.lead - 1][-count:]
+    periods = periods[periods >= LEAST_TRAINING + history.lead - 1][-count:]
     errors = [np.zeros((0, Y.shape[1]))]
     with only_convergence_warnings():
         if not model._learns:

@@ -3,9 +3,13 @@ import pandas as pd
 import pytest
 from support import TREE, assert_close, history, monthly
 
-from recon_opt import Auto, MinT
+from recon_opt import Auto, IComb, MinT
 from recon_opt.proofs_check import coherence_residual
+from recon_opt.reconcilers.auto import _ridge_errors
 from recon_opt.reconcilers.auto_weights import Evidence
+from recon_opt.reconcilers.history import History
+from recon_opt.reconcilers.rolling import rolling_errors
+from recon_opt.solvers import linalg
 
 ACTUAL, FITTED, BASE = history(periods=60)
 
@@ -51,6 +55,17 @@ def test_without_icomb_it_is_the_mean_of_projections_that_it_reports():
     assert model.weights_ == {"MinT": 0.75, "OLS": 0.25}
     mint, ols = (MinT(each).fit(TREE, ACTUAL, fitted).reconcile(BASE) for each in ("shrink", "ols"))
     assert_close(model.reconcile(BASE), 0.75 * mint + 0.25 * ols)
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("lead", [1, 3])
+def test_its_shortcut_to_the_ridges_errors_is_exact(large, lead, monkeypatch):
+    regressors = np.c_[FITTED, 20 + np.random.default_rng(0).normal(size=(60, 130))]
+    past = History(TREE, ACTUAL, pd.DataFrame(regressors, columns=[*TREE.names, *map(str, range(130))]), lead=lead)
+    ridge = IComb(lam=2.0, intercept=False, decay=0.9, anchor="ols")
+    expected = rolling_errors(ridge, past, 20, 10)
+    monkeypatch.setattr(linalg, "_LARGE", 0 if large else np.inf)
+    assert_close(_ridge_errors(ridge, ridge._design(past), 2.0, np.arange(40, 60)), expected, 1e-7)
 
 
 def test_further_regressors_go_to_icomb_only():

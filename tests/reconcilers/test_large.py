@@ -95,7 +95,10 @@ for work in (MinT().fit, IComb().fit, lambda *_: small.coef_, lambda *_: small.s
     assert all("GB of memory and" in line and not line.endswith("is free.") for line in lines)
 
 
-@pytest.mark.parametrize("model", [IComb(folds=3), IComb("lasso", standardize="x", folds=2, grid=[1, 0.3])], ids=repr)
+# Strictly convex: with so many standardised regressors the lasso has many optima, which predict differently.
+@pytest.mark.parametrize(
+    "model", [IComb(folds=3), IComb("elastic_net", standardize="x", folds=2, grid=[1, 0.3], tol=1e-10)], ids=repr
+)
 def test_validation_on_rotated_actuals_equals_the_plain_one(model, monkeypatch):
     data = wide_history(50, 12)
     rotated = copy(model).fit(*data).validation_.errors
