@@ -53,8 +53,8 @@ class Scaled(ABC):
     def __init__(self, problem: Any) -> None: ...
 
     @abstractmethod
-    def start(self, lam: float) -> tuple[float, Array]:
-        """A λ no smaller than this one, and a d that is near its optimum."""
+    def start(self, lam: float) -> tuple[float, Point]:
+        """A λ no smaller than this one, and a point that is near its optimum."""
 
     @abstractmethod
     def evaluate(self, d: Array) -> Point | None:
@@ -86,9 +86,7 @@ class ScaleNewton(PathBackend):
                 G = model.unpenalised()
             else:
                 if point is None:
-                    here, d = model.start(lam)
-                    point = model.evaluate(d)
-                    assert point is not None
+                    here, point = model.start(lam)
                 while True:
                     last, here = here, max(lam, here / 4)
                     if here < last:
@@ -112,7 +110,7 @@ class ScaleNewton(PathBackend):
 def _bounds(point: Point, t: Array) -> tuple[float, float]:
     """The objective, and a lower bound on the optimum."""
     norms = point.norms
-    return point.loss + float(t @ (point.d * norms)), point.dual(1 / max(float(np.max(norms / t)), 1.0))
+    return point.loss + float(t @ (point.d * norms)), point.dual(1 / max(float((norms / t).max()), 1.0))
 
 
 def _minimise(model: Scaled, point: Point, t: Array, aim: float, floor: float) -> tuple[Point, int]:

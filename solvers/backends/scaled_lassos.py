@@ -23,8 +23,8 @@ class ScaledEmpiricalLasso(Scaled):
         # S'S has few distinct eigenvalues, and responses that share one share their part of the Hessian.
         self._groups = np.split(np.arange(len(q)), np.flatnonzero(np.diff(q) > 1e-9 * q[1:]) + 1)
 
-    def start(self, lam: float) -> tuple[float, Array]:
-        return max(lam, self._problem.largest_lam()), np.zeros(self._X.shape[1])
+    def start(self, lam: float) -> tuple[float, Point]:
+        return max(lam, self._problem.largest_lam()), self.evaluate(np.zeros(self._X.shape[1]))
 
     def evaluate(self, d: Array) -> Point:
         X, Z, q = self._X, self._Z, self._q
@@ -65,8 +65,12 @@ class ScaledSelectionLasso(Scaled):
         self._S = S.indptr.astype(np.intp), S.indices.astype(np.intp), S.data
         self._y = fit.y - fit.S @ (fit.G @ fit.y)  # given GS = I, the coherent part of y does not matter
 
-    def start(self, lam: float) -> tuple[float, Array]:
-        return lam, 1 / (lam * self._problem.w**2)
+    def start(self, lam: float) -> tuple[float, Point]:
+        """From MinT's column norms, after one step of reweighting. That needs no Hessian, and saves a Newton step."""
+        t = lam * self._problem.w
+        point = self.evaluate(1 / (t * self._problem.w))
+        assert point is not None
+        return lam, self.evaluate(point.d * np.clip(point.norms / t, 0.1, 10) ** 2) or point
 
     def evaluate(self, d: Array) -> Point | None:
         from . import selection_kernel as kernel

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ..maps import Array, LinearMap, Mask, summed
+from ..maps import Array, Factored, LinearMap, Mask, Product, Sparse
 from .base import PathProblem
 
 if TYPE_CHECKING:
@@ -30,6 +30,13 @@ class Benchmark:
     y: Array
 
     @cached_property
+    def S_transposed(self) -> sparse.csr_array:
+        return sparse.csr_array(self.S.T)
+
+    def times_S(self, A: Array) -> Array:
+        return np.asarray(self.S_transposed @ A.T).T
+
+    @cached_property
     def whitener(self) -> Array:
         """H with H'H = W⁻¹."""
         return np.asarray(lapack.dtrtri(np.linalg.cholesky(self.W), lower=True)[0])
@@ -37,7 +44,7 @@ class Benchmark:
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
         """Q and R⁻¹, where HS = QR. By Cholesky's method, which is quicker, if HS is well conditioned."""
-        A = self.whitener @ self.S.toarray()
+        A = self.times_S(self.whitener)
         R, failed = lapack.dpotrf(A.T @ A)
         inverse = lapack.dtrtri(R)[0]
         if failed or not np.sum(R**2, axis=0) @ np.sum(inverse**2, axis=1) < _WELL_CONDITIONED:
@@ -58,7 +65,7 @@ class Benchmark:
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """q and V with S'W⁻¹S = V diag(q) V'."""
-        _, s, Vt = np.linalg.svd(self.whitener @ self.S.toarray(), full_matrices=False)
+        _, s, Vt = np.linalg.svd(self.times_S(self.whitener), full_matrices=False)
         return s**2, Vt.T
 
     @cached_property
@@ -99,10 +106,10 @@ class Selection(PathProblem):
         return 1e-6 * self.benchmark.loss_at_zero  # forecasts are far larger than their incoherence
 
     def infeasibility(self, value: Array) -> float:
-        return float(np.abs(value @ self.benchmark.S.toarray() - np.eye(len(value))).max())
+        return float(np.abs(self.benchmark.times_S(value) - np.eye(len(value))).max())
 
     def to_map(self, value: Array) -> LinearMap:
-        return summed(value, self.benchmark.S)
+        return Product(Factored.from_dense(value.T), Sparse(self.benchmark.S_transposed))
 
     def _loss_terms(self, G: "cp.Variable", size: float, unit: float) -> "tuple[cp.Expression, list[cp.Constraint]]":
         """L ÷ `unit`, by way of the variable b = Gy ÷ `size`, which keeps the model sparse."""
