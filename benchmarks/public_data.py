@@ -66,6 +66,21 @@ def cigarettes():
     return dealt(long.assign(packs=long.sales * long["pop"]).pivot(index="year", columns="state", values="packs"), 5)
 
 
+def takings():
+    return grouped(data("fpp3", "aus_accommodation").pivot(index="Date", columns="State", values="Takings"))
+
+
+def calls_by_hour():
+    long = data("fpp3", "bank_calls")
+    time = pd.to_datetime(long.DateTime)
+    wide = long.pivot_table("Calls", time.dt.date, time.dt.hour.rename("hour"), "sum")
+    return grouped(wide, [hour // 6 for hour in wide])
+
+
+def nitrogen_oxides():
+    return dealt(data("robustbase", "ambientNOxCH").iloc[:, 2:].interpolate(limit_direction="both"), 3)
+
+
 # name: (reader, season, window, horizon, step)
 DATA = {
     "fpp2 visnights": (visitor_nights, 4, 48, 8, 1),
@@ -77,7 +92,6 @@ DATA = {
     "ggplot2 txhousing": (house_sales, 12, 96, 12, 4),
     "modeldata Chicago": (lambda: dealt(data("modeldata", "Chicago").iloc[:, 2:22], 4), 7, 140, 14, 190),
     "nycflights13 flights": (flights, 7, 91, 14, 15),
-    # These played no part in shaping Auto's rule.
     "fpp2 departures": (departures, 12, 120, 12, 7),
     "fpp3 aus_arrivals": (
         lambda: grouped(data("fpp3", "aus_arrivals").pivot(index="Quarter", columns="Origin", values="Arrivals")),
@@ -85,6 +99,10 @@ DATA = {
     ),
     "datasets Seatbelts": (lambda: grouped(data("datasets", "Seatbelts")[["drivers", "front", "rear"]]), 12, 96, 12, 1),
     "plm Cigar": (cigarettes, 1, 26, 2, 1),
+    # These played no part in shaping Auto's rule.
+    "fpp3 aus_accommodation": (takings, 4, 48, 8, 1),
+    "fpp3 bank_calls": (calls_by_hour, 5, 100, 10, 2),
+    "robustbase ambientNOxCH": (nitrogen_oxides, 7, 140, 14, 7),
 }
 
 

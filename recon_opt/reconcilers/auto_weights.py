@@ -19,7 +19,7 @@ class Evidence:
 
     def weights(self) -> dict[str, float]:
         icomb = min(self._icomb_caps().values()) * self._incoherence()
-        ols = 0.5 * self._doubt_of_mint() * max(self._incoherence(), 0.5) * _ramp(self.periods, SHORT_HISTORY, 48)
+        ols = 0.5 * self._doubt_of_mint() * _ramp(self.periods, SHORT_HISTORY, 48)
         return {"MinT": (1 - icomb) * (1 - ols), "OLS": (1 - icomb) * ols, "IComb": icomb}
 
     def choice(self) -> str:
@@ -34,13 +34,13 @@ class Evidence:
     def _icomb_caps(self) -> dict[str, float]:
         return {
             "the history is short": _ramp(self.periods, SHORT_HISTORY, 120),
-            "the series are few beside the periods": min(self.series / max(self.periods, 1), 1.0),
+            "the series are few beside the periods": float(np.clip(self.series / max(self.periods, 1), 1 / 3, 1)),
             "MinT fits well": max(self._doubt_of_mint(), _ramp(self.icomb_to_mint, 1, 0.8)),
             "IComb does worse in validation": _ramp(self.icomb_to_mint, 1.5, 1),
         }
 
     def _incoherence(self) -> float:
-        return _ramp(1 - self.ols_to_base, 0.0025, 0.01)
+        return _ramp(1 - self.ols_to_base, 0.0001, 0.01)
 
     def _doubt_of_mint(self) -> float:
         return _ramp(self.mint_to_ols, 0.8, 0.9)

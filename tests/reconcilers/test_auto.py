@@ -36,9 +36,10 @@ def test_ideal_forecasts_are_left_alone():
     ("evidence", "mint_ols_icomb", "why"),
     [
         (Evidence(150, 200, 0.95, 1.0, 1.0), (0, 0, 1), "100% IComb"),
-        (Evidence(150, 30, 0.95, 1.0, 1.0), (0.4, 0.4, 0.2), "series are few"),
+        (Evidence(150, 60, 0.95, 1.0, 1.0), (0.3, 0.3, 0.4), "series are few"),
+        (Evidence(150, 3, 0.95, 1.0, 1.0), (1 / 3, 1 / 3, 1 / 3), "series are few"),
         (Evidence(72, 200, 0.95, 1.0, 1.0), (0.25, 0.25, 0.5), "history is short"),
-        (Evidence(150, 200, 1.0, 1.0, 1.0), (0.75, 0.25, 0), "add up already"),
+        (Evidence(150, 200, 1.0, 1.0, 1.0), (0.5, 0.5, 0), "add up already"),
         (Evidence(150, 200, 0.95, 1.0, 1.5), (0.5, 0.5, 0), "worse in validation"),
         (Evidence(150, 200, 0.95, 0.5, 1.0), (1, 0, 0), "MinT fits well"),
         (Evidence(150, 200, 0.95, 0.5, 0.9), (0.5, 0, 0.5), "MinT fits well"),
@@ -52,9 +53,9 @@ def test_the_rule(evidence, mint_ols_icomb, why):
 def test_without_icomb_it_is_the_mean_of_projections_that_it_reports():
     fitted = TREE.aggregate(FITTED[:, TREE.bottom])
     model = Auto().fit(TREE, ACTUAL, fitted)
-    assert model.weights_ == {"MinT": 0.75, "OLS": 0.25}
+    assert model.weights_ == {"MinT": 0.5, "OLS": 0.5}
     mint, ols = (MinT(each).fit(TREE, ACTUAL, fitted).reconcile(BASE) for each in ("shrink", "ols"))
-    assert_close(model.reconcile(BASE), 0.75 * mint + 0.25 * ols)
+    assert_close(model.reconcile(BASE), (mint + ols) / 2)
 
 
 @pytest.mark.parametrize("large", [False, True])
