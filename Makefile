@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint types benchmarks
 
 demo: $(VENV)/.core
@@ -32,13 +35,9 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/public_data.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
-$(VENV)/.core: pyproject.toml
+$(VENV)/.core $(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml
 	$(PYTHON) -m venv "$(VENV)"
-	"$(BIN)/python" -m pip install --quiet --editable .
-	touch $@
-
-$(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.core
-	"$(BIN)/python" -m pip install --quiet --editable ".[$*]"
+	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".$(if $(filter core,$*),,[$*])"
 	touch $@
 
 # adelie needs NumPy 1, so it has an environment of its own.

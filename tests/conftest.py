@@ -15,6 +15,11 @@ settings.register_profile("thorough", max_examples=300, derandomize=False, **_CO
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The installs are the slowest tests. Left to the end, they keep one worker busy and the rest idle."""
+    items.sort(key=lambda item: item.path.name != "test_packaging.py")
+
+
 @pytest.fixture(scope="session")
 def tourism_folder():
     data = Path(os.environ.get("RECON_OPT_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
