@@ -28,6 +28,7 @@ CASES = {
     "subset": ("SCIP",),
 }
 SCIP_SECONDS = 60
+QUICK_SECONDS = 2
 
 
 def problem_of(data: Tourism, method: str):
@@ -44,6 +45,8 @@ def measure(problem, solver: str) -> dict:
         with suppress(cvxpy.SolverError):
             statement.solve(solver=solver, **{"scip_params": {"limits/time": SCIP_SECONDS}} if solver == "SCIP" else {})
         seconds = time.process_time() - start
+        if seconds < QUICK_SECONDS:  # a first call's overhead would count, so it is repeated as ours is
+            seconds = cpu_seconds(lambda: replace(problem, **fresh(problem)).to_cvxpy().solve(solver=solver))
         own = statement.solver_stats.solve_time if statement.solver_stats else seconds
         if solver == "SCIP":
             objective = best_for_scip(problem, statement.var_dict["z"].value)

@@ -11,7 +11,6 @@ is smooth and convex. C, scaled until every ‖C_j‖ ≤ t_j, comes from a feas
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -40,10 +39,6 @@ class Point:
     C: Array
     hessian: Callable[[Indices], Array]
     dual: Callable[[float], float]  # the dual's value, for a scaling of C
-
-    @cached_property
-    def norms(self) -> Array:
-        return np.sqrt(np.einsum("jc,jc->j", self.C, self.C))
 
 
 class Scaled(ABC):
@@ -91,13 +86,13 @@ class ScaleNewton(PathBackend):
                     last, here = here, max(lam, here / 4)
                     if here < last:
                         point = model.evaluate(point.d * last / here) or point
-                    point, taken = _minimise(
+                    point, lowest, taken = _minimise(
                         model, point, here * problem.w, aim if here == lam else _WAYPOINT_GAP, floor
                     )
                     steps += taken
                     if here == lam:
                         break
-                G, lowest = model.coefficients(point), _bounds(point, lam * problem.w)[1]
+                G = model.coefficients(point)
             objective = problem.at(lam).objective(G)
             gap = 0.0 if lowest is None else abs(objective - lowest) / max(objective, floor)
             gap = max(gap, problem.infeasibility(G))
@@ -107,48 +102,40 @@ class ScaleNewton(PathBackend):
             start = perf_counter()
 
 
-def _bounds(point: Point, t: Array) -> tuple[float, float]:
-    """The objective, and a lower bound on the optimum."""
-    norms = point.norms
-    return point.loss + float(t @ (point.d * norms)), point.dual(1 / max(float((norms / t).max()), 1.0))
-
-
-def _minimise(model: Scaled, point: Point, t: Array, aim: float, floor: float) -> tuple[Point, int]:
+def _minimise(model: Scaled, point: Point, t: Array, aim: float, floor: float) -> tuple[Point, float, int]:
+    """The last point, a lower bound on the optimum, and the steps taken."""
+    from . import scale_kernel as kernel
     from .bounded_step import bounded_step
     from .hasty_step import hasty_step
 
-    def value(point: Point | None) -> float:
-        return np.inf if point is None else point.fit + 0.5 * float(t**2 @ point.d)
+    def assess(point: Point) -> tuple[Array, float, float, float]:
+        """The norms of C's rows, f, the objective, and the lower bound."""
+        norms = kernel.row_norms(point.C)
+        penalty, smooth_penalty, scaling = kernel.penalties(point.d, norms, t)
+        return norms, point.fit + smooth_penalty, point.loss + penalty, point.dual(scaling)
 
-    best_gap, idle = np.inf, 0
-    for steps in range(_MAX_STEPS):
-        objective, lowest = _bounds(point, t)
+    def trials(hasty: bool, H: Array, flat: Array, secular: Array, descent: Array, d: Array) -> Iterator[Array]:
+        """The step that solves 1/‖C_j‖ = 1/t_j, which is often better; then Newton's own, ever shorter."""
+        if hasty:
+            yield hasty_step(H, flat, secular, d)
+        yield bounded_step(H, flat, secular, d)
+        step = bounded_step(H, flat, descent, d)
+        yield from (step * 0.5**halvings for halvings in range(_MAX_HALVINGS))
+
+    best_gap, idle, assessment = np.inf, 0, assess(point)
+    for steps in range(_MAX_STEPS + 1):
+        norms, value, objective, lowest = assessment
         gap = (objective - lowest) / max(objective, floor)
-        if gap <= aim or idle == _PATIENCE:
-            return point, steps
-        norms, active = point.norms, point.d > 0
-        waiting = np.flatnonzero(~active & (norms > t))
-        entrants = waiting[np.argsort(-(norms / t)[waiting])[: 10 + int(active.sum())]]
-        members = np.concatenate([np.flatnonzero(active), entrants])
-        H, c, target, d = point.hessian(members), norms[members], t[members], point.d[members]
-        flat = (np.diag(H) <= 0) * target**2 / np.where(d > 0, d, 1.0)  # f is linear in such a d_j
-
-        def trials() -> Iterator[Array]:
-            """The step that solves 1/‖C_j‖ = 1/t_j, which is often better; then Newton's own, ever shorter."""
-            if steps < _HASTY_STEPS:  # noqa: B023
-                yield hasty_step(H, flat, c**2 * (c / target - 1), d)  # noqa: B023
-            yield bounded_step(H, flat, c**2 * (c / target - 1), d)  # noqa: B023
-            step = bounded_step(H, flat, 0.5 * (c**2 - target**2), d)  # noqa: B023
-            yield from (step * 0.5**halvings for halvings in range(_MAX_HALVINGS))
-
-        for step in trials():
-            moved = point.d.copy()
-            moved[members] = np.maximum(d + step, 0.0)
-            trial = model.evaluate(moved)
-            if trial is not None and value(trial) <= value(point) * (1 + _ROUNDING):
+        if gap <= aim or idle == _PATIENCE or steps == _MAX_STEPS:
+            break
+        members = kernel.working_set(point.d, norms, t)
+        H = point.hessian(members)
+        for step in trials(steps < _HASTY_STEPS, H, *kernel.local_model(H, members, point.d, norms, t)):
+            trial = model.evaluate(kernel.moved(point.d, members, step))
+            if trial is not None and (assessment := assess(trial))[1] <= value * (1 + _ROUNDING):
                 break
         else:
-            return point, steps
-        idle = 0 if gap < 0.5 * best_gap or value(trial) < value(point) * (1 - 100 * _ROUNDING) else idle + 1
+            break
+        idle = 0 if gap < 0.5 * best_gap or assessment[1] < value * (1 - 100 * _ROUNDING) else idle + 1
         point, best_gap = trial, min(best_gap, gap)
-    return point, _MAX_STEPS
+    return point, lowest, steps

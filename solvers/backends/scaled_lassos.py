@@ -62,15 +62,17 @@ class ScaledSelectionLasso(Scaled):
     def __init__(self, problem: SelectionLasso) -> None:
         self._problem, fit = problem, problem.benchmark
         S = fit.S if fit.S.has_sorted_indices else fit.S.sorted_indices()
-        self._S = S.indptr.astype(np.intp), S.indices.astype(np.intp), S.data
+        self._S = S.indptr.astype(np.uintp), S.indices.astype(np.uintp), S.data  # unsigned indexing is quicker
         self._y = fit.y - fit.S @ (fit.G @ fit.y)  # given GS = I, the coherent part of y does not matter
 
     def start(self, lam: float) -> tuple[float, Point]:
         """From MinT's column norms, after one step of reweighting. That needs no Hessian, and saves a Newton step."""
+        from .scale_kernel import row_norms
+
         t = lam * self._problem.w
         point = self.evaluate(1 / (t * self._problem.w))
         assert point is not None
-        return lam, self.evaluate(point.d * np.clip(point.norms / t, 0.1, 10) ** 2) or point
+        return lam, self.evaluate(point.d * (row_norms(point.C) / t).clip(0.1, 10) ** 2) or point
 
     def evaluate(self, d: Array) -> Point | None:
         from . import selection_kernel as kernel

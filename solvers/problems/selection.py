@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..maps import Array, Factored, LinearMap, Mask, Product, Sparse
 from .base import PathProblem
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 _WELL_CONDITIONED = 1e5  # the sum of the variance inflation factors
+
+
+def _column_norms(G: Array) -> Array:
+    return np.sqrt(np.einsum("cj,cj->j", G, G))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,31 +35,46 @@ class Benchmark:
 
     @cached_property
     def S_transposed(self) -> sparse.csr_array:
-        return sparse.csr_array(self.S.T)
+        return self.S.T.tocsr()
 
-    def times_S(self, A: Array) -> Array:
-        return np.asarray(self.S_transposed @ A.T).T
+    @cached_property
+    def _root(self) -> Array:
+        """Cholesky's lower factor of W."""
+        root, failed = lapack.dpotrf(self.W.T, lower=True)
+        if failed:
+            raise np.linalg.LinAlgError("W is not positive definite.")
+        return np.asarray(root)
 
     @cached_property
     def whitener(self) -> Array:
         """H with H'H = W⁻¹."""
-        return np.asarray(lapack.dtrtri(np.linalg.cholesky(self.W), lower=True)[0])
+        return np.asarray(lapack.dtrtri(self._root, lower=True)[0])
+
+    @cached_property
+    def whitened_S(self) -> Array:
+        return np.asarray(blas.dtrsm(1.0, self._root, self.S.toarray(), lower=True))
+
+    def _half_squared_length(self, r: Array) -> float:
+        whitened = blas.dtrsv(self._root, r, lower=True)
+        return 0.5 * float(whitened @ whitened)
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
         """Q and R⁻¹, where HS = QR. By Cholesky's method, which is quicker, if HS is well conditioned."""
-        A = self.times_S(self.whitener)
-        R, failed = lapack.dpotrf(A.T @ A)
+        A = self.whitened_S
+        gram = A.T @ A
+        R, failed = lapack.dpotrf(gram.T)
         inverse = lapack.dtrtri(R)[0]
-        if failed or not np.sum(R**2, axis=0) @ np.sum(inverse**2, axis=1) < _WELL_CONDITIONED:
+        if failed or not gram.diagonal() @ np.einsum("ij,ij->i", inverse, inverse) < _WELL_CONDITIONED:
             Q, R = np.linalg.qr(A)
             return Q, lapack.dtrtri(R)[0]
-        return A @ inverse, inverse
+        return blas.dtrmm(1.0, inverse, A, side=1), inverse
 
     @cached_property
     def G(self) -> Array:
         Q, inverse = self._factors
-        return inverse @ (Q.T @ self.whitener)
+        transposed = blas.dtrsm(1.0, self._root, Q, lower=True, trans_a=1)
+        return np.asarray(blas.dtrmm(1.0, inverse, transposed, side=1, trans_a=1, overwrite_b=True)).T
 
     @cached_property
     def Q_inverse(self) -> Array:
@@ -65,7 +84,7 @@ class Benchmark:
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
         """q and V with S'W⁻¹S = V diag(q) V'."""
-        _, s, Vt = np.linalg.svd(self.times_S(self.whitener), full_matrices=False)
+        _, s, Vt = np.linalg.svd(self.whitened_S, full_matrices=False)
         return s**2, Vt.T
 
     @cached_property
@@ -74,10 +93,10 @@ class Benchmark:
 
     @cached_property
     def loss_at_zero(self) -> float:
-        return 0.5 * float(np.sum((self.whitener @ self.y) ** 2))
+        return self._half_squared_length(self.y)
 
     def loss(self, G: Array) -> float:
-        return 0.5 * float(np.sum((self.whitener @ (self.y - self.S @ (G @ self.y))) ** 2))
+        return self._half_squared_length(self.y - self.S @ (G @ self.y))
 
     def without(self, dropped: Mask) -> Array:
         """MinT on the series that are left, with W_JJ as their covariance."""
@@ -106,7 +125,9 @@ class Selection(PathProblem):
         return 1e-6 * self.benchmark.loss_at_zero  # forecasts are far larger than their incoherence
 
     def infeasibility(self, value: Array) -> float:
-        return float(np.abs(self.benchmark.times_S(value) - np.eye(len(value))).max())
+        excess = self.benchmark.S_transposed @ value.T
+        excess.flat[:: len(excess) + 1] -= 1
+        return float(np.abs(excess, out=excess).max())
 
     def to_map(self, value: Array) -> LinearMap:
         return Product(Factored.from_dense(value.T), Sparse(self.benchmark.S_transposed))
@@ -141,20 +162,20 @@ class SelectionLasso(Selection):
 
     @cached_property
     def w(self) -> Array:
-        norms = np.linalg.norm(self.benchmark.G, axis=0)
+        norms = _column_norms(self.benchmark.G)
         return 1 / np.maximum(norms, 1e-8 * norms.max())
 
     def largest_lam(self) -> float:
         """Where G = 0 would be optimal without the constraint. It only sets a scale."""
         fit = self.benchmark
-        return float(np.max(np.abs(fit.y) / self.w) * np.linalg.norm((fit.whitener @ fit.S).T @ (fit.whitener @ fit.y)))
+        return float(np.max(np.abs(fit.y) / self.w) * np.linalg.norm(fit.whitened_S.T @ (fit.whitener @ fit.y)))
 
     def objective(self, value: Array) -> float:
-        return self.benchmark.loss(value) + self.lam * float(self.w @ np.linalg.norm(value, axis=0))
+        return self.benchmark.loss(value) + self.lam * float(self.w @ _column_norms(value))
 
     def tidy(self, value: Array) -> Array:
         """Clear the columns that are only the solver's noise, and restore GS = I on the others."""
-        kept = self.w * np.linalg.norm(value, axis=0) > 1e-7
+        kept = self.w * _column_norms(value) > 1e-7
         G, S = value * kept, self.benchmark.S.toarray() * kept[:, None]
         return (G + (np.eye(len(G)) - G @ S) @ np.linalg.pinv(S)) * kept
 

@@ -11,6 +11,7 @@ from recon_opt import Hierarchy
 from recon_opt.errors import BackendError
 from recon_opt.solvers import solve, solve_path
 from recon_opt.solvers.backends.regressor_subsets import RegressorSubsets
+from recon_opt.solvers.backends.selection_kernel import invert_by_cholesky, invert_by_woodbury
 from recon_opt.solvers.backends.series_subsets import SeriesSubsets
 from recon_opt.solvers.problems import (
     Benchmark,
@@ -106,6 +107,21 @@ def test_the_constrained_lasso_agrees_with_cvxpy(hierarchy, depth, unit):
     assert ours.report.objective == pytest.approx(statement.value, rel=1e-6)
     assert_close(coefficients(ours, hierarchy) @ hierarchy.S, np.eye(hierarchy.n_bottom))
     assert list(solve(problem, "ecos").map.used_inputs()) == list(ours.map.used_inputs())
+
+
+@pytest.mark.parametrize(
+    ("sums", "first_leaf", "by_update"),
+    [([0, 0, 0], 1, True), ([0, 3, 0], 1, True), ([2, 0, 5], 1, True), ([2, 0, 5], 0, False), ([2, 0, 5], 1e-9, False)],
+)
+def test_the_low_rank_inverse_is_right_or_declines(sums, first_leaf, by_update):
+    S = np.vstack([[1, 1, 1, 1, 1], [1, -2, 0, 0, 0], [0, 0, 1, 0.5, 1], [0, 0, 0, 0, 3], np.eye(5)])
+    d, rows = np.array([*sums, 0.7, first_leaf, 0.5, 2, 4, 0.1]), sparse.csr_array(S)
+    rows = rows.indptr.astype(np.uintp), rows.indices.astype(np.uintp), rows.data
+    updated, factored = np.zeros((2, 5, 5))
+    assert invert_by_cholesky(rows, d, factored)
+    assert_close(factored, np.linalg.inv(S.T * d @ S), 1e-12)
+    assert invert_by_woodbury(rows, d, updated) == by_update
+    assert_close(updated, factored * by_update, 1e-12)
 
 
 def integer_problems(fit):
