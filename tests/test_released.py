@@ -1,0 +1,52 @@
+"""Programs written against release 0.1.0 (commit a267c53) keep working, and give the same numbers."""
+
+import json
+
+import numpy as np
+import pytest
+from release_record import FOLDER, RESULTS, SAVED, answers, interface
+from support import assert_close
+
+from recon_opt import load
+
+pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.ReconWarning")
+RELEASED_INTERFACE = json.loads((FOLDER / "interface.json").read_text())
+RELEASED_RESULTS = json.loads((FOLDER / "results.json").read_text())
+
+
+def accepts_every_call(now, released):
+    """The old arguments keep their places and defaults, and no new one is required."""
+    positional = [argument for argument in released if argument[1].startswith("POSITIONAL")]
+    added = [argument for argument in now if argument not in released]
+    return (
+        now[: len(positional)] == positional
+        and all(argument in now for argument in released)
+        and all(default != "required" or kind.startswith("VAR") for _, kind, default in added)
+    )
+
+
+def test_every_name_argument_and_flag_is_still_there():
+    now = interface()
+    assert [name for name in RELEASED_INTERFACE if name not in now] == []
+    calls = {name: released for name, released in RELEASED_INTERFACE.items() if released is not None}
+    assert [name for name, released in calls.items() if not accepts_every_call(now[name], released)] == []
+
+
+@pytest.mark.parametrize("name", RELEASED_RESULTS)
+def test_the_results_are_the_same(name):
+    found = RESULTS[name]()
+    assert found.keys() == RELEASED_RESULTS[name].keys()
+    for key, expected in RELEASED_RESULTS[name].items():
+        if key == "labels":
+            assert found[key] == expected
+        else:
+            # An iterative solver stops anywhere within its tolerance, and where depends on the processor.
+            iterative = any(word in name.lower() for word in ("lasso", "elastic", "prototype"))
+            assert_close(np.ravel(found[key]), expected, 1e-6 if iterative else 1e-9)
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_its_saved_models_give_the_same_forecasts(name):
+    loaded = load(FOLDER / f"{name.replace(' ', '_')}.npz")
+    for key, found in answers(loaded).items():
+        assert_close(found.ravel(), RELEASED_RESULTS[name][key])
