@@ -20,7 +20,7 @@ from common import ONE_THREAD, Tourism, cpu_seconds, data_parser, print_header, 
 
 from recon_opt import SparseG
 from recon_opt.solvers import solve
-from recon_opt.solvers.backends.series_subsets import SeriesSubsets
+from recon_opt.solvers.subsets.series import SeriesSubsets
 
 CASES = {
     "empirical_lasso": ("ECOS", "CLARABEL", "SCS"),

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..hierarchy import Hierarchy
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 from .strategies import History
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..solvers import PenalizedRegression, solve
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 from .case import Case
 from .coherence import coherence_residual
 

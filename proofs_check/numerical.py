@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import Hierarchy, IComb, MinT, MinTRegression, TopDown
 from ..solvers import PenalizedRegression, solve
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 from .case import Case
 from .coherence import coherence_residual
 from .exact import indirect

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from hypothesis import strategies as st
 
+from ..core.reconciler import Reconciler
+from ..core.regression import Regression
 from ..errors import DataError, HierarchyError
-from ..reconcilers.base import Reconciler
-from ..reconcilers.regression import Regression
 from .case import Case, cases
 from .search import counterexample
 from .strategies import forecast_histories

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 
 from ..hierarchy import Hierarchy
 from ..hierarchy.temporal import checked_orders, temporal_summing_matrix
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 
 History = tuple[Hierarchy, Array, Array]
 

@@ -1,10 +1,11 @@
 """Reconcile hierarchical forecasts by convex optimisation, with fast certified solvers."""
 
 from .adapter import ReconOpt
-from .base_forecasts import forecast_base
+from .data.base_forecasts import forecast_base
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
 from .evaluation.comparison import compare_backends
+from .fitting.storage import load
 from .hierarchy import Hierarchy
 from .reconcilers.auto import Auto
 from .reconcilers.erm import ERM
@@ -15,7 +16,6 @@ from .reconcilers.prototype import Prototype
 from .reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from .reconcilers.sparse_g import SparseG
 from .solvers import register_backend
-from .storage import load
 from .tables.jobs import reconcile_table
 from .tables.writing import write_table
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .bounds import Demands
+from .core.reconciler import Reconciler, configured
 from .errors import DataError, OptionError, require_choice
 from .hierarchy import Hierarchy
-from .reconcilers.base import Reconciler, configured
-from .reconcilers.bounds import Demands
-from .reconcilers.uncertainty import checked_levels
-from .solvers.maps import Array
+from .solvers.numerics.maps import Array
+from .uncertainty import checked_levels
 
 _INTERVALS = {"normality": "gaussian", "bootstrap": "bootstrap", "conformal": "conformal"}
 

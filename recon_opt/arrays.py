@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError, listing
-from .solvers.maps import Array
+from .solvers.numerics.maps import Array
 
 
 @dataclass(frozen=True, eq=False)

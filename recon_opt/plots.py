@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .arrays import as_table
+from .core.reconciler import Reconciler
 from .errors import OptionError, import_extra, require_choice
 from .evaluation.scores import Backtest
+from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .hierarchy.actuals import read_actuals
-from .reconcilers.base import Reconciler
-from .reconcilers.fitted_map import FittedMap
-from .reconcilers.uncertainty import Intervals
+from .uncertainty import Intervals
 
 __all__ = ["coefficient_path", "forecasts", "prial", "series_kept", "validation_curve", "weights"]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .hierarchy import Hierarchy
-from .solvers.maps import Array
+from .solvers.numerics.maps import Array
 
 _SEASON = 12
 _WARM_UP = 2 * _SEASON

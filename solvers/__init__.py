@@ -1,7 +1,7 @@
 """The mathematics: arrays in, a certified solution out. No labels, and no imports from the rest."""
 
-from .backends import backends_for, register_backend
 from .problems import Covariance, MinTrace, PenalizedRegression
+from .registry import backends_for, register_backend
 from .solution import Report, Solution
 from .solve import solve, solve_path
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .maps import Array, LinearMap
+from .numerics.maps import Array, LinearMap
 
 DEFAULT_TOLERANCE = 1e-6
 LOCAL = "local_optimum"

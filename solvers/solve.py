@@ -5,12 +5,12 @@ from contextlib import AbstractContextManager
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .backends import choose_backend, path_backend
 from .errors import ConvergenceWarning, OptionError, warn
-from .maps import Array
+from .numerics.maps import Array
+from .numerics.threads import blas_threads_for
 from .problems import PathProblem, Problem
+from .registry import choose_backend, path_backend
 from .solution import DEFAULT_TOLERANCE, Solution, gaps_to_meet
-from .threads import blas_threads_for
 
 
 def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANCE) -> Solution:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from recon_opt import Hierarchy
-from recon_opt.solvers import backends
+from recon_opt.solvers import registry
 
 # "quick" draws the same cases on every run. Explore with --hypothesis-profile=thorough.
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
@@ -42,4 +42,4 @@ def study(tourism_folder):
 
 @pytest.fixture(autouse=True)
 def no_registered_backends(monkeypatch):
-    monkeypatch.setattr(backends, "_registered", {})
+    monkeypatch.setattr(registry, "_registered", {})

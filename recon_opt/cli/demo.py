@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 
 from .. import Auto, BottomUp, IComb, MinT
-from ..reconcilers.base import configured
+from ..core.reconciler import configured
 from ..simulation import simulate
 from .terminal import progress_bar, show
 

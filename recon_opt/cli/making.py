@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from .. import Hierarchy, forecast_base
+from ..core.reconciler import Reconciler
 from ..errors import DataError, OptionError
-from ..reconcilers.base import Reconciler
 from ..seasons import season_of
 from ..tables.inputs import Inputs, Job
 from .options import (

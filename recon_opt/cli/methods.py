@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import ERM, Auto, BottomUp, IComb, MiddleOut, MinT, MinTRegression, Prototype, SparseG, TopDown
+from ..core.reconciler import Reconciler, configured
+from ..covariance.estimation import COVARIANCES
 from ..errors import FileError, OptionError, require_choice
-from ..reconcilers.base import Reconciler, configured
-from ..reconcilers.covariance import COVARIANCES
 from .options import MethodOptions
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from ..errors import OptionError
-from ..reconcilers.uncertainty import checked_levels
+from ..uncertainty import checked_levels
 from .options import option
 
 

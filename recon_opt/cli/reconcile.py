@@ -9,8 +9,8 @@ import pandas as pd
 import typer
 
 from .. import Hierarchy, load, plots
+from ..core.reconciler import Reconciler, configured
 from ..errors import DataError, OptionError
-from ..reconcilers.base import Reconciler, configured
 from ..tables.inputs import Inputs, Job, read_inputs
 from ..tables.jobs import fitted_for, naming
 from ..tables.outputs import with_columns

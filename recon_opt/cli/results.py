@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.reconciler import Reconciler
 from ..errors import OptionError
-from ..reconcilers.base import Reconciler
 from ..tables.inputs import Inputs, Job
 from ..tables.outputs import entry_labels, future_labels, with_columns
 from .planning import PlanningOptions

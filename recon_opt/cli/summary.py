@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from ..core.reconciler import Reconciler
 from ..errors import listing
-from ..reconcilers.base import Reconciler
 
 
 def summary(method: str, model: Reconciler, base: Any, reconciled: Any) -> dict[str, str]:

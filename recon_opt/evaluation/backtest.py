@@ -13,17 +13,17 @@ import pandas as pd
 
 from .. import errors
 from ..arrays import Table
-from ..base_forecasts import checked_models, forecast_all, pooled_names
+from ..bounds import Demands
+from ..core.reconciler import Reconciler, configured
+from ..data.base_forecasts import checked_models, forecast_all, pooled_names
+from ..data.history import History
 from ..errors import DataError, OptionError, warn
 from ..hierarchy import Hierarchy
-from ..reconcilers.base import Reconciler, configured
-from ..reconcilers.bounds import Demands
-from ..reconcilers.history import History
-from ..reconcilers.options import require_count, require_hierarchy
-from ..reconcilers.uncertainty import checked_levels
+from ..options import require_count, require_hierarchy
 from ..seasons import require_regular, season_of
-from ..solvers.maps import Array
-from ..solvers.memory import require_memory
+from ..solvers.numerics.maps import Array
+from ..solvers.numerics.memory import require_memory
+from ..uncertainty import checked_levels
 from .cache import Cache, Result, digest
 from .origin import Origin, reconcile_at
 from .probabilistic import Scoring, Unreconciled

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..errors import FileError
 from ..files import replacing
-from ..solvers.backends import is_registered
+from ..solvers.registry import is_registered
 
 _NO_EFFECT = ("n_jobs", "progress")
 

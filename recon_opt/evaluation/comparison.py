@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import as_table
+from ..data.history import History
 from ..errors import ConvergenceWarning, IncoherenceWarning, OptionError
 from ..hierarchy import Hierarchy
-from ..reconcilers.history import History
-from ..reconcilers.options import is_word
+from ..options import is_word
 from ..solvers import backends_for
 
 _COMPILED = ("newton", "coordinate_descent", "active_set", "enumeration")

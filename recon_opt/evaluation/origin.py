@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import as_table
+from ..core.reconciler import Reconciler
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
-from ..reconcilers.base import Reconciler
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 from .cache import Result, digest
 from .probabilistic import Scoring
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..reconcilers.base import Reconciler
-from ..reconcilers.fitted_map import DIRECT, FittedMap
-from ..reconcilers.history import History
-from ..solvers.maps import Array, Sparse
+from ..core.reconciler import Reconciler
+from ..data.history import History
+from ..fitting.fitted_map import DIRECT, FittedMap
+from ..solvers.numerics.maps import Array, Sparse
 
 
 @dataclass(eq=False, repr=False)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import OptionError, ReconError, collecting, import_extra
-from ..solvers.threads import one_blas_thread
-from ..tuning.parallel import as_finished
+from ..parallel import as_finished
+from ..solvers.numerics.threads import one_blas_thread
 from ..tuning.validation import count_workers
 from .cache import Cache, Result
 

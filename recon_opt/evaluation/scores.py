@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, require_choice
 from ..hierarchy import Hierarchy
-from ..solvers.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices
 
 BASE = "base"
 ALL = "All"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Table, as_table, labels_of
 from ..errors import DataError, listing, require_choice
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 
 if TYPE_CHECKING:
     from .hierarchy import Hierarchy

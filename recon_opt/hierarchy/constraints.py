@@ -6,8 +6,8 @@ from scipy.linalg import qr, solve_triangular
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import HierarchyError
-from ..solvers.maps import Indices
-from ..solvers.memory import require_memory
+from ..solvers.numerics.maps import Indices
+from ..solvers.numerics.memory import require_memory
 
 _LEAST_PIVOT = 1e-6  # relative to its row
 _REDUNDANT = 1e-11  # what is left of an entry, relative to the terms that cancelled in it

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..arrays import as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 from ..solvers.problems.min_trace import orthogonal_complement
 from .constraints import solve_constraints
 from .keys import build_from_keys

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import HierarchyError, listing
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 from .structure import key_columns, level_columns, parse_structure
 
 

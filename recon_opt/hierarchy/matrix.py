@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import HierarchyError, listing
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 
 
 def as_sparse(matrix: Any, what: str) -> sparse.csr_array:

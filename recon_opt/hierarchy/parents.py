@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import HierarchyError, listing
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 
 
 def link_columns(columns: list[Any]) -> tuple[Any, Any] | None:

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..arrays import Table, as_table
 from ..errors import DataError, HierarchyError, IncompleteCycleWarning, OptionError, warn
 from ..seasons import require_regular
-from ..solvers.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices
 from .actuals import read_actuals
 
 if TYPE_CHECKING:

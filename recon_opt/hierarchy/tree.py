@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 
 
 class Forest(NamedTuple):

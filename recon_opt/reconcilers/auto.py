@@ -4,20 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.design import Design
+from ..core.reconciler import Reconciler
+from ..core.rolling import LEAST_TRAINING, rolling_errors
+from ..data.history import History
 from ..errors import only_convergence_warnings
+from ..fitting.fitted_map import FittedMap, combined
 from ..solvers import solve
-from ..solvers.linalg import is_large_and_wide
-from ..solvers.maps import Array, Indices
-from ..solvers.memory import require_memory
+from ..solvers.numerics.linalg import is_large_and_wide
+from ..solvers.numerics.maps import Array, Indices
+from ..solvers.numerics.memory import require_memory
+from ..tuning.auto_weights import SHORT_HISTORY, Evidence
 from ..tuning.validation import Progress, Validation
-from .auto_weights import SHORT_HISTORY, Evidence
-from .base import Reconciler
-from .design import Design
-from .fitted_map import FittedMap, combined
-from .history import History
 from .icomb import IComb
 from .mint import MinT
-from .rolling import LEAST_TRAINING, rolling_errors
 
 _RIDGES = {  # the decay, and whether it is anchored on OLS
     "ridge": (1.0, False),

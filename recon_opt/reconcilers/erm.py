@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ..core.design import Design
+from ..core.regression import Regression
+from ..data.history import History
 from ..errors import DataError, require_choice
+from ..fitting.preparation import Prepared
+from ..options import require_count
 from ..solvers import solve_path
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 from ..solvers.problems import EntrywiseLasso, PathProblem, PenalizedRegression
 from ..tuning.validation import Validation, score_path, validation_periods
-from .design import Design
-from .history import History
-from .options import require_count
-from .preparation import Prepared
-from .regression import Regression
 
 
 @dataclass(eq=False, repr=False)

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import as_table
+from ..core.design import Design
+from ..core.reconciler import Reconciler
+from ..core.regression import Regression
+from ..covariance.estimation import COVARIANCES
+from ..data.history import History
 from ..errors import OptionError, listing, require_choice
-from ..solvers.maps import Array
+from ..fitting.preparation import STANDARDIZATIONS, Prepared
+from ..options import is_word, require_flag, require_number
+from ..solvers.numerics.maps import Array
 from ..solvers.problems import LeastSquares, PathProblem, PenalizedRegression, SubsetRegression
 from ..tuning.grids import GRIDS, shrinkage_lam, subset_grid
 from ..tuning.validation import Validation, validation_periods
-from .base import Reconciler
-from .covariance import COVARIANCES
-from .design import Design
-from .history import History
 from .mint import MinT
-from .options import is_word, require_flag, require_number
-from .preparation import STANDARDIZATIONS, Prepared
-from .regression import Regression
 from .single_level import BottomUp
 
 PENALTIES = (None, "ridge", "lasso", "elastic_net", "subset")

@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.reconciler import Reconciler
+from ..covariance.estimation import estimate_covariance
+from ..data.history import History
 from ..errors import require_choice
+from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
+from ..options import require_flag, require_hierarchy, require_tolerance
 from ..solvers import MinTrace, solve
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 from ..solvers.problems.min_trace import FORMS
 from ..solvers.solution import DEFAULT_TOLERANCE
-from .base import Reconciler
-from .covariance import estimate_covariance
-from .fitted_map import FittedMap
-from .history import History
-from .options import require_flag, require_hierarchy, require_tolerance
 
 
 @dataclass(eq=False, repr=False)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..core.design import Design
+from ..core.regression import Regression
+from ..data.history import History
 from ..errors import require_choice
-from ..solvers.maps import Array, Sparse
+from ..fitting.preparation import Prepared
+from ..options import is_word
+from ..solvers.numerics.maps import Array, Sparse
 from ..solvers.problems import PathProblem, PenalizedRegression
 from ..tuning.grids import relative_grid, shrinkage_lam
 from ..tuning.validation import Validation
-from .design import Design
-from .history import History
-from .options import is_word
-from .preparation import Prepared
-from .regression import Regression
 from .single_level import BottomUp
 
 _ROUNDING = 1e-12

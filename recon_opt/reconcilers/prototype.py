@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..core.design import Design
+from ..core.regression import Regression
+from ..data.history import History
 from ..errors import IncoherenceWarning, require_choice, warn
-from ..solvers.maps import Array
+from ..fitting.fitted_map import FittedMap
+from ..fitting.preparation import STANDARDIZATIONS, Prepared
+from ..options import require_flag
+from ..solvers.numerics.maps import Array
 from ..solvers.problems import StatedRegression
 from ..solvers.problems.stated import arguments_of
 from ..tuning.grids import wide_grid
-from .design import Design
-from .fitted_map import FittedMap
-from .history import History
-from .options import require_flag
-from .preparation import STANDARDIZATIONS, Prepared
-from .regression import Regression
 
 _COHERENT = 1e-5  # relative; a general solver is no more precise
 

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import as_table
+from ..core.reconciler import Reconciler
+from ..data.history import History
 from ..errors import DataError, HierarchyError, OptionError, listing, require_choice
+from ..fitting.fitted_map import DIRECT, FittedMap
+from ..fitting.forecast_proportions import ForecastProportions
 from ..hierarchy import Hierarchy
-from ..solvers.maps import Array, Indices, Product, Sparse
-from .base import Reconciler
-from .fitted_map import DIRECT, FittedMap
-from .forecast_proportions import ForecastProportions
-from .history import History
+from ..solvers.numerics.maps import Array, Indices, Product, Sparse
 
 SHARE_METHODS = ("average_proportions", "proportion_averages", "forecast_proportions")
 

@@ -8,23 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import as_table
+from ..core.reconciler import Reconciler
+from ..covariance.estimation import estimate_covariance
+from ..data.history import History
 from ..errors import DataError, listing, require_choice
+from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
+from ..options import require_count, require_hierarchy, require_tolerance, tuned_or_given
 from ..seasons import season_of
 from ..solvers import solve
-from ..solvers.backends import path_backend
-from ..solvers.maps import Array
-from ..solvers.memory import require_memory
+from ..solvers.numerics.maps import Array
+from ..solvers.numerics.memory import require_memory
 from ..solvers.problems import Benchmark, EmpiricalLasso, Parsimonious, SelectionLasso, SelectionSubset
+from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
 from ..solvers.solve import checked_lams, threads_for, warn_if_inaccurate
 from ..tuning.grids import sparse_g_grid
 from ..tuning.validation import Progress, Validation, score_path
-from .base import Reconciler
-from .covariance import estimate_covariance
-from .fitted_map import FittedMap
-from .history import History
-from .options import require_count, require_hierarchy, require_tolerance, tuned_or_given
 
 METHODS = ("empirical_lasso", "subset", "lasso", "parsimonious")
 _RIDGES = np.array([0, 0.01, 0.1, 1, 10, 100])

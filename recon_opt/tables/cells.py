@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FileError, listing
-from ..solvers.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices
 
 HEADER_WITHIN = 50  # rows
 

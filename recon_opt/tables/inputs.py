@@ -12,7 +12,7 @@ from ..errors import DataError, FileError, UnusedHistoryWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
 from ..seasons import absent_periods
-from ..solvers.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices
 from .cells import folded
 from .options import ReadOptions
 from .panel import Panel, read_panel

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import is_polars
+from ..core.reconciler import Reconciler, configured
 from ..errors import DataError, OptionError, ReconError
+from ..fitting.storage import Loaded
 from ..hierarchy import Hierarchy
-from ..reconcilers.base import Reconciler, configured
-from ..storage import Loaded
 from .cells import as_text
 from .inputs import Job, read_inputs
 from .options import ReadOptions

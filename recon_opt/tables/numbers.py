@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import DataError, FileError
-from ..solvers.maps import Array
+from ..solvers.numerics.maps import Array
 from .cells import Cells
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "?"}

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import FileError, listing
 from ..hierarchy import Hierarchy
 from ..seasons import following
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 from .inputs import Inputs
 from .panel import Panel
 from .periods import spelled_like

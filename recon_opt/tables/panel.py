@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..solvers.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices
 from .cells import Cells, Column
 from .numbers import parse_numbers
 from .options import ReadOptions

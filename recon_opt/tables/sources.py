@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arrays import from_polars, is_polars
 from ..errors import FileError, ReconError, import_extra, listing
-from ..solvers.memory import require_memory
+from ..solvers.numerics.memory import require_memory
 from .cells import HEADER_WITHIN, Cells, TypedColumn, as_text, find_header, folded, named_columns
 from .delimited import read_delimited
 from .encoding import decode

@@ -12,7 +12,7 @@ from ..hierarchy import Hierarchy
 from ..hierarchy.keys import describe_keys
 from ..hierarchy.matrix import bottom_rows
 from ..hierarchy.parents import link_columns
-from ..solvers.maps import Indices
+from ..solvers.numerics.maps import Indices
 from .cells import Cells, folded
 from .numbers import is_missing, parse_numbers
 from .options import ReadOptions

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ..covariance.intensity import shrinkage_intensity
 from ..errors import OptionError
-from ..solvers.backends.weights import plain
-from ..solvers.maps import Array
+from ..solvers.least_squares.weights import plain
+from ..solvers.numerics.maps import Array
 from ..solvers.problems import LeastSquares, PenalizedRegression
 from ..solvers.problems.regression import largest_correlation
-from .shrinkage import shrinkage_intensity
 
 _MOST_SHRINKAGE = 1 - 1e-9
 

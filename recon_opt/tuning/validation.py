@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import DataError, GridEdgeWarning, OptionError, warn
-from ..solvers.maps import Array
-from ..solvers.memory import free_bytes
+from ..parallel import as_finished
+from ..solvers.numerics.maps import Array
+from ..solvers.numerics.memory import free_bytes
+from ..solvers.numerics.threads import one_blas_thread
 from ..solvers.solution import Solution, gaps_to_meet
-from ..solvers.threads import one_blas_thread
-from .parallel import as_finished
 
 RULES = ("min", "1se")
 _MOST_DEFAULT_FOLDS = 40

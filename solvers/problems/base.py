@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
-from ..maps import Array, Factored, LinearMap
+from ..numerics.maps import Array, Factored, LinearMap
 
 if TYPE_CHECKING:
     import cvxpy as cp

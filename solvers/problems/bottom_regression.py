@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..maps import Array, Indices, LinearMap, summed
-from ..memory import require_memory
+from ..numerics.maps import Array, Indices, LinearMap, summed
+from ..numerics.memory import require_memory
 from .base import PathProblem
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..maps import Array, Indices, LinearMap
+from ..numerics.maps import Array, Indices, LinearMap
 from .base import Problem
 
 if TYPE_CHECKING:

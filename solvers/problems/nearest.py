@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..maps import Array, Indices
+from ..numerics.maps import Array, Indices
 from .base import Problem
 from .min_trace import Covariance, orthogonal_complement
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..linalg import row_factor, thin_svd
-from ..maps import Array
+from ..numerics.linalg import row_factor, thin_svd
+from ..numerics.maps import Array
 from .base import Kind, PathProblem
 
 if TYPE_CHECKING:

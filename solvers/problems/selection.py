@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ..maps import Array, Factored, LinearMap, Mask, Product, Sparse
+from ..numerics.maps import Array, Factored, LinearMap, Mask, Product, Sparse
 from .base import PathProblem
 
 if TYPE_CHECKING:

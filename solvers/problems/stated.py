@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import StatementError
-from ..maps import Array
+from ..numerics.maps import Array
 from .base import Kind
 from .regression import LeastSquares
 
@@ -68,7 +68,7 @@ class StatedRegression(LeastSquares):
         """The statement as given, with the variable "B" and the parameter "lam"."""
         import cvxpy as cp
 
-        from ..memory import require_memory
+        from ..numerics.memory import require_memory
 
         (T, k), m = self.X.shape, self.Y.shape[1]
         require_memory(400.0 * (T + 4) * k * m, f"The cvxpy model of {self.description}", "Use fewer series.")

@@ -6,8 +6,8 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.reductions.solution import Solution
 
-from ..maps import Array
-from ..memory import require_memory
+from ..numerics.maps import Array
+from ..numerics.memory import require_memory
 
 _BYTES_PER_ENTRY = 400  # of the constraint matrix, across cvxpy's copies and the solver's factors
 

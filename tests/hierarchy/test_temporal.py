@@ -4,8 +4,8 @@ import pytest
 from support import PAIR, assert_close, history, monthly, textbook_mint
 
 from recon_opt import Auto, Hierarchy, IComb, MinT, ReconError, forecast_base
+from recon_opt.covariance.intensity import shrinkage_intensity
 from recon_opt.errors import IncompleteCycleWarning
-from recon_opt.tuning.shrinkage import shrinkage_intensity
 
 CROSSED = PAIR.across_time(4)
 ACTUAL = CROSSED.time.arrange(history(PAIR, 120)[0])

@@ -4,12 +4,12 @@ import pytest
 from support import TREE, assert_close, history, monthly
 
 from recon_opt import Auto, IComb, MinT
+from recon_opt.core.rolling import rolling_errors
+from recon_opt.data.history import History
 from recon_opt.proofs_check import coherence_residual
 from recon_opt.reconcilers.auto import _ridge_errors
-from recon_opt.reconcilers.auto_weights import Evidence
-from recon_opt.reconcilers.history import History
-from recon_opt.reconcilers.rolling import rolling_errors
-from recon_opt.solvers import linalg
+from recon_opt.solvers.numerics import linalg
+from recon_opt.tuning.auto_weights import Evidence
 
 ACTUAL, FITTED, BASE = history(periods=60)
 

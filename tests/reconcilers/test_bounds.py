@@ -8,8 +8,8 @@ from support import PAIR, TREE, assert_close, history, monthly
 from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, SparseG, TopDown
 from recon_opt.errors import ConflictError
 from recon_opt.proofs_check import forecast_histories
-from recon_opt.solvers.backends import bounded
-from recon_opt.solvers.bounds import solve_bounded
+from recon_opt.solvers.bounds import active_set
+from recon_opt.solvers.bounds.conflicts import solve_bounded
 
 OLS = MinT("ols").fit(PAIR)
 ACTUAL, FITTED, BASE = history()
@@ -126,7 +126,7 @@ def test_the_routes_for_large_problems(covariance, monkeypatch):
     actual = hierarchy.aggregate(random.poisson(0.3, (22, 750)))
     fitted = actual + random.normal(size=actual.shape) + random.normal(size=(22, 1))
     model, limits = MinT(covariance).fit(hierarchy, actual[:20], fitted[:20]), {"nonnegative": True, "fixed": ["Total"]}
-    monkeypatch.setattr(bounded, "_EXPLICIT_ENTRIES", 0)
+    monkeypatch.setattr(active_set, "_EXPLICIT_ENTRIES", 0)
     result = model.reconcile(fitted[20], **limits)
     assert (result == 0).sum() > 100
     assert result[0] == fitted[20, 0]

@@ -11,8 +11,8 @@ import pytest
 from support import assert_close
 
 from recon_opt import Auto, Hierarchy, IComb, MinT
-from recon_opt.reconcilers import design
-from recon_opt.solvers import linalg
+from recon_opt.core import design
+from recon_opt.solvers.numerics import linalg
 
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 

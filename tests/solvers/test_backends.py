@@ -8,9 +8,10 @@ from support import assert_close
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from recon_opt.errors import BackendError, OptionError, TooLargeError
-from recon_opt.solvers import PenalizedRegression, memory, solve, solve_path
+from recon_opt.solvers import PenalizedRegression, solve, solve_path
+from recon_opt.solvers.numerics import memory
+from recon_opt.solvers.numerics.threads import one_blas_thread
 from recon_opt.solvers.problems.regression import largest_correlation
-from recon_opt.solvers.threads import one_blas_thread
 
 X, Y = regressions()["tall"]
 LASSO = PenalizedRegression(X, Y, 0.5, 1.0)

@@ -7,10 +7,11 @@ from bank import covariances, regressions
 from recon_opt import IComb
 from recon_opt.errors import ConvergenceWarning
 from recon_opt.solvers import MinTrace, PenalizedRegression, solve, solve_path
-from recon_opt.solvers.backends import cvxpy_solvers, ridge_svd
-from recon_opt.solvers.backends.descent import CoordinateDescent
-from recon_opt.solvers.backends.newton import Newton
-from recon_opt.solvers.maps import Factored
+from recon_opt.solvers.general import cvxpy_solvers
+from recon_opt.solvers.lasso.descent import CoordinateDescent
+from recon_opt.solvers.lasso.newton import Newton
+from recon_opt.solvers.least_squares import ridge_svd
+from recon_opt.solvers.numerics.maps import Factored
 from recon_opt.solvers.problems.regression import largest_correlation
 
 X, Y = regressions()["k > T"]

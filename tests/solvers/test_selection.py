@@ -10,9 +10,6 @@ from support import TREE, assert_close
 from recon_opt import Hierarchy
 from recon_opt.errors import BackendError
 from recon_opt.solvers import solve, solve_path
-from recon_opt.solvers.backends.regressor_subsets import RegressorSubsets
-from recon_opt.solvers.backends.selection_kernel import invert_by_cholesky, invert_by_woodbury
-from recon_opt.solvers.backends.series_subsets import SeriesSubsets
 from recon_opt.solvers.problems import (
     Benchmark,
     EmpiricalLasso,
@@ -22,6 +19,9 @@ from recon_opt.solvers.problems import (
     SelectionSubset,
     SubsetRegression,
 )
+from recon_opt.solvers.sparse_g.selection_kernel import invert_by_cholesky, invert_by_woodbury
+from recon_opt.solvers.subsets.regressors import RegressorSubsets
+from recon_opt.solvers.subsets.series import SeriesSubsets
 
 HIERARCHIES = {
     "tree": TREE,

@@ -1,0 +1,1 @@
+"""What reconcilers are built from: the base classes, and a history arranged as a regression."""

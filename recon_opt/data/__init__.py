@@ -1,0 +1,1 @@
+"""The history, and base forecasts made from it."""

@@ -1,0 +1,1 @@
+"""Preparing the data, and the maps that a fit leaves behind."""

@@ -1,0 +1,51 @@
+"""Check a reconciler's options."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .errors import HierarchyError, OptionError
+from .hierarchy import Hierarchy
+
+
+def require_hierarchy(hierarchy: object) -> Hierarchy:
+    if not isinstance(hierarchy, Hierarchy):
+        raise HierarchyError(
+            f"The first argument must be a Hierarchy, not {type(hierarchy).__name__}. "
+            "Build one with Hierarchy.from_keys, from_summing_matrix or from_constraints."
+        )
+    return hierarchy
+
+
+def require_number(option: str, value: object, low: float, high: float, wanted: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise OptionError(f"{option} must be {wanted}, not {value!r}.")
+    return float(value)
+
+
+def require_count(option: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def require_tolerance(tol: object) -> float:
+    return require_number("tol", tol, 1e-300, 0.5, "a small positive number such as 1e-6")
+
+
+def require_flag(option: str, value: object) -> bool:
+    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+        raise OptionError(f"{option} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value == word
+
+
+def tuned_or_given(option: str, value: object) -> float | None:
+    """None for "cv"."""
+    if is_word(value, "cv"):
+        return None
+    return require_number(option, value, 0, 1e300, '"cv" or a finite number that is not negative')

@@ -1,0 +1,1 @@
+"""The nearest coherent forecasts within bounds."""

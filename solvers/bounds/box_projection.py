@@ -1,0 +1,113 @@
+"""The nearest coherent point within bounds, for a diagonal metric D.
+
+With multipliers ν on S⊥'y = 0, the best y is clip(x + DS⊥ν). The dual is concave and piecewise quadratic, so Newton's
+method with an exact line search ends once it has the right bounds active, and it moves any number of them at a step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
+
+from ..mint.projection import elimination_order, factor_in_order
+from ..numerics.maps import Array, Mask
+
+_MAX_STEPS = 200
+_PATIENCE = 4
+_ROUNDING = 4e-16
+_GOOD_ENOUGH = 1e-12
+_DAMPING = 1e-11  # for constraints that the active bounds make redundant
+_DENSE_ENTRIES = 40_000
+_FEW_CONSTRAINTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    y: Array
+    pull: Array  # S⊥ν
+    free: Mask
+    residual: float  # of coherence, relative
+    steps: int
+
+    @property
+    def converged(self) -> bool:
+        return self.residual <= _GOOD_ENOUGH
+
+
+class BoxProjection:
+    def __init__(self, S_perp: sparse.csc_array) -> None:
+        dense = np.prod(S_perp.shape) <= _DENSE_ENTRIES
+        self.U = S_perp.toarray() if dense else S_perp[:, elimination_order(S_perp)]
+        self._Ut = self.U.T
+        self._sizes, self._squares = abs(self._Ut), self._Ut**2
+        self._pairs = (
+            _pair_products(sparse.csr_array(self.U)) if not dense and S_perp.shape[1] <= _FEW_CONSTRAINTS else None
+        )
+
+    def solver(self, D: Array, free: Mask) -> Callable[[Array], Array]:
+        """Multiplies by the inverse of S⊥'DS⊥ over the free series."""
+        weights = D * free
+        diagonal = self._squares @ weights
+        damping = _DAMPING * np.where(diagonal > 0, diagonal, self._squares @ D)
+        if self._pairs is not None:
+            normal = (self._pairs @ weights).reshape(len(damping), -1)
+        elif sparse.issparse(self.U):
+            return factor_in_order(self._Ut @ sparse.diags_array(weights) @ self.U + sparse.diags_array(damping)).solve
+        else:
+            normal = (self._Ut * weights) @ self.U
+        factors = lu_factor(normal + np.diag(damping), overwrite_a=True, check_finite=False)
+        return lambda b: lu_solve(factors, b, check_finite=False)
+
+    def __call__(self, x: Array, D: Array, lower: Array, upper: Array, pull: Array | None = None) -> Projected:
+        """`pull` is a warm start. The result is not `converged` if the bounds conflict."""
+        pull = np.zeros(len(x)) if pull is None else pull
+        v, idle, best = x + D * pull, 0, np.inf
+        floor = max(1e-3 * float(np.abs(np.clip(x, lower, upper) - x).max()), 1e-3 * float(np.abs(x).max()), 1e-300)
+        for steps in range(_MAX_STEPS):
+            y, free = np.clip(v, lower, upper), (lower < v) & (v < upper)
+            gaps = self._Ut @ y
+            residual = float(np.max(np.abs(gaps) / (self._sizes @ np.abs(y) + floor), initial=0.0))
+            idle, best = idle + 1 if _GOOD_ENOUGH > residual > best / 2 else 0, min(best, residual)
+            if residual <= _ROUNDING or idle == _PATIENCE or (steps and residual <= 8 * _ROUNDING):
+                break
+            direction = self.U @ self.solver(D, free)(-gaps)
+            length = _best_length(v, D * direction, direction, lower, upper, float(direction @ y))
+            if not np.isfinite(length):
+                break
+            v, pull = v + length * D * direction, pull + length * direction
+        return Projected(y, pull, free, residual, steps)
+
+
+def _pair_products(U: sparse.csr_array) -> sparse.csc_array | None:
+    """The matrix that takes weights to U' diag(weights) U, flattened; None if it would be large."""
+    counts, size = np.diff(U.indptr).astype(np.intp), U.shape[1]
+    starts = np.concatenate([[0], np.cumsum(counts**2)])
+    if starts[-1] > 5e6:
+        return None
+    series = np.repeat(np.arange(len(counts)), counts**2)
+    a, b = (U.indptr[series] + each for each in np.divmod(np.arange(starts[-1]) - starts[series], counts[series]))
+    return sparse.csc_array((U.data[a] * U.data[b], U.indices[a] * size + U.indices[b], starts), (size**2, len(counts)))
+
+
+def _best_length(v: Array, move: Array, direction: Array, lower: Array, upper: Array, start: float) -> float:
+    """The root of direction · clip(v + t · move), which rises from `start` in straight pieces. Infinite if none."""
+
+    def slope(t: float) -> float:
+        return start + float(direction @ (np.clip(v + t * move, lower, upper) - here))
+
+    here = np.clip(v, lower, upper)
+    if start >= 0 or abs(slope(1.0)) <= -1e-6 * start:
+        return 1.0
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        kinks = np.concatenate([(lower - v) / move, (upper - v) / move])
+    kinks = np.concatenate([[0.0], np.sort(kinks[(kinks > 0) & (kinks < 1e30)])])
+    low, high, goal = 0, len(kinks), 1e-9 * start  # flat at the goal means that the rest is rounding
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if slope(kinks[middle]) < goal else (low, middle)
+    left, right = kinks[low], kinks[high] if high < len(kinks) else 2 * kinks[low] + 1
+    rise = slope(right) - slope(left)
+    length = left - slope(left) * (right - left) / rise if rise > 0 else left or np.inf
+    return min(length, right) if high < len(kinks) else length

@@ -1,0 +1,1 @@
+"""The group lasso, the elastic net and ERM's entrywise lasso."""

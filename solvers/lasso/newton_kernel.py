@@ -1,0 +1,301 @@
+"""Newton's method for the reduced group-lasso problem (symbols as in reduction.py).
+
+As ‖b‖ = min over η > 0 of (‖b‖²/η + η)/2, the problem is smooth and convex in one number d_j ≥ 0 per
+regressor. With D = diag(d), K = I + XDX', Θ = K⁻¹Y, C = X'Θ and slack_j = 1 − ridge_j d_j:
+
+    B = DC                                           a ridge solution, so every iterate is coherent
+    f(d) = ½ tr Y'Θ + ½ l1² Σ_j d_j / slack_j        at its minimum, the problem's optimum
+    ∂f/∂d_j = ½ (l1² / slack_j² − ‖C_j‖²)
+    Hessian = (X'K⁻¹X) ∘ CC' + a diagonal term
+
+Three choices give the speed and the accuracy:
+
+- The periods are rotated as regressors enter, so that the regressors in use are triangular. K is then only as
+  large as their number, and graded: its Cholesky factor is accurate even where cond(K) nears 1/ε.
+- Steps solve 1/‖C_j‖ = slack_j / l1, which is linear in d_j for orthogonal regressors, and in 1/λ.
+- The first step at a new λ reuses the last Hessian, and so is a tangent predictor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics.blas import (
+    cholesky,
+    column_gram,
+    compiled,
+    divide_rows,
+    dot,
+    row_gram,
+    row_products,
+    subtract_column_products,
+)
+from ..numerics.maps import Array, Indices
+from ..numerics.newton_step import bounded_step
+from .certificate import Certificate, duality_gap
+
+_MAX_STEPS = 100
+_MAX_HALVINGS = 30
+_PATIENCE = 4  # steps that rounding may cost before the solver gives up
+_ROUNDING = 1e-13
+_LEAST_SLACK = 1e-15
+_REUSE_HESSIAN_BELOW = 1e-4
+
+
+class Data(NamedTuple):
+    """The problem, rotated in place. The regressors marked `triangular` are zero past period `rank[0]`."""
+
+    Xt: Array
+    Yt: Array
+    triangular: NDArray[np.bool_]
+    rank: Indices
+    offset: float
+    smallest_objective: float
+
+
+class Point(NamedTuple):
+    """d, and what follows from it at any λ."""
+
+    d: Array
+    U: Array  # U'U = K
+    Theta_t: Array
+    C: Array
+    C_norms: Array
+    fit: float  # ½ tr Y'Θ
+
+
+class Hessian(NamedTuple):
+    """(X'K⁻¹X) ∘ CC' for the regressors in `members`."""
+
+    members: Indices
+    H: Array
+
+
+@compiled
+def _triangularise(data: Data, d: Array) -> None:
+    """Householder steps for the regressors that d newly uses, heaviest first."""
+    Xt, rank = data.Xt, data.rank
+    while rank[0] < Xt.shape[1]:
+        w, pivot, heaviest = rank[0], -1, 0.0
+        for j in range(len(d)):
+            if d[j] > 0 and not data.triangular[j]:
+                weight = d[j] * dot(Xt[j, w:], Xt[j, w:])
+                if weight > heaviest:
+                    pivot, heaviest = j, weight
+        if pivot < 0:
+            return
+        v = Xt[pivot, w:].copy()
+        head = -np.copysign(np.sqrt(dot(v, v)), v[0])
+        v[0] -= head
+        factor = 1 / (head * v[0])
+        for matrix in (Xt, data.Yt):
+            for i in range(len(matrix)):
+                row = matrix[i, w:]
+                along = factor * dot(row, v)
+                for t in range(len(v)):
+                    row[t] += along * v[t]
+        Xt[pivot, w] = head
+        Xt[pivot, w + 1 :] = 0.0
+        data.triangular[pivot] = True
+        rank[0] += 1
+
+
+@compiled
+def _where_positive(values: Array) -> Indices:
+    index, count = np.empty(len(values), np.intp), 0
+    for j in range(len(values)):
+        if values[j] > 0:
+            index[count] = j
+            count += 1
+    return index[:count]
+
+
+@compiled
+def _scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
+    """(diag(scale) A)[rows, :width]."""
+    out = np.empty((len(rows), width))
+    for i, j in enumerate(rows):
+        source, target, factor = A[j], out[i], scale[j]
+        for t in range(width):
+            target[t] = factor * source[t]
+    return out
+
+
+@compiled
+def evaluate(data: Data, d: Array) -> Point:
+    """The point at d. Its `fit` is infinite if rounding has made K indefinite."""
+    _triangularise(data, d)
+    U = column_gram(_scaled_rows(data.Xt, _where_positive(d), np.sqrt(d), data.rank[0]))
+    for t in range(len(U)):
+        U[t, t] += 1.0
+    factored = cholesky(U)
+    Theta_t = data.Yt.copy()
+    divide_rows(Theta_t, U, False)
+    fit = 0.5 * dot(Theta_t.ravel(), Theta_t.ravel()) if factored else np.inf
+    divide_rows(Theta_t, U, True)
+    C = row_products(data.Xt, Theta_t)
+    C_norms = np.empty(len(d))
+    for j in range(len(d)):
+        C_norms[j] = np.sqrt(dot(C[j], C[j]))
+    return Point(d, U, Theta_t, C, C_norms, fit)
+
+
+@compiled
+def _value(point: Point, l1: float, ridge: Array) -> float:
+    """f(d)."""
+    total = 0.0
+    for j, d in enumerate(point.d):
+        if ridge[j] * d >= 1:
+            return np.inf
+        total += d / (1 - ridge[j] * d)
+    return point.fit + 0.5 * l1 * l1 * total
+
+
+@compiled
+def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
+    """The certificate's relative gap in exact arithmetic, which needs only the norms.
+
+    It is raised to a third of the breach of optimality, since near λ_max a small gap leaves B imprecise.
+    """
+    s, norms, alignment, ridge_term, smooth_gap = 1.0, 0.0, 0.0, 0.0, 0.0
+    for j, d in enumerate(point.d):
+        size, pull = d * point.C_norms[j], point.C_norms[j] * (1 - ridge[j] * d)
+        s = min(s, l1 / pull)
+        norms += size
+        alignment += size * pull
+        ridge_term += 0.5 * ridge[j] * size * size
+        breach = pull - l1 if d > 0 else max(pull - l1, 0.0)
+        smooth_gap += 0.5 * breach * breach / ridge[j] if ridge[j] > 0 else np.inf
+    quadratic = max(point.fit - 0.5 * alignment - ridge_term, 0.0) + ridge_term
+    objective = quadratic + l1 * norms
+    scale = max(objective + data.offset, data.smallest_objective)
+    gap = ((1 - s) ** 2 * quadratic + l1 * norms - s * alignment) / scale
+    breach = max(1 - s, 1 - alignment / (l1 * norms) if norms > 0 else 0.0)
+    return min(max(gap, breach / 3), np.sqrt(smooth_gap / ridge_term) if ridge_term > 0 else np.inf)
+
+
+@compiled
+def _hessian(data: Data, point: Point, threshold: float) -> Hessian:
+    """Over the active regressors and those with ‖C_j‖ above the threshold: at most twice as many, plus 20."""
+    k = len(point.d)
+    waiting, room, chosen = point.C_norms.copy(), 20, point.d.copy()
+    for j in range(k):
+        if point.d[j] > 0:
+            waiting[j] = 0.0
+            room += 1
+    for _ in range(room):
+        best, largest = -1, threshold
+        for j in range(k):
+            if waiting[j] > largest:
+                best, largest = j, waiting[j]
+        if best < 0:
+            break
+        chosen[best], waiting[best] = 1.0, 0.0
+    index, ones = _where_positive(chosen), np.ones(k)
+
+    Z = _scaled_rows(data.Xt, index, ones, data.Xt.shape[1])
+    divide_rows(Z, point.U, False)
+    H, G = row_gram(Z), row_gram(_scaled_rows(point.C, index, ones, point.C.shape[1]))
+    for a in range(len(index)):
+        for b in range(a, len(index)):
+            H[a, b] = H[b, a] = H[a, b] * G[a, b]
+    return Hessian(index, H)
+
+
+@compiled
+def _direction(point: Point, hessian: Hessian, l1: float, ridge: Array, reciprocal: bool) -> Array:
+    """Newton's step for the reciprocal equation, or else for f, where it is sure to descend."""
+    n = len(hessian.members)
+    g, diagonal, d = np.empty(n), np.empty(n), np.empty(n)
+    for a, j in enumerate(hessian.members):
+        d[a] = point.d[j]
+        norm, target = point.C_norms[j], l1 / (1 - ridge[j] * d[a])
+        g[a] = norm * norm * (norm / target - 1) if reciprocal else 0.5 * (norm * norm - target * target)
+        diagonal[a] = (norm if reciprocal else target) ** 3 * ridge[j] / l1
+        if hessian.H[a, a] == 0:
+            diagonal[a] += abs(g[a]) / d[a] if g[a] != 0 and d[a] > 0 else 1.0  # f is linear in this d_j
+    step, direction = bounded_step(hessian.H, diagonal, g, d), np.zeros(len(point.d))
+    for a, j in enumerate(hessian.members):
+        direction[j] = step[a]
+    return direction
+
+
+@compiled
+def _moved(point: Point, direction: Array, length: float, l1: float, ridge: Array) -> Array:
+    """Along the direction, but clear of slack = 0, where f has a pole. At the optimum slack_j = l1/‖C_j‖."""
+    d = np.empty(len(direction))
+    for j in range(len(d)):
+        least_slack = max(0.5 * min(l1 / point.C_norms[j], 1 - ridge[j] * point.d[j]), _LEAST_SLACK)
+        d[j] = max(min(point.d[j] + length * direction[j], (1 - least_slack) / ridge[j]), 0.0)
+    return d
+
+
+@compiled
+def minimise(
+    data: Data,
+    point: Point,
+    hessian: Hessian,
+    l1: float,
+    ridge: Array,
+    next_l1: float,
+    aim: float,
+    bend: Array,
+) -> tuple[Point, Hessian, int]:
+    """Step from `point` until the relative gap is under `aim`, or rounding stops all progress.
+
+    `bend` is the last predictor's error in l1·d, which corrects this one for the path's curvature. It is
+    updated in place. The Hessian also covers the regressors that may enter at `next_l1`.
+    """
+    steps = idle = 0
+    best_gap, tangent = np.inf, point.d
+    value = _value(point, l1, ridge)
+    while steps < _MAX_STEPS and idle < _PATIENCE:
+        gap = _predicted_gap(data, point, l1, ridge)
+        if gap <= aim:
+            break
+        reuse = steps == 0 or (steps > 1 and gap < min(_REUSE_HESSIAN_BELOW, 0.1 * best_gap))
+        if not reuse or len(hessian.members) == 0:
+            hessian = _hessian(data, point, next_l1)
+        direction = _direction(point, hessian, l1, ridge, True)
+        if steps == 0:
+            tangent = _moved(point, direction, 1.0, l1, ridge)
+            for j in range(len(bend)):
+                direction[j] += bend[j] / l1 if tangent[j] > 0 else 0.0
+        trial, ceiling = evaluate(data, _moved(point, direction, 1.0, l1, ridge)), value + _ROUNDING * value
+
+        if not _value(trial, l1, ridge) <= ceiling:
+            point = repivoted(data, point.d)
+            hessian = _hessian(data, point, next_l1)
+            direction = _direction(point, hessian, l1, ridge, False)
+            for halvings in range(_MAX_HALVINGS):
+                trial = evaluate(data, _moved(point, direction, 0.5**halvings, l1, ridge))
+                if _value(trial, l1, ridge) <= ceiling:
+                    break
+            else:
+                return evaluate(data, point.d), hessian, steps
+        previous, value, point = value, _value(trial, l1, ridge), trial
+        idle = 0 if gap < 0.5 * best_gap or value < previous * (1 - 100 * _ROUNDING) else idle + 1
+        best_gap = min(best_gap, gap)
+        steps += 1
+    for j in range(len(bend)):
+        bend[j] = (point.d[j] - tangent[j]) * l1 if point.d[j] > 0 and tangent[j] > 0 else 0.0
+    return point, hessian, steps
+
+
+@compiled
+def repivoted(data: Data, d: Array) -> Point:
+    """The point at d, after rotating afresh: the order of entry may no longer grade K."""
+    data.rank[0] = 0
+    data.triangular[:] = False
+    return evaluate(data, d)
+
+
+@compiled
+def certify(data: Data, point: Point, l1: float, ridge: Array) -> tuple[Indices, Array, Certificate]:
+    """The non-zero rows of B, their values, and their certificate, from the true residual."""
+    rows = _where_positive(point.d)
+    B = _scaled_rows(point.C, rows, point.d, point.C.shape[1])
+    Rt, rank = data.Yt.copy(), data.rank[0]
+    subtract_column_products(Rt, B, _scaled_rows(data.Xt, rows, np.ones(len(point.d)), rank), rank)
+    return rows, B, duality_gap(rows, B, Rt, point.Theta_t, point.C, l1, ridge)

@@ -1,0 +1,95 @@
+"""Least squares and ridge in closed form: one SVD serves every λ.
+
+With X = U diag(s) V', Z = U'Y and ν = Tλ, the solution is B = V diag(s / (s² + ν)) Z. At λ = 0 it is the
+least-squares solution of least norm. Penalty weights rescale the columns first.
+
+A large wide X takes its spectrum from XX' instead, wherever that loses no accuracy that matters.
+"""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+import numpy as np
+
+from ..backend import PathBackend
+from ..numerics.linalg import is_large_and_wide, thin_svd
+from ..numerics.maps import Array, Factored, LinearMap, Product
+from ..problems import PenalizedRegression, Problem
+from ..solution import Report, Solution
+
+_GRAM_ROUNDING = 8 * float(np.finfo(float).eps)  # of XX', relative to its trace
+_GRAM_GAP = 1e-14
+
+
+class _Spectral:
+    """The factors, and the objective and gap at each λ."""
+
+    def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
+        X, Y, T = problem.X, problem.Y, len(problem.Y)
+        unit = 1 / np.sqrt(problem.w) if lams.min() > 0 and problem.penalty_weights is not None else None
+        X = X if unit is None else X * unit
+        U, s, Vt = thin_svd(X, negligible=np.sqrt(T * lams.min()))
+        self.V, self.Z = Vt.T, U.T @ Y
+        nu = T * lams[:, None]
+        self.filters = s / (s**2 + nu)
+        squares = np.einsum("ij,ij->i", self.Z, self.Z)
+        self.objectives = (np.sum((Y - U @ self.Z) ** 2) + (nu / (s**2 + nu)) @ squares) / (2 * T)
+        # B's excess is at most ‖(XV − US) diag(filter) Z‖² / 2T, so the SVD's own residual certifies every λ.
+        residuals = np.linalg.norm(X @ self.V - U * s, axis=0)
+        excess = (self.filters @ (residuals * np.sqrt(squares))) ** 2 / (2 * T)
+        self.gaps = excess / np.maximum(self.objectives, problem.smallest_objective())
+        if unit is not None:
+            self.V = self.V * unit[:, None]
+
+    def map(self, filters: Array) -> LinearMap:
+        return Factored(len(self.V), np.arange(len(self.V)), self.V, filters, self.Z)
+
+    def predict(self, x: Array) -> Array:
+        return (self.filters * (x @ self.V)) @ self.Z
+
+
+class _Gram:
+    """The same from XX' = U diag(s²) U', with B = X'U diag(1 / (s² + ν)) U'Y left as that product."""
+
+    def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
+        X, self._Y, T = problem.X, problem.Y, len(problem.Y)
+        self._Xt = X.T if problem.penalty_weights is None else (X / problem.w).T
+        spectrum, self._U = np.linalg.eigh(X @ self._Xt)
+        nu, squares = T * lams[:, None], np.sum(self._U * (self._Y @ self._Y.T @ self._U), axis=0).clip(min=0)
+        self.filters = 1 / (spectrum.clip(min=0) + nu)
+        self.objectives = (nu * self.filters) @ squares / (2 * T)
+        excess = (_GRAM_ROUNDING * spectrum.sum() * self.filters) ** 2 @ squares / (2 * T)
+        self.gaps = excess / np.maximum(self.objectives, problem.smallest_objective())
+
+    def map(self, filters: Array) -> LinearMap:
+        k, T = self._Xt.shape
+        inner = Factored(k, np.arange(k), self._Xt, right=self._U)
+        return Product(inner, Factored(T, np.arange(T), filters[:, None] * self._U.T, right=self._Y))
+
+    def predict(self, x: Array) -> Array:
+        return (self.filters * (x @ self._Xt @ self._U)) @ self._U.T @ self._Y
+
+
+def _decomposed(problem: PenalizedRegression, lams: Array) -> _Spectral | _Gram:
+    if lams.min() > 0 and is_large_and_wide(problem.X) and (fit := _Gram(problem, lams)).gaps.max() <= _GRAM_GAP:
+        return fit
+    return _Spectral(problem, lams)
+
+
+class RidgeSvd(PathBackend):
+    name = "closed_form"
+
+    def accepts(self, problem: Problem) -> bool:
+        return isinstance(problem, PenalizedRegression) and problem.is_quadratic
+
+    def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+        start = perf_counter()
+        fit = _decomposed(problem, lams)
+        seconds = (perf_counter() - start) / len(lams)
+        for filters, objective, gap in zip(fit.filters, fit.objectives, fit.gaps, strict=True):
+            report = Report.judge(self.name, objective, gap, tol, 0, seconds)
+            yield Solution(fit.map(filters), report)
+
+    def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
+        fit = _decomposed(problem, lams)
+        return fit.predict(x), fit.gaps

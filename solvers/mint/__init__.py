@@ -1,0 +1,1 @@
+"""MinT in closed form."""

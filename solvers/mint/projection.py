@@ -1,0 +1,176 @@
+"""MinT in closed form, by one sparse factorisation and a correction of low rank.
+
+Symbols as in problems/min_trace.py, with W = wD + U'U and D diagonal. Let Q = S⊥(S⊥'DS⊥)⁻¹S⊥', so that
+y − DQy is the projection weighted by D alone. By Woodbury's identity, MinT is that projection of
+
+    y − U'(wI + UQU')⁻¹UQy
+
+At w = 0 a pseudo-inverse gives the limit as w ↓ 0. That is MinT wherever MinT is unique, and weights by D
+any incoherence that W has never seen.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..backend import Backend, certified_projection
+from ..numerics.maps import Array, Indices, LinearMap
+from ..numerics.memory import require_memory
+from ..problems import MinTrace, Problem
+from ..solution import Solution
+
+_LEAST_VARIANCE = 1e-12  # of an aggregate, as a share of the sum of its parts' variances
+_WELL_POSED_WEIGHT = 1e-4
+_NEEDS_REFINING = 1e-2
+_NOISE = 1e-8  # an incoherence this small, in standard deviations, is rounding
+_CHUNK = 32
+
+
+class _WeightedProjection(ABC):
+    """The projection weighted by D. Vectors are columns here."""
+
+    def __init__(self, problem: MinTrace) -> None:
+        self.S, self.bottom = problem.S, problem.bottom
+        # S⊥'DS⊥ is positive definite once the aggregates' variances are positive; a bottom one may stay zero.
+        variances = problem.W.variances
+        floor = _LEAST_VARIANCE * (problem.S.power(2) @ variances[problem.bottom])
+        floor[floor == 0] = _LEAST_VARIANCE * problem.W.units().min() ** 2
+        floor[problem.bottom] = 0.0
+        self.D = np.maximum(variances, floor)[:, None]
+        self.well_scaled = bool((variances >= 1e6 * floor).all())
+
+    @abstractmethod
+    def _multipliers(self, y: Array) -> Array: ...
+
+    def between(self, U: Array) -> Array:
+        """UQU'."""
+        return np.hstack([U @ self._multipliers(part.T) for part in _chunks(U)])
+
+    def multipliers(self, y: Array) -> Array:
+        """Qy, with one step of iterative refinement."""
+        q = self._multipliers(y)
+        return q + self._multipliers(y - self.D * q)
+
+    def project(self, y: Array) -> Array:
+        return self.S @ (y - self.D * self.multipliers(y))[self.bottom]
+
+
+class _ByConstraints(_WeightedProjection):
+    """Factors S⊥'DS⊥."""
+
+    def __init__(self, problem: MinTrace) -> None:
+        super().__init__(problem)
+        self._S_perp = problem.S_perp[:, elimination_order(problem.S_perp)]
+        self._factor = factor_in_order(self._S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self._S_perp)
+
+    def _multipliers(self, y: Array) -> Array:
+        return self._S_perp @ self._factor.solve(self._S_perp.T @ y)
+
+    def between(self, U: Array) -> Array:
+        """On the constraints, which are fewer than the series."""
+        Z = np.hstack([self._S_perp.T @ part.T for part in _chunks(U)])
+        return Z.T @ np.hstack([self._factor.solve(part.T) for part in _chunks(Z.T)])
+
+
+class _ByStructure(_WeightedProjection):
+    """Factors S'q = 0, Dq + Sb = y: the equations S'D⁻¹Sb = S'D⁻¹y without the inverse or the dense product."""
+
+    def __init__(self, problem: MinTrace) -> None:
+        super().__init__(problem)
+        bottom, D = self.bottom, self.D[:, 0]
+        self._upper = upper = np.delete(np.arange(len(D)), bottom)[elimination_order(problem.S_perp)]
+        identity, C = sparse.eye_array(len(bottom)), self.S[upper]
+        # The unknowns are q at the bottom, b, and q above. In this order no pivoting is needed.
+        blocks = [
+            [identity, None, C.T],
+            [sparse.diags_array(D[bottom]), identity, None],
+            [None, C, sparse.diags_array(D[upper])],
+        ]
+        self._factor = factor_in_order(sparse.block_array(blocks))
+
+    def _multipliers(self, y: Array) -> Array:
+        n, q = len(self.bottom), np.empty(y.shape)
+        solution = self._factor.solve(np.vstack([np.zeros((n, y.shape[1])), y[self.bottom], y[self._upper]]))
+        q[self.bottom], q[self._upper] = solution[:n], solution[2 * n :]
+        return q
+
+
+def elimination_order(S_perp: sparse.csc_array) -> Indices:
+    """Aggregates that overlap the fewest others first.
+
+    On trees and crossed groups this fills in as little as SuperLU's minimum degree, which is slow on the
+    total's dense row.
+    """
+    pattern = abs(S_perp)
+    return np.argsort(np.diff((pattern.T @ pattern).indptr), kind="stable")
+
+
+def factor_in_order(matrix: sparse.sparray) -> SuperLU:
+    return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(LinearMap):
+    """P', as sparse factors and an r × r matrix; or, where W is nearly singular, an r × m one."""
+
+    problem: MinTrace
+    weighted: _WeightedProjection
+    inner: tuple[Array, bool] | None = None  # Cholesky's factor of wI + UQU'
+    gain: Array | None = None  # (wI + UQU')⁻¹ UQ√D
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        m = self.problem.S.shape[0]
+        return m, m
+
+    def apply(self, x: Array) -> Array:
+        y, weighted, W = np.atleast_2d(x).T, self.weighted, self.problem.W
+        if self.gain is not None:
+            y = y - W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
+        elif self.inner is not None:
+            first = cho_solve(self.inner, W.U @ weighted.multipliers(y), check_finite=False)
+            y = y - (first.T @ W.U).T
+            if W.weight < _NEEDS_REFINING:
+                y = y - (cho_solve(self.inner, W.U @ weighted.multipliers(y) - W.weight * first).T @ W.U).T
+        return weighted.project(y).T.reshape(x.shape)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return factorise, (self.problem,)  # SuperLU's factors cannot be copied or pickled
+
+
+def factorise(problem: MinTrace) -> Projection:
+    U, w = problem.W.U, problem.W.weight
+    require_memory(16.0 * U.size, "MinT with this covariance", 'covariance="wls_var" needs almost none.')
+    structural = problem.form == "structural" and problem.S_perp.shape[1] > 0
+    weighted = _ByStructure(problem) if structural else _ByConstraints(problem)
+    if not len(U):
+        return Projection(problem, weighted)
+    if w >= _WELL_POSED_WEIGHT and weighted.well_scaled:
+        return Projection(problem, weighted, inner=cho_factor(weighted.between(U) + w * np.eye(len(U))))
+    G = np.hstack([np.sqrt(weighted.D) * weighted.multipliers(part.T) for part in _chunks(U)]).T  # GG' = UQU'
+    if w >= _WELL_POSED_WEIGHT:
+        return Projection(problem, weighted, gain=cho_solve(cho_factor(G @ G.T + w * np.eye(len(U))), G))
+    left, s, right = np.linalg.svd(G, full_matrices=False)
+    seen = s > _NOISE
+    return Projection(problem, weighted, gain=(left[:, seen] * (s[seen] / (s[seen] ** 2 + w))) @ right[seen])
+
+
+def _chunks(U: Array) -> list[Array]:
+    return [U[start : start + _CHUNK] for start in range(0, len(U), _CHUNK)]
+
+
+class SparseProjection(Backend):
+    name = "closed_form"
+
+    def accepts(self, problem: Problem) -> bool:
+        return isinstance(problem, MinTrace)
+
+    def solve(self, problem: MinTrace, tol: float) -> Solution:
+        start = perf_counter()
+        projection = factorise(problem)
+        return certified_projection(self.name, problem, projection, tol, 0, perf_counter() - start)

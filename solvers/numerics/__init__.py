@@ -1,0 +1,1 @@
+"""Linear algebra, linear maps, the shared Newton step, threads and memory."""

@@ -1,0 +1,148 @@
+"""SciPy's BLAS and LAPACK for compiled kernels, on C-ordered matrices.
+
+Numba's own linear algebra has no triangular solve or symmetric product. The routines are bound by symbol
+name, because a function pointer would stop Numba from caching the kernels.
+
+Fortran sees a C-ordered matrix as its transpose. "Upper" below is as Python sees it.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import llvmlite.ir
+import numpy as np
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from .maps import Array
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LOWER, _PLAIN, _TRANSPOSED = np.uint8(ord("L")), np.uint8(ord("N")), np.uint8(ord("T"))
+_LEFT = _LOWER
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, cache on disk and release the GIL. Sums may be reordered, to vectorise."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    try:
+        return cast(Function, njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(Function, njit(**options)(function))
+
+
+def _bind(library: str, name: str) -> Any:
+    """A Fortran routine, to be called with one tuple of arrays and scalars."""
+    symbol = f"recon_opt_{name}"
+    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+
+    @intrinsic
+    def routine(_: Any, argument_types: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            pointers = []
+            for kind, value in zip(argument_types, cgutils.unpack_tuple(builder, values[0]), strict=True):
+                if isinstance(kind, types.Array):
+                    pointer = context.make_array(kind)(context, builder, value).data
+                else:
+                    if isinstance(kind, types.Integer) and kind.bitwidth > 8:
+                        value = context.cast(builder, value, kind, types.int32)
+                    pointer = cgutils.alloca_once_value(builder, value)
+                pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
+            signature = llvmlite.ir.FunctionType(llvmlite.ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+            builder.call(cgutils.get_or_insert_function(builder.module, signature, symbol), pointers)
+            return context.get_dummy_value()
+
+        return types.void(argument_types), generate
+
+    return routine
+
+
+_dgemm, _dsyrk, _dtrsm, _dtrsv = (_bind("blas", name) for name in ("dgemm", "dsyrk", "dtrsm", "dtrsv"))
+_dpotrf, _dpotri = _bind("lapack", "dpotrf"), _bind("lapack", "dpotri")
+
+
+@compiled
+def row_products(A: Array, B: Array) -> Array:
+    """AB'."""
+    (a, n), b = A.shape, len(B)
+    out = np.empty((a, b))
+    if a and b:
+        _dgemm((_TRANSPOSED, _PLAIN, b, a, n, 1.0, B, n, A, n, 0.0, out, b))
+    return out
+
+
+@compiled
+def subtract_column_products(out: Array, A: Array, B: Array, width: int) -> None:
+    """out[:, :width] -= A'B[:, :width]."""
+    n, a = A.shape
+    if n and width:
+        _dgemm((_PLAIN, _TRANSPOSED, width, a, n, -1.0, B, B.shape[1], A, a, 1.0, out, out.shape[1]))
+
+
+@compiled
+def row_gram(A: Array) -> Array:
+    """The upper triangle of AA'. The rest is undefined."""
+    a, n = A.shape
+    out = np.empty((a, a))
+    if a:
+        _dsyrk((_LOWER, _TRANSPOSED, a, n, 1.0, A, n, 0.0, out, a))
+    return out
+
+
+@compiled
+def column_gram(A: Array) -> Array:
+    """The upper triangle of A'A. The rest is undefined."""
+    n, a = A.shape
+    out = np.empty((a, a))
+    if a:
+        _dsyrk((_LOWER, _PLAIN, a, n, 1.0, A, a, 0.0, out, a))
+    return out
+
+
+@compiled
+def cholesky(A: Array) -> bool:
+    """Overwrite A's upper triangle with U, where U'U = A. False if A is not positive definite."""
+    n = len(A)
+    info = np.zeros(1, np.int32)
+    if n:
+        _dpotrf((_LOWER, n, A, n, info))
+    return bool(info[0] == 0)
+
+
+@compiled
+def cholesky_inverse(U: Array) -> None:
+    """Overwrite U with the whole of (U'U)⁻¹, for a caller that needs its entries."""
+    n = len(U)
+    _dpotri((_LOWER, n, U, n, np.zeros(1, np.int32)))
+    for a in range(n):
+        for b in range(a):
+            U[a, b] = U[b, a]
+
+
+@compiled
+def divide_rows(B: Array, U: Array, transposed: bool) -> None:
+    """Multiply the first len(U) columns of B, on the right, by U⁻¹ or by its transpose."""
+    n, rows = len(U), len(B)
+    if n and rows:
+        how = _TRANSPOSED if transposed else _PLAIN
+        _dtrsm((_LEFT, _LOWER, how, _PLAIN, n, rows, 1.0, U, n, B, B.shape[1]))
+
+
+@compiled
+def cholesky_solve(U: Array, b: Array) -> None:
+    """Overwrite the vector b with (U'U)⁻¹b."""
+    n = len(U)
+    if n:
+        _dtrsv((_LOWER, _PLAIN, _PLAIN, n, U, n, b, 1))
+        _dtrsv((_LOWER, _TRANSPOSED, _PLAIN, n, U, n, b, 1))
+
+
+@compiled
+def dot(a: Array, b: Array) -> float:
+    """a·b, without the cost of a library call."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

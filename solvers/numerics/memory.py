@@ -1,0 +1,34 @@
+"""Refuse work that would not fit in memory, before it starts."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import TooLargeError
+
+_ALWAYS_FITS = 50e6  # not worth asking the system
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def free_bytes() -> float:
+    """The tightest of the machine's free memory, the address-space limit and the container's limit."""
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    limits = [psutil.virtual_memory().available]
+    if hasattr(psutil, "RLIMIT_AS"):
+        cap = process.rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            limits.append(cap - used.vms)
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()) - used.rss)
+    return float(min(limits))
+
+
+def require_memory(needed: float, what: str, alternative: str) -> None:
+    """Raise `TooLargeError` unless `needed` bytes are free."""
+    if needed > _ALWAYS_FITS and needed > (free := free_bytes()):
+        raise TooLargeError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. {alternative}"
+        )

@@ -1,0 +1,1 @@
+"""The two convex sparse-G problems."""

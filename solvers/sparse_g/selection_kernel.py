@@ -1,0 +1,138 @@
+"""The sparse-G lasso for fixed scales, compiled (symbols as in scaled_lassos.py). S comes as its three CSR arrays."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics.blas import (
+    cholesky,
+    cholesky_inverse,
+    cholesky_solve,
+    column_gram,
+    compiled,
+    divide_rows,
+    dot,
+    row_gram,
+    subtract_column_products,
+)
+from ..numerics.maps import Array, Indices
+
+Rows = tuple[NDArray[np.uintp], NDArray[np.uintp], Array]
+
+_SINGULAR = 1e-7  # a pivot of the Cholesky factor, relative to its column
+_MOST_CANCELLATION = 1e3
+
+
+@compiled
+def invert_by_cholesky(S: Rows, d: Array, M: Array) -> bool:
+    """Turn M from zero into (S'DS)⁻¹. False if there is none."""
+    (starts, columns, values), n = S, len(M)
+    for j in range(len(d)):
+        for a in range(starts[j], starts[j + 1] if d[j] > 0 else starts[j]):
+            row, weight = M[columns[a]], d[j] * values[a]
+            for b in range(a, starts[j + 1]):
+                row[columns[b]] += weight * values[b]
+    least = np.empty(n)
+    for c in range(n):
+        least[c] = _SINGULAR * np.sqrt(M[c, c])
+    regular = cholesky(M)
+    for c in range(n):
+        regular = regular and M[c, c] > least[c]
+    if regular:
+        cholesky_inverse(M)
+    return regular
+
+
+@compiled
+def invert_by_woodbury(S: Rows, d: Array, M: Array) -> bool:
+    """The same, as a diagonal from the rows with one entry and an update of low rank from the others.
+
+    False, with M left alone, where that would be slower or less accurate.
+    """
+    (starts, columns, values), n = S, len(M)
+    spread, sums, rank = np.zeros(n), np.empty(len(d), np.intp), 0
+    for j in range(len(d)):
+        if starts[j + 1] - starts[j] == 1:
+            spread[columns[starts[j]]] += d[j] * values[starts[j]] ** 2
+        elif d[j] > 0:
+            sums[rank] = j
+            rank += 1
+    for c in range(n):
+        if not spread[c] > 0 or 2 * rank > n:
+            return False
+        spread[c] = 1 / np.sqrt(spread[c])
+    if rank:
+        Z = np.zeros((n, rank))
+        for i in range(rank):
+            root = np.sqrt(d[sums[i]])
+            for a in range(starts[sums[i]], starts[sums[i] + 1]):
+                Z[columns[a], i] += root * values[a] * spread[columns[a]]
+        K = column_gram(Z)
+        for i in range(rank):
+            K[i, i] += 1
+            if not K[i, i] < _MOST_CANCELLATION:
+                return False
+        cholesky(K)
+        divide_rows(Z, K, False)
+        update = np.empty((rank, n))
+        for i in range(rank):
+            for c in range(n):
+                update[i, c] = Z[c, i] * spread[c]
+        subtract_column_products(M, update, update, n)
+    for c in range(n):
+        M[c, c] += spread[c] ** 2
+    return True
+
+
+@compiled
+def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, float, Array, Array, Array, Array]:
+    """tr M + e'θ, which is infinite if S'DS is singular; ½θ'Q⁻¹θ; C; SM; u; and Cholesky's factor of Q⁻¹ + ρI."""
+    (starts, columns, values), m, n = S, len(y), len(Q_inverse)
+    M, SM, u, e = np.zeros((n, n)), np.zeros((m, n)), y.copy(), np.zeros(n)
+    if not (invert_by_woodbury(S, d, M) or invert_by_cholesky(S, d, M)):
+        return np.inf, np.inf, SM, SM, u, M
+    for j in range(m):
+        row = SM[j]
+        for a in range(starts[j], starts[j + 1]):
+            source, weight = M[columns[a]], values[a]
+            for c in range(n):
+                row[c] += weight * source[c]
+        for c in range(n):
+            e[c] -= d[j] * y[j] * row[c]
+    aligned = rho = loss = 0.0
+    for j in range(m):
+        for a in range(starts[j], starts[j + 1]):
+            u[j] += values[a] * e[columns[a]]
+        rho += d[j] * u[j] ** 2
+    factor, theta, C = Q_inverse.copy(), e.copy(), np.empty((m, n))
+    for c in range(n):
+        factor[c, c] += rho
+        aligned += M[c, c]
+    if not cholesky(factor):
+        return np.inf, np.inf, SM, SM, u, M
+    cholesky_solve(factor, theta)
+    for c in range(n):
+        loss += 0.5 * theta[c] * dot(Q_inverse[c], theta)
+    for j in range(m):
+        for c in range(n):
+            C[j, c] = SM[j, c] + u[j] * theta[c]
+    return aligned + dot(e, theta), loss, C, SM, u, factor
+
+
+@compiled
+def hessian(S: Rows, C: Array, SM: Array, u: Array, factor: Array, members: Indices) -> Array:
+    """(SMS') ∘ CC' + (uu') ∘ C (Q⁻¹ + ρI)⁻¹ C'."""
+    (starts, columns, values), size, n = S, len(members), C.shape[1]
+    pulls, bent = np.empty((size, n)), np.empty((size, n))
+    for a, j in enumerate(members):
+        for c in range(n):
+            pulls[a, c], bent[a, c] = C[j, c], C[j, c] * u[j]
+    divide_rows(bent, factor, False)
+    H, rest = row_gram(pulls), row_gram(bent)
+    for b in range(size):
+        first, last = starts[members[b]], starts[members[b] + 1]
+        for a in range(b + 1):
+            span, row = 0.0, np.uintp(members[a])
+            for entry in range(first, last):
+                span += values[entry] * SM[row, columns[entry]]
+            H[a, b] = H[b, a] = span * H[a, b] + rest[a, b]
+    return H

@@ -1,0 +1,1 @@
+"""Searches over subsets of regressors or of series."""
