@@ -4,7 +4,7 @@ import numpy as np
 from common import cpu_seconds, print_header, print_row
 
 from recon_opt.solvers import PenalizedRegression, solve_path
-from recon_opt.solvers.problems.regression import largest_correlation
+from recon_opt.solvers.problems.penalized_regression import largest_correlation
 
 SHAPES = [(120, 112, 77), (1000, 400, 100), (100, 1000, 80), (100, 10_000, 10), (200, 10_000, 100)]
 BACKENDS = ("newton", "coordinate_descent", "auto")

@@ -4,7 +4,7 @@ from .case import Case
 from .claims import CLAIMS, Claim
 from .coherence import coherence_residual
 from .properties import check_reconciler
-from .search import verify
+from .search import Outcome, verify
 from .strategies import (
     coherent_data,
     crossed_groups,
@@ -23,6 +23,7 @@ __all__ = [
     "CLAIMS",
     "Case",
     "Claim",
+    "Outcome",
     "check_reconciler",
     "coherence_residual",
     "coherent_data",

@@ -15,7 +15,23 @@ from .strategies import History
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """Its repr is code that builds it again. `seed` settles the rest: the penalty, the weights, the intercept."""
+    """One instance on which a claim is checked. Its repr is code that builds it again.
+
+    Parameters
+    ----------
+    S : array_like of shape (m, n)
+    actual : array_like of shape (T, m)
+        Also offered as the array `Y`.
+    regressors : array_like of shape (T, k)
+        Also offered as the array `X`.
+    seed : int
+        It settles the rest: the penalty, the weights, the intercept.
+
+    Examples
+    --------
+    >>> Case(S=[[1, 1], [1, 0], [0, 1]], actual=[[3, 1, 2]], regressors=[[4]]).hierarchy.n_bottom
+    2
+    """
 
     S: ArrayLike
     actual: ArrayLike
@@ -38,6 +54,7 @@ class Case:
         return np.asarray(self.regressors, dtype=float)
 
     def random(self) -> np.random.Generator:
+        """A generator that starts from the case's seed."""
         return np.random.default_rng(self.seed)
 
     def __repr__(self) -> str:

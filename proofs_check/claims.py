@@ -19,9 +19,28 @@ _WHOLE, _WHOLE_FORECASTS = cases(whole_histories()), cases(whole_histories(squar
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """`numerical` gives a relative residual on a backend, and `exact` one in rational arithmetic.
+    """A statement that should hold on every case.
 
-    A `control` is false on purpose: it passes when a counterexample is found.
+    Parameters
+    ----------
+    title : str
+    numerical : callable, optional
+        From a `Case` and a backend's name to a relative residual.
+    solvers : tuple of str
+        The backends to call it with.
+    exact : callable, optional
+        From a case to a residual in rational arithmetic.
+    cases : Hypothesis strategy
+    tolerances : tuple of float
+        For the fast backends, and for the general solvers.
+    control : bool
+        Whether it is false on purpose, so that it passes when a counterexample is found.
+
+    Examples
+    --------
+    >>> claim = Claim("Actuals add up", lambda case, _: coherence_residual(case.hierarchy, case.Y), ("numpy",))
+    >>> verify(claim, examples=3).passed
+    True
     """
 
     title: str
@@ -34,14 +53,16 @@ class Claim:
 
     @property
     def backends(self) -> tuple[str, ...]:
-        return ("exact",) * (self.exact is not None) + self.solvers
+        return self.solvers if self.exact is None else ("exact", *self.solvers)
 
     def strategy(self, backend: str) -> st.SearchStrategy[Case]:
+        """The cases for this backend. Exact arithmetic gets whole numbers."""
         if backend != "exact":
             return self.cases
         return _WHOLE_FORECASTS if self.cases is _FORECASTS else _WHOLE
 
     def tolerance(self, backend: str) -> float:
+        """The largest residual that passes on this backend."""
         return 0.0 if backend == "exact" else self.tolerances[backend in _GENERAL]
 
     def residual(self, case: Case, backend: str) -> float | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import Hierarchy, IComb, MinT, MinTRegression, TopDown
+from ..core.penalties import PENALTIES
 from ..solvers import PenalizedRegression, solve
 from ..solvers.numerics.maps import Array
 from .case import Case
@@ -22,7 +23,7 @@ def _model(case: Case, backend: str, penalty: str | None, **options: Any) -> ICo
     """With or without an intercept, at a λ from the upper half of its grid."""
     random = case.random()
     model = IComb(penalty, 1.0, intercept=bool(random.integers(2)), backend=backend, **options)
-    grid = model._grid(model.problem(case.hierarchy, case.Y, case.X))
+    grid = PENALTIES[penalty].grids["relative"](model.problem(case.hierarchy, case.Y, case.X))
     return replace(model, lam=grid[min(int(random.integers(1, 50)), len(grid) - 1)])
 
 

@@ -1,13 +1,11 @@
 """Three questions about any reconciler."""
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 from hypothesis import strategies as st
 
 from ..core.reconciler import Reconciler
-from ..core.regression import Regression
 from ..errors import DataError, HierarchyError
 from .case import Case, cases
 from .search import counterexample
@@ -48,14 +46,33 @@ class Properties:
 
 
 def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Properties:
-    """Is it always coherent, does it keep SGS = S, and does a change of units only rescale its forecasts?
+    """Ask whether a method is always coherent, keeps SGS = S, and only rescales when the units change.
 
-    The model is fitted as it is configured, on random hierarchies, except that it tunes on two folds unless it sets
-    `folds`. Hierarchies that it refuses are skipped.
+    It is fitted as it is configured, on random hierarchies, except that it tunes on two folds unless it sets `folds`.
+    Hierarchies that it refuses are skipped.
+
+    Parameters
+    ----------
+    model : Reconciler
+    examples, seed : int
+
+    Returns
+    -------
+    Properties
+        With `coherent`, `keeps_coherent_forecasts` and `unit_free`. Each is true, or has a `counterexample`.
+
+    Examples
+    --------
+    >>> bool(check_reconciler(MinT(), examples=3).keeps_coherent_forecasts)
+    True
     """
-    model = copy(model)
-    if isinstance(model, Regression):
-        model.folds, model.n_jobs = model.folds or 2, 1
+    quick = {"folds": 2, "n_jobs": 1}
+    settings = {
+        name: quick[own_name]
+        for name, value in model.get_params().items()
+        if (own_name := name.rpartition("__")[2]) == "n_jobs" or (own_name == "folds" and value is None)
+    }
+    model = model.clone().set_params(**settings)
     seen: list[tuple[Case, list[float]]] = []
     refusals = []
 
@@ -78,8 +95,12 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
 
 
 def _residuals(model: Reconciler, case: Case) -> list[float]:
-    hierarchy, Y, X, unit = case.hierarchy, case.Y, case.X, _OTHER_UNIT
-    base, size = X[-1] + X.std(axis=0) * case.random().normal(size=(4, X.shape[1])), np.abs(Y).max()
+    hierarchy = case.hierarchy
+    Y = case.Y
+    X = case.X
+    unit = _OTHER_UNIT
+    base = X[-1] + X.std(axis=0) * case.random().normal(size=(4, X.shape[1]))
+    size = np.abs(Y).max()
     forecasts = model.fit(hierarchy, Y, X, base=base).reconcile(base)
     coherent = hierarchy.aggregate(base[:, hierarchy.bottom])
     moved = model.reconcile(coherent) - coherent

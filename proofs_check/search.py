@@ -20,7 +20,22 @@ _LEAST_CONTROL_EXAMPLES = 500  # a control's search ends at its first counterexa
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`worst` is the largest residual met. A counterexample comes shrunk, with the backend that it is for."""
+    """What `verify` found.
+
+    Attributes
+    ----------
+    passed : bool
+    cases : int
+    worst : float
+        The largest residual met.
+    counterexample, backend
+        The shrunk `Case` and the backend that it is for, or None.
+
+    Examples
+    --------
+    >>> verify(Claim("Never", lambda case, backend: 1.0, ("numpy",)), examples=1).backend
+    'numpy'
+    """
 
     claim: Claim
     cases: int
@@ -49,7 +64,25 @@ def counterexample(
 
 
 def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
-    """Try `examples` cases on each backend, and stop at the first counterexample. A solver's failure is one too."""
+    """Look for a counterexample to a claim, and shrink it. A solver's failure is one too.
+
+    Parameters
+    ----------
+    claim : Claim
+    examples : int
+        Cases to try on each backend.
+    seed : int
+
+    Returns
+    -------
+    Outcome
+
+    Examples
+    --------
+    >>> from recon_opt.proofs_check import CLAIMS
+    >>> verify(CLAIMS["a-top-down"], examples=3).passed
+    True
+    """
     residuals: list[float] = []
     for backend in claim.backends:
 

@@ -16,7 +16,22 @@ _SEEDS = st.integers(0, 2**32 - 1)
 
 @st.composite
 def trees(draw: st.DrawFn, max_series: int = 12) -> Hierarchy:
-    """Unbalanced, with only children, and with rows in any order."""
+    """Draw trees: unbalanced, with only children, and with rows in any order.
+
+    Parameters
+    ----------
+    max_series : int
+
+    Returns
+    -------
+    strategy of Hierarchy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(trees(), lambda tree: True).n_series
+    2
+    """
     parents = [draw(st.integers(0, node)) for node in range(draw(st.integers(1, max_series - 1)))]
     below = np.eye(len(parents) + 1)
     for node, parent in reversed(list(enumerate(parents, start=1))):
@@ -27,7 +42,18 @@ def trees(draw: st.DrawFn, max_series: int = 12) -> Hierarchy:
 
 @st.composite
 def crossed_groups(draw: st.DrawFn) -> Hierarchy:
-    """Crossed and nested keys, with some combinations absent."""
+    """Draw crossed and nested keys, with some combinations absent.
+
+    Returns
+    -------
+    strategy of Hierarchy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(crossed_groups(), lambda groups: True).n_bottom
+    2
+    """
     cells = st.tuples(st.sampled_from("AB"), st.sampled_from("xy"), st.sampled_from("12"))
     keys = pd.DataFrame(draw(st.lists(cells, min_size=2, max_size=5, unique=True)), columns=["a", "b", "c"])
     return Hierarchy.from_keys(keys, draw(st.sampled_from(["a * b", "a/b * c"])))
@@ -35,32 +61,92 @@ def crossed_groups(draw: st.DrawFn) -> Hierarchy:
 
 @st.composite
 def temporal_hierarchies(draw: st.DrawFn) -> Hierarchy:
-    """The periods of one cycle and their sums, which overlap when the season is 6."""
+    """Draw the periods of one cycle and their sums, which overlap when the season is 6.
+
+    Returns
+    -------
+    strategy of Hierarchy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(temporal_hierarchies(), lambda cycle: True).n_series
+    3
+    """
     season = draw(st.sampled_from([2, 3, 4, 6]))
     return Hierarchy.from_summing_matrix(temporal_summing_matrix(season, checked_orders(season, None)))
 
 
 @st.composite
 def signed_constraints(draw: st.DrawFn) -> Hierarchy:
-    """Any linear constraints, one of them redundant."""
+    """Draw any linear constraints, one of them redundant.
+
+    Returns
+    -------
+    strategy of Hierarchy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(signed_constraints(), lambda constraints: True).n_series
+    2
+    """
     m = draw(st.integers(2, 8))
     A = np.random.default_rng(draw(_SEEDS)).integers(-3, 4, (draw(st.integers(1, m - 1)), m))
     return Hierarchy.from_constraints(np.vstack([A, A.sum(axis=0)]))
 
 
 def hierarchies() -> st.SearchStrategy[Hierarchy]:
-    """Any of the four kinds."""
+    """Draw trees, crossed groups, temporal hierarchies and signed constraints.
+
+    Returns
+    -------
+    strategy of Hierarchy
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(hierarchies(), lambda each: True).n_series
+    2
+    """
     return st.one_of(trees(), crossed_groups(), temporal_hierarchies(), signed_constraints())
 
 
 def scalings() -> st.SearchStrategy[float]:
-    """Units from 1e-8 to 1e8."""
+    """Draw units from 1e-8 to 1e8.
+
+    Returns
+    -------
+    strategy of float
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(scalings(), lambda unit: unit > 50)
+    100.0
+    """
     return st.integers(-8, 8).map(lambda power: 10.0**power)
 
 
 @st.composite
 def coherent_data(draw: st.DrawFn, hierarchy: Hierarchy, periods: int) -> Array:
-    """periods × m values that add up, about zero or about a mean. Series may differ in size by up to 1e4."""
+    """Draw values that add up, about zero or about a mean. Series may differ in size by up to 1e4.
+
+    Parameters
+    ----------
+    hierarchy : Hierarchy
+    periods : int
+
+    Returns
+    -------
+    strategy of ndarray of shape (periods, m)
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(coherent_data(hierarchy, 5), lambda values: True).shape
+    (5, 3)
+    """
     random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
     bottom = random.normal(draw(st.sampled_from([0, 5])), 1, (periods, hierarchy.n_bottom))
     return hierarchy.aggregate(bottom * 10 ** random.uniform(-spread, spread, hierarchy.n_bottom))
@@ -68,7 +154,23 @@ def coherent_data(draw: st.DrawFn, hierarchy: Hierarchy, periods: int) -> Array:
 
 @st.composite
 def regressors(draw: st.DrawFn, actual: Array, max_columns: int = 14) -> Array:
-    """Noisy mixtures of the actuals. They may outnumber the periods, be collinear, repeat or be constant."""
+    """Draw noisy mixtures of the actuals. They may outnumber the periods, be collinear, repeat or be constant.
+
+    Parameters
+    ----------
+    actual : ndarray of shape (T, m)
+    max_columns : int
+
+    Returns
+    -------
+    strategy of ndarray of shape (T, k)
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(regressors(actual), lambda X: True).shape
+    (60, 1)
+    """
     random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
     (T, m), k = actual.shape, draw(st.integers(1, max_columns))
     signal = actual / np.where(actual.any(axis=0), np.abs(actual).max(axis=0), 1.0)
@@ -85,7 +187,18 @@ def regressors(draw: st.DrawFn, actual: Array, max_columns: int = 14) -> Array:
 
 @st.composite
 def histories(draw: st.DrawFn) -> History:
-    """A hierarchy, coherent actuals and any regressors, each of the two in its own units."""
+    """Draw a hierarchy, coherent actuals and any regressors, each of the two in its own units.
+
+    Returns
+    -------
+    strategy of (Hierarchy, ndarray of shape (T, m), ndarray of shape (T, k))
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(histories(), lambda history: True)[1].shape
+    (4, 2)
+    """
     hierarchy = draw(hierarchies())
     actual = draw(coherent_data(hierarchy, draw(st.integers(4, 20))))
     return hierarchy, actual * draw(scalings()), draw(regressors(actual)) * draw(scalings())
@@ -93,7 +206,23 @@ def histories(draw: st.DrawFn) -> History:
 
 @st.composite
 def forecast_histories(draw: st.DrawFn, units: st.SearchStrategy[float] | None = None) -> History:
-    """A hierarchy, coherent actuals, and a forecast of each series with heavy-tailed errors. T exceeds m."""
+    """Draw a hierarchy, coherent actuals, and a forecast of each series with heavy-tailed errors. T exceeds m.
+
+    Parameters
+    ----------
+    units : strategy of float, optional
+        By default `scalings()`.
+
+    Returns
+    -------
+    strategy of (Hierarchy, ndarray of shape (T, m), ndarray of shape (T, m))
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(forecast_histories(), lambda history: True)[2].shape
+    (8, 2)
+    """
     hierarchy, random = draw(hierarchies()), np.random.default_rng(draw(_SEEDS))
     T, unit = hierarchy.n_series + draw(st.integers(6, 20)), draw(scalings() if units is None else units)
     actual = hierarchy.aggregate(random.normal(5, 2, (T, hierarchy.n_bottom)))
@@ -104,7 +233,24 @@ def forecast_histories(draw: st.DrawFn, units: st.SearchStrategy[float] | None =
 def whole_histories(
     draw: st.DrawFn, square: bool = False, among: st.SearchStrategy[Hierarchy] | None = None
 ) -> History:
-    """Small whole numbers, which shrink to cases that can be checked by hand. `square` gives m regressors."""
+    """Draw histories of small whole numbers, which shrink to cases that can be checked by hand.
+
+    Parameters
+    ----------
+    square : bool
+        Whether there are m regressors.
+    among : strategy of Hierarchy, optional
+
+    Returns
+    -------
+    strategy of (Hierarchy, ndarray of shape (T, m), ndarray of shape (T, k))
+
+    Examples
+    --------
+    >>> from hypothesis import find
+    >>> find(whole_histories(), lambda history: True)[2].shape
+    (2, 1)
+    """
     hierarchy = draw(hierarchies().filter(lambda each: each.n_series <= 8) if among is None else among)
     k = hierarchy.n_series if square else draw(st.integers(1, 4))
     T = k + draw(st.integers(1, 4))

@@ -1,32 +1,57 @@
-"""Reconcile hierarchical forecasts by convex optimisation, with fast certified solvers."""
+"""Reconcile hierarchical forecasts by convex optimisation, with fast certified solvers.
+
+The examples in the docstrings share a small problem. `hierarchy` is Total = A + B. `actual` and `fitted` are arrays of
+60 periods × 3 series, and `base` holds the base forecasts of 2 more periods:
+
+>>> hierarchy = Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]], ["Total", "A", "B"])
+>>> random = np.random.default_rng(0)
+>>> values = hierarchy.aggregate(random.normal(10, 3, (62, 2)))
+>>> forecasts = values + random.normal(0, 1, values.shape)
+>>> actual, fitted, base = values[:60], forecasts[:60], forecasts[60:]
+"""
 
 from .adapter import ReconOpt
+from .core.reconciler import Reconciler
 from .data.base_forecasts import forecast_base
+from .data.history import History
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
 from .evaluation.comparison import compare_backends
-from .fitting.storage import load
+from .evaluation.scores import Backtest
+from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .reconcilers.auto import Auto
+from .reconcilers.combination import Combination
 from .reconcilers.erm import ERM
+from .reconcilers.formula import Formula
 from .reconcilers.icomb import IComb
+from .reconcilers.level_conditional import LevelConditional
+from .reconcilers.loaded import load
 from .reconcilers.mint import MinT
 from .reconcilers.mint_regression import MinTRegression
 from .reconcilers.prototype import Prototype
+from .reconcilers.reduced_rank import ReducedRank
 from .reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from .reconcilers.sparse_g import SparseG
+from .reconcilers.tuned import Tuned
 from .solvers import register_backend
-from .tables.jobs import reconcile_table
-from .tables.writing import write_table
-
-__version__ = "0.1.0"
+from .tables import reconcile_table, write_table
+from .uncertainty import Intervals
+from .version import __version__ as __version__
 
 __all__ = [
     "ERM",
     "Auto",
+    "Backtest",
     "BottomUp",
+    "Combination",
+    "FittedMap",
+    "Formula",
     "Hierarchy",
+    "History",
     "IComb",
+    "Intervals",
+    "LevelConditional",
     "MiddleOut",
     "MinT",
     "MinTRegression",
@@ -34,8 +59,11 @@ __all__ = [
     "ReconError",
     "ReconOpt",
     "ReconWarning",
+    "Reconciler",
+    "ReducedRank",
     "SparseG",
     "TopDown",
+    "Tuned",
     "backtest",
     "compare_backends",
     "forecast_base",

@@ -1,47 +1,60 @@
 """Use a reconciler inside hierarchicalforecast's `HierarchicalReconciliation`."""
 
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .bounds import Demands
-from .core.reconciler import Reconciler, configured
+from .bounds import Bounds
+from .core.reconciler import Reconciler, require_reconciler
 from .errors import DataError, OptionError, require_choice
 from .hierarchy import Hierarchy
 from .solvers.numerics.maps import Array
-from .uncertainty import checked_levels
+from .uncertainty import Intervals
 
 _INTERVALS = {"normality": "gaussian", "bootstrap": "bootstrap", "conformal": "conformal"}
 
 
 class ReconOpt:
-    """`HierarchicalReconciliation([ReconOpt(IComb())])`. Its arrays are series × time, in the order of `S_df`.
+    """Wrap a reconciler for hierarchicalforecast: `HierarchicalReconciliation([ReconOpt(IComb())])`.
+
+    That library's arrays are series × time, in the order of `S_df`.
 
     Parameters
     ----------
-    model : any reconciler. A copy is fitted for each model column; `model_` is the last.
-    name : for the result's columns. By default it is made from the model's options.
-    missing : as in `fit`.
-    limits : as in `reconcile`. That library passes no names, so a series is named by its row number in `S_df`.
+    model : Reconciler
+        A copy is fitted for each model column; `model_` is the last.
+    name : str, optional
+        For the result's columns. By default it is made from the model's options.
+    missing : str, optional
+        As in `Reconciler.fit`.
+    **bounds
+        As in `Reconciler.reconcile`. That library passes no names, so a series is named by its row number in `S_df`.
+
+    Examples
+    --------
+    >>> ReconOpt(MinT("ols"))(S=hierarchy.S, y_hat=np.array([[12.0], [4.0], [5.0]]))["mean"].ravel()
+    array([11.,  5.,  6.])
     """
 
     is_sparse_method = True
     fitted = False
 
-    def __init__(self, model: Reconciler, name: str | None = None, missing: str | None = None, **limits: Any) -> None:
-        if not isinstance(model, Reconciler):
-            raise OptionError(f"ReconOpt takes a reconciler such as IComb(), not {model!r}.")
-        Demands.of(limits)
-        self.model, self.missing, self.limits = model, missing, limits
-        self.insample = model._learns
-        self._init_params = {"model": name} if name else {"model": type(model).__name__, **_options(model, limits)}
+    def __init__(self, model: Reconciler, name: str | None = None, missing: str | None = None, **bounds: Any) -> None:
+        require_reconciler(model, "The first argument of ReconOpt")
+        Bounds.of(bounds)
+        self.model = model
+        self.missing = missing
+        self.limits = bounds
+        self.insample = model.learns
+        self._init_params = {"model": name} if name else _column_label(model, bounds)
         self.sampler: tuple[Array, str, int] | None = None
         self._last_fitted: Array | None = None
 
     def fit_predict(
         self,
-        S: Any,
+        S: Array | sparse.sparray,
         y_hat: Array,
         y_insample: Array | None = None,
         y_hat_insample: Array | None = None,
@@ -50,18 +63,26 @@ class ReconOpt:
         intervals_method: str | None = None,
         seed: int | None = None,
     ) -> dict[str, Array]:
-        """The library reads these argument names to decide what to pass."""
+        """Fit and reconcile. That library reads these argument names to decide what to pass.
+
+        Returns
+        -------
+        dict
+            "mean", series × horizon; and with `level`, "quantiles", series × horizon × 2 levels.
+        """
         hierarchy = Hierarchy.from_summing_matrix(S)
         if tags:
-            hierarchy = replace(hierarchy, _levels=dict(sorted(tags.items(), key=lambda tag: len(tag[1]))))
-        actual, fitted = (None if values is None else np.transpose(values) for values in (y_insample, y_hat_insample))
+            hierarchy = hierarchy.with_levels(dict(sorted(tags.items(), key=lambda tag: len(tag[1]))))
+        actual = None if y_insample is None else np.transpose(y_insample)
+        fitted = None if y_hat_insample is None else np.transpose(y_hat_insample)
         base = np.transpose(y_hat)
-        model = self.model_ = configured(self.model).fit(hierarchy, actual, fitted, base=base, missing=self.missing)
+        model = self.model_ = self.model.clone().fit(hierarchy, actual, fitted, base=base, missing=self.missing)
         self.fitted = True
         if level is None:
             return {"mean": model.reconcile(base, **self.limits).T}
         require_choice("intervals_method", intervals_method or "normality", _INTERVALS)
-        method, levels = _INTERVALS[intervals_method or "normality"], checked_levels(level)
+        method = _INTERVALS[intervals_method or "normality"]
+        levels = Intervals.checked_levels(level)
         found = model.intervals(base, levels, method, seed=seed or 0, **self.limits)
         self.sampler = base, "gaussian" if method == "gaussian" else "bootstrap", seed or 0
         quantiles = [*(found.lower[each] for each in levels[::-1]), *(found.upper[each] for each in levels)]
@@ -69,7 +90,8 @@ class ReconOpt:
 
     def __call__(self, **arguments: Any) -> dict[str, Array]:
         # For a model column that Y_df lacks, the library passes the previous column's fitted values again.
-        fitted, last = arguments.get("y_hat_insample"), self._last_fitted
+        fitted = arguments.get("y_hat_insample")
+        last = self._last_fitted
         self._last_fitted = fitted
         if fitted is not None and fitted is last:
             if arguments.get("level") is not None:
@@ -78,19 +100,27 @@ class ReconOpt:
         return self.fit_predict(**arguments)
 
     def sample(self, num_samples: int) -> Array:
-        """series × horizon × samples."""
+        """Draw sample paths about the last forecasts.
+
+        Returns
+        -------
+        ndarray of shape (series, horizon, num_samples)
+        """
         if self.sampler is None:
             raise OptionError("Samples follow a call with level=.")
         base, method, seed = self.sampler
         return self.model_.sample(base, num_samples, method, seed=seed, **self.limits).T
 
 
-def _options(model: Any, limits: dict[str, Any]) -> dict[str, Any]:
-    given = {field.name: (getattr(model, field.name), field.default) for field in fields(model)}
-    changed = {
-        name: value for name, (value, default) in given.items() if type(value) is not type(default) or value != default
-    }
-    return {
+def _column_label(model: Reconciler, bounds: dict[str, Any]) -> dict[str, object]:
+    """What that library names the result's columns after."""
+    changed = model.changed_params()
+    if any("__" in name and not name.startswith("anchor__") for name in model.get_params()):
+        changed = {"model": repr(model)}  # its parts tell it from another of its class
+    elif is_dataclass(model):
+        order = {field.name: place for place, field in enumerate(fields(model))}
+        changed = dict(sorted(changed.items(), key=lambda item: order.get(item[0], len(order))))
+    return {"model": type(model).__name__} | {
         name: value if value is None or np.isscalar(value) else getattr(value, "__name__", "given")
-        for name, value in (changed | limits).items()
+        for name, value in (changed | bounds).items()
     }

@@ -3,13 +3,19 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .errors import DataError, listing
-from .solvers.numerics.maps import Array
+from .solvers.numerics.maps import Array, Indices
+
+# Periods × series: an array, or a pandas or polars frame. All of them convert to arrays.
+Values: TypeAlias = ArrayLike
+# Values of the kind that the caller gave, which only the caller knows.
+SameKind: TypeAlias = Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +32,13 @@ class Table:
     def label(self, row: int) -> str:
         return f"row {row}" if self.index is None else str(self.index[row]).removesuffix(" 00:00:00")
 
-    def take(self, rows: np.ndarray) -> "Table":
-        if np.array_equal(rows, np.arange(len(self.values))):
-            return self
-        return Table(self.values[rows], self.columns, None if self.index is None else self.index[rows])
+    def take(self, rows: Indices) -> "Table":
+        """Those rows. Consecutive ones are not copied."""
+        is_run = len(rows) and rows[0] >= 0 and (np.diff(rows) == 1).all()
+        chosen = slice(rows[0], rows[-1] + 1) if is_run else rows
+        return Table(self.values[chosen], self.columns, None if self.index is None else self.index[chosen])
 
-    def time_order(self) -> np.ndarray:
+    def time_order(self) -> Indices:
         """The rows from first to last: by date if they have dates, and otherwise as given."""
         if isinstance(self.index, pd.DatetimeIndex | pd.PeriodIndex):
             return self.index.argsort(kind="stable")
@@ -98,7 +105,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
     return table
 
 
-def like(data: Any, values: Array, names: list[str]) -> Any:
+def like(data: Any, values: Array, names: list[str]) -> SameKind:
     """`values` in the kind that `data` came in, and in its column order where it has the same series."""
     if is_polars(data):
         result, time = like(as_pandas(data), values, names), _polars_time(data)
@@ -174,8 +181,8 @@ def _positions(labels: list[str], names: Sequence[str], what: str) -> list[int]:
     missing = [repr(name) for name in names if name not in position]
     unknown = [repr(label) for label in labels if label not in known]
     if missing or unknown:
-        problems = [f"lack the series {listing(missing)}"] * bool(missing)
-        problems += [f"have the unknown series {listing(unknown)}"] * bool(unknown)
+        faults = {"lack the series": missing, "have the unknown series": unknown}
+        problems = [f"{fault} {listing(series)}" for fault, series in faults.items() if series]
         raise DataError(f"The {what} {' and '.join(problems)}. Data frames are matched by label.")
     return [position[name] for name in names]
 

@@ -1,21 +1,10 @@
 """Check a reconciler's options."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from .errors import HierarchyError, OptionError
-from .hierarchy import Hierarchy
-
-
-def require_hierarchy(hierarchy: object) -> Hierarchy:
-    if not isinstance(hierarchy, Hierarchy):
-        raise HierarchyError(
-            f"The first argument must be a Hierarchy, not {type(hierarchy).__name__}. "
-            "Build one with Hierarchy.from_keys, from_summing_matrix or from_constraints."
-        )
-    return hierarchy
+from .errors import OptionError
 
 
 def require_number(option: str, value: object, low: float, high: float, wanted: str) -> float:
@@ -34,13 +23,17 @@ def require_tolerance(tol: object) -> float:
     return require_number("tol", tol, 1e-300, 0.5, "a small positive number such as 1e-6")
 
 
+def require_decay(decay: object) -> float:
+    return require_number("decay", decay, 1e-3, 1, "a number above 0 and at most 1, such as 0.97")
+
+
 def require_flag(option: str, value: object) -> bool:
     if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
         raise OptionError(f"{option} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def is_word(value: Any, word: str) -> bool:
+def is_word(value: object, word: str) -> bool:
     return isinstance(value, str) and value == word
 
 

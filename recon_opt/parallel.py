@@ -1,27 +1,53 @@
-"""Run independent calls on several cores."""
+"""Run independent calls on several cores, and report their progress."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from pickle import PicklingError
-from typing import Any
+from typing import TypeVar
+
+import numpy as np
+
+from .errors import OptionError
+from .solvers.numerics.memory import free_bytes
+
+Progress = Callable[[int, int], None]  # called with the tasks done, and the tasks in all
+Result = TypeVar("Result")
+
+
+def count_workers(n_jobs: int, tasks: int, bytes_per_task: float) -> int:
+    """As many as were asked for, or as there are tasks, or as fit in memory."""
+    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+        raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
+    if n_jobs == 1 or tasks <= 1:
+        return 1
+    from joblib import effective_n_jobs
+
+    return max(1, min(effective_n_jobs(int(n_jobs)), tasks, int(free_bytes() / bytes_per_task)))
 
 
 def as_finished(
-    work: Callable[..., Any], calls: Sequence[tuple[Any, ...]], workers: int, threads: bool = False
-) -> Iterator[tuple[int, Any]]:
+    work: Callable[..., Result], calls: Sequence[tuple[object, ...]], workers: int, threads: bool = False
+) -> Iterator[tuple[int, Result]]:
     """Each call's position and result. What other processes cannot run, such as a function from a module that they
     cannot import, is run in this one."""
-    from joblib import Parallel, delayed
-
     left = set(range(len(calls)))
-    run = Parallel(workers, prefer="threads" if threads else "processes", return_as="generator_unordered")
-    try:
-        for position, result in run(delayed(_numbered)(i, work, call) for i, call in enumerate(calls)):
-            left.remove(position)
-            yield position, result
-    except (BrokenProcessPool, PicklingError):
-        yield from (_numbered(i, work, calls[i]) for i in sorted(left))
+    if workers > 1:
+        from joblib import Parallel, delayed
+
+        run = Parallel(workers, prefer="threads" if threads else "processes", return_as="generator_unordered")
+        with suppress(BrokenProcessPool, PicklingError):
+            for position, result in run(delayed(_numbered)(i, work, call) for i, call in enumerate(calls)):
+                left.remove(position)
+                yield position, result
+    for position in sorted(left):
+        yield _numbered(position, work, calls[position])
 
 
-def _numbered(position: int, work: Callable[..., Any], call: tuple[Any, ...]) -> tuple[int, Any]:
+def _numbered(position: int, work: Callable[..., Result], call: tuple[object, ...]) -> tuple[int, Result]:
     return position, work(*call)
+
+
+def part_of(progress: Progress | None, part: int, parts: int) -> Progress | None:
+    """Report one of several equal parts of a job as progress of the whole."""
+    return progress and (lambda done, total: progress(part * total + done, parts * total))

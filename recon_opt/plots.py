@@ -1,21 +1,27 @@
 """Plots. Each returns a matplotlib `Figure`, which needs no screen: call its `savefig`, or show it in a notebook."""
 
 from collections.abc import Sequence
-from typing import Any
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .arrays import as_table
+from .arrays import Values, as_table
 from .core.reconciler import Reconciler
 from .errors import OptionError, import_extra, require_choice
 from .evaluation.scores import Backtest
+from .files import replacing
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .hierarchy.actuals import read_actuals
 from .uncertainty import Intervals
 
-__all__ = ["coefficient_path", "forecasts", "prial", "series_kept", "validation_curve", "weights"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["coefficient_path", "forecasts", "prial", "save", "series_kept", "validation_curve", "weights"]
 
 _MOST_LABELS = 56
 _MOST_NAMED_LINES = 10
@@ -50,8 +56,25 @@ def _style(number: int) -> dict[str, str]:
     return {"color": f"C{number % 10}", "linestyle": ("-", "--", ":")[number // 10 % 3]}
 
 
-def prial(result: Backtest, methods: Sequence[str] | None = None) -> Any:
-    """PRIAL by horizon, with a panel for each level. Below zero is better than the base forecasts."""
+def prial(result: Backtest, methods: Sequence[str] | None = None) -> "Figure":
+    """Draw PRIAL by horizon, with a panel for each level. Below zero is better than the base forecasts.
+
+    Parameters
+    ----------
+    result : Backtest
+    methods : list of str, optional
+        By default, all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> result = backtest(hierarchy, actual, {"MinT": MinT()}, horizon=2, base="seasonal_naive", n_jobs=1)
+    >>> len(prial(result).axes)
+    3
+    """
     table, steps = result.prial(), np.arange(1, result.actual.shape[1] + 1)
     known, levels = list(table.index.unique("method")), table.index.unique("level")
     figure, axes = _figure(len(levels))
@@ -69,8 +92,25 @@ def prial(result: Backtest, methods: Sequence[str] | None = None) -> Any:
     return figure
 
 
-def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> Any:
-    """The density over origins of the number of series kept; by default, for the methods where it varies."""
+def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> "Figure":
+    """Draw the density over origins of the number of series kept.
+
+    Parameters
+    ----------
+    result : Backtest
+    methods : list of str, optional
+        By default, those for which it varies.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> result = backtest(hierarchy, actual, {"MinT": MinT()}, horizon=2, base="seasonal_naive", n_jobs=1)
+    >>> series_kept(result, ["MinT"]).axes[0].get_xlabel()
+    'Series kept'
+    """
     from scipy.stats import gaussian_kde
 
     kept = {str(name): counts.to_numpy() for name, counts in result.fits.kept.groupby("method", sort=False)}
@@ -95,26 +135,71 @@ def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> Any:
     return figure
 
 
-def validation_curve(model: Reconciler) -> Any:
-    """The validation error along the grid, with one standard error either side, and the λ chosen."""
-    fitted = model._fitted.maps[0]
-    if (curve := fitted.validation) is None:
-        raise OptionError(f'{model!r} has no validation curve. Fit a method with lam="cv".')
+def validation_curve(model: Reconciler, parameter: str | None = None) -> "Figure":
+    """Draw the validation error along one parameter, with a standard error either side and the value chosen.
+
+    Parameters
+    ----------
+    model : Reconciler
+        Fitted, with something tuned.
+    parameter : str, optional
+        By default λ, or else the first that was tuned. The others are at their chosen values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> validation_curve(IComb().fit(hierarchy, actual, fitted)).axes[0].get_xlabel()
+    'λ'
+    """
+    fitted_map = model.maps_[0]
+    if fitted_map.validation is None:
+        raise OptionError(f'{model!r} has no validation curve. Fit a method with lam="cv" or tune=.')
+    names = list(fitted_map.validation.candidates[0])
+    curves = {name: fitted_map.validation.along(name, fitted_map.params) for name in names}
+    parameter = parameter or next((name for name in names if len(curves[name].scores) > 1), names[0])
+    require_choice("parameter", parameter, names)
+    curve = curves[parameter]
+    chosen = fitted_map.params[parameter]
+    values = [candidate[parameter] for candidate in curve.candidates]
+    if not all(isinstance(value, Real) for value in values):
+        values = [_text(value) for value in values]
+        chosen = _text(chosen)
+
     figure, (axes,) = _figure()
-    axes.plot(curve.lams, curve.scores)
-    axes.fill_between(curve.lams, curve.scores - curve.standard_errors, curve.scores + curve.standard_errors, alpha=0.2)
-    axes.axvline(fitted.lam, color="black", linestyle="--", linewidth=0.8)
-    if curve.lams.all():
+    axes.plot(values, curve.scores, marker="" if parameter == "lam" else "o")
+    axes.fill_between(values, curve.scores - curve.standard_errors, curve.scores + curve.standard_errors, alpha=0.2)
+    axes.axvline(chosen, color="black", linestyle="--", linewidth=0.8)
+    if parameter == "lam" and (curve.lams > 0).all():
         axes.set_xscale("log")
-    elif curve.lams.any():  # sparse-G's grid ends at zero
+    elif parameter == "lam" and (curve.lams >= 0).all() and curve.lams.any():  # sparse-G's grid ends at zero
         axes.set_xscale("symlog", linthresh=curve.lams[curve.lams > 0].min())
-    axes.set(xlabel="λ", ylabel="Validation MSE", title=f"Chosen: λ = {fitted.lam:.3g}")
+    label = "λ" if parameter == "lam" else _text(parameter)
+    shown = chosen if isinstance(chosen, str) else f"{chosen:.3g}"
+    axes.set(xlabel=label, ylabel="Validation MSE", title=f"Chosen: {label} = {shown}")
     axes.set_yscale("log" if curve.scores.max() > 5 * curve.scores.min() > 0 else "linear")
     return figure
 
 
-def coefficient_path(path: Sequence[FittedMap]) -> Any:
-    """The norm of each input's row of B along `model.path(...)`. The ten largest on average are named."""
+def coefficient_path(path: Sequence[FittedMap]) -> "Figure":
+    """Draw the norm of each of the k rows of B along a path. The ten largest on average are named.
+
+    Parameters
+    ----------
+    path : list of FittedMap
+        From `model.path(...)`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> len(coefficient_path(IComb("lasso").path(hierarchy, actual, fitted)).axes[0].lines)
+    3
+    """
     norms = np.array([np.linalg.norm(point.linear.dense(), axis=1) for point in path])
     lams, order = (
         [point.lam for point in path],
@@ -133,9 +218,24 @@ def coefficient_path(path: Sequence[FittedMap]) -> Any:
     return figure
 
 
-def weights(model: Reconciler) -> Any:
-    """A heat map of `coef_`, for the inputs that are kept. Colours saturate at the 99th percentile."""
-    fitted, names = model._fitted.maps[0], model._fitted.hierarchy.names
+def weights(model: Reconciler) -> "Figure":
+    """Draw a heat map of the k × m `coef_`, for the inputs that are kept. Colours saturate at the 99th percentile.
+
+    Parameters
+    ----------
+    model : Reconciler
+        Fitted.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> weights(MinT("ols").fit(hierarchy)).axes[0].get_ylabel()
+    'Base forecast'
+    """
+    fitted, names = model.maps_[0], model.hierarchy_.names
     kept = fitted.linear.used_inputs()
     if not len(kept):
         raise OptionError(f"{model!r} keeps no input, so it has no weights to show. Use a smaller lam.")
@@ -151,11 +251,32 @@ def weights(model: Reconciler) -> Any:
 
 
 def forecasts(
-    hierarchy: Hierarchy, base: Any, reconciled: Any, actual: Any = None, series: Sequence[str] | None = None
-) -> Any:
-    """Base against reconciled forecasts, after the history. Give `Intervals` as `reconciled` for a fan chart.
+    hierarchy: Hierarchy,
+    base: Values,
+    reconciled: Values | Intervals,
+    actual: Values | None = None,
+    series: Sequence[str] | None = None,
+) -> "Figure":
+    """Draw base against reconciled forecasts, after the history.
 
-    `series` are by default the first of each level, up to six.
+    Parameters
+    ----------
+    hierarchy : Hierarchy
+    base : array or data frame of shape (horizon, m)
+    reconciled : the same, or Intervals for a fan chart
+    actual : array or data frame of shape (T, m), optional
+    series : list of str, optional
+        By default the first of each level, up to six.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from recon_opt import plots
+    >>> len(plots.forecasts(hierarchy, base, MinT("ols").fit(hierarchy).reconcile(base), actual).axes)
+    2
     """
     names, fan = hierarchy.names, reconciled if isinstance(reconciled, Intervals) else None
 
@@ -163,13 +284,14 @@ def forecasts(
         table = as_table(values[names] if isinstance(values, pd.DataFrame) else values, "forecasts", names)
         return table.take(table.time_order())
 
-    base, centre = ordered(base), ordered(fan.forecast if fan else reconciled)
+    centre = ordered(fan.forecast if fan else reconciled)
+    given = ordered(base)
     past = None if actual is None else read_actuals(hierarchy, actual, "unknown")
-    past = None if past is None else past.take(past.time_order()[-max(3 * len(base.values), 24) :])
+    past = None if past is None else past.take(past.time_order()[-max(3 * len(given.values), 24) :])
     dated = all(
-        isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) for table in (base, past) if table is not None
+        isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex) for table in (given, past) if table is not None
     )
-    ahead = _dates(base.index) if dated else np.arange(1, len(base.values) + 1)
+    ahead = _dates(given.index) if dated else np.arange(1, len(given.values) + 1)
     chosen = list(series or [names[members[0]] for members in hierarchy.levels.values()][:6])
     (figure, axes), lines = _figure(len(chosen)), {}
     for name, panel in zip(chosen, axes, strict=True):
@@ -179,7 +301,7 @@ def forecasts(
             (lines["Actual"],) = panel.plot(
                 _dates(past.index) if dated else np.arange(1 - len(past.values), 1), past.values[:, i], "k", linewidth=1
             )
-        (lines["Base"],) = panel.plot(ahead, base.values[:, i], "--", color="C1", marker=".")
+        (lines["Base"],) = panel.plot(ahead, given.values[:, i], "--", color="C1", marker=".")
         (lines["Reconciled"],) = panel.plot(ahead, centre.values[:, i], color="C0", marker=".")
         for rank, level in enumerate(sorted(fan.lower, reverse=True) if fan else []):
             ends = (ordered(side[level]).values[:, i] for side in (fan.lower, fan.upper))  # type: ignore[union-attr]
@@ -194,6 +316,27 @@ def forecasts(
             panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
     _legend(figure, lines)
     return figure
+
+
+def save(figure: "Figure", path: str | Path) -> None:
+    """Write a figure, whole or not at all.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+    path : str or Path
+        Its ending gives the format, such as .png, .svg or .pdf.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> save(weights(MinT("ols").fit(hierarchy)), "weights.png")
+    """
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix.lower()[1:], dpi=120)
 
 
 def _dates(index: Any) -> Any:

@@ -8,13 +8,30 @@ import pandas as pd
 from .hierarchy import Hierarchy
 from .solvers.numerics.maps import Array
 
+__all__ = ["Simulation", "simulate"]
+
 _SEASON = 12
 _WARM_UP = 2 * _SEASON
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Actuals and one-step base forecasts, periods × series. `training` marks the rows that models saw."""
+    """A simulated hierarchy with its data.
+
+    Attributes
+    ----------
+    hierarchy : Hierarchy
+    actual, forecasts : DataFrame of shape (periods, m)
+        The forecasts are one step ahead.
+    training, held_out : slice
+        The rows that the base models saw, and the rest.
+
+    Examples
+    --------
+    >>> data = simulate()
+    >>> data.actual[data.training].shape
+    (120, 53)
+    """
 
     hierarchy: Hierarchy
     actual: pd.DataFrame
@@ -24,10 +41,25 @@ class Simulation:
 
 
 def simulate(seed: int = 0, training: int = 120, held_out: int = 60) -> Simulation:
-    """Sales of 36 stores in 12 cities and 4 regions.
+    """Simulate the monthly sales of 36 stores in 12 cities and 4 regions.
 
     Stores differ in size and season, and all feel one business cycle, which reaches each region a month after
     the last. Every series is forecast from its own past only, so the others' forecasts hold news for it.
+
+    Parameters
+    ----------
+    seed : int
+    training, held_out : int
+        Numbers of months.
+
+    Returns
+    -------
+    Simulation
+
+    Examples
+    --------
+    >>> simulate(training=48, held_out=12).forecasts.shape
+    (60, 53)
     """
     random, periods = np.random.default_rng(seed), _WARM_UP + training + held_out
     regions = ["East", "North", "South", "West"]

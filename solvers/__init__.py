@@ -1,5 +1,6 @@
 """The mathematics: arrays in, a certified solution out. No labels, and no imports from the rest."""
 
+from .numerics.maps import product_of
 from .problems import Covariance, MinTrace, PenalizedRegression
 from .registry import backends_for, register_backend
 from .solution import Report, Solution
@@ -12,6 +13,7 @@ __all__ = [
     "Report",
     "Solution",
     "backends_for",
+    "product_of",
     "register_backend",
     "solve",
     "solve_path",

@@ -1,6 +1,6 @@
 """The roots of the error and warning families, and the members that a solver can raise."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +8,16 @@ from contextvars import ContextVar
 
 
 class ReconError(Exception):
-    """Base class of every error that bad input can cause."""
+    """Base class of every error that bad input can cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     MinT().fit(hierarchy)
+    ... except ReconError as error:
+    ...     print(type(error).__name__)
+    DataError
+    """
 
 
 class OptionError(ReconError, ValueError):
@@ -23,12 +32,23 @@ class StatementError(ReconError, ValueError):
     """A user's statement is malformed, or not convex."""
 
 
+class NoMatrixError(OptionError, AttributeError):
+    """A map that is not linear has no `coef_`."""
+
+
 class TooLargeError(ReconError):
     """The request needs more memory than is free."""
 
 
 class ReconWarning(UserWarning):
-    """Base class of every warning."""
+    """Base class of every warning.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=ReconWarning):
+    ...     model = IComb(grid=[1e5, 1e4]).fit(hierarchy, actual, fitted)
+    """
 
 
 class ConvergenceWarning(ReconWarning):
@@ -54,7 +74,10 @@ def warn(message: str, category: type[ReconWarning]) -> None:
     if (found := _collected.get()) is not None:
         found.append((category.__name__, message))
         return
-    frame, level, package = sys._getframe(1), 2, __name__.partition(".")[0]
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
-        frame, level = frame.f_back, level + 1
+    package = __name__.partition(".")[0]
+    frame = inspect.currentframe()
+    level = 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

@@ -1,19 +1,22 @@
-"""One algorithm a file, and the choice among them."""
+"""Which backends solve which type of problem, and the choice among them."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from .backend import Backend, PathBackend
+from .bounds.active_set import ActiveBounds
+from .bounds.osqp import OsqpBounds
+from .bounds.rows import RowByRow
 from .errors import BackendError, OptionError
-from .general.certified import Outside
-from .general.cvxpy_solvers import SOLVERS, minimise
+from .general import units  # noqa: F401  (registers each problem's natural units)
+from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
+from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP
 from .general.scip import Scip
 from .general.stated import StatedSolver
 from .lasso.descent import CoordinateDescent
-from .lasso.entrywise import ActiveSet
+from .lasso.entrywise import EntrywiseActiveSet
 from .lasso.newton import Newton
 from .lasso.screening import ScreenedNewton
 from .least_squares.ridge_svd import RidgeSvd
@@ -21,81 +24,32 @@ from .least_squares.weights import Weighted
 from .mint.projection import SparseProjection
 from .problems import (
     EmpiricalLasso,
+    EntrywiseLasso,
+    MinTrace,
+    NearestFeasible,
     Parsimonious,
+    PathProblem,
+    PenalizedRegression,
     Problem,
     SelectionLasso,
     SelectionSubset,
     StatedRegression,
     SubsetRegression,
 )
-from .sparse_g.closed_forms import ScaledEmpiricalLasso, ScaledSelectionLasso
-from .sparse_g.newton import ScaleNewton
+from .sparse_g.closed_forms import EmpiricalLassoForm, SelectionLassoForm
+from .sparse_g.newton import SparseGNewton
 from .subsets.regressors import RegressorSubsets
-from .subsets.search import SubsetSearch
+from .subsets.search import searches
 from .subsets.series import SeriesSubsets
 
-_SEARCHES = ("auto", "enumeration", "local_search")
 
-
-def path_backend(problem: Problem, name: str = "auto") -> PathBackend:
-    return cast(PathBackend, choose_backend(problem, name))
-
-
-def _takes(solver: str, problem: Problem) -> bool:
-    return not isinstance(problem, StatedRegression) and problem.kind in SOLVERS[solver]
-
-
-# "auto" takes the first that accepts the problem.
-_BACKENDS: list[Backend] = [
-    SparseProjection(),
-    *map(Weighted, (RidgeSvd(), ScreenedNewton(), Newton(), CoordinateDescent())),
-    *(Weighted(SubsetSearch(name, (SubsetRegression,), RegressorSubsets, 2**10)) for name in _SEARCHES),
-    *(SubsetSearch(name, (SelectionSubset, Parsimonious), SeriesSubsets, 2**13) for name in _SEARCHES),
-    ScaleNewton(EmpiricalLasso, ScaledEmpiricalLasso),
-    ScaleNewton(SelectionLasso, ScaledSelectionLasso),
-    ActiveSet(),
-    *(Outside(solver, partial(minimise, solver), partial(_takes, solver), path_backend) for solver in SOLVERS),
-    *map(StatedSolver, reversed(SOLVERS)),
-    Weighted(Scip(SubsetRegression)),
-    Scip(SelectionSubset, Parsimonious),
-]
-_registered: dict[str, Backend] = {}
-
-
-def register_backend(name: str, solve: Callable[[Any], ArrayLike], accepts: Callable[[Any], bool]) -> None:
-    """Add a backend for the built-in problems, usable by name wherever one of ours is. Its answers are certified.
-
-    Parameters
-    ----------
-    name : registering it again replaces the backend.
-    solve : from a problem to its minimiser: B for IComb's problems, and G for MinT, ERM's lasso and sparse-G.
-    accepts : whether it can solve a given problem.
-    """
-    if _spelling(name) in {backend.name for backend in _BACKENDS}:
-        raise OptionError(f"{name!r} is a built-in backend. Choose another name.")
-    _registered[_spelling(name)] = Outside(
-        _spelling(name),
-        lambda problem: (solve(problem), 0),
-        lambda problem: not isinstance(problem, StatedRegression) and bool(accepts(problem)),
-        path_backend,
-        releases_gil=True,
-    )
-
-
-def is_registered(name: str) -> bool:
-    return _spelling(name) in _registered
-
-
-def backends_for(problem: Problem) -> list[str]:
-    """The names of the backends that accept the problem."""
-    return [backend.name for backend in _all() if backend.name != "auto" and backend.accepts(problem)]
-
-
-def choose_backend(problem: Problem, name: str) -> Backend:
-    known, wanted = list(dict.fromkeys(["auto", *(backend.name for backend in _all())])), _spelling(name)
+def choose_backend(problem: Problem, name: str = "auto") -> Backend:
+    """The backend of that name for this problem. "auto" takes the first that accepts it."""
+    wanted = _spelling(name)
+    known = list(dict.fromkeys(["auto", *_built_in_names(), *_registered]))
     if wanted not in known:
         raise OptionError(f"Unknown backend {name!r}. Choose one of: {', '.join(known)}.")
-    for backend in _all():
+    for backend in _candidates(problem):
         if wanted in ("auto", backend.name) and backend.accepts(problem):
             return backend
     raise BackendError(
@@ -104,8 +58,109 @@ def choose_backend(problem: Problem, name: str) -> Backend:
     )
 
 
-def _all() -> list[Backend]:
-    return [*_BACKENDS, *_registered.values()]
+def path_backend(problem: PathProblem, name: str = "auto") -> PathBackend:
+    return cast(PathBackend, choose_backend(problem, name))
+
+
+_GENERAL = (OSQP, ECOS, CLARABEL)
+_GENERAL_PATHS = [CertifiedPath(solver, path_backend) for solver in _GENERAL]
+_SERIES_SUBSETS: list[Backend] = [*searches(SeriesSubsets), Scip(SeriesSubsets)]
+
+BACKENDS: dict[type[Problem], list[Backend]] = {
+    MinTrace: [SparseProjection(), *map(CertifiedMinTrace, _GENERAL)],
+    PenalizedRegression: [
+        *map(Weighted, [RidgeSvd(), ScreenedNewton(), Newton(), CoordinateDescent()]),
+        *_GENERAL_PATHS,
+    ],
+    SubsetRegression: [*map(Weighted, [*searches(RegressorSubsets), Scip(RegressorSubsets)])],
+    EntrywiseLasso: [EntrywiseActiveSet(), *_GENERAL_PATHS],
+    EmpiricalLasso: [SparseGNewton(EmpiricalLassoForm), *_GENERAL_PATHS],
+    SelectionLasso: [SparseGNewton(SelectionLassoForm), *_GENERAL_PATHS],
+    SelectionSubset: _SERIES_SUBSETS,
+    Parsimonious: _SERIES_SUBSETS,
+    NearestFeasible: [
+        RowByRow("active_set", ActiveBounds),
+        RowByRow("osqp", OsqpBounds),
+        *map(CertifiedBounds, [ECOS, CLARABEL]),
+    ],
+    StatedRegression: [*map(StatedSolver, reversed(_GENERAL))],
+}
+_registered: dict[str, Minimiser] = {}
+
+
+def register_backend(name: str, solve: Callable[[Any], ArrayLike], accepts: Callable[[Any], bool]) -> None:
+    """Add a backend for the built-in problems, usable by name wherever one of ours is. Its answers are certified.
+
+    Parameters
+    ----------
+    name : str
+        Registering it again replaces the backend.
+    solve : callable
+        From a problem to its minimiser: B (k × m) for IComb's problems; G (n × k) for MinT, ERM's lasso and sparse-G;
+        and the forecasts (1 × m) for a bounded problem.
+    accepts : callable
+        From a problem to whether `solve` can take it.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> def lstsq(problem):
+    ...     return np.linalg.lstsq(problem.X, problem.Y)[0]
+    >>> register_backend("lstsq", lstsq, accepts=lambda problem: problem.description == "least squares")
+    >>> IComb(None, backend="lstsq").fit(hierarchy, actual, fitted).report_.status
+    'optimal'
+    """
+    key = _spelling(name)
+    if key in _built_in_names():
+        raise OptionError(f"{name!r} is a built-in backend. Choose another name.")
+    _registered[key] = UsersFunction(key, solve, accepts)
+
+
+def backends_for(problem: Problem) -> list[str]:
+    """List the backends that accept a problem.
+
+    Parameters
+    ----------
+    problem : Problem
+
+    Returns
+    -------
+    list of str
+        Their names, the fastest first.
+
+    Examples
+    --------
+    >>> backends_for(PenalizedRegression(fitted, actual, lam=1.0, l1_ratio=1.0))
+    ['newton', 'coordinate_descent', 'ecos', 'clarabel']
+    """
+    return [backend.name for backend in _candidates(problem) if backend.name != "auto" and backend.accepts(problem)]
+
+
+def is_registered(name: str) -> bool:
+    return _spelling(name) in _registered
+
+
+def _candidates(problem: Problem) -> list[Backend]:
+    built_in = next((BACKENDS[kind] for kind in type(problem).__mro__ if kind in BACKENDS), [])
+    # An answer from outside is judged against one of ours, and a user's statement has none to offer.
+    if isinstance(problem, StatedRegression) or not built_in:
+        return built_in
+    return built_in + [_certified(minimiser, problem) for minimiser in _registered.values()]
+
+
+def _certified(minimiser: Minimiser, problem: Problem) -> Backend:
+    if isinstance(problem, MinTrace):
+        return CertifiedMinTrace(minimiser)
+    if isinstance(problem, NearestFeasible):
+        return CertifiedBounds(minimiser)
+    return CertifiedPath(minimiser, path_backend)
+
+
+def _built_in_names() -> list[str]:
+    return [backend.name for backends in BACKENDS.values() for backend in backends]
 
 
 def _spelling(name: object) -> str:

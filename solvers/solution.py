@@ -1,11 +1,8 @@
 """What a backend returns."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from .numerics.maps import Array, LinearMap
+from .numerics.maps import LinearMap
 
 DEFAULT_TOLERANCE = 1e-6
 LOCAL = "local_optimum"
@@ -17,14 +14,25 @@ class Report:
 
     Attributes
     ----------
-    backend : the backend that ran; never "auto".
-    status : "optimal" if `gap` meets the tolerance, else "inaccurate". A search over subsets that was not
-        exhaustive says "local_optimum".
-    objective : the problem's objective at the solution.
-    gap : for a regression, a bound on the objective's excess over the optimum, as a share of the
-        objective; for MinT, the relative residual of the optimality conditions.
-    iterations : Newton steps, descent sweeps or the cvxpy solver's iterations; 0 for a closed form.
-    seconds : wall time of this solve, without tuning.
+    backend : str
+        The backend that ran; never "auto".
+    status : {"optimal", "inaccurate", "local_optimum"}
+        "optimal" if `gap` meets the tolerance. A search over subsets that was not exhaustive says "local_optimum".
+    objective : float
+        The problem's objective at the solution.
+    gap : float
+        For a regression, a bound on the objective's excess over the optimum, as a share of the objective. For MinT,
+        the relative residual of the optimality conditions.
+    iterations : int
+        Newton steps, descent sweeps or the cvxpy solver's iterations; 0 for a closed form.
+    seconds : float
+        Wall time of this solve, without tuning.
+
+    Examples
+    --------
+    >>> report = MinT("ols").fit(hierarchy).report_
+    >>> report.backend, report.status
+    ('closed_form', 'optimal')
     """
 
     backend: str
@@ -36,18 +44,32 @@ class Report:
 
     @classmethod
     def judge(cls, backend: str, objective: float, gap: float, tol: float, iterations: int, seconds: float) -> "Report":
+        """The report whose status follows from `gap` and `tol`."""
         status = "optimal" if gap <= tol else "inaccurate"
         return cls(backend, status, float(objective), float(gap), int(iterations), seconds)
+
+    @property
+    def gap_to_meet(self) -> float:
+        """The gap that the tolerance applies to. A local optimum says so in its status instead."""
+        return 0.0 if self.status == LOCAL else self.gap
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The optimal map, with its report."""
+    """The optimum, with its report.
+
+    Attributes
+    ----------
+    map : LinearMap
+        The k × m matrix B, as factors: `apply(x)` gives xB, and `dense()` gives B. For a bounded problem it holds
+        the forecasts, rows × m.
+    report : Report
+
+    Examples
+    --------
+    >>> solve(PenalizedRegression(fitted, actual, lam=1.0)).map.shape
+    (3, 3)
+    """
 
     map: LinearMap
     report: Report
-
-
-def gaps_to_meet(solutions: Iterable[Solution]) -> Array:
-    """The gaps that the tolerance applies to. A local optimum says so in its status instead."""
-    return np.array([0.0 if each.report.status == LOCAL else each.report.gap for each in solutions])

@@ -1,7 +1,5 @@
 """The entry points: choose a backend, run it, and warn if the certificate misses the tolerance."""
 
-from contextlib import AbstractContextManager
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,14 +8,33 @@ from .numerics.maps import Array
 from .numerics.threads import blas_threads_for
 from .problems import PathProblem, Problem
 from .registry import choose_backend, path_backend
-from .solution import DEFAULT_TOLERANCE, Solution, gaps_to_meet
+from .solution import DEFAULT_TOLERANCE, Solution
 
 
 def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANCE) -> Solution:
-    """Solve one problem to the relative tolerance `tol`."""
-    with threads_for(problem):
+    """Solve one problem.
+
+    Parameters
+    ----------
+    problem : Problem
+    backend : str
+        "auto", or a name from `backends_for(problem)`.
+    tol : float
+        The relative gap to reach. A miss gives a `ConvergenceWarning`.
+
+    Returns
+    -------
+    Solution
+        The k × m map, and a report with its certificate.
+
+    Examples
+    --------
+    >>> solve(PenalizedRegression(fitted, actual, lam=1.0)).report.status
+    'optimal'
+    """
+    with blas_threads_for(problem.multiplications):
         solution = choose_backend(problem, backend).solve(problem, tol)
-    warn_if_inaccurate(gaps_to_meet([solution]), tol, solution.report.backend)
+    warn_if_inaccurate([solution.report.gap_to_meet], tol, solution.report.backend)
     return solution
 
 
@@ -28,22 +45,41 @@ def solve_path(
     tol: float = DEFAULT_TOLERANCE,
     max_kept: int | None = None,
 ) -> list[Solution]:
-    """Solve the problem at each of the positive `lams`. The solutions come in the order given.
+    """Solve a problem at many values of λ, each from the last one's solution.
 
-    With `max_kept`, λ must descend, and the path ends at the first solution that reads that many inputs.
+    Parameters
+    ----------
+    problem : PathProblem
+    lams : array_like of shape (L,)
+        Positive, in any order.
+    backend, tol
+        As in `solve`.
+    max_kept : int, optional
+        End the path at the first solution that reads that many inputs. λ must then descend.
+
+    Returns
+    -------
+    list of Solution
+        In the order of `lams`.
+
+    Examples
+    --------
+    >>> path = solve_path(PenalizedRegression(fitted, actual, l1_ratio=1.0), [1e4, 100, 0.01])
+    >>> [len(solution.map.used_inputs()) for solution in path]
+    [0, 1, 3]
     """
     lams = checked_lams(lams)
-    order = np.argsort(-lams, kind="stable")
-    problem = problem.at(lams.max())
     if max_kept is not None and (np.diff(lams) > 0).any():
         raise OptionError("max_kept ends a path early, so its values of λ must descend.")
+    order = np.argsort(-lams, kind="stable")
+    problem = problem.at(lams.max())
     solutions = []
-    with threads_for(problem):
+    with blas_threads_for(problem.multiplications):
         for solution in path_backend(problem, backend).path(problem, lams[order], tol, 0.1 * tol):
             solutions.append(solution)
             if max_kept is not None and len(solution.map.used_inputs()) >= max_kept:
                 break
-    warn_if_inaccurate(gaps_to_meet(solutions), tol, backend)
+    warn_if_inaccurate([solution.report.gap_to_meet for solution in solutions], tol, backend)
     return [solutions[i] for i in np.argsort(order)[: len(solutions)]]
 
 
@@ -57,16 +93,12 @@ def checked_lams(lams: ArrayLike) -> Array:
     return values
 
 
-def warn_if_inaccurate(gaps: Array, tol: float, backend: str) -> None:
-    missed = ~(gaps <= tol)
+def warn_if_inaccurate(gaps: ArrayLike, tol: float, backend: str) -> None:
+    missed = ~np.less_equal(gaps, tol)
     if missed.any():
         where = f" in {missed.sum()} of {missed.size} solves" if missed.size > 1 else ""
         remedy = "Raise lam or tol" if backend in ("auto", "newton", "closed_form") else 'Try backend="auto"'
         warn(
-            f"Backend {backend!r} missed the tolerance {tol:g}{where}: its gap is {gaps.max():.1e}. {remedy}.",
+            f"Backend {backend!r} missed the tolerance {tol:g}{where}: its gap is {np.max(gaps):.1e}. {remedy}.",
             ConvergenceWarning,
         )
-
-
-def threads_for(problem: Problem) -> AbstractContextManager[None]:
-    return blas_threads_for(problem.multiplications)

@@ -7,11 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from recon_opt import Hierarchy
-from recon_opt.hierarchy import hierarchy
-from recon_opt.reconcilers import icomb, mint, prototype, single_level
-from recon_opt.tables import jobs
-
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if ">>>" in page.read_text("utf-8")]
 
@@ -48,12 +43,6 @@ def test_compare_backends(capsys):
 def test_verify_claim(capsys):
     runpy.run_path(str(ROOT / "examples" / "verify_claim.py"))
     assert re.findall(r": (holds|fails)", capsys.readouterr().out) == ["holds", "holds", "fails"]
-
-
-@pytest.mark.parametrize("module", [hierarchy, icomb, mint, prototype, single_level, jobs])
-def test_docstrings(module):
-    failed, attempted = doctest.testmod(module, extraglobs={"Hierarchy": Hierarchy})
-    assert (failed, attempted > 0) == (0, True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -29,7 +29,7 @@ def answers(model, base=BASE):
     return np.array(
         [
             model.reconcile(base),
-            model.reconcile(base, upper={model._fitted.hierarchy.names[0]: 70}),
+            model.reconcile(base, upper={model.hierarchy_.names[0]: 70}),
             model.intervals(base).upper[80],
         ]
     )

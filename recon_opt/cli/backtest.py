@@ -10,13 +10,11 @@ import typer
 from rich import box
 from rich.table import Table
 
+from .. import Backtest, plots
 from .. import backtest as run_backtest
-from .. import plots
 from ..errors import DataError, OptionError, require_choice
-from ..evaluation.scores import BASE, Backtest
-from ..tables.inputs import Inputs, read_inputs
-from ..tables.writing import check_output, printed, write_table
-from .figures import check_figure, write_figure
+from ..tables import Inputs, check_output, printed, read_inputs, write_table
+from .figures import check_figure
 from .methods import METHOD_HELP, build_reconcilers
 from .options import (
     BaseModels,
@@ -93,7 +91,7 @@ def backtest(
             base=supplied or base or "ets",
             season=season,
             missing=files.missing,
-            limits=planning.limits(inputs.hierarchy.names),
+            limits=planning.bounds(inputs.hierarchy.names),
             level=levels,
             interval_method=planning.interval_method or "gaussian",
             paths=planning.paths,
@@ -113,7 +111,7 @@ def backtest(
             output,
         )
     if plot:
-        write_figure(plots.prial(result), plot)
+        plots.save(plots.prial(result), plot)
     for name in () if quiet else (name for name in tables if name == score or (levels and name not in _SCORES[:4])):
         _print(name, tables[name](), result)
 
@@ -165,7 +163,7 @@ def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
     if name in _SCORES[:2]:
         with suppress(DataError):  # too few origins for a test
             tests = {
-                method: result.difference_test(method).p_value.iloc[-1] for method in frame.index if method != BASE
+                method: result.difference_test(method).p_value.iloc[-1] for method in frame.index if method != "base"
             }
             frame["p, against base"] = pd.Series(tests)
     (header, *rows), numeric = printed(frame.reset_index())
@@ -174,7 +172,7 @@ def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
         shown.add_column(heading, justify="right" if number else "left")
     for row in rows:
         shown.add_row(*row)
-    meaning = " (% change in MSFE from the base forecasts)" * (name == "prial")
+    meaning = " (% change in MSFE from the base forecasts)" if name == "prial" else ""
     title = name.upper() if len(name) < 6 else name.capitalize()
     print(f"{title}{meaning}: {len(result.origins)} origins, horizon {result.actual.shape[1]}")
     show(shown)

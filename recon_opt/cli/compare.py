@@ -9,12 +9,10 @@ import typer
 from rich import box
 from rich.table import Table
 
-from .. import Hierarchy, compare_backends
+from .. import Hierarchy, History, compare_backends
 from ..errors import OptionError
-from ..hierarchy.actuals import read_actuals
 from ..simulation import simulate
-from ..tables.inputs import read_inputs
-from ..tables.writing import check_output, write_table
+from ..tables import check_output, read_inputs, write_table
 from .methods import METHOD_HELP, build_reconcilers
 from .options import FileOptions, FittedFile, HistoryFile, MethodOptions, Structure, grouped
 from .terminal import messages, show
@@ -65,7 +63,9 @@ def _read(
     """The first model and cutoff."""
     inputs = read_inputs(structure, forecasts or fitted or history, history, fitted, files.reading())
     job = next(inputs.jobs())
-    actual = None if job.actual is None else read_actuals(inputs.hierarchy, job.actual, files.missing).frame()
+    actual = (
+        None if job.actual is None else History(inputs.hierarchy, job.actual, missing=files.missing).actuals.frame()
+    )
     return inputs.hierarchy, actual, job.fitted, job.base if forecasts else None
 
 

@@ -8,7 +8,6 @@ from rich import box
 from rich.table import Table
 
 from .. import Auto, BottomUp, IComb, MinT
-from ..core.reconciler import configured
 from ..simulation import simulate
 from .terminal import progress_bar, show
 
@@ -32,7 +31,7 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
     }
     for name, model in models.items():
         with progress_bar(f"Tuning {name}") as progress:
-            forecasts[name] = configured(model, progress=progress).fit(hierarchy, *history).reconcile(base)
+            forecasts[name] = model.clone(progress=progress).fit(hierarchy, *history).reconcile(base)
 
     table = Table("", title="Root mean squared error on the held-out months", box=box.SIMPLE_HEAD)
     for heading in (*hierarchy.levels, "MSE vs base", "Incoherence"):

@@ -1,19 +1,14 @@
 """Base forecasts for the command, from the history alone."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .. import Hierarchy, forecast_base
-from ..core.reconciler import Reconciler
+from .. import Hierarchy, Reconciler, forecast_base
 from ..errors import DataError, OptionError
-from ..seasons import season_of
-from ..tables.inputs import Inputs, Job
-from .options import (
-    BaseModels,
-    Season,
-)
+from ..tables import Inputs, Job
+from .options import BaseModels, Season
 from .terminal import progress_bar
 
 
@@ -31,9 +26,10 @@ def made_job(
     inputs: Inputs, model: Reconciler, making: MakingOptions, jobs: int | None, quiet: bool
 ) -> tuple[Hierarchy, Job]:
     """The hierarchy to reconcile on, and base forecasts for it."""
-    hierarchy, actual = inputs.hierarchy, inputs.actual
+    hierarchy = inputs.hierarchy
+    actual = inputs.actual
     assert actual is not None
-    season = making.season or season_of(actual.index)
+    season = making.season or inputs.season
     if making.temporal is not None:
         if season < 2:
             raise DataError("--temporal needs a season, and the periods show none. Give --season.")
@@ -42,17 +38,22 @@ def made_job(
         orders = None if making.temporal == "all" else [int(order) for order in making.temporal.split(",") if order]
         hierarchy = hierarchy.across_time(season, orders)
     with progress_bar("Base forecasts", "series", quiet) as progress:
-        settings: dict[str, Any] = {
-            "season": season,
-            "missing": inputs.missing,
-            "n_jobs": jobs or -1,
-            "progress": progress,
-        }
-        made = forecast_base(hierarchy, actual, making.horizon or 0, making.base or "ets", **settings)
+        horizon = making.horizon or 0
+        models = making.base or "ets"
+        made = forecast_base(
+            hierarchy,
+            actual,
+            horizon,
+            models,
+            season=season,
+            missing=inputs.missing,
+            n_jobs=jobs or -1,
+            progress=progress,
+        )
     if not quiet:
         print(f"{'base':<13}{making.base or 'ets'}, with {f'a season of {season}' if season > 1 else 'no season'}")
-    pooled = model._any_regressors or (model._state is not None and len(model._state.inputs) > hierarchy.n_series)
-    past, ahead = (made.pooled_fitted, made.pooled_forecasts) if pooled else (made.fitted, made.forecasts)
+    past = made.pooled_fitted if model.any_regressors else made.fitted
+    ahead = made.pooled_forecasts if model.any_regressors else made.forecasts
     if hierarchy.time is not None:
         actual = hierarchy.time.arrange(actual, missing=inputs.missing)
     return hierarchy, Job("value", None, actual, past, ahead)

@@ -1,16 +1,30 @@
 """The command's names for the reconcilers."""
 
+import inspect
 import sys
 from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .. import ERM, Auto, BottomUp, IComb, MiddleOut, MinT, MinTRegression, Prototype, SparseG, TopDown
-from ..core.reconciler import Reconciler, configured
-from ..covariance.estimation import COVARIANCES
+from .. import (
+    ERM,
+    Auto,
+    BottomUp,
+    Formula,
+    IComb,
+    LevelConditional,
+    MiddleOut,
+    MinT,
+    MinTRegression,
+    Prototype,
+    Reconciler,
+    ReducedRank,
+    SparseG,
+    TopDown,
+)
+from ..covariance import COVARIANCES
 from ..errors import FileError, OptionError, require_choice
 from .options import MethodOptions
 
@@ -32,13 +46,15 @@ METHODS = {
     "bottom-up": Method(BottomUp),
     "top-down": Method(TopDown, ("proportions", "path")),
     "middle-out": Method(MiddleOut, ("proportions", "path", "level")),
-    **{f"mint-{kind.replace('_', '-')}": Method(partial(MinT, kind), _SOLVING) for kind in COVARIANCES},
+    **{f"mint-{kind.replace('_', '-')}": Method(partial(MinT, kind), (*_SOLVING, "decay")) for kind in COVARIANCES},
+    "level-conditional": Method(LevelConditional, ("level", "covariance")),
     "mint-regression": Method(MinTRegression, _TUNING),
     "icomb-ols": Method(partial(IComb, None), (*_SOLVING, *_WEIGHTING)),
     "icomb-ridge": Method(partial(IComb, "ridge"), (*_TUNING, *_WEIGHTING)),
     "icomb-lasso": Method(partial(IComb, "lasso"), (*_TUNING, *_WEIGHTING)),
     "icomb-elastic-net": Method(partial(IComb, "elastic_net"), (*_TUNING, *_WEIGHTING, "l1_ratio")),
     "icomb-subset": Method(partial(IComb, "subset"), (*_TUNING, *_WEIGHTING, "ridge")),
+    "icomb-reduced-rank": Method(ReducedRank, ("rank", "lam", "rule", "folds", *_WEIGHTING)),
     "erm": Method(ERM, (*_SOLVING, "holdout")),
     "erm-lasso": Method(partial(ERM, "lasso"), (*_TUNING, "holdout")),
     "sparse-g-empirical-lasso": Method(partial(SparseG, "empirical_lasso"), _SPARSE),
@@ -46,7 +62,7 @@ METHODS = {
     "sparse-g-lasso": Method(partial(SparseG, "lasso"), (*_SPARSE, "covariance")),
     "sparse-g-parsimonious": Method(partial(SparseG, "parsimonious"), (*_SPARSE, "covariance")),
 }
-METHOD_HELP = f"{', '.join(METHODS)}; or FILE.py:NAME for a statement or reconciler of your own."
+METHOD_HELP = f"{', '.join(METHODS)}; or FILE.py:NAME for a method of your own."
 # The names in the papers' tables.
 _ALIASES = {
     "ols": "mint-ols",
@@ -67,7 +83,9 @@ def build_reconcilers(names: list[str], options: MethodOptions) -> dict[str, Rec
                 f"--{option.replace('_', '-')} does not apply to --method {', '.join(names)}. Leave it out."
             )
     if given.get("lam", "cv") != "cv":
-        if idle := [option for option in ("grid", "rule", "folds") if option in given]:
+        tunes_others = any(option in method.options for method in methods.values() for option in ("tune", "rank"))
+        for_lam = ("grid",) if tunes_others else ("grid", "rule", "folds")
+        if idle := [option for option in for_lam if option in given]:
             raise OptionError(f"--{idle[0]} is for choosing λ, which --lam has fixed. Leave one of them out.")
         try:
             given["lam"] = "shrink" if given["lam"] == "shrink" else float(given["lam"])
@@ -86,16 +104,32 @@ def build_reconcilers(names: list[str], options: MethodOptions) -> dict[str, Rec
 def _method(text: str) -> Method:
     file, _, attribute = text.rpartition(":")
     if file.endswith(".py"):
-        found = _load(Path(file), attribute)
-        model = found if isinstance(found, Reconciler) else Prototype(found)
-        return Method(partial(configured, model), tuple(field.name for field in fields(model)))  # type: ignore[arg-type]
+        model = _as_reconciler(_load(Path(file), attribute), text)
+        return Method(model.clone, tuple(model.get_params(deep=False)))
     name = text.lower().replace("_", "-")
     name = _ALIASES.get(name, name)
     require_choice("--method", name, METHODS)
     return METHODS[name]
 
 
-def _load(path: Path, attribute: str) -> Any:
+def _as_reconciler(found: object, text: str) -> Reconciler:
+    """A function's arguments say what it is: B makes it a statement, and residuals a covariance."""
+    if isinstance(found, Reconciler):
+        return found
+    if not callable(found):
+        raise OptionError(f"--method {text} is {found!r}. It must be a reconciler, its class, or a function.")
+    if isinstance(found, type) and issubclass(found, Reconciler):
+        try:
+            return found()
+        except TypeError as error:
+            raise OptionError(f"--method {text} cannot be built ({error}). Name an instance of it instead.") from None
+    arguments = inspect.signature(found).parameters
+    if "B" in arguments:
+        return Prototype(found)
+    return MinT(found) if "residuals" in arguments else Formula(found)
+
+
+def _load(path: Path, attribute: str) -> object:
     """Run the user's file. Its module is then forgotten, so that worker processes get its functions by value."""
     spec = spec_from_file_location("_recon_opt_method", path)
     if not path.is_file() or spec is None or spec.loader is None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..tables.options import ReadOptions
+from ..tables import ReadOptions
 
 HistoryFile = Annotated[Path | None, typer.Option(help="Past values; the bottom series are enough.")]
 FittedFile = Annotated[Path | None, typer.Option(help="Forecasts of those past periods, for every series.")]
@@ -49,21 +49,20 @@ class MethodOptions:
     )
     l1_ratio: Annotated[float | None, _method("The elastic net's lasso share (default 0.5).")] = None
     ridge: Annotated[float | None, _method("The ridge weight of the subset methods.")] = None
-    decay: Annotated[float | None, _method("IComb weights a period by decay ** age (default 1).")] = None
+    decay: Annotated[float | None, _method("Weight a period by decay ** age (default 1).")] = None
     anchor: Annotated[str | None, _method("What IComb shrinks to: random-walk, bottom-up, ols, shrink, ...")] = None
-    covariance: Annotated[str | None, _method("Sparse-G's W: shrink (default), ols, wls-struct, wls-var, sample.")] = (
-        None
-    )
+    covariance: Annotated[str | None, _method("W for sparse-G or level-conditional: shrink, ols, wls-var, ...")] = None
     holdout: Annotated[int | None, _method("Final periods that ERM fits on, or that sparse-G validates on.")] = None
     grid: Annotated[str | None, _method("The values of λ to try: relative (default) or paper.")] = None
     rule: Annotated[str | None, _method("min (default), or 1se for the one-standard-error rule.")] = None
     folds: Annotated[int | None, _method("Final periods to validate on (default a third, at most 40).")] = None
+    rank: Annotated[int | None, _method("The rank of icomb-reduced-rank (default: chosen by validation).")] = None
     backend: Annotated[str | None, _method("auto (default), or a name that `recon-opt compare` lists.")] = None
     tol: Annotated[float | None, _method("The relative gap to reach (default 1e-6).")] = None
     proportions: Annotated[
         str | None, _method("average-proportions (default), proportion-averages or forecast-proportions.")
     ] = None
-    level: Annotated[str | None, _method("The level that middle-out keeps (default the first under the total).")] = None
+    level: Annotated[str | None, _method("The level that middle-out or level-conditional keeps.")] = None
     path: Annotated[str | None, _method("The order of splits for forecast proportions on crossed keys.")] = None
 
 

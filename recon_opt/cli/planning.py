@@ -1,45 +1,47 @@
-"""The options for limits and intervals."""
+"""The options for bounds and intervals."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import pandas as pd
 
+from .. import Intervals
 from ..errors import OptionError
-from ..uncertainty import checked_levels
 from .options import option
 
 
-def _limit(text: str, *names: str) -> Any:
-    return option("Limits and intervals", text, *names)
+def _planning(text: str, *names: str) -> Any:
+    return option("Bounds and intervals", text, *names)
 
 
 @dataclass(frozen=True)
 class PlanningOptions:
-    nonnegative: Annotated[bool, _limit("Keep every forecast at zero or above.", "--nonnegative")] = False
-    lower: Annotated[list[str] | None, _limit("NUMBER for all series, or SERIES=NUMBER. May be repeated.")] = None
-    upper: Annotated[list[str] | None, _limit("Likewise. SERIES=1,2,3 gives one number a period.")] = None
-    fixed: Annotated[list[str] | None, _limit("SERIES keeps its base forecast; SERIES=NUMBER sets it.")] = None
-    interval: Annotated[str | None, _limit("Levels in percent, such as 80,95.")] = None
-    interval_method: Annotated[str | None, _limit("gaussian (default), bootstrap or conformal.")] = None
-    paths: Annotated[int, _limit("Sample paths to draw, where any are (default 500).")] = 500
-    seed: Annotated[int, _limit("For the sample paths (default 0).")] = 0
+    nonnegative: Annotated[bool, _planning("Keep every forecast at zero or above.", "--nonnegative")] = False
+    lower: Annotated[list[str] | None, _planning("NUMBER for all series, or SERIES=NUMBER. May be repeated.")] = None
+    upper: Annotated[list[str] | None, _planning("Likewise. SERIES=1,2,3 gives one number a period.")] = None
+    fixed: Annotated[list[str] | None, _planning("SERIES keeps its base forecast; SERIES=NUMBER sets it.")] = None
+    interval: Annotated[str | None, _planning("Levels in percent, such as 80,95.")] = None
+    interval_method: Annotated[str | None, _planning("gaussian (default), bootstrap or conformal.")] = None
+    paths: Annotated[int, _planning("Sample paths to draw, where any are (default 500).")] = 500
+    seed: Annotated[int, _planning("For the sample paths (default 0).")] = 0
 
     def levels(self) -> list[float] | None:
         if self.interval is None and self.interval_method is not None:
             raise OptionError("--interval-method needs --interval, such as --interval 80,95.")
-        return None if self.interval is None else checked_levels(_numbers("--interval", self.interval.replace("%", "")))
+        if self.interval is None:
+            return None
+        return Intervals.checked_levels(_numbers("--interval", self.interval.replace("%", "")))
 
-    def limits(self, names: list[str], base: pd.DataFrame | None = None) -> dict[str, Any]:
+    def bounds(self, names: list[str], base: pd.DataFrame | None = None) -> dict[str, Any]:
         """As options of `reconcile`."""
-        limits: dict[str, Any] = {"nonnegative": True} if self.nonnegative else {}
+        bounds: dict[str, Any] = {"nonnegative": True} if self.nonnegative else {}
         for side in ("lower", "upper"):
             if texts := getattr(self, side):
-                limits[side] = {}
+                bounds[side] = {}
                 for name, _, value in sorted(
                     (text.rpartition("=") for text in texts), key=lambda parts: bool(parts[0])
                 ):
-                    limits[side] |= dict.fromkeys([name] if name else names, _numbers(f"--{side}", value))
+                    bounds[side] |= dict.fromkeys([name] if name else names, _numbers(f"--{side}", value))
         if self.fixed:
             kept = [text for text in self.fixed if text in names or "=" not in text]
             pairs = (text.rpartition("=") for text in self.fixed if text not in kept)
@@ -47,8 +49,8 @@ class PlanningOptions:
             if kept and given and base is None:
                 raise OptionError("In a backtest, give every --fixed series a value, or none of them.")
             own = {name: base[name].to_numpy() if name in base else 0.0 for name in kept} if base is not None else {}
-            limits["fixed"] = own | given if given else kept
-        return limits
+            bounds["fixed"] = own | given if given else kept
+        return bounds
 
 
 def _numbers(option: str, text: str) -> list[float]:

@@ -1,6 +1,5 @@
 """`recon-opt reconcile`."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -8,27 +7,13 @@ from typing import Annotated
 import pandas as pd
 import typer
 
-from .. import Hierarchy, load, plots
-from ..core.reconciler import Reconciler, configured
+from .. import Hierarchy, Intervals, load, plots
 from ..errors import DataError, OptionError
-from ..tables.inputs import Inputs, Job, read_inputs
-from ..tables.jobs import fitted_for, naming
-from ..tables.outputs import with_columns
-from ..tables.writing import check_output, write_table
-from .figures import check_figure, write_figure
+from ..tables import check_output, read_inputs, write_table
+from .figures import check_figure
 from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers
-from .options import (
-    FileOptions,
-    FittedFile,
-    HistoryFile,
-    Jobs,
-    MethodOptions,
-    Quiet,
-    Structure,
-    grouped,
-    option,
-)
+from .options import FileOptions, FittedFile, HistoryFile, Jobs, MethodOptions, Quiet, Structure, grouped, option
 from .planning import PlanningOptions
 from .results import path_rows, result_rows
 from .summary import summary
@@ -68,37 +53,36 @@ def reconcile(
     """
     _check(history, fitted, forecasts, structure, method, output, making, options, extra)
     planning.levels()
-    model = load(extra.load) if extra.load else build_reconcilers([method or "auto"], options)[method or "auto"]
-    saved = model._fitted.hierarchy if extra.load else None
-    inputs = read_inputs(
-        structure or (saved and (saved.time.series if saved.time else saved)),
-        forecasts,
-        history,
-        fitted,
-        files.reading(),
-    )
-    hierarchy, work = inputs.hierarchy, inputs.jobs()
+    name = method or "auto"
+    model = load(extra.load) if extra.load else build_reconcilers([name], options)[name]
+    inputs = read_inputs(structure or _across_series(model.hierarchy_), forecasts, history, fitted, files.reading())
+    hierarchy = inputs.hierarchy
+    work = inputs.jobs()
     if forecasts is None:
         hierarchy, job = made_job(inputs, model, making, jobs, quiet)
         work = iter([job])
+    if extra.load and model.hierarchy_.names != hierarchy.names:
+        raise DataError("The saved model is for other series than these tables. Leave out --structure, or fit anew.")
 
-    tables, drawn, printed, count = [], [], [], 0
-    for count, (job, fit) in enumerate(_fits(work, model, hierarchy, inputs, jobs, making.season, quiet), start=1):
-        if count > 1 and (extra.save or extra.plot):
+    tables = []
+    drawn = []
+    printed = []
+    for job in work:
+        with job.naming(), progress_bar("Tuning λ", quiet=quiet) as progress:
+            ready = model if extra.load else model.clone(progress=progress, n_jobs=jobs, season=making.season)
+            fit = job.fit(ready, hierarchy, inputs.missing)
+        if tables and (extra.save or extra.plot):
             raise OptionError("--save and --plot take one model and one cutoff. Choose a model with --value.")
-        with naming(job):
-            labels, columns, result = result_rows(inputs, job, fit, planning)
-            tables.append(with_columns(labels, columns))
+        with job.naming():
+            rows, result = result_rows(inputs, job, fit, planning)
+            tables.append(rows)
             if extra.paths_output:
-                drawn.append(path_rows(labels, job, fit, planning))
-        if count <= _MOST_SUMMARIES:
-            lines = summary(
-                method or ("auto" if not extra.load else repr(model)),
-                fit,
-                job.base,
-                getattr(result, "forecast", result),
-            )
-            printed += [job.label] * bool(job.label) + [f"{label:<13}{text}" for label, text in lines.items()]
+                drawn.append(path_rows(inputs, job, fit, planning))
+        if len(tables) <= _MOST_SUMMARIES:
+            reconciled = result.forecast if isinstance(result, Intervals) else result
+            lines = summary(repr(model) if extra.load else name, fit, job.base, reconciled)
+            printed += [job.label] if job.label else []
+            printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
     figure = extra.plot and plots.forecasts(hierarchy, job.base, result, job.actual)
     table = pd.concat(tables).sort_index(kind="stable")
@@ -108,11 +92,18 @@ def reconcile(
     if extra.save:
         fit.save(extra.save)
     if extra.plot:
-        write_figure(figure, extra.plot)
+        plots.save(figure, extra.plot)
     if not quiet:
-        print(*printed, *[f"and {count - _MOST_SUMMARIES} more fits"] * (count > _MOST_SUMMARIES), sep="\n")
+        if len(tables) > _MOST_SUMMARIES:
+            printed.append(f"and {len(tables) - _MOST_SUMMARIES} more fits")
         size = f"{hierarchy.n_series:,} series × {len(job.base):,} {'cycles' if hierarchy.time else 'periods'}"
-        print(f"Wrote {size if count == 1 else f'{len(table):,} rows from {count} fits'} to {output}")
+        if len(tables) > 1:
+            size = f"{len(table):,} rows from {len(tables)} fits"
+        print(*printed, f"Wrote {size} to {output}", sep="\n")
+
+
+def _across_series(hierarchy: Hierarchy) -> Hierarchy:
+    return hierarchy if hierarchy.time is None else hierarchy.time.series
 
 
 def _check(
@@ -143,21 +134,3 @@ def _check(
         check_output(path, filter(None, (history, fitted, forecasts, extra.load, structure and Path(structure))))  # type: ignore[arg-type]
     if extra.plot:
         check_figure(extra.plot)
-
-
-def _fits(
-    work: Iterator[Job],
-    model: Reconciler,
-    hierarchy: Hierarchy,
-    inputs: Inputs,
-    jobs: int | None,
-    season: int | None,
-    quiet: bool,
-) -> Iterator[tuple[Job, Reconciler]]:
-    if model._state is not None and model._state.hierarchy.names != hierarchy.names:
-        raise DataError("The saved model is for other series than these tables. Leave out --structure, or fit anew.")
-    for job in work:
-        with naming(job), progress_bar("Tuning λ", quiet=quiet) as progress:
-            ready = model if model._state else configured(model, progress=progress, n_jobs=jobs, season=season)
-            fit = fitted_for(job, ready, hierarchy, inputs.missing)
-        yield job, fit

@@ -1,59 +1,42 @@
 """One fit's rows of the command's output."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from ..core.reconciler import Reconciler
+from .. import Intervals, Reconciler
 from ..errors import OptionError
-from ..tables.inputs import Inputs, Job
-from ..tables.outputs import entry_labels, future_labels, with_columns
+from ..tables import Inputs, Job, result_table
 from .planning import PlanningOptions
 
 
 def result_rows(
     inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptions
-) -> tuple[pd.DataFrame, dict[str, Any], Any]:
-    """The rows' labels, their columns of numbers, and the forecasts or intervals as the library gives them."""
-    hierarchy, levels = fit._fitted.hierarchy, planning.levels()
-    limits, names = planning.limits(hierarchy.names, job.base), hierarchy.names
-    if job.entries is None:
-        labels = future_labels(inputs, hierarchy, len(job.base))
-    else:
-        labels = entry_labels(inputs.panels["forecasts"], job.entries).set_axis(pd.Index(job.entries))
-        labels = with_columns(labels, {"model": job.model}) if len(inputs.panels["forecasts"].models) > 1 else labels
+) -> tuple[pd.DataFrame, pd.DataFrame | Intervals]:
+    """The rows, and the forecasts or intervals as the library gives them."""
+    hierarchy = fit.hierarchy_
+    levels = planning.levels()
+    bounds = planning.bounds(hierarchy.names, job.base)
     if job.paths is not None:
         if levels:
             raise OptionError("--interval is for point forecasts, and this table holds sample paths. Leave it out.")
-        paths = fit.reconcile_paths(job.paths, **limits)
-        return (
-            labels,
-            {"base": job.paths.ravel()[job.spots], "reconciled": paths.ravel()[job.spots]},
-            paths.mean(axis=0),
-        )
+        paths = fit.reconcile_paths(job.paths, **bounds)
+        mean = pd.DataFrame(paths.mean(axis=0), job.base.index, hierarchy.names)
+        return result_table(inputs, job, hierarchy, {"base": job.paths, "reconciled": paths}), mean
     if levels is None:
-        result = fit.reconcile(job.base, **limits)
-        frames = {"base": job.base, "reconciled": result}
+        result = fit.reconcile(job.base, **bounds)
+        columns = {"base": job.base, "reconciled": result}
     else:
-        result = fit.intervals(
-            job.base, levels, planning.interval_method or "gaussian", paths=planning.paths, seed=planning.seed, **limits
-        )
-        frames = {"base": job.base, "reconciled": result.forecast}
+        method = planning.interval_method or "gaussian"
+        result = fit.intervals(job.base, levels, method, paths=planning.paths, seed=planning.seed, **bounds)
+        columns = {"base": job.base, "reconciled": result.forecast}
         for level in levels:
-            frames |= {f"lower_{level}": result.lower[level], f"upper_{level}": result.upper[level]}
-    spots = slice(None) if job.spots is None else job.spots
-    return labels, {name: frame[names].to_numpy().ravel()[spots] for name, frame in frames.items()}, result
+            columns |= {f"lower_{level}": result.lower[level], f"upper_{level}": result.upper[level]}
+    return result_table(inputs, job, hierarchy, columns), result
 
 
-def path_rows(labels: pd.DataFrame, job: Job, fit: Reconciler, planning: PlanningOptions) -> pd.DataFrame:
+def path_rows(inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptions) -> pd.DataFrame:
     if job.paths is not None:
         raise OptionError("--paths-output draws paths about point forecasts, and this table holds paths already.")
-    limits = planning.limits(fit._fitted.hierarchy.names, job.base)
+    bounds = planning.bounds(fit.hierarchy_.names, job.base)
     method = "gaussian" if planning.interval_method == "gaussian" else "bootstrap"
-    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, **limits).reshape(planning.paths, -1)
-    values = paths if job.spots is None else paths[:, job.spots]
-    numbers = np.repeat(np.arange(1, len(paths) + 1), len(labels))
-    return with_columns(
-        labels.iloc[np.tile(np.arange(len(labels)), len(paths))], {"path": numbers, "reconciled": values.ravel()}
-    )
+    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, **bounds)
+    return result_table(inputs, job, fit.hierarchy_, {"reconciled": paths})

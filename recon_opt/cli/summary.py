@@ -1,31 +1,47 @@
 """The few lines that `reconcile` prints."""
 
-from typing import Any
+import pandas as pd
 
-from ..core.reconciler import Reconciler
+from .. import FittedMap, Reconciler
 from ..errors import listing
 
 
-def summary(method: str, model: Reconciler, base: Any, reconciled: Any) -> dict[str, str]:
-    hierarchy, fitted, report, kept = model._fitted.hierarchy, model._fitted.maps[0], model.report_, model.kept_
-    lines = {"method": f"{method}: {fitted.reason}" if fitted.reason else method}
-    if not fitted.reason:
-        lines["λ"] = "none" if fitted.lam is None else f"{fitted.lam:.6g}"
-    if fitted.validation is not None:
-        folds, values = fitted.validation.errors.shape
-        lines["λ"] += f" (chosen from {values} values on {folds} folds)"
-    used, inputs = (
-        model.periods_used_[hierarchy.names if set(hierarchy.names) <= set(fitted.inputs) else fitted.inputs],
-        len(fitted.inputs),
+def summary(method: str, model: Reconciler, base: pd.DataFrame, reconciled: pd.DataFrame) -> dict[str, str]:
+    hierarchy = model.hierarchy_
+    fitted_map = model.maps_[0]
+    lines = (
+        {"method": f"{method}: {fitted_map.reason}"} if fitted_map.reason else {"method": method, **_tuning(fitted_map)}
     )
-    lines |= {
-        "backend": report.backend,
-        "gap": f"{report.gap:.1e} ({report.status})",
-        "series kept": f"{len(kept):,} of {inputs:,}" + f": {listing(kept)}" * (0 < len(kept) < inputs),
-    }
+    lines["backend"] = model.report_.backend
+    lines["gap"] = f"{model.report_.gap:.1e} ({model.report_.status})"
+
+    kept = model.kept_
+    lines["series kept"] = f"{len(kept):,} of {len(fitted_map.inputs):,}"
+    if 0 < len(kept) < len(fitted_map.inputs):
+        lines["series kept"] += f": {listing(kept)}"
+
+    used = model.periods_used_
+    if set(hierarchy.names) <= set(fitted_map.inputs):
+        used = used[hierarchy.names]
     if used.max():
-        lines["periods used"] = f"{used.max():,}" + f", but {used.min():,} for {used.idxmin()}" * (
-            bool(used.min() < used.max())
-        )
-    before, after = hierarchy.incoherence(base[hierarchy.names]), hierarchy.incoherence(reconciled)
-    return lines | {"incoherence": f"{before:.4g} before, {after:.2g} after (largest gap between a sum and its parts)"}
+        lines["periods used"] = f"{used.max():,}"
+    if used.min() < used.max():
+        lines["periods used"] += f", but {used.min():,} for {used.idxmin()}"
+
+    before = hierarchy.incoherence(base[hierarchy.names])
+    after = hierarchy.incoherence(reconciled)
+    lines["incoherence"] = f"{before:.4g} before, {after:.2g} after (largest gap between a sum and its parts)"
+    return lines
+
+
+def _tuning(fitted_map: FittedMap) -> dict[str, str]:
+    lines = {"λ": "none" if fitted_map.lam is None else f"{fitted_map.lam:.6g}"}
+    others = {name: value for name, value in fitted_map.params.items() if name != "lam"}
+    if others:
+        shown = {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in others.items()}
+        lines["parameters"] = ", ".join(f"{name} = {value}" for name, value in shown.items())
+    if (validation := fitted_map.validation) is not None:
+        folds, count = validation.errors.shape
+        varied_lam = "lam" in validation.candidates[0] and len(set(validation.lams)) > 1
+        lines["λ" if varied_lam or not others else "parameters"] += f" (chosen from {count} values on {folds} folds)"
+    return lines

@@ -1,13 +1,13 @@
 """Tables on standard output; messages and progress on standard error."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
 from rich.table import Table
 
-from ..tuning.validation import Progress
+Progress = Callable[[int, int], None]
 
 
 def messages() -> Console:

@@ -10,7 +10,7 @@ from ..errors import require_choice
 from .terminal import progress_bar, show
 
 if TYPE_CHECKING:
-    from ..proofs_check.search import Outcome
+    from ..proofs_check import Outcome
 
 
 def verify(

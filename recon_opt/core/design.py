@@ -1,4 +1,4 @@
-"""Arrange the history as a regression, on all its periods or on the first ones only."""
+"""Arrange the history as a regression, on all its periods or on a window of them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..data.history import History, Rows
-from ..errors import DataError, OptionError
+from ..errors import DataError, OptionError, require_choice
 from ..fitting.fitted_map import FittedMap, combined
-from ..fitting.preparation import Prepared, prepare
+from ..fitting.preparation import STANDARDIZATIONS, Prepared, Standardization, prepare
+from ..options import require_decay, require_flag
+from ..solvers import Report
 from ..solvers.numerics.linalg import is_large_and_wide, row_factor
 from ..solvers.numerics.maps import Array, Indices, LinearMap, Product
-from ..solvers.solution import Solution
+from ..tuning.splits import Split, window_start
 from .reconciler import Reconciler
 
 _MANY_SERIES = 1000
@@ -19,8 +21,9 @@ _MANY_SERIES = 1000
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The regression on some periods: of the actuals less the anchor's forecasts, on the regressors."""
+    """The regression on some rows: of the actuals less the anchor's forecasts, on the regressors."""
 
+    rows: slice
     prepared: Prepared
     anchor: FittedMap | None
 
@@ -29,106 +32,136 @@ class Window:
 class Design:
     history: History
     rows: Rows
-    standardize: str = "none"
+    standardize: Standardization = STANDARDIZATIONS["none"]
     intercept: bool = False
     row_weights: Array | None = None  # for each period of the history
     decay: float = 1.0
     anchor: Reconciler | None = None
+    window_length: int | None = None  # the most periods that a fit sees
+    keep_constants: bool = False
     regressors: LinearMap | None = None  # of the inputs, if not the inputs themselves
     last_actual: Array | None = None  # if `rows` hold changes since the period of the forecast's origin
 
-    def in_changes(self) -> "Design":
-        """Anchor on a random walk: take the origin's actuals from each row, and from the forecasts of those series."""
-        rows, actual, lead = self.rows, self.history.actuals.values, self.history.lead
-        known = ~np.isnan(actual.sum(axis=1))
-        usable = (rows.periods >= lead) & known[rows.periods - lead]
-        if usable.sum() < 2 or not known[-1]:
-            raise DataError("A random walk needs the last period's actuals, and at least 2 earlier changes.")
-        origins = actual[rows.periods[usable] - lead]
-        X, Y = rows.X[usable] - self._as_inputs(origins), rows.Y[usable] - origins
-        changes = Rows(X, Y, rows.inputs, rows.periods[usable], np.minimum(rows.periods_used, len(X)))
-        return replace(self, rows=changes, last_actual=actual[-1])
-
-    def rotated(self, regressors_too: bool, first_window: int) -> "Design":
-        """For validation only. Squared errors and row norms ignore a rotation of Y, and plain ridge one of X too."""
-        X, Y, anchor = self.rows.X, self.rows.Y, self.anchor
-        large = is_large_and_wide(Y)
-        worthwhile = large or Y.shape[1] >= max(_MANY_SERIES, 2 * len(Y))  # a fold predicts every series at every λ
-        if not worthwhile or self.standardize == "xy" or (anchor is not None and anchor._learns):
-            return self
-        Y = Y if self.whole.anchor is None else Y - self.whole.anchor.apply(X)
-        Y = row_factor(Y - Y.mean(axis=0) if self.intercept else Y)
-        X = self._rotated_regressors(first_window) if regressors_too and large else X
-        return replace(self, rows=replace(self.rows, X=X, Y=Y), anchor=None)
-
-    def as_weights(self, first_window: int) -> tuple["Design", Array]:
-        """A small design whose errors, times the matrix, are this one's. For plain ridge with a fixed anchor only."""
-        X, Y = self.rows.X, self.rows.Y
-        if self.whole.anchor is not None:
-            Y = Y - self.whole.anchor.apply(X)
-        X = self._rotated_regressors(first_window) if is_large_and_wide(X) else X
-        return replace(self, rows=replace(self.rows, X=X, Y=np.eye(len(Y))), anchor=None), Y
-
-    def rows_before(self, row: int) -> int:
-        """How many rows had their actuals when this row's forecast was made."""
-        return int(np.searchsorted(self.rows.periods, self.rows.periods[row] - self.history.lead, side="right"))
+    @classmethod
+    def of(cls, history: History, rows: Rows, standardize: str, intercept: bool, decay: float) -> "Design":
+        """From a model's options, which are checked."""
+        require_choice("standardize", standardize, STANDARDIZATIONS)
+        intercept = require_flag("intercept", intercept)
+        return cls(history, rows, STANDARDIZATIONS[standardize], intercept, decay=require_decay(decay))
 
     @cached_property
     def whole(self) -> Window:
-        return self.window(len(self.rows.X))
+        """The window of the final fit."""
+        stop = int(self.rows.periods[-1]) + 1
+        return self.window(window_start(stop, self.window_length), stop)
 
-    def window(self, stop: int) -> Window:
-        X, Y, anchor = self.rows.X[:stop], self.rows.Y[:stop], self._anchor(stop)
+    def window(self, start: int, stop: int) -> Window:
+        """Between those periods."""
+        rows = self._rows_between(start, stop)
+        X = self.rows.X[rows]
+        Y = self.rows.Y[rows]
+        if len(X) < 2:
+            raise DataError(f"A window of {stop - start} periods holds fewer than 2 complete ones. Use a longer one.")
+        anchor = self._anchor_on(rows)
         if anchor is not None:
             Y = Y - anchor.apply(X)
-        return Window(prepare(self._regressors(X), Y, self.standardize, self.intercept, self._weights(stop)), anchor)
+        weights = self._weights(rows)
+        prepared = prepare(self._regressors(X), Y, self.standardize, self.intercept, weights, self.keep_constants)
+        return Window(rows, prepared, anchor)
 
-    def inputs(self, window: Window, rows: int | slice | Indices) -> Array:
-        """Those rows, as the window's problem sees them."""
+    def inputs(self, window: Window, periods: Indices) -> Array:
+        """Those periods' regressors, as the window's problem sees them."""
+        rows = np.searchsorted(self.rows.periods, periods)
         return window.prepared.regressors(self._regressors(self.rows.X[rows]))
 
-    def errors(self, window: Window, rows: int | slice | Indices, predictions: Array) -> Array:
-        """Actuals less forecasts, on the data's scale."""
+    def errors(self, window: Window, periods: Indices, predictions: Array) -> Array:
+        """Actuals less forecasts, on the data's scale. The last two axes are periods and series."""
+        rows = np.searchsorted(self.rows.periods, periods)
         errors = self.rows.Y[rows] - window.prepared.forecasts(predictions)
         return errors if window.anchor is None else errors - window.anchor.apply(self.rows.X[rows])
 
-    def fitted_map(self, solution: Solution, lam: float) -> FittedMap:
-        data, anchor, rows = self.whole.prepared, self.whole.anchor, self.rows
-        linear, centre = data.restore(solution.map), data.x_centre
+    def fitted_map(self, B: LinearMap, report: Report, c: Array | float = 0.0) -> FittedMap:
+        """From the solution x ↦ xB + c on the prepared data, to the map on the data's own scale."""
+        data = self.whole.prepared
+        linear = data.restore(B)
+        centre = data.x_centre
+        mean = data.y_centre + c * data.y_scale
         if self.regressors is not None:
-            linear, centre = Product(self.regressors, linear), np.zeros(len(rows.inputs))
-        result = FittedMap(
-            linear, rows.inputs, solution.report, centre, data.y_centre, lam=lam, periods_used=rows.periods_used
-        )
+            linear = Product(self.regressors, linear)
+            centre = np.zeros(len(self.rows.inputs))
+        result = FittedMap(linear, self.rows.inputs, report, centre, mean)
         if self.last_actual is not None:
-            origin = self._as_inputs(self.last_actual)
             # Only the series' own forecasts move with the horizon.
-            drift = data.y_centre - linear.apply(centre * (self._series >= 0))
-            return replace(
-                result, input_centre=centre + origin, output_centre=data.y_centre + self.last_actual, drift=drift
-            )
-        return result if anchor is None else combined([result, anchor], [1.0, 1.0])
+            drift = mean - linear.apply(centre * (self._series >= 0))
+            origin = self._as_inputs(self.last_actual)
+            result = replace(result, input_centre=centre + origin, output_centre=mean + self.last_actual, drift=drift)
+        if self.whole.anchor is not None:
+            result = combined([result, self.whole.anchor], [1.0, 1.0])
+        return replace(result, report=report, periods_used=np.minimum(self.rows.periods_used, len(data.X)))
 
-    def _rotated_regressors(self, first_window: int) -> Array:
-        X, start = self.rows.X, self.rows.X[:first_window]
+    def in_changes(self) -> "Design":
+        """Anchor on a random walk: take the origin's actuals from each row, and from the forecasts of those series."""
+        rows = self.rows
+        actual = self.history.actuals.values
+        origins = rows.periods - self.history.lead
+        known = ~np.isnan(actual.sum(axis=1))
+        usable = (origins >= 0) & known[origins]
+        if usable.sum() < 2 or not known[-1]:
+            raise DataError("A random walk needs the last period's actuals, and at least 2 earlier changes.")
+        at_origins = actual[origins[usable]]
+        X = rows.X[usable] - self._as_inputs(at_origins)
+        Y = rows.Y[usable] - at_origins
+        return replace(self, rows=replace(rows, X=X, Y=Y, periods=rows.periods[usable]), last_actual=actual[-1])
+
+    def rotated(self, regressors_too: bool, first: Split) -> "Design":
+        """For validation only. Squared errors and row norms ignore a rotation of Y, and plain ridge one of X too."""
+        T, m = self.rows.Y.shape
+        large = is_large_and_wide(self.rows.Y)
+        worthwhile = large or m >= max(_MANY_SERIES, 2 * T)  # a fold predicts every series at every λ
+        if not worthwhile or self.standardize.Y or (self.anchor is not None and self.anchor.learns):
+            return self
+        Y = self._less_fixed_anchor()
+        Y = row_factor(Y - Y.mean(axis=0) if self.intercept else Y)
+        X = self._rotated_regressors(first) if regressors_too and large else self.rows.X
+        return replace(self, rows=replace(self.rows, X=X, Y=Y), anchor=None)
+
+    def as_weights(self, first: Split) -> tuple["Design", Array]:
+        """A small design whose errors, times the matrix, are this one's. For plain ridge with a fixed anchor only."""
+        X = self._rotated_regressors(first) if is_large_and_wide(self.rows.X) else self.rows.X
+        return replace(self, rows=replace(self.rows, X=X, Y=np.eye(len(X))), anchor=None), self._less_fixed_anchor()
+
+    def _less_fixed_anchor(self) -> Array:
+        anchor = self.whole.anchor
+        return self.rows.Y if anchor is None else self.rows.Y - anchor.apply(self.rows.X)
+
+    def _rotated_regressors(self, first: Split) -> Array:
+        X = self.rows.X
         if self.intercept:
             return row_factor(X - X.mean(axis=0))
-        # A fold must still see which regressors are constant in it, and drop them.
-        flat = (start.min(axis=0) == start.max(axis=0)) & (start[0] != 0)
+        # A fold must still see which regressors are constant in it, and drop them. If the window expands, those are
+        # among the first fold's.
+        if self.window_length is not None:
+            return X
+        early = X[self._rows_between(first.start, first.stop)]
+        flat = (early.min(axis=0) == early.max(axis=0)) & (early[0] != 0)
         return np.hstack([row_factor(X[:, ~flat]), X[:, flat]]) if flat.any() else row_factor(X)
+
+    def _rows_between(self, start: int, stop: int) -> slice:
+        return slice(*np.searchsorted(self.rows.periods, [start, stop]).tolist())
 
     def _regressors(self, X: Array) -> Array:
         return X if self.regressors is None else self.regressors.apply(X)
 
-    def _weights(self, stop: int) -> Array | None:
+    def _weights(self, rows: slice) -> Array | None:
         if self.row_weights is None and self.decay == 1:
             return None
-        periods = self.rows.periods[:stop]
-        weights = self.decay ** (periods[-1] - periods) * (
-            1.0 if self.row_weights is None else self.row_weights[periods]
-        )
+        periods = self.rows.periods[rows]
+        weights = self.decay ** (periods[-1] - periods)
+        if self.row_weights is not None:
+            weights = weights * self.row_weights[periods]
         if not weights.any():
-            raise OptionError(f"row_weights are all zero in the first {stop} periods. Use fewer folds, or give lam.")
+            where = f"periods {periods[0]} to {periods[-1]}" if rows.start else f"the first {rows.stop} periods"
+            raise OptionError(f"row_weights are all zero in {where}. Use fewer folds, or give lam.")
         return weights / weights.mean()
 
     @cached_property
@@ -138,19 +171,20 @@ class Design:
     def _as_inputs(self, values: Array) -> Array:
         return np.where(self._series >= 0, values[..., self._series], 0.0)
 
-    def _anchor(self, stop: int) -> FittedMap | None:
-        if self.anchor is None:
-            return None
-        return self._fit_anchor(self.anchor, stop) if self.anchor._learns else self._fixed_anchor
+    def _anchor_on(self, rows: slice) -> FittedMap | None:
+        return self._fit_anchor(rows) if self.anchor is not None and self.anchor.learns else self._fixed_anchor
 
     @cached_property
     def _fixed_anchor(self) -> FittedMap | None:
-        return None if self.anchor is None else self._fit_anchor(self.anchor, len(self.rows.X))
+        return self._fit_anchor(slice(None))
 
-    def _fit_anchor(self, anchor: Reconciler, stop: int) -> FittedMap:
-        hierarchy, columns = self.history.hierarchy, self.history.columns_of_series(self.rows.inputs, "The anchor")
-        past = History(hierarchy, self.rows.Y[:stop], self.rows.X[:stop, columns], lead=self.history.lead)
-        fitted = anchor._fit(past)
-        if not fitted.linear.is_linear or fitted.drift is not None:
-            raise OptionError(f"{anchor!r} is not one linear map of the forecasts, so it cannot be an anchor.")
-        return fitted.reading(self.rows.inputs, columns)
+    def _fit_anchor(self, rows: slice) -> FittedMap | None:
+        if self.anchor is None:
+            return None
+        history = self.history
+        columns = history.columns_of_series(self.rows.inputs, "The anchor")
+        past = History(history.hierarchy, self.rows.Y[rows], self.rows.X[rows, columns], lead=history.lead)
+        fitted_map = self.anchor.map_for(past)
+        if not fitted_map.linear.is_linear or fitted_map.drift is not None:
+            raise OptionError(f"{self.anchor!r} is not one linear map of the forecasts, so it cannot be an anchor.")
+        return fitted_map.reading(self.rows.inputs, columns)

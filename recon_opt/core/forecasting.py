@@ -5,15 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import uncertainty
-from ..arrays import Table, as_table, like
-from ..bounds import Demands
+from ..arrays import SameKind, Table, Values, as_table, like
+from ..bounds import Bound, Bounds, Fixed
 from ..errors import DataError, OptionError, require_choice
 from ..fitting.fitted_map import Fit
 from ..solvers.numerics.maps import Array
 from ..solvers.problems import NearestFeasible
-from ..uncertainty import INTERVAL_METHODS, PATH_METHODS, Intervals
+from ..uncertainty import FORMULAS, INTERVAL_METHODS, PATH_METHODS, Intervals
 
 
 class Forecasting(ABC):
@@ -22,120 +24,200 @@ class Forecasting(ABC):
     def _fitted(self) -> Fit: ...
 
     @abstractmethod
-    def _past_errors(self, which: int) -> Array:
+    def _errors_of_map(self, which: int) -> Array:
         """Out-of-sample errors of one of the fit's maps, periods × m."""
 
     def reconcile(
         self,
-        base: Any,
+        base: Values,
         *,
         nonnegative: bool = False,
-        lower: Any = None,
-        upper: Any = None,
-        fixed: Any = None,
+        lower: Bound = None,
+        upper: Bound = None,
+        fixed: Fixed = None,
         backend: str = "auto",
-    ) -> Any:
-        """Coherent forecasts, horizon × m, from base forecasts with the columns that `fitted` had.
+    ) -> SameKind:
+        """Make base forecasts coherent.
 
-        A data frame is matched by label and gives a data frame. A vector gives a vector. Under bounds, the result is
-        the nearest coherent point that meets them: in W's metric for MinT, and the Euclidean one for other methods.
+        Under bounds, the result is the nearest coherent point that meets them: in W's metric for MinT, and the
+        Euclidean one for other methods.
 
         Parameters
         ----------
-        nonnegative : keep every series at zero or above.
-        lower, upper : a number, one for each series, horizon × m numbers, a frame, or {name: number or one a period}.
-        fixed : names of series to hold at their base forecasts, or a dict or frame of values to hold them at.
-        backend : for the bounded problem: "auto", "active_set", "osqp", "ecos" or "clarabel".
+        base : array or data frame of shape (horizon, k) or (k,)
+            With the columns that `fitted` had. A data frame is matched by label.
+        nonnegative : bool
+            Keep every series at zero or above.
+        lower, upper : number, array, data frame or dict
+            A number, one for each series, horizon × m numbers, or {name: a number, or one for each period}.
+        fixed : list, dict or data frame
+            Names of series to hold at their base forecasts, or values to hold them at.
+        backend : {"auto", "active_set", "osqp", "ecos", "clarabel"}
+            For the bounded problem.
+
+        Returns
+        -------
+        array or data frame of shape (horizon, m) or (m,)
+            Of the same kind as `base`.
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).reconcile([10, -4, 5], nonnegative=True).round(9)
+        array([7.5, 0. , 7.5])
         """
         table, restore = self._in_order(base)
-        return restore(self._forecast(table, table.values, Demands(nonnegative, lower, upper, fixed, backend)))
+        return restore(self._forecast(table, table.values, Bounds(nonnegative, lower, upper, fixed, backend)))
 
-    def bounded_problem(self, base: Any, **limits: Any) -> NearestFeasible:
-        """The problem that `reconcile` solves under these limits. Its `to_cvxpy()` gives the statement."""
-        fit, table = self._fitted, self._in_order(base)[0]
+    def bounded_problem(self, base: Values, **bounds: Any) -> NearestFeasible:
+        """State the problem that `reconcile` solves under bounds.
+
+        Parameters
+        ----------
+        base, **bounds
+            As in `reconcile`.
+
+        Returns
+        -------
+        NearestFeasible
+            With a row for each period. Its `to_cvxpy()` gives the statement.
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).bounded_problem([12, 4, 5], upper=10).violation()
+        array([1.])
+        """
+        fit = self._fitted
+        table, _ = self._in_order(base)
         if fit.by_horizon:
             raise OptionError("A model with a map for each horizon has a problem for each. Fit one horizon alone.")
-        return Demands.of(limits).problem(fit, table, table.values, fit.apply(table.values))
+        return Bounds.of(bounds).problem(fit, table, table.values, fit.apply(table.values))
 
-    def reconcile_paths(self, paths: Any, *, periods: Any = None, **limits: Any) -> Array:
-        """Reconcile sample paths of the base forecasts, paths × horizon × inputs. `limits` are `reconcile`'s.
+    def reconcile_paths(self, paths: ArrayLike, *, periods: "pd.Index[Any] | None" = None, **bounds: Any) -> Array:
+        """Reconcile sample paths of the base forecasts.
 
-        `periods` labels the steps, for limits that come as frames.
+        Parameters
+        ----------
+        paths : array of shape (paths, horizon, k)
+        periods : pandas.Index, optional
+            The steps' labels, for bounds that come as data frames.
+        **bounds
+            As in `reconcile`.
+
+        Returns
+        -------
+        ndarray of shape (paths, horizon, m)
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).reconcile_paths([[[12, 4, 5]]])
+        array([[[11.,  5.,  6.]]])
         """
-        if np.ndim(paths) != 3:
-            raise DataError(f"The paths must be paths × horizon × series, but their shape is {np.shape(paths)}.")
         shape = np.shape(paths)
+        if len(shape) != 3:
+            raise DataError(f"The paths must be paths × horizon × series, but their shape is {shape}.")
         values = as_table(np.reshape(paths, (-1, shape[2])), "paths", self._fitted.inputs).values.reshape(shape)
-        return self._forecast(Table(values[0], index=periods), values, Demands.of(limits))
+        return self._forecast(Table(values[0], index=periods), values, Bounds.of(bounds))
 
     def sample(
         self,
-        base: Any,
+        base: Values,
         paths: int = 1000,
         method: str = "bootstrap",
         *,
         seed: int = 0,
         block: int | None = None,
-        spread: Any = None,
-        **limits: Any,
+        spread: ArrayLike | None = None,
+        **bounds: Any,
     ) -> Array:
-        """Coherent sample paths, paths × horizon × m, with the steps in order of time and the series in `names`' order.
+        """Draw coherent sample paths about the reconciled forecasts.
 
         Parameters
         ----------
-        method : "bootstrap" adds blocks of past errors, all series together. "gaussian" draws with their covariance.
-        block : consecutive periods in a block; by default the horizon, up to half the errors.
-        spread : a factor on the errors for each step. One-step errors understate later ones where shocks persist.
-        limits : as in `reconcile`. Every path meets them.
+        base, **bounds
+            As in `reconcile`. Every path meets the bounds.
+        paths : int
+        method : {"bootstrap", "gaussian"}
+            Add blocks of past errors, all series together; or draw with their covariance.
+        seed : int
+        block : int, optional
+            Consecutive periods in a block. By default the horizon, up to half the errors.
+        spread : float or array of shape (horizon,), optional
+            A factor on the errors for each step. One-step errors understate later ones where shocks persist.
+
+        Returns
+        -------
+        ndarray of shape (paths, horizon, m)
+            With the steps in order of time, and the series in the hierarchy's order.
+
+        Examples
+        --------
+        >>> MinT().fit(hierarchy, actual, fitted).sample(base, paths=50).shape
+        (50, 2, 3)
         """
-        require_choice("method", method, PATH_METHODS)
-        fit, table = self._fitted, self._in_order(base)[0]
+        table, _ = self._in_order(base)
         drawn = uncertainty.draw_errors(self._step_errors(table), method, paths, seed, block)
         drawn *= uncertainty.checked_spread(spread, len(table.values))
-        drawn += fit.apply(table.values)
-        return Demands.of(limits).enforce(
-            fit, table, np.broadcast_to(table.values, (paths, *table.values.shape)), drawn
-        )
+        drawn += self._fitted.apply(table.values)
+        repeated = np.broadcast_to(table.values, (paths, *table.values.shape))
+        return Bounds.of(bounds).enforce(self._fitted, table, repeated, drawn)
 
     def intervals(
         self,
-        base: Any,
-        level: Any = (80, 95),
+        base: Values,
+        level: ArrayLike = (80, 95),
         method: str = "gaussian",
         *,
         paths: int = 1000,
         seed: int = 0,
-        spread: Any = None,
-        **limits: Any,
+        spread: ArrayLike | None = None,
+        **bounds: Any,
     ) -> Intervals:
-        """The forecasts with intervals for each series, at one or several levels in percent. Intervals nest.
+        """Reconcile, and give an interval for each series. Intervals nest.
 
-        `method` is "gaussian", "bootstrap" or "conformal". Under `limits`, the first two take quantiles of `paths` that
-        meet them, and conformal intervals are cut to the bounds. The rest is as in `sample`.
+        Parameters
+        ----------
+        base, paths, seed, spread, **bounds
+            As in `sample`.
+        level : float or sequence of float
+            In percent.
+        method : {"gaussian", "bootstrap", "conformal"}
+            Under bounds, the first two take quantiles of paths that meet them, and the last is cut to the bounds.
+
+        Returns
+        -------
+        Intervals
+            The `forecast`, and the `lower` and `upper` ends by level, each horizon × m.
+
+        Examples
+        --------
+        >>> found = MinT().fit(hierarchy, actual, fitted).intervals(base, level=80)
+        >>> bool((found.lower[80] < found.forecast).all())
+        True
         """
         require_choice("method", method, INTERVAL_METHODS)
-        (table, restore), demands, levels = self._in_order(base), Demands.of(limits), uncertainty.checked_levels(level)
-        forecast = self._forecast(table, table.values, demands)
-        if method == "bootstrap" or (method == "gaussian" and demands):
-            found = uncertainty.path_limits(
-                self.sample(base, paths, method, seed=seed, spread=spread, **limits), levels
-            )
+        table, restore = self._in_order(base)
+        asked = Bounds.of(bounds)
+        levels = Intervals.checked_levels(level)
+        forecast = self._forecast(table, table.values, asked)
+        if method in PATH_METHODS and (asked or method not in FORMULAS):
+            ends = uncertainty.path_ends(self.sample(base, paths, method, seed=seed, spread=spread, **bounds), levels)
         else:
-            route = uncertainty.gaussian_limits if method == "gaussian" else uncertainty.conformal_limits
-            found = route(forecast, self._step_errors(table), levels, uncertainty.checked_spread(spread, len(forecast)))
-        bounds = demands.bounds(self._fitted, table, table.values)
-        lower, upper = ({each: restore(np.clip(found[each][side], *bounds)) for each in levels} for side in (0, 1))
+            factors = uncertainty.checked_spread(spread, len(forecast))
+            ends = FORMULAS[method](forecast, self._step_errors(table), levels, factors)
+        least, most = asked.arrays(self._fitted, table, table.values)
+        lower = {each: restore(np.clip(low, least, most)) for each, (low, _) in ends.items()}
+        upper = {each: restore(np.clip(high, least, most)) for each, (_, high) in ends.items()}
         return Intervals(restore(forecast), lower, upper)
 
-    def _in_order(self, base: Any) -> tuple[Table, Callable[[Array], Any]]:
+    def _in_order(self, base: Values) -> tuple[Table, Callable[[Array], SameKind]]:
         """The base forecasts in order of time, and the way back to the order and kind that they came in."""
         fit = self._fitted
         table = as_table(base, "base forecasts", fit.inputs)
         order = table.time_order()
         return table.take(order), lambda values: like(base, values[np.argsort(order)], fit.hierarchy.names)
 
-    def _forecast(self, periods: Table, base: Array, demands: Demands) -> Array:
-        return demands.enforce(self._fitted, periods, base, self._fitted.apply(base))
+    def _forecast(self, periods: Table, base: Array, bounds: Bounds) -> Array:
+        return bounds.enforce(self._fitted, periods, base, self._fitted.apply(base))
 
     def _step_errors(self, periods: Table) -> list[Array]:
-        return [self._past_errors(which) for which in self._fitted.step_maps(len(periods.values))]
+        return [self._errors_of_map(which) for which in self._fitted.step_maps(len(periods.values))]

@@ -1,158 +1,315 @@
-"""What all reconcilers share."""
+"""What all reconcilers share, and the hook that makes a new one."""
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import fields, replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from ..data.history import History, by_horizon, has_horizons
-from ..errors import DataError, NotFittedError
-from ..fitting.fitted_map import Fit, FittedMap
+from ..arrays import Values
+from ..data.history import History, PastForecasts, has_horizons
+from ..errors import DataError, NotFittedError, OptionError, only_convergence_warnings
+from ..fitting.coefficients import Coefficients, as_fitted_map, warn_if_incoherent
+from ..fitting.fitted_map import Fit, FittedMap, worst_report
+from ..fitting.storage import write_fit
 from ..hierarchy import Hierarchy
-from ..options import require_hierarchy
+from ..options import is_word
+from ..parameters import Parameterised
+from ..solvers import Report
 from ..solvers.numerics.maps import Array
-from ..solvers.solution import Report
+from ..tuning.splits import LEAST_TRAINING, Split, rolling_splits
+from ..tuning.validation import Params, Workers, run_folds
 from .forecasting import Forecasting
-from .rolling import rolling_errors
 
-_LARGE = 1e6  # values in the history, past which the rolling errors come from fewer refits
+# One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
+PerHorizon = Any
+
+_LARGE = 1e6  # values in the history
+_REFITS = 40  # behind the errors that intervals use
+_REFITS_IF_LARGE = 4
 
 
-class Reconciler(Forecasting):
-    """Subclasses are dataclasses: the constructor only stores, and `fit` checks the options.
+class Reconciler(Forecasting, Parameterised):
+    """The base class of every method. A subclass writes `learn`, and gets all the rest.
 
-    After a fit on past forecasts for several horizons, `coef_`, `intercept_`, `G_`, `lam_` and `validation_` have one
-    entry for each horizon.
+    As in scikit-learn, its constructor only stores each argument under its own name, so that the model can be copied
+    and tuned. A dataclass does that. After a fit on past forecasts for several horizons, `coef_`, `intercept_`, `G_`,
+    `lam_`, `params_` and `validation_` have one entry for each horizon.
+
+    Examples
+    --------
+    >>> class LeastSquares(Reconciler):
+    ...     def learn(self, history):
+    ...         rows = history.rows()
+    ...         return np.linalg.lstsq(rows.X, rows.Y)[0]
+    >>> model = LeastSquares().fit(hierarchy, actual, fitted)
+    >>> hierarchy.incoherence(model.reconcile(base)) < 1e-9
+    True
     """
 
     _state: Fit | None = None
-    _any_regressors = False  # whether it takes more than one forecast of each series
+
+    @abstractmethod
+    def learn(self, history: History) -> Coefficients | FittedMap:
+        """Learn the map from one horizon's history. It is also called on parts of that history, for validation.
+
+        Parameters
+        ----------
+        history : History
+            See its `hierarchy`, `rows()` and `residuals()`.
+
+        Returns
+        -------
+        array of shape (k, m), tuple or FittedMap
+            B or (B, c), for the forecasts base @ B + c; or what another reconciler's `map_for` gives. B may be sparse,
+            or come from `solvers.product_of`.
+        """
+
+    @property
+    def learns(self) -> bool:
+        """Whether the map depends on the history. A subclass that reads only the hierarchy sets it to False."""
+        return True
+
+    @property
+    def needs_fitted(self) -> bool:
+        """Whether the map depends on the fitted values."""
+        return self.learns
+
+    @property
+    def any_regressors(self) -> bool:
+        """Whether the fitted values may have any k columns, and not just one for each series."""
+        return False
 
     def fit(
         self,
         hierarchy: Hierarchy,
-        actual: Any = None,
-        fitted: Any = None,
+        actual: Values | None = None,
+        fitted: PastForecasts | None = None,
         *,
-        base: Any = None,
-        residuals: Any = None,
+        base: Values | None = None,
+        residuals: Values | None = None,
         missing: str | None = None,
     ) -> Self:
-        """Learn the map, and return the model. A method ignores what it does not need.
+        """Learn the map. A method ignores what it does not need.
 
         Parameters
         ----------
-        hierarchy : the m series.
-        actual : T × m past values. A data frame may hold only the bottom series.
-        fitted : T × m forecasts of those same periods: in-sample fitted values, or backtest forecasts. For one map a
-            horizon, give {1: one-step forecasts, 2: two-step forecasts, ...} or a horizon × T × m array.
-        base : the forecasts that will be reconciled, which most kinds of `SparseG` depend on.
-        residuals : actual − fitted, which `MinT` can take in place of both.
-        missing : what a NaN in the actuals means: "zero", or "unknown". By default it is an error.
+        hierarchy : Hierarchy
+            The m series.
+        actual : array or data frame of shape (T, m)
+            Past values. A data frame may hold only the bottom series.
+        fitted : array or data frame of shape (T, k)
+            Forecasts of those same periods: in-sample fitted values, or backtest forecasts. For one map a horizon,
+            give {1: one-step forecasts, 2: two-step forecasts, ...} or a horizon × T × k array.
+        base : array or data frame of shape (horizon, k)
+            The forecasts that will be reconciled, which most kinds of `SparseG` depend on.
+        residuals : array or data frame of shape (T, m)
+            actual − fitted, which `MinT` can take in place of both.
+        missing : {"zero", "unknown"}, optional
+            What a NaN in the actuals means. By default it is an error.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> MinT().fit(hierarchy, actual, fitted).coef_.shape
+        (3, 3)
         """
         self._state = None  # a failed fit must not leave the last one's results behind
-        history = History(require_hierarchy(hierarchy), actual, fitted, base, residuals, missing)
-        histories = by_horizon(history) if has_horizons(fitted) else [history]
-        self._state = Fit(hierarchy, tuple(map(self._fit, histories)), has_horizons(fitted), tuple(histories))
+        history = History(hierarchy, actual, fitted, base, residuals, missing)
+        histories = history.by_horizon() if has_horizons(fitted) else [history]
+        self._state = Fit(hierarchy, tuple(map(self.map_for, histories)), has_horizons(fitted), tuple(histories))
         return self
 
-    @abstractmethod
-    def _fit(self, history: History) -> FittedMap: ...
+    def map_for(self, history: History) -> FittedMap:
+        """Call `learn`, and check what it returns. A method that builds on others calls this on them.
 
-    @property
-    def _learns(self) -> bool:
-        """Whether the map depends on the history."""
-        return True
+        Parameters
+        ----------
+        history : History
 
-    @property
-    def _needs_fitted(self) -> bool:
-        return self._learns
+        Returns
+        -------
+        FittedMap
+            From k inputs to m forecasts. The model itself stays unfitted.
 
-    def _settled(self, fitted_map: FittedMap) -> "Reconciler":
-        """The model with the weights that it tuned to, so that a refit need not tune."""
-        return (
-            self if fitted_map.validation is None else configured(self, lam=fitted_map.lam, **fitted_map.chosen or {})
-        )
+        Examples
+        --------
+        >>> IComb(lam=2.0).map_for(History(hierarchy, actual, fitted)).params
+        {'lam': 2.0}
+        """
+        result = self.learn(history)
+        if isinstance(result, FittedMap):
+            return result
+        source = f"{type(self).__name__}.learn"
+        names = history.hierarchy.names
+        inputs = history.forecasts(source, any_regressors=True).columns if self.any_regressors else names
+        fitted_map = as_fitted_map(result, inputs or names, names, source)
+        probe = np.random.default_rng(0).normal(size=len(fitted_map.inputs))
+        warn_if_incoherent(fitted_map, history.hierarchy, probe, repr(self), "Each row of B must add up, and so must c")
+        return fitted_map
 
-    def _error_periods(self, T: int) -> int:
-        return T // 2 if self._learns else T
+    def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
+        """Get the method's errors on the latest periods, each from a fit that did not see it. Intervals use them.
 
-    def _past_errors(self, which: int) -> Array:
-        fit = self._fitted
-        if which not in fit.errors:
-            fitted_map, history = fit.maps[which], fit.histories[which]
-            errors = fitted_map.errors
-            if errors is None and history.fitted is None and history.residuals is not None:
-                errors = history.errors("An interval")
-                errors = fitted_map.linear.apply(errors[~np.isnan(errors.sum(axis=1))])
-            elif errors is None:
-                history.forecasts("An interval", self._any_regressors)
-                count, large = self._error_periods(len(history.actuals.values)), history.actuals.values.size > _LARGE
-                errors = rolling_errors(self._settled(fitted_map), history, count, 4 if large else 40)
-            if len(errors) < 2:
-                raise DataError(
-                    "The history is too short for intervals: they need errors from at least 2 complete periods."
-                )
-            fit.errors[which] = errors
-        return fit.errors[which]
+        Parameters
+        ----------
+        fitted_map : FittedMap
+            What `map_for(history)` gave. The refits keep the values that it was tuned to.
+        history : History
+
+        Returns
+        -------
+        ndarray of shape (periods, m)
+
+        Examples
+        --------
+        >>> history = History(hierarchy, actual, fitted)
+        >>> MinT().past_errors(MinT().map_for(history), history).shape
+        (30, 3)
+        """
+        if fitted_map.errors is not None:
+            return fitted_map.errors
+        if history.has_only_residuals:
+            residuals = history.residuals("An interval")
+            return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
+        history.forecasts("An interval", self.any_regressors)
+        actual = history.actuals.values
+        count = self._error_periods(len(actual))
+        refits = _REFITS_IF_LARGE if actual.size > _LARGE else _REFITS
+        if fitted_map.drift is not None:  # it starts from the last actual, so it serves one period only
+            refits = count
+        return rolling_errors(self.settled(fitted_map.params), history, count, refits)
+
+    def settled(self, params: Params) -> Self:
+        """Make an unfitted copy that need not tune, as it has these tuned values in place of "cv".
+
+        Parameters
+        ----------
+        params : dict
+            As `params_` gives them.
+
+        Returns
+        -------
+        Reconciler
+
+        Examples
+        --------
+        >>> IComb("lasso").settled({"lam": 0.5})
+        IComb(penalty='lasso', lam=0.5)
+        """
+        return self.clone(**{name: value for name, value in params.items() if is_word(getattr(self, name, None), "cv")})
+
+    def clone(self, **options: object) -> Self:
+        """Make an unfitted copy.
+
+        Parameters
+        ----------
+        **options
+            Set where the model has them, and ignored elsewhere or if None. So `n_jobs=1` suits any method.
+
+        Returns
+        -------
+        Reconciler
+
+        Examples
+        --------
+        >>> IComb("lasso").clone(n_jobs=1, season=12)
+        IComb(penalty='lasso', n_jobs=1)
+        """
+        twin = super().clone()
+        vars(twin).pop("_state", None)
+        stored = self._stored()
+        vars(twin).update({name: value for name, value in options.items() if name in stored and value is not None})
+        return twin
 
     def save(self, path: str | Path) -> None:
-        """Write the fitted model to a file that `recon_opt.load` reads. It holds arrays and JSON, and no code."""
-        from ..fitting.storage import save
+        """Write the fitted model to a file that `recon_opt.load` reads. It holds arrays and JSON, and no code.
 
-        save(self, path)
+        Parameters
+        ----------
+        path : str or Path
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> MinT().fit(hierarchy, actual, fitted).save("model.npz")
+        """
+        fit = self._fitted
+        errors = []
+        with suppress(DataError):  # without past forecasts there are no errors to keep
+            errors = [self._errors_of_map(which) for which in range(len(fit.maps))]
+        write_fit(path, repr(self), fit, errors)
 
     @property
-    def coef_(self) -> Any:
+    def hierarchy_(self) -> Hierarchy:
+        """The hierarchy that it was fitted on."""
+        return self._fitted.hierarchy
+
+    @property
+    def maps_(self) -> tuple[FittedMap, ...]:
+        """The fitted map, or one for each horizon."""
+        return self._fitted.maps
+
+    @property
+    def params_(self) -> PerHorizon:
+        """λ and any other tuned values, as a dict by name."""
+        return self._each(lambda fitted_map: dict(fitted_map.params))
+
+    @property
+    def coef_(self) -> Array:
         """k × m, on the data's scale: forecasts are base @ coef_ + intercept_. Formed on first use."""
-        return self._each(lambda fitted_map: fitted_map.coef, np.array)
+        return np.asarray(self._each(lambda fitted_map: fitted_map.coef))
 
     @property
-    def intercept_(self) -> Any:
-        return self._each(lambda fitted_map: fitted_map.intercept, np.array)
+    def intercept_(self) -> Array:
+        """m values."""
+        return np.asarray(self._each(lambda fitted_map: fitted_map.intercept))
 
     @property
-    def G_(self) -> Any:
+    def G_(self) -> Array:
         """n × k: the bottom series' part of `coef_`, transposed, as in ỹ = SGŷ."""
-        return np.swapaxes(self.coef_[..., self._fitted.hierarchy.bottom], -1, -2)
+        return np.swapaxes(self.coef_[..., self.hierarchy_.bottom], -1, -2)
 
     @property
     def kept_(self) -> list[str]:
         """The inputs that the forecasts depend on."""
-        fit = self._fitted
-        return [fit.inputs[i] for i in np.unique(np.concatenate([each.linear.used_inputs() for each in fit.maps]))]
+        used = np.unique(np.concatenate([each.linear.used_inputs() for each in self.maps_]))
+        return [self._fitted.inputs[i] for i in used]
 
     @property
     def report_(self) -> Report:
-        """Of several horizons' reports, the one with the largest gap."""
-        return max((each.report for each in self._fitted.maps), key=lambda report: report.gap)
+        """The solver's report. Of several horizons' reports, the one with the largest gap."""
+        return worst_report(self.maps_)
 
     @property
-    def lam_(self) -> Any:
+    def lam_(self) -> PerHorizon:
         """The penalty's weight, or None for a method that has none."""
-        return self._each(lambda fitted_map: fitted_map.lam, list)
+        return self._each(lambda fitted_map: fitted_map.lam)
 
     @property
-    def validation_(self) -> Any:
-        """The validation curve, if λ was chosen by it."""
-        return self._each(lambda fitted_map: fitted_map.validation, list)
+    def validation_(self) -> PerHorizon:
+        """Each candidate's score, if anything was chosen by validation."""
+        return self._each(lambda fitted_map: fitted_map.validation)
 
     @property
     def periods_used_(self) -> "pd.Series[int]":
         """For each input, how many past periods the fit learnt from."""
-        fit = self._fitted
-        counts = [
-            np.zeros(len(fit.inputs), int) if each.periods_used is None else each.periods_used for each in fit.maps
-        ]
-        return pd.Series(np.min(counts, axis=0), fit.inputs)
+        inputs = self._fitted.inputs
+        counts = [np.zeros(len(inputs), int) if each.periods_used is None else each.periods_used for each in self.maps_]
+        return pd.Series(np.min(counts, axis=0), inputs)
 
-    def _each(self, read: Callable[[FittedMap], Any], gather: Callable[[list[Any]], Any]) -> Any:
-        fit = self._fitted
-        return gather([read(each) for each in fit.maps]) if fit.by_horizon else read(fit.maps[0])
+    def _each(self, read: Callable[[FittedMap], object]) -> PerHorizon:
+        values = [read(each) for each in self.maps_]
+        return values if self._fitted.by_horizon else values[0]
 
     @property
     def _fitted(self) -> Fit:
@@ -160,18 +317,63 @@ class Reconciler(Forecasting):
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit() first.")
         return self._state
 
-    def __repr__(self) -> str:
-        shown = []
-        for field in sorted(fields(self), key=lambda field: field.kw_only is True):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            if isinstance(value, Reconciler) or ((value is None or np.isscalar(value)) and value != field.default):
-                shown.append(f"{field.name}={value!r}")
-            elif not (value is None or np.isscalar(value) or field.name == "progress"):
-                shown.append(f"{field.name}={getattr(value, '__name__', f'<{type(value).__name__}>')}")
-        return f"{type(self).__name__}({', '.join(shown)})"
+    def _error_periods(self, T: int) -> int:
+        return T // 2 if self.learns else T
+
+    def _errors_of_map(self, which: int) -> Array:
+        fit = self._fitted
+        if which not in fit.errors:
+            errors = self.past_errors(fit.maps[which], fit.histories[which])
+            if len(errors) < 2:
+                raise DataError(
+                    "The history is too short for intervals: they need errors from at least 2 complete periods."
+                )
+            fit.errors[which] = errors
+        return fit.errors[which]
 
 
-def configured(model: Any, **settings: Any) -> Reconciler:
-    """An unfitted copy, with those of the settings that the model has and that are not None."""
-    known = {field.name for field in fields(model)}
-    return replace(model, **{name: value for name, value in settings.items() if name in known and value is not None})
+def require_reconciler(model: object, what: str) -> Reconciler:
+    if not isinstance(model, Reconciler):
+        raise OptionError(f"{what} must be a reconciler such as MinT() or IComb(), not {model!r}.")
+    return model
+
+
+def rolling_errors(model: Reconciler, history: History, count: int, refits: int) -> Array:
+    """Actuals less reconciled forecasts in the last `count` periods, from an expanding window refitted `refits` times.
+
+    Periods with gaps are left out, and so are those whose past is too short to fit on.
+    """
+    periods = history.complete_periods("Validation", model.any_regressors)
+    periods = periods[periods >= LEAST_TRAINING + history.lead - 1][-count:]
+    nothing = np.zeros((0, history.hierarchy.n_series))
+
+    def fold(split: Split) -> Array:
+        with suppress(DataError):
+            return held_out_errors(model, history, split)[0]
+        return nothing
+
+    with only_convergence_warnings():
+        if not model.learns:
+            return held_out_errors(model, history, Split(0, len(history.actuals.values), periods))[0]
+        splits = rolling_splits(periods, history.lead, refits)
+        return np.vstack([nothing, *run_folds(fold, [(split,) for split in splits], Workers())])
+
+
+def held_out_errors(model: Reconciler, history: History, split: Split) -> tuple[Array, Report]:
+    """The errors on a split's test periods of a fit on its earlier ones, and that fit's report."""
+    fitted_map = model.map_for(history.cut(split.start, split.stop, model.any_regressors))
+    base = history.forecasts("Validation", model.any_regressors).values[split.test]
+    return history.actuals.values[split.test] - fitted_map.apply(base), fitted_map.report
+
+
+def seen_by(model: Reconciler, history: History, method: str) -> History:
+    """A history with any regressors, less those that the model cannot take."""
+    return history if model.any_regressors else history.of_series_only(method)
+
+
+def on_all_inputs(fitted_map: FittedMap, history: History, method: str) -> FittedMap:
+    """A map from `seen_by`'s history, as one that takes all the regressors."""
+    inputs = list(history.forecasts(method, any_regressors=True).columns or [])
+    if fitted_map.inputs == inputs:
+        return fitted_map
+    return fitted_map.reading(inputs, history.columns_of_series(inputs, method))

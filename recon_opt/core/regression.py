@@ -2,33 +2,136 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Values
 from ..data.history import History
 from ..errors import require_choice
 from ..fitting.fitted_map import FittedMap
-from ..fitting.preparation import Prepared
 from ..hierarchy import Hierarchy
-from ..options import require_count, require_hierarchy, require_tolerance, tuned_or_given
+from ..options import require_count, require_tolerance, tuned_or_given
+from ..parallel import Progress
 from ..solvers import solve, solve_path
 from ..solvers.numerics.maps import Array
+from ..solvers.numerics.threads import blas_threads_for
 from ..solvers.problems import PathProblem
 from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
-from ..solvers.solve import checked_lams, threads_for, warn_if_inaccurate
-from ..tuning.validation import RULES, Progress, Validation, choose_lam, count_workers, validate, validation_periods
-from .design import Design
+from ..solvers.solve import checked_lams, warn_if_inaccurate
+from ..tuning.splits import Split, rolling_splits, validation_periods
+from ..tuning.validation import RULES, Choices, Params, Validation, Workers, choose, validate, warn_at_grid_edge
+from .design import Design, Window
 from .reconciler import Reconciler
 
-_COPIES_PER_FOLD = 8  # of the data, while a fold is prepared and factored
+
+class Regression(Reconciler):
+    """A subclass has the fields below, and says how to arrange and solve its regression. `IComb` explains them."""
+
+    lam: float | str
+    grid: str | ArrayLike
+    rule: str
+    folds: int | None
+    window: int | None
+    n_jobs: int
+    progress: Progress | None
+
+    any_regressors = True
+    _refits: int | None = None  # during validation; None refits for every period
+
+    @abstractmethod
+    def _design(self, history: History) -> Design: ...
+
+    @abstractmethod
+    def _named_grid(self, name: str, design: Design) -> Array: ...
+
+    @abstractmethod
+    def _solve(self, design: Design, params: Params) -> FittedMap:
+        """On the whole design."""
+
+    @abstractmethod
+    def _predict(self, design: Design, window: Window, params: Params, lams: Array, x: Array) -> tuple[Array, Array]:
+        """From a fit on the window at each λ: the predictions for x, λ × periods × m, and the gaps."""
+
+    def _releases_gil(self, design: Design, params: Params) -> bool:
+        """Whether folds at these parameters can run on threads."""
+        return True
+
+    @property
+    def _has_lam(self) -> bool:
+        return True
+
+    def _choices(self) -> Choices:
+        """The values to try for the parameters that are not on a grid of λ."""
+        return {}
+
+    def learn(self, history: History) -> FittedMap:
+        design = self._checked_design(history)
+        params, validation = self._choose(design)
+        return replace(self._solve(design, params), params=params, validation=validation)
+
+    def _checked_design(self, history: History) -> Design:
+        require_choice("rule", self.rule, RULES)
+        return replace(self._design(history), window_length=self.window)
+
+    def _given_lam(self, design: Design) -> float | None:
+        """None if validation is to choose it."""
+        return tuned_or_given("lam", self.lam)
+
+    def _grid(self, design: Design) -> Array:
+        if not isinstance(self.grid, str):
+            return np.unique(checked_lams(self.grid))[::-1]
+        with blas_threads_for(_multiplications(design)):
+            return self._named_grid(self.grid, design)
+
+    def _choose(self, design: Design) -> tuple[Params, Validation | None]:
+        choices = dict(self._choices())
+        lams = None
+        if self._has_lam and "lam" not in choices:
+            if (lam := self._given_lam(design)) is None:
+                lams = self._grid(design)
+            else:
+                choices["lam"] = [lam]
+        if lams is None and all(len(values) == 1 for values in choices.values()):
+            return {name: values[0] for name, values in choices.items()}, None
+        with blas_threads_for(_multiplications(design)):
+            validation = self._validate(design, choices, lams)
+        params = choose(validation, self.rule)
+        if lams is not None:
+            warn_at_grid_edge(params["lam"], lams)
+        return params, validation
+
+    def _splits(self, design: Design) -> list[Split]:
+        lead = design.history.lead
+        periods = validation_periods(design.rows.periods, self.folds, lead)
+        return rolling_splits(periods, lead, self._refits, self.window)
+
+    def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
+        first = {name: values[0] for name, values in choices.items()}
+        threads = self._releases_gil(design, first if lams is None else first | {"lam": lams[0]})
+        workers = Workers(self.n_jobs, threads, design.rows.X.nbytes + design.rows.Y.nbytes, self.progress)
+        model = self.clone()
+        model.progress = None  # a worker process gets a copy, and needs no progress bar
+        return validate(partial(Regression._fold, model, design, lams), self._splits(design), choices, lams, workers)
+
+    def _fold(self, design: Design, lams: Array | None, split: Split, params: Params) -> tuple[Array, Array]:
+        past = design.window(split.start, split.stop)
+        path = np.array([params.get("lam", 0.0)]) if lams is None else lams
+        predictions, gaps = self._predict(design, past, params, path, design.inputs(past, split.test))
+        squares = np.sum(design.errors(past, split.test, predictions) ** 2, axis=2)
+        return squares / design.history.hierarchy.n_series, gaps  # a rotated design has fewer columns
+
+    def _error_periods(self, T: int) -> int:
+        """Those of validation. A regression's in-sample residuals are too small, as it fits so many coefficients."""
+        return self.folds or max(T // 3, 2)
 
 
 @dataclass(eq=False, repr=False)
-class Regression(Reconciler):
-    """A subclass has the fields `lam` and `backend`, and says how to state its problem. `IComb` explains the rest."""
+class ProblemRegression(Regression):
+    """A regression that is stated as a problem, which a backend solves. A subclass also has the field `backend`."""
 
     _: KW_ONLY
     grid: str | ArrayLike = "relative"
@@ -37,94 +140,107 @@ class Regression(Reconciler):
     tol: float = DEFAULT_TOLERANCE
     n_jobs: int = -1
     progress: Progress | None = None
-
-    _any_regressors = True
-
-    @abstractmethod
-    def _design(self, history: History) -> Design: ...
+    window: int | None = None
 
     @abstractmethod
-    def _problem(self, design: Design, data: Prepared) -> PathProblem:
+    def _problem(self, design: Design, window: Window, params: Params) -> PathProblem:
         """At λ = 0."""
 
-    @abstractmethod
-    def _named_grid(self, name: str, problem: Any) -> Array: ...
+    def problem(self, hierarchy: Hierarchy, actual: Values, fitted: Values, *, base: Values | None = None) -> Any:
+        """State the problem that `fit` solves, on the prepared data and at the tuned values.
 
-    @property
-    def _penalised(self) -> bool:
-        return True
+        Parameters
+        ----------
+        hierarchy, actual, fitted, base
+            As in `fit`.
+
+        Returns
+        -------
+        PathProblem
+            Of the method's own type. Its `to_cvxpy()` gives the statement.
+
+        Examples
+        --------
+        >>> IComb("lasso", lam=1.0).problem(hierarchy, actual, fitted).description
+        'the group lasso'
+        """
+        design = self._checked_design(History(hierarchy, actual, fitted))
+        params, _ = self._choose(design)
+        return self._whole_problem(design, params)
 
     def path(
         self,
         hierarchy: Hierarchy,
-        actual: Any,
-        fitted: Any,
+        actual: Values,
+        fitted: Values,
         lams: ArrayLike | None = None,
         *,
         max_kept: int | None = None,
     ) -> list[FittedMap]:
-        """The fit at each of `lams`, in their order; by default, along `grid`. The model is left as it was.
+        """Fit at many values of λ. The model is left as it was, and any other parameters are tuned first.
 
-        With `max_kept`, the path ends at the first λ that keeps that many inputs.
+        Parameters
+        ----------
+        hierarchy, actual, fitted
+            As in `fit`.
+        lams : array_like of shape (L,), optional
+            By default, the model's `grid`.
+        max_kept : int, optional
+            End the path at the first λ that keeps that many inputs.
+
+        Returns
+        -------
+        list of FittedMap
+            In the order of `lams`, each with its `lam`, `coef` (k × m), `intercept` and `report`.
+
+        Examples
+        --------
+        >>> [point.lam for point in IComb().path(hierarchy, actual, fitted, lams=[10, 1])]
+        [10.0, 1.0]
         """
-        design, problem = self._stated(History(require_hierarchy(hierarchy), actual, fitted))
-        if not self._penalised:
-            return [design.fitted_map(solve(problem, self._backend, self.tol), 0.0)]
-        values = self._grid(problem) if lams is None else checked_lams(lams)
-        solutions = solve_path(
-            problem, values, self._backend, self.tol, max_kept and require_count("max_kept", max_kept)
-        )
-        return [design.fitted_map(solution, lam) for lam, solution in zip(values.tolist(), solutions, strict=False)]
-
-    def problem(self, hierarchy: Hierarchy, actual: Any, fitted: Any, *, base: Any = None) -> Any:
-        """The problem that `fit` solves, on the prepared data. Its `to_cvxpy()` gives the statement."""
-        design, problem = self._stated(History(require_hierarchy(hierarchy), actual, fitted))
-        return problem.at(self._choose_lam(design, problem)[0])
-
-    def _fit(self, history: History) -> FittedMap:
-        design, problem = self._stated(history)
-        lam, validation = self._choose_lam(design, problem)
-        return replace(design.fitted_map(solve(problem.at(lam), self._backend, self.tol), lam), validation=validation)
-
-    def _error_periods(self, T: int) -> int:
-        """Those of validation. A regression's in-sample residuals are too small, as it fits so many coefficients."""
-        return self.folds or max(T // 3, 2)
+        design = self._checked_design(History(hierarchy, actual, fitted))
+        params = self._choose(design)[0] if self._choices() else {}
+        if not self._has_lam:
+            return [replace(self._solve(design, params), params=params)]
+        values = self._grid(design) if lams is None else checked_lams(lams)
+        max_kept = max_kept and require_count("max_kept", max_kept)
+        solutions = solve_path(self._whole_problem(design, params), values, self._backend, self.tol, max_kept)
+        return [
+            replace(design.fitted_map(solution.map, solution.report), lam=lam, params=params | {"lam": lam})
+            for lam, solution in zip(values.tolist(), solutions, strict=False)
+        ]
 
     @property
     def _backend(self) -> str:
         return self.backend  # type: ignore[attr-defined]
 
-    def _stated(self, history: History) -> tuple[Design, PathProblem]:
-        require_choice("rule", self.rule, RULES)
+    def _checked_design(self, history: History) -> Design:
         require_tolerance(self.tol)
-        design = self._design(history)
-        return design, self._problem(design, design.whole.prepared)
+        return super()._checked_design(history)
 
-    def _grid(self, problem: PathProblem) -> Array:
-        if not isinstance(self.grid, str):
-            return np.unique(checked_lams(self.grid))[::-1]
-        with threads_for(problem):
-            return self._named_grid(self.grid, problem)
+    def _whole_problem(self, design: Design, params: Params) -> PathProblem:
+        return self._problem(design, design.whole, params).at(params.get("lam", 0.0))
 
-    def _choose_lam(self, design: Design, problem: PathProblem) -> tuple[float, Validation | None]:
-        lam = tuned_or_given("lam", self.lam) if self._penalised else 0.0  # type: ignore[attr-defined]
-        if lam is not None:
-            return lam, None
-        with threads_for(problem):
-            validation = self._validate(design, problem, self._grid(problem))
+    def _solve(self, design: Design, params: Params) -> FittedMap:
+        problem = self._whole_problem(design, params)
+        solution = solve(problem, self._backend, self.tol)
+        return replace(design.fitted_map(solution.map, solution.report), lam=problem.lam)
+
+    def _releases_gil(self, design: Design, params: Params) -> bool:
+        return path_backend(self._whole_problem(design, params), self._backend).releases_gil
+
+    def _predict(self, design: Design, window: Window, params: Params, lams: Array, x: Array) -> tuple[Array, Array]:
+        problem = self._problem(design, window, params).at(lams[0])
+        return path_backend(problem, self._backend).predict_path(problem, lams, x, self.tol)
+
+    def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
+        validation = super()._validate(design, choices, lams)
         warn_if_inaccurate(validation.gaps, self.tol, self._backend)
-        return choose_lam(validation, self.rule), validation
+        return validation
 
-    def _validate(self, design: Design, problem: PathProblem, lams: Array) -> Validation:
-        rows, backend = design.rows, path_backend(problem.at(lams[0]), self._backend)
-        periods = validation_periods(len(rows.Y), self.folds, design.history.lead)
-        model = replace(self, progress=None)  # a worker process gets a copy, and needs no progress bar
 
-        def fold(t: int) -> tuple[Array, Array]:
-            past = design.window(design.rows_before(t))
-            stated = model._problem(design, past.prepared).at(lams[0])
-            predictions, gaps = backend.predict_path(stated, lams, design.inputs(past, t), model.tol)
-            return np.mean(design.errors(past, t, predictions) ** 2, axis=1), gaps
-
-        workers = count_workers(self.n_jobs, len(periods), _COPIES_PER_FOLD * (rows.X.nbytes + rows.Y.nbytes))
-        return validate(fold, lams, periods, workers, backend.releases_gil, self.progress)
+def _multiplications(design: Design) -> float:
+    """In the largest matrix product of a fit."""
+    T, k = design.rows.X.shape
+    m = design.rows.Y.shape[1]
+    return float(T * max(k, m) * min(T, k, m))

@@ -1,1 +1,30 @@
-"""Covariances."""
+"""Estimators of the covariance W of the base forecasts' errors, for `MinT(covariance=...)`."""
+
+from .cross_sectional import (
+    Identity,
+    Novelist,
+    OracleShrinkage,
+    PrincipalComponents,
+    Sample,
+    Shrinkage,
+    Structural,
+    Variances,
+)
+from .estimation import COVARIANCES
+from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, ShrinkageBySeries
+
+__all__ = [
+    "COVARIANCES",
+    "Autoregressive",
+    "Identity",
+    "Novelist",
+    "OracleShrinkage",
+    "OrderVariances",
+    "PrincipalComponents",
+    "Sample",
+    "Shrinkage",
+    "ShrinkageByOrder",
+    "ShrinkageBySeries",
+    "Structural",
+    "Variances",
+]

@@ -1,51 +1,83 @@
-"""MinT's covariance W, estimated or given, as a diagonal plus a factor."""
+"""The table of covariances, and the one route from any of them, ours or a user's, to MinT's W."""
 
-from typing import Any
+import inspect
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
-from ..arrays import as_table
 from ..data.history import History
-from ..errors import DataError, ZeroVarianceWarning, listing, require_choice, warn
-from ..hierarchy import Hierarchy
+from ..errors import OptionError, ZeroVarianceWarning, listing, require_choice, warn
+from ..solvers import Covariance
 from ..solvers.numerics.maps import Array, Indices
-from ..solvers.numerics.memory import require_memory
-from ..solvers.problems import Covariance
-from .intensity import shrinkage_intensity
-from .temporal import TEMPORAL_COVARIANCES, pooled_over_time
+from .cross_sectional import (
+    Identity,
+    Novelist,
+    OracleShrinkage,
+    PrincipalComponents,
+    Sample,
+    Shrinkage,
+    Structural,
+    Variances,
+)
+from .matrices import GivenCovariance, as_covariance
+from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, ShrinkageBySeries
 
-COVARIANCES = ("ols", "wls_struct", "wls_var", "sample", "shrink", *TEMPORAL_COVARIANCES)
-_ROUNDING = 1e-8  # in a correlation
+
+@runtime_checkable
+class ScikitEstimator(Protocol):
+    """Its `fit` sets `covariance_`."""
+
+    def fit(self, X: Array, /) -> object: ...
 
 
-def estimate_covariance(kind: Any, history: History, center: bool = False) -> tuple[Covariance, Indices | None]:
+Estimator = Callable[..., GivenCovariance]
+CovarianceOption = str | Estimator | ScikitEstimator | GivenCovariance
+
+COVARIANCES: dict[str, Estimator] = {
+    "ols": Identity(),
+    "wls_struct": Structural(),
+    "wls_var": Variances(),
+    "sample": Sample(),
+    "shrink": Shrinkage(),
+    "shrink_pc": PrincipalComponents(),
+    "novelist": Novelist(),
+    "oas": OracleShrinkage(),
+    "oas_diagonal": OracleShrinkage("diagonal"),
+    "wls_order": OrderVariances(),
+    "shrink_order": ShrinkageByOrder(),
+    "shrink_series": ShrinkageBySeries(),
+    "ar1_struct": Autoregressive("wls_struct"),
+    "ar1_order": Autoregressive(),
+    "ar1_var": Autoregressive("wls_var"),
+}
+
+
+def estimate_covariance(
+    option: CovarianceOption, history: History, center: bool = False, decay: float = 1.0
+) -> tuple[Covariance, Indices | None]:
     """W, and the number of periods behind each variance."""
-    hierarchy = history.hierarchy
-    if not (kind is None or np.isscalar(kind)):
-        return from_user(kind, hierarchy.names), None
-    require_choice("covariance", kind, COVARIANCES)
-    if kind == "ols":
-        return Covariance.diagonal(np.ones(hierarchy.n_series)), None
-    if kind == "wls_struct":
-        return Covariance.diagonal(hierarchy.S.power(2).sum(axis=1)), None
+    names = history.hierarchy.names
+    estimator = _estimator(option)
+    if estimator is None:
+        return as_covariance(option, names, "covariance"), None
+    label = repr(getattr(option, "__name__", option))
+    if "hierarchy" in _arguments(estimator):
+        estimator = partial(estimator, hierarchy=history.hierarchy)
+    if not needs_residuals(option):
+        return as_covariance(estimator(), names, f"covariance from {label}"), None
 
-    residuals = history.errors(
-        f"MinT with the {kind!r} covariance",
+    residuals = history.residuals(
+        f"MinT with the {label} covariance",
         '; or give the residuals, or W itself as the covariance; or use "ols" or "wls_struct", which need no history',
     )
-    gaps = np.isnan(residuals)
-    counts = len(gaps) - gaps.sum(axis=0) if gaps.any() else np.full(hierarchy.n_series, len(gaps))
-    if center:
-        residuals -= np.nanmean(residuals, axis=0)
-    if gaps.any():
-        # Each series keeps its own variance, and W stays a product E'E, so it is positive semidefinite.
-        residuals[gaps] = 0.0
-        residuals *= np.sqrt(len(gaps) / counts)
-    estimate = pooled_over_time if kind in TEMPORAL_COVARIANCES else from_residuals
-    W = estimate(str(kind), residuals, hierarchy)
-    if perfect := [repr(hierarchy.names[i]) for i in np.flatnonzero(W.variances == 0)]:
+    counts = _prepare(residuals, center, decay)
+    estimate = estimator(residuals)
+    del residuals  # as large as the history
+    W = as_covariance(estimate, names, f"covariance from {label}")
+    if perfect := [repr(names[i]) for i in np.flatnonzero(W.variances == 0)]:
         warn(
             f"The residuals of {listing(perfect)} are all zero. MinT keeps such a series at its base forecast "
             "wherever the others can absorb the difference.",
@@ -54,74 +86,63 @@ def estimate_covariance(kind: Any, history: History, center: bool = False) -> tu
     return W, counts
 
 
-def from_residuals(kind: str, residuals: Array, hierarchy: Hierarchy) -> Covariance:
-    """W₁ = E'E/T itself ("sample"), its diagonal ("wls_var"), or the one shrunk to the other ("shrink").
+def needs_residuals(option: CovarianceOption) -> bool:
+    """An estimator gets the residuals as its first argument, unless that is named `hierarchy`."""
+    estimator = _estimator(option)
+    return estimator is not None and _arguments(estimator)[:1] != ["hierarchy"]
 
-    The residuals are overwritten.
+
+def _estimator(option: CovarianceOption) -> Estimator | None:
+    """None for a W that is given as it is."""
+    if isinstance(option, type):
+        raise OptionError(f"covariance is the class {option.__name__}. Give an instance: {option.__name__}().")
+    if isinstance(option, ScikitEstimator) and callable(option.fit):
+        return partial(_fit_scikit, option)
+    if callable(option):
+        return option
+    if option is None or np.isscalar(option):
+        require_choice("covariance", option, COVARIANCES)
+        return COVARIANCES[str(option)]
+    return None
+
+
+def _fit_scikit(estimator: ScikitEstimator, residuals: Array) -> GivenCovariance:
+    fitted = deepcopy(estimator)  # folds may run at once, and the user's own stays unfitted
+    fitted.fit(residuals)
+    if not hasattr(fitted, "covariance_"):
+        raise OptionError(f"{estimator!r} sets no covariance_. Give an estimator such as those of sklearn.covariance.")
+    return fitted.covariance_
+
+
+def _arguments(estimator: Estimator) -> list[str]:
+    try:
+        arguments = inspect.signature(estimator).parameters.values()
+    except ValueError:  # a compiled function may not say
+        return ["residuals"]
+    required = [each.name for each in arguments if each.default is each.empty and "VAR" not in each.kind.name]
+    if not arguments or len(set(required) - {"hierarchy"}) > 1:
+        raise OptionError(
+            f"A covariance function takes the residuals, and may take hierarchy by name, but this one needs: "
+            f"{listing(required) or 'nothing'}. Fix any others with functools.partial."
+        )
+    return [each.name for each in arguments]
+
+
+def _prepare(residuals: Array, center: bool, decay: float) -> Indices:
+    """Centre, weight and fill the residuals in place. Returns each series' number of periods.
+
+    Gaps become zeros, and each series is scaled to keep its own variance. So E'E/T is still positive semidefinite.
     """
-    T = len(residuals)
-    variances = np.einsum("ti,ti->i", residuals, residuals) / T
-    if kind == "wls_var":
-        return Covariance.diagonal(variances)
-    if kind == "sample":
-        _require_enough_periods(residuals, hierarchy)
-    weight = shrinkage_intensity(residuals, variances) if kind == "shrink" else 0.0
-    if weight == 1:
-        return Covariance.diagonal(variances)
-    factor = np.linalg.qr(residuals, mode="r") if hierarchy.n_series < T else residuals
-    factor *= np.sqrt((1 - weight) / T)
-    return Covariance(variances, weight, factor)
-
-
-def _require_enough_periods(residuals: Array, hierarchy: Hierarchy) -> None:
-    # A constraint that the fitted values never break, as between a parent and its only child, needs no data.
-    broken = np.abs(residuals @ hierarchy.S_perp) > _ROUNDING * (np.abs(residuals) @ abs(hierarchy.S_perp))
-    if (needed := int(broken.any(axis=0).sum())) > len(residuals):
-        raise DataError(
-            f"The history is too short for the sample covariance: it has fewer periods ({len(residuals)}) than "
-            f'constraints ({needed:,}), so the covariance is singular. Use shrinkage: covariance="shrink".'
-        )
-
-
-def from_user(matrix: Any, names: list[str]) -> Covariance:
-    """From an m × m matrix, dense, sparse or labelled, or from m variances."""
-    m, what = len(names), "entries of the covariance"
-    if sparse.issparse(matrix):
-        if matrix.shape == (m, m) and matrix.count_nonzero() == np.count_nonzero(matrix.diagonal()):
-            matrix = matrix.diagonal()
-        else:
-            _require_factor_memory(m)
-            matrix = matrix.toarray()
-    W = as_table(matrix, what, names).values
-    is_vector = np.ndim(matrix) == 1
-    if not is_vector and len(W) != m:
-        raise DataError(f"The covariance must be {m} × {m}, or {m} variances, but its shape is {W.shape}.")
-    if isinstance(matrix, pd.DataFrame):
-        W = as_table(pd.DataFrame(W.T, columns=matrix.index), "rows of the covariance", names).values.T
-    variances = (W[0] if is_vector else np.diag(W)).copy()
-    if (variances < 0).any():
-        raise DataError(f"The covariance gives {names[np.argmin(variances)]!r} a negative variance. Correct it.")
-    diagonal = Covariance.diagonal(variances)
-    if is_vector or np.count_nonzero(W) == np.count_nonzero(variances):
-        return diagonal
-
-    _require_factor_memory(m)
-    correlations = W / np.outer(diagonal.units(), diagonal.units())
-    skew = np.abs(correlations - correlations.T)
-    if skew.max() > 100 * _ROUNDING:
-        i, j = np.unravel_index(np.argmax(skew), skew.shape)
-        raise DataError(f"The covariance is not symmetric: its two entries for {names[i]!r} and {names[j]!r} differ.")
-    values, vectors = np.linalg.eigh((correlations + correlations.T) / 2)
-    if values[0] < -_ROUNDING * values[-1]:
-        raise DataError(
-            f"The covariance is not positive semidefinite: its correlation matrix has the eigenvalue "
-            f'{values[0]:.3g}. Correct it, or estimate one with covariance="shrink".'
-        )
-    noise = 16 * m * np.finfo(float).eps * values[-1]
-    weight = float(values[0]) if values[0] > noise else 0.0
-    rest = values - weight > noise
-    return Covariance(variances, weight, (vectors[:, rest] * np.sqrt(values[rest] - weight)).T * np.sqrt(variances))
-
-
-def _require_factor_memory(m: int) -> None:
-    require_memory(48.0 * m * m, f"A full {m:,} × {m:,} covariance", 'covariance="shrink" never forms one.')
+    T, m = residuals.shape
+    gaps = np.isnan(residuals)
+    if not (center or decay < 1 or gaps.any()):
+        return np.full(m, T)
+    residuals[gaps] = 0.0
+    weights = decay ** np.arange(T)[::-1]
+    totals = np.einsum("t,ti->i", weights, ~gaps).clip(min=np.finfo(float).tiny * T)
+    if center:
+        residuals -= weights @ residuals / totals
+        residuals[gaps] = 0.0
+    residuals *= np.sqrt(weights)[:, None]
+    residuals *= np.sqrt(T / totals)
+    return T - gaps.sum(axis=0)

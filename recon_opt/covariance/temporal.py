@@ -1,43 +1,139 @@
 """Covariances for temporal hierarchies, where a year of history is only one row and so must be pooled."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from ..errors import OptionError
+import numpy as np
+from scipy import sparse
+from scipy.linalg import toeplitz
+
+from ..errors import OptionError, require_choice
 from ..hierarchy import Hierarchy
+from ..hierarchy.temporal import TimeScales
+from ..parameters import Parameterised
+from ..solvers import Covariance
 from ..solvers.numerics.maps import Array, Indices
 from ..solvers.numerics.memory import require_memory
-from ..solvers.problems import Covariance
-from .intensity import shrinkage_intensity
+from .cross_sectional import Structural
+from .intensity import mean_squares, shrinkage_intensity
 
-TEMPORAL_COVARIANCES = ("wls_order", "shrink_order", "shrink_series")
 _LEAST_INTENSITY = 1e-6
 
 
-def pooled_over_time(kind: str, residuals: Array, hierarchy: Hierarchy) -> Covariance:
-    """ "wls_order" has one variance for each series and order. The other two are block diagonal, each block shrunk:
-    across the series at one order ("shrink_order"), or across one series' time scales ("shrink_series")."""
-    time = hierarchy.time
-    if time is None:
-        raise OptionError(f'The covariance {kind!r} is for hierarchies from across_time or temporal. Use "shrink".')
-    blocks: list[tuple[Indices, Array]] = []  # the sets of columns that share a block, and its residuals
-    if kind == "shrink_series":
-        blocks = [
-            (own[None], residuals[:, own]) for own in np.arange(hierarchy.n_series).reshape(time.series.n_series, -1)
-        ]
-    else:
-        for places in map(time.columns, time.orders):
-            blocks.append((places, residuals[:, places].reshape(-1, time.series.n_series)))
-    if kind != "wls_order":
-        rank = sum(len(places) * min(errors.shape) for places, errors in blocks)
-        require_memory(32.0 * rank * hierarchy.n_series, f"The covariance {kind!r}", '"wls_order" needs almost none.')
+class OrderVariances(Parameterised):
+    """One variance for each series and order, from residuals that are cycles × m. Its name is "wls_order".
 
-    diagonal, factors, intensities = np.empty(hierarchy.n_series), [np.zeros((0, hierarchy.n_series))], []
-    for places, errors in blocks:
-        variances = np.mean(errors**2, axis=0)
-        intensity = 1.0 if kind == "wls_order" else max(shrinkage_intensity(errors, variances), _LEAST_INTENSITY)
+    Examples
+    --------
+    >>> OrderVariances()(np.array([[2.0, 1.0, 3.0]]), Hierarchy.temporal(2))
+    array([4., 5., 5.])
+    """
+
+    def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Array:
+        variances = np.empty(hierarchy.n_series)
+        for places, pooled in _by_order(residuals, hierarchy):
+            variances[places] = mean_squares(pooled)
+        return variances
+
+
+class ShrinkageByOrder(Parameterised):
+    """For each order, the shrunk covariance across series; none between periods. Its name is "shrink_order".
+
+    Examples
+    --------
+    >>> ShrinkageByOrder()(np.random.default_rng(0).normal(size=(9, 9)), hierarchy.across_time(2)).dense().shape
+    (9, 9)
+    """
+
+    def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
+        return _shrunk_blocks(_by_order(residuals, hierarchy), hierarchy.n_series)
+
+
+class ShrinkageBySeries(Parameterised):
+    """For each series, the shrunk covariance across its time scales; none between series. Its name is "shrink_series".
+
+    Examples
+    --------
+    >>> ShrinkageBySeries()(np.random.default_rng(0).normal(size=(9, 9)), hierarchy.across_time(2)).dense().shape
+    (9, 9)
+    """
+
+    def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
+        by_series = np.arange(hierarchy.n_series).reshape(_time_scales(hierarchy).series.n_series, -1)
+        return _shrunk_blocks([(own[None], residuals[:, own]) for own in by_series], hierarchy.n_series)
+
+
+@dataclass(repr=False)
+class Autoregressive(Parameterised):
+    """Errors of one series and order, j periods apart in a cycle, have the correlation ρ^j. Others have none.
+
+    ρ is the lag-one autocorrelation of that series' residuals at that order. The result is a sparse m × m matrix.
+
+    Parameters
+    ----------
+    variances : {"wls_order", "wls_struct", "wls_var"}
+        The diagonal. With each, it is named "ar1_order", "ar1_struct" and "ar1_var".
+
+    References
+    ----------
+    Nystrup, Lindström, Pinson and Madsen (2020), "Temporal hierarchies with autocorrelation for load forecasting".
+
+    Examples
+    --------
+    >>> residuals = np.array([[1.0, 1.0, 1.0], [-1.0, -1.0, -1.0]])
+    >>> Autoregressive()(residuals, Hierarchy.temporal(2)).toarray()[1:, 1:]
+    array([[1.  , 0.25],
+           [0.25, 1.  ]])
+    """
+
+    variances: str = "wls_order"
+
+    def __call__(self, residuals: Array, hierarchy: Hierarchy) -> sparse.csr_array:
+        diagonals = {
+            "wls_order": OrderVariances()(residuals, hierarchy),
+            "wls_struct": Structural()(hierarchy),
+            "wls_var": mean_squares(residuals),
+        }
+        require_choice("variances", self.variances, diagonals)
+        time = _time_scales(hierarchy)
+        blocks = []
+        for series in range(time.series.n_series):
+            for order in time.orders:
+                sequence = residuals[:, time.columns(order)[:, series]].ravel()
+                sequence = sequence - sequence.mean()
+                rho = sequence[1:] @ sequence[:-1] / (sequence @ sequence or 1.0)
+                blocks.append(toeplitz(rho ** np.arange(time.season // order)))
+        spread = sparse.diags_array(np.sqrt(diagonals[self.variances]))
+        return sparse.csr_array(spread @ sparse.block_diag(list(map(sparse.coo_array, blocks))) @ spread)
+
+
+def _time_scales(hierarchy: Hierarchy) -> TimeScales[Hierarchy]:
+    if hierarchy.time is None:
+        raise OptionError('This covariance is for hierarchies from across_time or temporal. Use "shrink".')
+    return hierarchy.time
+
+
+def _by_order(residuals: Array, hierarchy: Hierarchy) -> list[tuple[Indices, Array]]:
+    """For each order: its columns, places in the cycle × series; and its residuals, periods × series."""
+    time = _time_scales(hierarchy)
+    columns = [time.columns(order) for order in time.orders]
+    return [(places, residuals[:, places].reshape(-1, time.series.n_series)) for places in columns]
+
+
+def _shrunk_blocks(blocks: list[tuple[Indices, Array]], m: int) -> Covariance:
+    """Block diagonal. Each row of a block's `places` is a set of columns that gets its residuals' covariance."""
+    rank = sum(len(places) * min(residuals.shape) for places, residuals in blocks)
+    require_memory(32.0 * rank * m, "This covariance", '"wls_order" needs almost none.')
+    diagonal = np.empty(m)
+    factors = [np.zeros((0, m))]
+    weight = 0.0
+    for places, residuals in blocks:
+        variances = mean_squares(residuals)
+        intensity = max(shrinkage_intensity(residuals, variances), _LEAST_INTENSITY)
         diagonal[places] = intensity * variances
-        intensities.append(intensity)
-        for columns in places if intensity < 1 else []:
-            factors.append(np.zeros((min(errors.shape), hierarchy.n_series)))
-            factors[-1][:, columns] = np.linalg.qr(errors * np.sqrt((1 - intensity) / len(errors)), mode="r")
-    return Covariance(diagonal / max(intensities), max(intensities), np.vstack(factors))
+        weight = max(weight, intensity)
+        if intensity < 1:
+            root = np.linalg.qr(residuals * np.sqrt((1 - intensity) / len(residuals)), mode="r")
+            for columns in places:
+                factors.append(np.zeros((len(root), m)))
+                factors[-1][:, columns] = root
+    return Covariance(diagonal / weight, weight, np.vstack(factors))

@@ -1,25 +1,33 @@
 """Make base forecasts and fitted values, one series at a time, with statsforecast."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Values
 from ..errors import DataError, FallbackWarning, OptionError, import_extra, listing, require_choice, warn
-from ..hierarchy import Hierarchy
-from ..options import require_count, require_hierarchy
+from ..hierarchy import Hierarchy, require_hierarchy
+from ..options import require_count
+from ..parallel import Progress, count_workers
 from ..seasons import following, require_regular, season_of
 from ..solvers.numerics.maps import Array
-from ..tuning.validation import Progress, count_workers
 from .history import History
 
-MODELS = ("ets", "arima", "seasonal_naive")
+
+class BaseModel(NamedTuple):
+    statsforecast_class: str | None
+    cost: int  # in ETS fits
+
+
+MODELS = {"ets": BaseModel("AutoETS", 1), "arima": BaseModel("AutoARIMA", 20), "seasonal_naive": BaseModel(None, 0)}
 _ALIASES = {"autoets": "ets", "autoarima": "arima", "snaive": "seasonal_naive", "seasonalnaive": "seasonal_naive"}
 _ORDINARY = (1e-2, 1e10)  # sizes at which the models' absolute tolerances do no harm
-_WORTH_PROCESSES = 60  # ETS fits; an ARIMA counts for 20
+_WORTH_PROCESSES = 60  # ETS fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,7 @@ class BaseForecasts:
 
 def forecast_base(
     hierarchy: Hierarchy,
-    actual: Any,
+    actual: Values,
     horizon: int,
     models: str | Sequence[str] = "ets",
     *,
@@ -54,19 +62,38 @@ def forecast_base(
 
     Parameters
     ----------
-    actual, missing : as in `fit`. Unknown values are interpolated for the model, and get no fitted value.
-    models : one or several of "ets" (AutoETS), "arima" (AutoARIMA) and "seasonal_naive". Where one fails, the seasonal
-        naive forecast stands in, with a `FallbackWarning`.
-    season : periods in a cycle. By default it comes from the dates, and without dates it is 1.
+    hierarchy, actual, missing
+        As in `Reconciler.fit`: `actual` is T × m. Unknown values are interpolated for the model, and get no fitted
+        value.
+    horizon : int
+    models : str or list of str
+        Of "ets" (AutoETS), "arima" (AutoARIMA) and "seasonal_naive". Where one fails, the seasonal naive forecast
+        stands in, with a `FallbackWarning`.
+    season : int, optional
+        Periods in a cycle. By default it comes from the dates, and without dates it is 1.
+    n_jobs, progress
+        As in `IComb`, over the series.
+
+    Returns
+    -------
+    BaseForecasts
+        With the data frames `fitted` (T × m) and `forecasts` (horizon × m).
+
+    Examples
+    --------
+    >>> forecast_base(hierarchy, actual, 4, "seasonal_naive", season=12).forecasts.shape
+    (4, 3)
     """
-    names, horizon = checked_models(models), require_count("horizon", horizon)
+    names = checked_models(models)
+    horizon = require_count("horizon", horizon)
     if require_hierarchy(hierarchy).time is not None:
         return _across_time(hierarchy, actual, horizon, names, missing, n_jobs, progress)
     table = History(hierarchy, actual, missing=missing).actuals
     require_regular(table.index)
     season = season_of(table.index) if season is None else require_count("season", season)
     values = forecast_all(hierarchy.names, table.values, horizon, names, season, n_jobs, progress)
-    columns, m = pooled_names(hierarchy.names, names), hierarchy.n_series
+    columns = pooled_names(hierarchy.names, names)
+    m = hierarchy.n_series
     index = pd.RangeIndex(len(table.values)) if table.index is None else table.index
     fitted = pd.DataFrame(values[:-horizon], index, columns)
     forecasts = pd.DataFrame(values[-horizon:], following(index, horizon), columns)
@@ -74,17 +101,28 @@ def forecast_base(
 
 
 def _across_time(
-    hierarchy: Hierarchy, actual: Any, horizon: int, models: Sequence[str], missing: str | None, *running: Any
+    hierarchy: Hierarchy,
+    actual: Values,
+    horizon: int,
+    models: Sequence[str],
+    missing: str | None,
+    n_jobs: int,
+    progress: Progress | None,
 ) -> BaseForecasts:
     time = hierarchy.time
     assert time is not None
-    sums, cycles, m = time.sums(actual, missing=missing), -(-horizon // time.season), time.series.n_series
+    sums = time.sums(actual, missing=missing)
+    cycles = math.ceil(horizon / time.season)
+    m = time.series.n_series
     made = {}
     for order, table in sums.items():
         season = time.season // order
-        made[order] = forecast_all(time.series.names, table.to_numpy(), cycles * season, models, season, *running)
+        made[order] = forecast_all(
+            time.series.names, table.to_numpy(), cycles * season, models, season, n_jobs, progress
+        )
     blocks = [time.arrange({order: made[order][:, i : i + m] for order in made}) for i in range(0, made[1].shape[1], m)]
-    values, columns = np.hstack(blocks), pooled_names(hierarchy.names, models)
+    values = np.hstack(blocks)
+    columns = pooled_names(hierarchy.names, models)
     fitted = pd.DataFrame(values[:-cycles], time.arrange(sums).index, columns)
     forecasts = pd.DataFrame(values[-cycles:], following(sums[1].index, cycles * time.season)[:: time.season], columns)
     return BaseForecasts(
@@ -108,7 +146,8 @@ def checked_models(models: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def pooled_names(series: list[str], models: Sequence[str]) -> list[str]:
-    return series + [f"{name} [{model}]" for model in models for name in series] * (len(models) > 1)
+    own_columns = [f"{name} [{model}]" for model in models for name in series]
+    return series + own_columns if len(models) > 1 else series
 
 
 def forecast_all(
@@ -129,7 +168,7 @@ def forecast_all(
     seen: dict[bytes, int] = {}
     first = np.array([seen.setdefault(y.tobytes(), i) for i, y in enumerate(Y.T)])  # a parent and its only child
     tasks = [(model, i) for model in models for i in seen.values()]
-    work = sum({"ets": 1, "arima": 20}.get(model, 0) for model, _ in tasks)
+    work = sum(MODELS[model].cost for model, _ in tasks)
     workers = count_workers(n_jobs, len(tasks) if work > _WORTH_PROCESSES else 1, 3e8)
     results = {}
     run = Parallel(workers, return_as="generator")(
@@ -140,9 +179,8 @@ def forecast_all(
         if progress:
             progress(len(results), len(tasks))
     for model in models:
-        if failed := [
-            f"{name!r} ({results[model, i][1]})" for name, i in zip(names, first, strict=True) if results[model, i][1]
-        ]:
+        reasons = {name: results[model, i][1] for name, i in zip(names, first, strict=True)}
+        if failed := [f"{name!r} ({reason})" for name, reason in reasons.items() if reason]:
             warn(f"The {model} model failed for {listing(failed)}. The naive forecast stands in.", FallbackWarning)
     blocks = [np.column_stack([results[model, i][0] for i in first]) for model in models]
     return np.hstack([np.mean(blocks, axis=0), *blocks]) if len(blocks) > 1 else blocks[0]
@@ -151,14 +189,17 @@ def forecast_all(
 def _forecast(y: Array, horizon: int, model: str, season: int) -> tuple[Array, str]:
     """The fitted values and forecasts, and why the model failed, if it did."""
     known = np.flatnonzero(~np.isnan(y))
-    start, stop = known[0], known[-1] + 1
-    filled, steps = np.interp(np.arange(start, stop), known, y[known]), len(y) - stop + horizon
-    values, failure = _naive(filled, steps, season), ""
+    start = known[0]
+    stop = known[-1] + 1
+    filled = np.interp(np.arange(start, stop), known, y[known])
+    steps = len(y) - stop + horizon
+    values = _naive(filled, steps, season)
+    failure = ""
     if np.ptp(filled) == 0:
         values[:] = filled[0]
-    elif model != "seasonal_naive":
+    elif class_name := MODELS[model].statsforecast_class:
         try:
-            values = _automatic(filled, steps, model, season)
+            values = _automatic(filled, steps, class_name, season)
         except Exception as error:  # statsforecast raises many kinds, bare Exception among them
             failure = str(error).strip()[:60] or type(error).__name__
     values = np.concatenate([np.full(start, np.nan), values])
@@ -166,14 +207,14 @@ def _forecast(y: Array, horizon: int, model: str, season: int) -> tuple[Array, s
     return values, failure
 
 
-def _automatic(y: Array, steps: int, model: str, season: int) -> Array:
-    from statsforecast.models import AutoARIMA, AutoETS
+def _automatic(y: Array, steps: int, class_name: str, season: int) -> Array:
+    from statsforecast import models
 
     size = np.abs(y).mean()
     unit = 1.0 if _ORDINARY[0] <= size <= _ORDINARY[1] else 10 ** (np.floor(np.log10(size)) - 2)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of the candidates that its search rejects
-        found = (AutoETS if model == "ets" else AutoARIMA)(season_length=season).forecast(y / unit, steps, fitted=True)
+        found = getattr(models, class_name)(season_length=season).forecast(y / unit, steps, fitted=True)
     values = unit * np.concatenate([found["fitted"], found["mean"]])
     if not (np.abs(values) <= 1e4 * np.abs(y).max()).all():
         raise ArithmeticError("its forecasts are not finite, or explode")

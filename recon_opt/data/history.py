@@ -3,23 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Table, as_table, labels_of, same_periods
+from ..arrays import Table, Values, as_table, labels_of, same_periods
 from ..errors import DataError, MissingValuesWarning, listing, require_choice, warn
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, require_hierarchy
 from ..hierarchy.actuals import MISSING, read_actuals
-from ..solvers.numerics.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices, Mask
 from ..solvers.numerics.memory import require_memory
 
+PastForecasts = Values | Mapping[int, Values]  # one table, or one for each horizon
+
 _WORKING_COPIES = 5  # of the history, at the peak of a fit
+_ANY_METHOD = "This method"
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Whole rows of forecasts X and actuals Y, for a regression."""
+    """Whole rows of forecasts X (T × k) and actuals Y (T × m), for a regression."""
 
     X: Array
     Y: Array
@@ -34,28 +36,110 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The arguments of `fit`. `lead` is how many periods ahead the fitted values were made."""
+    """The arguments of `fit`, as `Reconciler.learn` gets them. Each is checked when it is first read.
+
+    Attributes
+    ----------
+    hierarchy : Hierarchy
+    lead : int
+        How many periods ahead the fitted values were made.
+
+    Examples
+    --------
+    >>> history = History(hierarchy, actual, fitted)
+    >>> history.rows().X.shape, history.residuals().shape
+    ((60, 3), (60, 3))
+    """
 
     hierarchy: Hierarchy
-    actual: Any = None
-    fitted: Any = None
-    base: Any = None
-    residuals: Any = None
+    actual: Values | None = None
+    fitted: PastForecasts | None = None
+    base: Values | None = None
+    given_residuals: Values | None = None
     missing: str | None = None
     lead: int = 1
-    cut_from: int | None = None  # the periods of the whole history, if this is only its start
+    whole: "History | None" = None  # if this one was cut from it
+    start: int = 0  # the place of this one's first period there
 
     def __post_init__(self) -> None:
+        require_hierarchy(self.hierarchy)
         require_choice("missing", self.missing, (None, *MISSING))
+
+    def rows(self, method: str = _ANY_METHOD, any_regressors: bool = False) -> Rows:
+        """Get the history as a regression: the complete periods, if they are at least half.
+
+        Otherwise the last actual stands in for each lost forecast.
+
+        Parameters
+        ----------
+        method : str
+            The method's name, for messages.
+        any_regressors : bool
+            Allow any columns of fitted values. Otherwise they are the m series, in the hierarchy's order.
+
+        Returns
+        -------
+        Rows
+            With the fitted values `X` (T × k) and the actuals `Y` (T × m), both read-only and in order of time.
+        """
+        table = self.forecasts(method, any_regressors)
+        X = table.values
+        Y = self.actuals.values
+        inputs = list(table.columns or [])
+        known = _known(X, inputs, method)
+        observed = ~np.isnan(Y.sum(axis=1))
+        usable = observed & np.any(known, axis=1)
+        complete = observed & np.all(known, axis=1)
+        if 2 * complete.sum() >= usable.sum():
+            kept = complete
+            remedy = f"{method} uses the {complete.sum():,} complete periods"
+            used = np.full(len(inputs), complete.sum())
+        else:
+            X = self._naively_filled(X, inputs)
+            kept = usable
+            remedy = "Few periods are complete, so the series' last actual stands in for each lost forecast"
+            used = known[kept].sum(axis=0)
+        if kept.sum() < 2:
+            raise DataError(
+                f"The history is too short: {method} needs at least 2 periods in which all actuals are known, and got "
+                f"{kept.sum()}."
+            )
+        if not complete[np.argmax(known.any(axis=1)) :].all():
+            _warn_of_gaps(np.c_[known, ~np.isnan(Y)], inputs + self.hierarchy.names, remedy)
+        return Rows(_read_only(X, kept), _read_only(Y, kept), inputs, np.flatnonzero(kept), used)
+
+    def residuals(self, method: str = _ANY_METHOD, alternative: str = "") -> Array:
+        """Get the base forecasts' errors.
+
+        Parameters
+        ----------
+        method, alternative : str
+            For messages: the method's name, and what else the user could do.
+
+        Returns
+        -------
+        ndarray of shape (T, m)
+            A new array, with NaN in gaps and no empty period.
+        """
+        if self.has_only_residuals:
+            residuals = as_table(self.given_residuals, "residuals", self.hierarchy.names, gaps=True).values.copy()
+        else:
+            forecasts = self.forecasts(method, alternative=alternative).values
+            residuals = self.actuals.values - forecasts
+        known = _known(residuals, self.hierarchy.names, method)
+        occupied = known.any(axis=1)
+        if not known[np.argmax(occupied) :].all():
+            _warn_of_gaps(known, self.hierarchy.names, "Each variance comes from that series' own periods")
+        return residuals if occupied.all() else residuals[occupied]
+
+    @property
+    def has_only_residuals(self) -> bool:
+        return self.given_residuals is not None and self.fitted is None
 
     @cached_property
     def actuals(self) -> Table:
         """All m series in order of time, coherent, with NaN only where they are unknown."""
         return self._given_actuals.take(self._given_actuals.time_order())
-
-    @cached_property
-    def _given_actuals(self) -> Table:
-        return read_actuals(self.hierarchy, self.actual, self.missing)
 
     def forecasts(self, method: str, any_regressors: bool = False, alternative: str = "") -> Table:
         """The fitted values, row for row with `actuals`, and with their columns named."""
@@ -67,76 +151,54 @@ class History:
             )
         if has_horizons(self.fitted):
             raise DataError("This takes the past forecasts of one horizon. Only fit() takes several.")
-        names, labels = self.hierarchy.names, labels_of(self.fitted)
-        free = any_regressors and (labels is None or set(labels) != set(names))
-        if free in self._tables:
-            return self._tables[free]
-        _require_room(self.fitted, len(names), method)
-        table = as_table(self.fitted, "fitted values", None if free else names, gaps=True)
-        k = table.values.shape[1]
-        inputs = table.columns or (names if k == len(names) else [str(j) for j in range(k)])
-        table = same_periods(self._given_actuals, Table(table.values, inputs, table.index))
-        return self._tables.setdefault(free, table.take(self._given_actuals.time_order()))
+        names = self.hierarchy.names
+        labels = labels_of(self.fitted)
+        any_columns = any_regressors and (labels is None or set(labels) != set(names))
+        if any_columns not in self._tables:
+            _require_room(self.fitted, len(names), method)
+            table = as_table(self.fitted, "fitted values", None if any_columns else names, gaps=True)
+            k = table.values.shape[1]
+            inputs = table.columns or (names if k == len(names) else [str(j) for j in range(k)])
+            table = same_periods(self._given_actuals, Table(table.values, inputs, table.index))
+            self._tables[any_columns] = table.take(self._given_actuals.time_order())
+        return self._tables[any_columns]
 
-    @cached_property
-    def _tables(self) -> dict[bool, Table]:
-        return {}
+    def complete_periods(self, method: str, any_regressors: bool = False) -> Indices:
+        """Those with every fitted value and every actual."""
+        forecasts = self.forecasts(method, any_regressors).values
+        return np.flatnonzero(~np.isnan(forecasts.sum(axis=1) + self.actuals.values.sum(axis=1)))
 
-    def errors(self, method: str, alternative: str = "") -> Array:
-        """The base forecasts' errors, with NaN in gaps and no empty period."""
-        if self.residuals is not None and self.fitted is None:
-            errors = as_table(self.residuals, "residuals", self.hierarchy.names, gaps=True).values.copy()
-        else:
-            forecasts = self.forecasts(method, alternative=alternative).values
-            errors = self.actuals.values - forecasts
-        known = _known(errors, self.hierarchy.names, method)
-        if not known[np.argmax(known.any(axis=1)) :].all():
-            _warn_of_gaps(known, self.hierarchy.names, "Each variance comes from that series' own periods")
-        return errors if known.any(axis=1).all() else errors[known.any(axis=1)]
+    def cut(self, start: int, stop: int | None, any_regressors: bool) -> "History":
+        """Only the periods from `start` up to `stop`."""
+        periods = np.arange(len(self.actuals.values))[start:stop]
+        forecasts = self.forecasts("Validation", any_regressors).take(periods)
+        part = self.restated(self.actuals.take(periods), forecasts)
+        return replace(part, whole=self.whole or self, start=self.start + start)
 
-    def rows(self, method: str, any_regressors: bool = True) -> Rows:
-        """The complete periods, if they are at least half. Otherwise the last actual stands in for a lost forecast."""
-        table = self.forecasts(method, any_regressors)
-        X, Y, inputs = table.values, self.actuals.values, list(table.columns or [])
-        known, observed = _known(X, inputs, method), ~np.isnan(Y.sum(axis=1))
-        usable, whole = observed & np.any(known, axis=1), observed & np.all(known, axis=1)
-        kept, remedy = whole, f"{method} uses the {whole.sum():,} complete periods"
-        if 2 * whole.sum() < usable.sum():
-            X, kept = self._naively_filled(X, inputs), usable
-            remedy = "Few periods are complete, so the series' last actual stands in for each lost forecast"
-        if kept.sum() < 2:
-            raise DataError(
-                f"The history is too short: {method} needs at least 2 periods in which all actuals are known, and got "
-                f"{kept.sum()}."
-            )
-        if not whole[np.argmax(known.any(axis=1)) :].all():
-            _warn_of_gaps(np.c_[known, ~np.isnan(Y)], inputs + self.hierarchy.names, remedy)
-        if not kept.all():
-            X, Y = X[kept], Y[kept]
-        used = np.full(len(inputs), len(X)) if kept is whole else known[kept].sum(axis=0)
-        return Rows(X, Y, inputs, np.flatnonzero(kept), used)
+    def restated(self, actuals: Table, forecasts: Table) -> "History":
+        """With these tables, which match row for row, and are labelled as far as the given ones were."""
+        actual = actuals.values if actuals.index is None else actuals.frame()
+        labelled = Table(forecasts.values, forecasts.columns, actuals.index)
+        fitted = forecasts.values if labels_of(self.fitted) is None else labelled.frame()
+        return replace(self, actual=actual, fitted=fitted, missing="unknown")
 
-    def before(self, stop: int, any_regressors: bool) -> "History":
-        """The first `stop` periods."""
-        forecasts, actuals = self.forecasts("Rolling validation", any_regressors), self.actuals
-        start = forecasts.values[:stop]
-        fitted = start if labels_of(self.fitted) is None else Table(start, forecasts.columns).frame()
-        whole = self.cut_from or len(actuals.values)
-        return replace(self, actual=actuals.values[:stop], fitted=fitted, missing="unknown", cut_from=whole)
-
-    def of_series_only(self, method: str) -> tuple["History", list[str], Indices]:
-        """Without the regressors that are not the series' own forecasts; all the inputs; and where the series are."""
+    def of_series_only(self, method: str) -> "History":
+        """Without the regressors that are not the series' own forecasts."""
         forecasts = self.forecasts(method, any_regressors=True)
         inputs = list(forecasts.columns or [])
         columns = self.columns_of_series(inputs, method)
         if len(columns) == len(inputs):
-            return self, inputs, columns
-        own = replace(self, actual=self.actuals.values, fitted=forecasts.values[:, columns], missing="unknown")
-        return own, inputs, columns
+            return self
+        own = self.restated(self.actuals, Table(forecasts.values[:, columns], self.hierarchy.names))
+        if self.base is not None and np.shape(self.base)[-1] > len(columns):
+            base = as_table(self.base, "base forecasts", inputs)
+            return replace(own, base=base.values[base.time_order()][:, columns])
+        return own
 
     def columns_of_series(self, inputs: list[str], method: str) -> Indices:
         """For each series, the position of its own forecast among the inputs."""
-        series, names = self.series_among(inputs), self.hierarchy.names
+        names = self.hierarchy.names
+        series = self.series_among(inputs)
         columns = np.full(len(names), -1)
         columns[series[series >= 0]] = np.flatnonzero(series >= 0)
         if (columns < 0).any():
@@ -153,33 +215,51 @@ class History:
             position = {}
         return np.array([position.get(name, -1) for name in inputs], dtype=np.intp)
 
+    def by_horizon(self) -> list["History"]:
+        """One history for each horizon of the past forecasts."""
+        given = self.fitted
+        tables = given if isinstance(given, Mapping) else dict(enumerate(np.asanyarray(given), start=1))
+        if not tables or set(tables) != set(range(1, len(tables) + 1)):
+            keys = listing(tables) or "none"
+            raise DataError(f"Past forecasts by horizon need the keys 1, 2, 3 and so on, not: {keys}.")
+        if len({np.shape(table)[-1] for table in tables.values()}) > 1:
+            raise DataError("The past forecasts must have the same columns at every horizon.")
+        if (columns := labels_of(tables[1])) is not None:
+            tables = {
+                lead: as_table(each, "fitted values", columns, gaps=True).frame() for lead, each in tables.items()
+            }
+        return [replace(self, fitted=tables[lead], lead=lead) for lead in sorted(tables)]
+
+    @cached_property
+    def _given_actuals(self) -> Table:
+        return read_actuals(self.hierarchy, self.actual, self.missing)
+
+    @cached_property
+    def _tables(self) -> dict[bool, Table]:
+        return {}
+
     def _naively_filled(self, X: Array, inputs: list[str]) -> Array:
         """Where there is no earlier actual, or the input is not a series, its first value stands in."""
-        series, naive = self.series_among(inputs), np.full(X.shape, np.nan)
+        series = self.series_among(inputs)
+        naive = np.full(X.shape, np.nan)
         naive[self.lead :, series >= 0] = self.actuals.values[: -self.lead, series[series >= 0]]
         X = np.where(np.isnan(X), naive, X)
-        return np.where(np.isnan(X), X[np.argmax(~np.isnan(X), axis=0), np.arange(X.shape[1])], X)
+        first_values = X[np.argmax(~np.isnan(X), axis=0), np.arange(X.shape[1])]
+        return np.where(np.isnan(X), first_values, X)
 
 
-def has_horizons(fitted: Any) -> bool:
+def has_horizons(fitted: object) -> bool:
     return isinstance(fitted, Mapping) or getattr(fitted, "ndim", 0) == 3
 
 
-def by_horizon(history: History) -> list[History]:
-    fitted = history.fitted if isinstance(history.fitted, Mapping) else dict(enumerate(history.fitted, start=1))
-    if not fitted or set(fitted) != set(range(1, len(fitted) + 1)):
-        raise DataError(f"Past forecasts by horizon need the keys 1, 2, 3 and so on, not: {listing(fitted) or 'none'}.")
-    columns = labels_of(fitted[1])
-    if len({np.shape(table)[-1] for table in fitted.values()}) > 1:
-        raise DataError("The past forecasts must have the same columns at every horizon.")
-    tables = {
-        lead: table if columns is None else as_table(table, "fitted values", columns, gaps=True).frame()
-        for lead, table in fitted.items()
-    }
-    return [replace(history, fitted=tables[lead], lead=lead) for lead in sorted(tables)]
+def _read_only(values: Array, rows: Mask) -> Array:
+    """The values may be the user's own array, which a method must not change."""
+    view = values.view() if rows.all() else values[rows]
+    view.flags.writeable = False
+    return view
 
 
-def _require_room(fitted: Any, m: int, method: str) -> None:
+def _require_room(fitted: object, m: int, method: str) -> None:
     T, k = (*getattr(fitted, "shape", ()), 0, 0)[:2]
     require_memory(
         _WORKING_COPIES * 4.0 * T * (k + m),
@@ -188,7 +268,7 @@ def _require_room(fitted: Any, m: int, method: str) -> None:
     )
 
 
-def _known(values: Array, names: list[str], method: str) -> np.ndarray:
+def _known(values: Array, names: list[str], method: str) -> Mask:
     known = ~np.isnan(values)
     if not known.all() and not known.any(axis=0).all():
         empty = [repr(names[i]) for i in np.flatnonzero(~known.any(axis=0))]
@@ -201,7 +281,7 @@ def _known(values: Array, names: list[str], method: str) -> np.ndarray:
     return known
 
 
-def _warn_of_gaps(known: np.ndarray, names: list[str], remedy: str) -> None:
+def _warn_of_gaps(known: Mask, names: list[str], remedy: str) -> None:
     counts = known.sum(axis=0)
     short = np.flatnonzero(counts < counts.max()) if counts.min() < counts.max() else np.arange(len(counts))
     shown = (f"{names[i]!r} ({counts[i]} of {len(known)})" for i in short[np.argsort(counts[short], kind="stable")])

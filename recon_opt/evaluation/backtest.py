@@ -10,20 +10,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import errors
-from ..arrays import Table
-from ..bounds import Demands
-from ..core.reconciler import Reconciler, configured
+from ..arrays import Table, Values
+from ..bounds import Bounds
+from ..core.reconciler import Reconciler
 from ..data.base_forecasts import checked_models, forecast_all, pooled_names
 from ..data.history import History
 from ..errors import DataError, OptionError, warn
 from ..hierarchy import Hierarchy
-from ..options import require_count, require_hierarchy
+from ..options import require_count
 from ..seasons import require_regular, season_of
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
-from ..uncertainty import checked_levels
+from ..uncertainty import Intervals
 from .cache import Cache, Result, digest
 from .origin import Origin, reconcile_at
 from .probabilistic import Scoring, Unreconciled
@@ -35,7 +36,7 @@ _FIT_COLUMNS = ["lam", "kept", "gap", "seconds"]
 
 def backtest(
     hierarchy: Hierarchy,
-    actual: Any,
+    actual: Values,
     reconcilers: Mapping[str, Reconciler] | Sequence[Reconciler],
     *,
     horizon: int,
@@ -46,7 +47,7 @@ def backtest(
     season: int | None = None,
     missing: str | None = None,
     limits: Mapping[str, Any] | None = None,
-    level: Any = None,
+    level: ArrayLike | None = None,
     interval_method: str = "gaussian",
     paths: int = 500,
     seed: int = 0,
@@ -59,24 +60,45 @@ def backtest(
 
     Parameters
     ----------
-    actual, missing : as in `fit`.
-    reconcilers : by name, or a list, which names each by its repr.
-    window : the periods before the first origin; by default two thirds of the history. Origins follow every `step`
+    hierarchy, actual, missing
+        As in `Reconciler.fit`: `actual` is T × m.
+    reconcilers : dict or list of Reconciler
+        By name. A list names each by its repr.
+    horizon : int
+    window, expanding, step
+        The periods before the first origin; by default two thirds of the history. Origins follow every `step`
         periods while one actual is left. The window rolls, unless `expanding`.
-    base : where the base forecasts come from.
+    base, season
+        Where the base forecasts come from. Fitted values end at the origin, and may be None if no method needs them.
+
         - Model names, as in `forecast_base`, with `season` by default from the dates.
         - A function (past actuals as a frame, horizon) → (fitted, forecasts).
         - (fitted, forecasts), each with one entry for every origin that is `step` = 1 apart.
         - {number of periods before the origin: (fitted, forecasts)}, which also sets the origins.
-        Fitted values end at the origin, and may be None for methods that need none.
-    limits : options of `reconcile`, such as {"nonnegative": True}.
-    level, interval_method, paths, seed : with levels such as (80, 95), also score intervals and sample paths.
-    cache : a folder in which finished work is kept, so that a run can resume or be extended. Work that calls a
-        function of yours is not kept, since the function may change.
-    n_jobs, scheduler : processes to use here; or a Dask scheduler's address, or a client.
-    progress : called with (stage, tasks done, tasks in all).
+    limits : dict, optional
+        Bounds, as `reconcile` takes them: {"nonnegative": True}.
+    level, interval_method, paths, seed
+        With levels such as (80, 95), also score intervals and sample paths.
+    cache : str or Path, optional
+        A folder in which finished work is kept, so that a run can resume or be extended. Work that calls code of
+        yours is not kept, since that code may change.
+    n_jobs, scheduler
+        Processes to use here; or a Dask scheduler's address, or a client.
+    progress : callable, optional
+        Called with (stage, tasks done, tasks in all).
+
+    Returns
+    -------
+    Backtest
+        Each method's forecasts, origins × horizon × m, and tables of scores.
+
+    Examples
+    --------
+    >>> result = backtest(hierarchy, actual, {"MinT": MinT()}, horizon=2, base="seasonal_naive", n_jobs=1)
+    >>> result.forecasts["MinT"].shape
+    (20, 2, 3)
     """
-    table = History(require_hierarchy(hierarchy), actual, missing=missing).actuals
+    table = History(hierarchy, actual, missing=missing).actuals
     if not (isinstance(base, Mapping) or _is_pair(base) or callable(base)):
         require_regular(table.index)
     models, horizon = _named(reconcilers), require_count("horizon", horizon)
@@ -88,20 +110,34 @@ def backtest(
     runner, report = Runner(Cache(cache), n_jobs, scheduler), progress or (lambda stage, done, total: None)
     origins = _with_base(origins, base, runner, partial(report, "Base forecasts"))
     future, limits = _futures(table, origins), dict(limits or {})
-    Demands.of(limits)
+    Bounds.of(limits)
     if level is not None:
         models = {BASE: Unreconciled(), **models}
     tasks = []
     for origin, after in zip(origins, future, strict=True):
-        scoring = None if level is None else Scoring(after, checked_levels(level), interval_method, paths, seed)
+        scoring = (
+            None if level is None else Scoring(after, Intervals.checked_levels(level), interval_method, paths, seed)
+        )
         key = digest(origin.key(), limits, scoring) if limits or scoring else origin.key()
         for name, model in models.items():
-            model = configured(model, n_jobs=1, season=getattr(model, "season", None) or season)
+            model = _for_one_task(model, season)
             work = partial(reconcile_at, origin, model, {} if name == BASE else limits, scoring)
             tasks.append(Task(f"{name} at {origin.label}", key and digest(key, model), work))
     results = runner.run(tasks, partial(report, "Reconciling"))
     _repeat_warnings(tasks, results)
-    return _gathered(origins, future, list(models), results, [] if level is None else checked_levels(level))
+    return _gathered(origins, future, list(models), results, [] if level is None else Intervals.checked_levels(level))
+
+
+def _for_one_task(model: Reconciler, season: int) -> Reconciler:
+    """A copy on one core, in which every part that has no season of its own gets the backtest's."""
+    settings = {}
+    for name, value in model.get_params().items():
+        own_name = name.rpartition("__")[2]
+        if own_name == "n_jobs":
+            settings[name] = 1
+        elif own_name == "season" and value is None:
+            settings[name] = season
+    return model.clone().set_params(**settings)
 
 
 def _futures(table: Table, origins: list[Origin]) -> Array:
@@ -200,7 +236,7 @@ def _repeat_warnings(tasks: list[Task], results: list[Result]) -> None:
         for kind, message in dict(result.notes["warnings"]).items():
             found[task.label.rpartition(" at ")[0], kind].append(f"{task.label}: {message}")
     for (_, kind), messages in found.items():
-        others = f" Likewise at {len(messages) - 1} other origins." * (len(messages) > 1)
+        others = f" Likewise at {len(messages) - 1} other origins." if len(messages) > 1 else ""
         warn(messages[0] + others, getattr(errors, kind))
 
 

@@ -14,7 +14,9 @@ from scipy import sparse
 
 from ..errors import FileError
 from ..files import replacing
+from ..parameters import Parameterised
 from ..solvers.registry import is_registered
+from ..version import __version__
 
 _NO_EFFECT = ("n_jobs", "progress")
 
@@ -31,8 +33,6 @@ class _UnknownError(Exception):
 
 def digest(*parts: Any) -> str | None:
     """None if some part cannot be pinned down, so that the work must not be cached."""
-    from .. import __version__
-
     hasher = hashlib.sha256(__version__.encode())
     try:
         _feed(hasher, parts)
@@ -42,6 +42,8 @@ def digest(*parts: Any) -> str | None:
 
 
 def _feed(hasher: Any, part: Any) -> None:
+    if isinstance(part, str) and is_registered(part):  # the name of a user's backend
+        raise _UnknownError
     if part is None or isinstance(part, str | int | float | np.generic):
         hasher.update(f"{part!r};".encode())
     elif isinstance(part, np.ndarray) and part.dtype != object:
@@ -59,16 +61,17 @@ def _feed(hasher: Any, part: Any) -> None:
     elif sparse.issparse(part):
         entries = sparse.csr_array(part).sorted_indices()
         _feed(hasher, [entries.shape, entries.indptr.astype(int), entries.indices.astype(int), entries.data])
-    elif is_dataclass(part) and type(part).__module__.startswith(__name__.partition(".")[0] + "."):
-        if is_registered(getattr(part, "backend", "auto")):
-            raise _UnknownError
-        given = ((each.name, getattr(part, each.name), each.default) for each in fields(part))
-        options = {
-            n: v for n, v, default in given if n not in _NO_EFFECT and (type(v) is not type(default) or v != default)
-        }
+    elif _is_ours(part) and isinstance(part, Parameterised):
+        options = {name: value for name, value in part.changed_params().items() if name not in _NO_EFFECT}
         _feed(hasher, [type(part).__name__, options])
+    elif _is_ours(part) and is_dataclass(part):
+        _feed(hasher, [type(part).__name__, {each.name: getattr(part, each.name) for each in fields(part)}])
     else:
         raise _UnknownError
+
+
+def _is_ours(part: object) -> bool:
+    return type(part).__module__.partition(".")[0] == __name__.partition(".")[0]
 
 
 class Cache:

@@ -75,14 +75,14 @@ class Origin:
         return np.pad(values, ((absent, 0), (0, 0)), constant_values=np.nan) if absent else values
 
 
-def reconcile_at(origin: Origin, model: Reconciler, limits: dict[str, Any], scoring: Scoring | None) -> Result:
+def reconcile_at(origin: Origin, model: Reconciler, bounds: dict[str, Any], scoring: Scoring | None) -> Result:
     """`scoring` holds the actuals that followed. It reads them once the forecasts are made."""
     hierarchy = origin.hierarchy
-    inputs = origin.inputs if model._any_regressors else hierarchy.names
+    inputs = origin.inputs if model.any_regressors else hierarchy.names
     actual = pd.DataFrame(origin.actual, origin.index, hierarchy.names)
     fitted = None if origin.fitted is None else pd.DataFrame(origin.fitted[:, : len(inputs)], origin.index, inputs)
     base = origin.base[:, : len(inputs)]
     model.fit(hierarchy, actual, fitted, base=pd.DataFrame(base, columns=inputs), missing="unknown")
-    base = pd.DataFrame(base, columns=inputs)[model._fitted.inputs].to_numpy()
-    arrays = {"forecasts": model.reconcile(base, **limits)} | (scoring.of(model, base, limits) if scoring else {})
+    base = pd.DataFrame(base, columns=inputs)[model.maps_[0].inputs].to_numpy()
+    arrays = {"forecasts": model.reconcile(base, **bounds)} | (scoring.of(model, base, bounds) if scoring else {})
     return Result(arrays, {"lam": model.lam_, "kept": len(model.kept_), "gap": model.report_.gap})

@@ -12,15 +12,12 @@ from ..fitting.fitted_map import DIRECT, FittedMap
 from ..solvers.numerics.maps import Array, Sparse
 
 
-@dataclass(eq=False, repr=False)
 class Unreconciled(Reconciler):
     """The base forecasts as they are, so that they get intervals in the same way as the rest."""
 
-    @property
-    def _learns(self) -> bool:
-        return False
+    learns = False
 
-    def _fit(self, history: History) -> FittedMap:
+    def learn(self, history: History) -> FittedMap:
         names = history.hierarchy.names
         return FittedMap(Sparse(sparse.eye_array(len(names), format="csr")), names, DIRECT)
 
@@ -33,11 +30,11 @@ class Scoring:
     paths: int
     seed: int
 
-    def of(self, model: Reconciler, base: Array, limits: dict[str, Any]) -> dict[str, Array]:
+    def of(self, model: Reconciler, base: Array, bounds: dict[str, Any]) -> dict[str, Array]:
         """Conformal intervals have no paths, so the bootstrap's are scored beside them."""
-        found = model.intervals(base, self.levels, self.method, paths=self.paths, seed=self.seed, **limits)
+        found = model.intervals(base, self.levels, self.method, paths=self.paths, seed=self.seed, **bounds)
         paths = model.sample(
-            base, self.paths, "gaussian" if self.method == "gaussian" else "bootstrap", seed=self.seed, **limits
+            base, self.paths, "gaussian" if self.method == "gaussian" else "bootstrap", seed=self.seed, **bounds
         )
         inside = [(found.lower[level] <= self.actual) & (self.actual <= found.upper[level]) for level in self.levels]
         inside_or_nan = np.where(np.isnan(self.actual), np.nan, inside)

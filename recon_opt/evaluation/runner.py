@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import OptionError, ReconError, collecting, import_extra
-from ..parallel import as_finished
+from ..parallel import as_finished, count_workers
 from ..solvers.numerics.threads import one_blas_thread
-from ..tuning.validation import count_workers
 from .cache import Cache, Result
 
 _BYTES_PER_WORKER = 4e8

@@ -31,17 +31,28 @@ def _mean(values: Array, axis: int | tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """Each table has a row for each level and method, and a column for each horizon and for their means.
+    """A backtest's forecasts. Its methods return tables of scores.
 
-    A figure is averaged over the origins that have an actual at that horizon, then over the level's series, then over
-    horizons. The level "All" holds every series.
+    Each table has a row for each level and method, and a column for each horizon and for their means. A figure is
+    averaged over the origins that have an actual at that horizon, then over the level's series, then over horizons.
+    The level "All" holds every series.
 
     Attributes
     ----------
-    origins : the last period that each fit saw.
-    actual : origins × horizon × m, with NaN past the end of the history.
-    forecasts : the same for each method, "base" first.
-    fits : each fit's `lam`, series `kept`, `gap` and CPU `seconds`.
+    origins : pandas.Index
+        The last period that each fit saw.
+    actual : ndarray of shape (origins, horizon, m)
+        With NaN past the end of the history.
+    forecasts : dict
+        The same for each method, "base" first.
+    fits : DataFrame
+        Each fit's `lam`, series `kept`, `gap` and CPU `seconds`.
+
+    Examples
+    --------
+    >>> result = backtest(hierarchy, actual, {"MinT": MinT()}, horizon=2, base="seasonal_naive", n_jobs=1)
+    >>> list(result.prial())
+    ['h1', 'h2', 'h1_2']
     """
 
     hierarchy: Hierarchy

@@ -9,20 +9,36 @@ import numpy as np
 from ..data.history import History
 from ..errors import DataError
 from ..hierarchy import Hierarchy
+from ..solvers import Covariance, Report
 from ..solvers.numerics.maps import Array, Indices, LinearMap, Product, Sparse, Sum
-from ..solvers.problems import Covariance
-from ..solvers.solution import Report
-from ..tuning.validation import Validation
+from ..tuning.validation import Params, Validation
 
-# For the methods that optimise nothing.
+# For the methods that run no solver.
 DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class FittedMap:
-    """x ↦ (x − input_centre) B + output_centre, from the named inputs to coherent forecasts.
+    """x ↦ (x − input_centre) B + output_centre, from k named inputs to m coherent forecasts.
 
-    A point on a path is one of these: see its `lam`, `coef` (k × m, formed on first use), `intercept` and `report`.
+    `Reconciler.map_for` gives one, and so does each point of a `path`.
+
+    Attributes
+    ----------
+    coef : ndarray of shape (k, m)
+        B, formed on first use.
+    intercept : ndarray of shape (m,)
+    inputs : list of str
+    report : Report
+    lam : float or None
+    params : dict
+        λ and any other tuned values, by name.
+    validation : Validation or None
+
+    Examples
+    --------
+    >>> MinT("ols").map_for(History(hierarchy)).apply(np.array([12.0, 4.0, 5.0]))
+    array([11.,  5.,  6.])
     """
 
     linear: LinearMap
@@ -33,14 +49,17 @@ class FittedMap:
     _: KW_ONLY
     drift: Array | None = None  # added once for each step after the first
     lam: float | None = None
+    params: Params = field(default_factory=dict)
     validation: Validation | None = None
     periods_used: Indices | None = None  # for each input
     metric: Covariance | None = None  # W, if the map is the projection in its metric
-    chosen: dict[str, float] | None = None  # what else the fit settled on
-    reason: str = ""
+    chosen: dict[str, float] | None = None  # Auto's weights, or sparse-G's ridge
+    reason: str = ""  # for that choice
     errors: Array | None = None  # out of sample, if the fit has already found them
+    members: tuple["FittedMap", ...] = ()  # of a combination
 
     def apply(self, x: Array) -> Array:
+        """The m forecasts, for x with k columns."""
         return self.linear.apply(x - self.input_centre) + self.output_centre
 
     @cached_property
@@ -57,22 +76,36 @@ class FittedMap:
             return replace(self, inputs=inputs)
         centre = np.zeros(len(inputs))
         centre[columns] = self.input_centre
+        used = np.zeros(len(inputs), np.intp)
+        used[columns] = 0 if self.periods_used is None else self.periods_used
         linear = Product(Sparse.selecting(columns, len(inputs)), self.linear)
-        return replace(self, linear=linear, inputs=inputs, input_centre=centre, periods_used=None)
+        return replace(self, linear=linear, inputs=inputs, input_centre=centre, periods_used=used)
 
 
 def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
-    """The weighted sum of linear maps of the same inputs, with the first one's report and other records."""
-    centre = np.zeros(len(maps[0].inputs)) + maps[0].input_centre
-    output = np.sum([weight * each.apply(centre) for each, weight in zip(maps, weights, strict=True)], axis=0)
-    drifts = [weight * each.drift for each, weight in zip(maps, weights, strict=True) if each.drift is not None]
-    return replace(
-        maps[0],
-        linear=Sum(tuple(each.linear for each in maps), np.array(weights, dtype=float)),
-        output_centre=output,
+    """The weighted sum of maps of the same inputs, with the report that has the largest gap."""
+    linear = Sum(tuple(each.linear for each in maps), np.array(weights, dtype=float))
+    inputs = maps[0].inputs
+    centre = np.zeros(len(inputs))
+    if linear.is_linear:  # only then can the centre be moved to where it saves digits
+        centre += maps[0].input_centre
+    weighted = list(zip(weights, maps, strict=True))
+    drifts = [weight * each.drift for weight, each in weighted if each.drift is not None]
+    counts = [each.periods_used for each in maps if each.periods_used is not None]
+    return FittedMap(
+        linear,
+        inputs,
+        worst_report(maps),
+        input_centre=centre,
+        output_centre=np.sum([weight * each.apply(centre) for weight, each in weighted], axis=0),
         drift=np.sum(drifts, axis=0) if drifts else None,
-        metric=None,
+        periods_used=np.max(counts, axis=0) if counts else None,
     )
+
+
+def worst_report(maps: Sequence[FittedMap]) -> Report:
+    """One that missed its tolerance if there is any, and of those the one with the largest gap."""
+    return max((each.report for each in maps), key=lambda report: (report.status == "inaccurate", report.gap))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,5 +137,6 @@ class Fit:
         if self.by_horizon:
             steps = [self.maps[i].apply(base[..., i, :].reshape(-1, k)) for i in self.step_maps(horizon)]
             return np.stack(steps, axis=1).reshape(*base.shape[:-1], -1)
-        forecasts, drift = self.maps[0].apply(base.reshape(-1, k)).reshape(*base.shape[:-1], -1), self.maps[0].drift
-        return forecasts if drift is None else forecasts + np.arange(horizon)[:, None] * drift
+        only = self.maps[0]
+        forecasts = only.apply(base.reshape(-1, k)).reshape(*base.shape[:-1], -1)
+        return forecasts if only.drift is None else forecasts + np.arange(horizon)[:, None] * only.drift

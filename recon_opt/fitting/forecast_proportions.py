@@ -12,10 +12,6 @@ from ..hierarchy.tree import Forest, as_forest
 from ..solvers.numerics.maps import Array, Indices, LinearMap
 
 
-class NoMatrixError(OptionError, AttributeError):
-    """A map that is not linear has no `coef_`."""
-
-
 @dataclass(frozen=True, eq=False)
 class ForecastProportions(LinearMap):
     """The one map that is not linear: its shares change with the forecasts, so it has no matrix."""
@@ -53,11 +49,13 @@ class ForecastProportions(LinearMap):
         series, parent, depth = self.forest
         result = np.array(x, ndmin=2)
         for level in range(1, depth.max() + 1):
-            children, parents = series[depth == level], series[parent[depth == level]]
+            children = series[depth == level]
+            parents = series[parent[depth == level]]
             _, family, sizes = np.unique(parents, return_inverse=True, return_counts=True)
             members = sparse.csr_array((np.ones(len(family)), (np.arange(len(family)), family)))
             own = result[:, children]
-            totals, magnitudes = (own @ members)[:, family], (np.abs(own) @ members)[:, family]
+            totals = (own @ members)[:, family]
+            magnitudes = (np.abs(own) @ members)[:, family]
             shares = np.tile(1 / sizes[family], (len(own), 1))
             np.divide(own, totals, out=shares, where=np.abs(totals) > 1e-12 * magnitudes)
             result[:, children] = shares * result[:, parents]
@@ -66,15 +64,14 @@ class ForecastProportions(LinearMap):
     def used_inputs(self) -> Indices:
         return np.sort(self.forest.series)
 
-    def dense(self) -> Array:
-        raise NoMatrixError("Forecast proportions are not linear in the forecasts, so they have no coef_.")
-
 
 def _series_on(path: str, hierarchy: Hierarchy) -> Indices:
     """The series that keep the first one, two, ... keys of the path, and the bottom series."""
     if hierarchy.keys is None:
         raise OptionError("path names key columns, so it needs a hierarchy built with from_keys.")
-    filled, steps, chosen = hierarchy.keys.notna(), key_columns(parse_structure(path)), [hierarchy.bottom]
+    filled = hierarchy.keys.notna()
+    steps = key_columns(parse_structure(path))
+    chosen = [hierarchy.bottom]
     for count, step in enumerate(steps, start=1):
         level = np.flatnonzero((filled.to_numpy() == filled.columns.isin(steps[:count])).all(axis=1))
         if step not in filled.columns or not len(level):

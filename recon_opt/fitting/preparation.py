@@ -1,13 +1,23 @@
 """Centre and scale a regression as glmnet does, and carry its solution back to the data's units."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..solvers.numerics.maps import Array, Indices, LinearMap, Rescaled
 
-STANDARDIZATIONS = ("none", "x", "xy")
 _CONSTANT = 8 * float(np.finfo(float).eps)  # a spread this small beside the mean is rounding
+
+
+class Standardization(NamedTuple):
+    """What is divided by its standard deviation."""
+
+    X: bool = False
+    Y: bool = False
+
+
+STANDARDIZATIONS = {"none": Standardization(), "x": Standardization(X=True), "xy": Standardization(X=True, Y=True)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +48,34 @@ class Prepared:
         return prediction * self.y_scale + self.y_centre
 
 
-def prepare(X: Array, Y: Array, standardize: str, intercept: bool, weights: Array | None = None) -> Prepared:
-    (x_mean, x_centred, x_spread), (y_mean, y_centred, y_spread) = _moments(X, weights), _moments(Y, weights)
-    # With nothing that varies, one column of zeros stands in, so that every backend still has a problem.
-    columns = np.flatnonzero(x_spread) if x_spread.any() else np.zeros(1, np.intp)
-    x_scale = x_spread[columns] if standardize != "none" and x_spread.any() else np.ones(len(columns))
+def prepare(
+    X: Array, Y: Array, standardize: Standardization, intercept: bool, weights: Array | None, keep_constants: bool
+) -> Prepared:
+    """A constant regressor is left out, or with `keep_constants` becomes a column of zeros."""
+    x_mean, x_centred, x_spread = _moments(X, weights)
+    y_mean, y_centred, y_spread = _moments(Y, weights)
+    X = x_centred if intercept else X
+    Y = y_centred if intercept else Y
+
+    varies = x_spread > 0
+    columns = np.arange(len(varies)) if keep_constants else np.flatnonzero(varies)
+    if not len(columns):  # one column of zeros stands in, so that every backend still has a problem
+        columns = np.zeros(1, np.intp)
+    if not varies.all():
+        X = X[:, columns] * varies[columns]
+
+    x_scale = np.ones(len(columns))
     y_scale = np.ones(len(y_mean))
-    if standardize == "xy":
+    if standardize.X:
+        x_scale = np.where(varies, x_spread, 1.0)[columns]
+        X = X / x_scale
+    if standardize.Y:
         # A constant response has no spread, so its own size keeps the result free of units.
         y_scale = np.where(y_spread > 0, y_spread, np.where(y_mean != 0, np.abs(y_mean), 1.0))
-    if intercept:
-        X, Y = x_centred, y_centred
-    else:
-        x_mean, y_mean = np.zeros(len(x_mean)), np.zeros(len(y_mean))
-    if len(columns) < X.shape[1] or not x_spread.any():
-        X = X[:, columns] * (x_spread[columns] > 0)
-    X, Y = X if standardize == "none" else X / x_scale, Y / y_scale if standardize == "xy" else Y
-    return Prepared(X, Y, columns, x_mean, x_scale, y_mean, y_scale, weights)
+        Y = Y / y_scale
+    x_centre = x_mean if intercept else np.zeros(len(x_mean))
+    y_centre = y_mean if intercept else np.zeros(len(y_mean))
+    return Prepared(X, Y, columns, x_centre, x_scale, y_centre, y_scale, weights)
 
 
 def _moments(A: Array, weights: Array | None) -> tuple[Array, Array, Array]:

@@ -1,4 +1,4 @@
-"""Save and load a fitted reconciler.
+"""Write and read a fit.
 
 A file is a NumPy .npz archive, read without pickle. Its entry "manifest" is JSON, in which a record is an object with
 a "kind", and an array is {"kind": "array", "entry": its name}. `_KINDS` lists the records of version 1. Renaming a kind
@@ -7,9 +7,8 @@ or a field there changes the format, and needs a new version that still reads th
 
 import json
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -18,9 +17,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..core.reconciler import Reconciler
-from ..data.history import History
-from ..errors import DataError, FileError, OptionError
+from ..errors import FileError
 from ..files import replacing
 from ..hierarchy import Hierarchy
 from ..hierarchy.temporal import TimeScales
@@ -30,10 +27,12 @@ from ..solvers.numerics.maps import Array, Factored, Product, Rescaled, Sparse, 
 from ..solvers.problems import Covariance, MinTrace
 from ..solvers.solution import Report
 from ..tuning.validation import Validation
+from ..version import __version__
 from .fitted_map import Fit, FittedMap
 from .forecast_proportions import ForecastProportions
 
-FORMAT, VERSION = "recon-opt model", 1
+FORMAT = "recon-opt model"
+VERSION = 1
 
 _KINDS: dict[str, tuple[type, str]] = {
     "hierarchy": (Hierarchy, "S names bottom keys _levels time"),
@@ -55,47 +54,24 @@ _KINDS: dict[str, tuple[type, str]] = {
     "forecast_proportions": (ForecastProportions, "hierarchy forest"),
     "forest": (Forest, "series parent depth"),
 }
+# A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
+_OPTIONAL = {"map": "params", "validation": "settings"}
+_SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
+_DAMAGE = (BadZipFile, EOFError, OSError, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 
 
-@dataclass(eq=False, repr=False)
-class Loaded(Reconciler):
-    """A model from a file. It forecasts like the one that was saved, and cannot be fitted again."""
-
-    description: str
-
-    def fit(self, *_: Any, **__: Any) -> "Loaded":
-        raise OptionError(f"A loaded model cannot be fitted again. Build a new {self.description}.")
-
-    def _fit(self, history: History) -> FittedMap:
-        return self.fit()._fitted.maps[0]
-
-    def _past_errors(self, which: int) -> Array:
-        if which not in self._fitted.errors:
-            raise DataError(
-                "This model was saved without past errors, so it has no intervals. Fit it with fitted values."
-            )
-        return self._fitted.errors[which]
-
-    def __repr__(self) -> str:
-        return self.description
-
-
-def save(model: Reconciler, path: str | Path) -> None:
-    from .. import __version__
-
-    fit, arrays, errors = model._fitted, _Arrays(), []
-    with suppress(DataError):  # without past forecasts there are no errors to keep
-        errors = [model._past_errors(which) for which in range(len(fit.maps))]
+def write_fit(path: str | Path, description: str, fit: Fit, errors: list[Array]) -> None:
+    arrays = _Arrays()
     contents = {"hierarchy": fit.hierarchy, "maps": fit.maps, "by_horizon": fit.by_horizon, "errors": errors}
-    manifest = {"format": FORMAT, "version": VERSION, "written_by": __version__, "model": repr(model)}
+    manifest = {"format": FORMAT, "version": VERSION, "written_by": __version__, "model": description}
     manifest |= {name: _encode(value, arrays) for name, value in contents.items()}
     entries: dict[str, Any] = dict(arrays.values())
     with replacing(path) as file:
         np.savez(file, manifest=np.frombuffer(json.dumps(manifest).encode(), np.uint8), **entries)
 
 
-def load(path: str | Path) -> Reconciler:
-    """A model that `save` wrote, ready to reconcile."""
+def read_fit(path: str | Path) -> tuple[str, Fit]:
+    """The model's description, and its fit."""
     try:
         with Path(path).open("rb") as file:
             if file.read(2) != b"PK":
@@ -105,21 +81,11 @@ def load(path: str | Path) -> Reconciler:
                 return _read(path, archive)
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise FileError(f"Cannot read {path}: {error.strerror}.") from None
-    except (
-        BadZipFile,
-        EOFError,
-        OSError,
-        zlib.error,
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        RuntimeError,
-    ) as error:
+    except _DAMAGE as error:
         raise FileError(f"{path} is truncated or damaged ({error}). Copy it again, or fit and save anew.") from None
 
 
-def _read(path: str | Path, archive: Any) -> Reconciler:
+def _read(path: str | Path, archive: Mapping[str, np.ndarray]) -> tuple[str, Fit]:
     manifest = json.loads(archive["manifest"].tobytes()) if "manifest" in archive else {}
     if manifest.get("format") != FORMAT:
         raise FileError(f"{path} is not a model that recon-opt saved.")
@@ -129,10 +95,18 @@ def _read(path: str | Path, archive: Any) -> Reconciler:
             f"release reads up to version {VERSION}: upgrade it."
         )
     arrays = dict(archive)
-    hierarchy, maps, errors = (_decode(manifest[name], arrays.__getitem__) for name in ("hierarchy", "maps", "errors"))
-    model = Loaded(manifest["model"])
-    model._state = Fit(hierarchy, tuple(maps), manifest["by_horizon"], errors=dict(enumerate(errors)))
-    return model
+    hierarchy = _decode(manifest["hierarchy"], arrays)
+    maps = tuple(_with_params(each) for each in _decode(manifest["maps"], arrays))
+    errors = dict(enumerate(_decode(manifest["errors"], arrays)))
+    return manifest["model"], Fit(hierarchy, maps, manifest["by_horizon"], errors=errors)
+
+
+def _with_params(fitted_map: FittedMap) -> FittedMap:
+    """A file without the field "params" has them as "lam" and "chosen"."""
+    if fitted_map.params:
+        return fitted_map
+    tuned = fitted_map.lam or fitted_map.validation
+    return replace(fitted_map, params=({"lam": fitted_map.lam} if tuned else {}) | (fitted_map.chosen or {}))
 
 
 class _Arrays(dict[int, tuple[str, np.ndarray]]):
@@ -142,17 +116,18 @@ class _Arrays(dict[int, tuple[str, np.ndarray]]):
 def _encode(value: Any, arrays: _Arrays) -> Any:
     for kind, (cls, names) in _KINDS.items():
         if type(value) is cls:
-            return {"kind": kind, **{name: _encode(getattr(value, name), arrays) for name in names.split()}}
+            record = {name: _encode(getattr(value, name), arrays) for name in names.split()}
+            if optional := _OPTIONAL.get(kind):
+                record[optional] = _encode(_plain(getattr(value, optional)), arrays)
+            return {"kind": kind, **record}
     if isinstance(value, np.ndarray):
         return {"kind": "array", "entry": arrays.setdefault(id(value), (f"a{len(arrays)}", value))[0]}
     if sparse.issparse(value):
         parts = {name: _encode(getattr(value, name), arrays) for name in ("data", "indices", "indptr")}
         return {"kind": value.format, "shape": [int(size) for size in value.shape], **parts}
     if isinstance(value, pd.DataFrame):
-        return {
-            "kind": "keys",
-            "columns": {name: [None if key is None else str(key) for key in value[name]] for name in value},
-        }
+        columns = {name: [None if key is None else str(key) for key in value[name]] for name in value}
+        return {"kind": "keys", "columns": columns}
     if isinstance(value, dict):
         return {"kind": "dict", "items": {name: _encode(item, arrays) for name, item in value.items()}}
     if isinstance(value, list | tuple):
@@ -160,22 +135,36 @@ def _encode(value: Any, arrays: _Arrays) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decode(record: Any, array: Callable[[str], np.ndarray]) -> Any:
+def _decode(record: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if isinstance(record, list):
-        return [_decode(item, array) for item in record]
+        return [_decode(item, arrays) for item in record]
     if not isinstance(record, dict):
         return record
     kind = record["kind"]
     if kind == "array":
-        return array(record["entry"])
-    if kind in ("csr", "csc"):
-        parts = tuple(_decode(record[name], array) for name in ("data", "indices", "indptr"))
-        matrix = (sparse.csr_array if kind == "csr" else sparse.csc_array)(parts, tuple(record["shape"]))
+        return arrays[record["entry"]]
+    if kind in _SPARSE:
+        parts = tuple(_decode(record[name], arrays) for name in ("data", "indices", "indptr"))
+        matrix = _SPARSE[kind](parts, tuple(record["shape"]))
         matrix.check_format()
         return matrix
     if kind == "keys":
         return pd.DataFrame(record["columns"], dtype=object)
     if kind == "dict":
-        return {name: _decode(item, array) for name, item in record["items"].items()}
+        return {name: _decode(item, arrays) for name, item in record["items"].items()}
     cls, names = _KINDS[kind]
-    return (factorise if cls is Projection else cls)(**{name: _decode(record[name], array) for name in names.split()})
+    values = {name: _decode(record[name], arrays) for name in names.split()}
+    if (optional := _OPTIONAL.get(kind)) in record:
+        values[optional] = _decode(record[optional], arrays)
+    return factorise(**values) if cls is Projection else cls(**values)
+
+
+def _plain(value: object) -> object:
+    """A tuned value, as JSON can hold it. A function or another object is kept as its repr."""
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if value is None or isinstance(value, str | int | float) else repr(value)

@@ -1,5 +1,5 @@
 """Which series add up to which."""
 
-from .hierarchy import Hierarchy
+from .hierarchy import Hierarchy, require_hierarchy
 
-__all__ = ["Hierarchy"]
+__all__ = ["Hierarchy", "require_hierarchy"]

@@ -1,15 +1,13 @@
 """Complete the actuals, and tell those that were rounded from those that do not add up."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Table, as_table, labels_of
 from ..errors import DataError, listing, require_choice
 from ..solvers.numerics.maps import Array
-
-if TYPE_CHECKING:
-    from .hierarchy import Hierarchy
+from .aggregation import Aggregation
 
 MISSING = ("zero", "unknown")
 _EXACT = 1e-15
@@ -17,7 +15,7 @@ _SIGNIFICANT_DIGITS = 5e-5  # covers single precision, and numbers printed to fi
 _MOST_ROUNDING = 0.05  # of the aggregate's usual size, so that small counts cannot hide a real mismatch
 
 
-def read_actuals(hierarchy: "Hierarchy", actual: Any, missing: str | None) -> Table:
+def read_actuals(hierarchy: Aggregation, actual: Any, missing: str | None) -> Table:
     """All m series, from an array, or from a data frame that may hold only the bottom ones."""
     require_choice("missing", missing, (None, *MISSING))
     labels, names, wanted = labels_of(actual), hierarchy.names, np.ones(hierarchy.n_series, bool)
@@ -33,7 +31,7 @@ def read_actuals(hierarchy: "Hierarchy", actual: Any, missing: str | None) -> Ta
     return _completed(hierarchy, Table(values, names, table.index), missing)
 
 
-def _completed(hierarchy: "Hierarchy", actual: Table, missing: str | None) -> Table:
+def _completed(hierarchy: Aggregation, actual: Table, missing: str | None) -> Table:
     """Coherent actuals. An absent aggregate is summed, and an absent bottom value is what `missing` says."""
     values, absent = actual.values, np.isnan(actual.values)
     if not absent.any():
@@ -53,7 +51,7 @@ def _completed(hierarchy: "Hierarchy", actual: Table, missing: str | None) -> Ta
     return Table(np.where(unknown, values, checked) if unknown.any() else checked, actual.columns, actual.index)
 
 
-def _coherent_actuals(hierarchy: "Hierarchy", actual: Table) -> Array:
+def _coherent_actuals(hierarchy: Aggregation, actual: Table) -> Array:
     """The actuals, with rounded aggregates summed afresh. A larger mismatch is an error."""
     values, weights = actual.values, abs(hierarchy.S_perp)
     # One fixed random mix of the periods shows any mismatch, at a small part of the cost.

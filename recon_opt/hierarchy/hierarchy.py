@@ -1,20 +1,19 @@
 """The `Hierarchy` class."""
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..arrays import as_table, from_polars, is_polars, like
+from ..arrays import SameKind, Values, as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
+from ..solvers.numerics.linalg import orthogonal_complement
 from ..solvers.numerics.maps import Indices
-from ..solvers.problems.min_trace import orthogonal_complement
 from .constraints import solve_constraints
 from .keys import build_from_keys
 from .matrix import as_sparse, bottom_rows
@@ -29,19 +28,25 @@ class Hierarchy:
 
     Attributes
     ----------
-    S : sparse m × n summing matrix.
-    S_perp : sparse m × (m − n) matrix; values y are coherent when S_perp' y = 0.
-    names : the m series' names, in the order that arrays' columns must follow.
-    bottom : the positions of the n bottom series, in the order of S's columns.
-    levels : each level's name, with the positions of its series.
-    keys : from `from_keys` only, each series' keys, with None where it sums over one.
-    time : for a temporal hierarchy, its layout, which arranges data for it.
+    S : sparse array of shape (m, n)
+        The summing matrix.
+    S_perp : sparse array of shape (m, m − n)
+        Values y are coherent when S_perp' y = 0.
+    names : list of str
+        The m series' names, in the order that arrays' columns must follow.
+    bottom : ndarray of shape (n,)
+        The positions of the bottom series, in the order of S's columns.
+    levels : dict
+        Each level's name, with the positions of its series.
+    keys : DataFrame or None
+        From `from_keys` only: each series' keys, with None where it sums over one.
+    time : TimeScales or None
+        For a temporal hierarchy, its layout, which arranges data for it.
 
     Examples
     --------
-    >>> keys = pd.DataFrame({"state": ["A", "A", "B"], "region": ["x", "y", "z"]})
-    >>> Hierarchy.from_keys(keys, "state/region").names
-    ['Total', 'A', 'B', 'A/x', 'A/y', 'B/z']
+    >>> Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]])
+    Hierarchy(3 series, 2 at the bottom)
     """
 
     S: sparse.csr_array
@@ -49,21 +54,51 @@ class Hierarchy:
     bottom: Indices
     keys: pd.DataFrame | None = None
     _levels: dict[str, Indices] | None = None
-    time: TimeScales | None = None
+    time: "TimeScales[Hierarchy] | None" = None
 
     @classmethod
     def from_keys(cls, frame: pd.DataFrame, structure: str) -> "Hierarchy":
-        """From the key columns of a table. In `structure`, / nests and * crosses: "state/zone * purpose".
+        """Build it from the key columns of a table.
 
-        Rows may repeat, and rows with blank keys are aggregates. Series come level by level from the total
-        down, sorted by key within a level.
+        Parameters
+        ----------
+        frame : data frame
+            Rows may repeat, and rows with blank keys are aggregates.
+        structure : str
+            / nests and * crosses: "state/zone * purpose".
+
+        Returns
+        -------
+        Hierarchy
+            Its series come level by level from the total down, sorted by key within a level.
+
+        Examples
+        --------
+        >>> keys = pd.DataFrame({"state": ["A", "A", "B"], "region": ["x", "y", "z"]})
+        >>> Hierarchy.from_keys(keys, "state/region").names
+        ['Total', 'A', 'B', 'A/x', 'A/y', 'B/z']
         """
         return cls(*build_from_keys(from_polars(frame) if is_polars(frame) else frame, structure))
 
     @classmethod
     def from_summing_matrix(cls, S: Any, names: Iterable[object] | None = None) -> "Hierarchy":
-        """From a dense or sparse m × n matrix with its rows in any order. A data frame's index gives names, or
-        its first column if that is text."""
+        """Build it from a summing matrix, with its rows in any order.
+
+        Parameters
+        ----------
+        S : array, sparse array or data frame of shape (m, n)
+        names : list of str, optional
+            By default a data frame's index, or its first column if that is text.
+
+        Returns
+        -------
+        Hierarchy
+
+        Examples
+        --------
+        >>> Hierarchy.from_summing_matrix([[1, 0], [1, 1], [0, 1]]).bottom
+        array([0, 2])
+        """
         S = from_polars(S) if is_polars(S) else S
         if isinstance(S, pd.DataFrame) and S.shape[1] and pd.api.types.infer_dtype(S.iloc[:, 0].tolist()) == "string":
             S = S.set_index(S.columns[0])
@@ -75,9 +110,22 @@ class Hierarchy:
 
     @classmethod
     def from_constraints(cls, A: Any, names: Iterable[object] | None = None) -> "Hierarchy":
-        """From any dense or sparse A with Ay = 0. Redundant rows are allowed.
+        """Build it from any linear constraints Ay = 0.
 
-        A series whose sign is alone in a row is taken as the aggregate of the others.
+        Parameters
+        ----------
+        A : array, sparse array or data frame of shape (constraints, m)
+            Rows may be redundant. A series whose sign is alone in a row is taken as the aggregate of the others.
+        names : list of str, optional
+
+        Returns
+        -------
+        Hierarchy
+
+        Examples
+        --------
+        >>> Hierarchy.from_constraints([[1, -1, -1]]).bottom
+        array([1, 2])
         """
         matrix = as_sparse(A, "constraint matrix")
         labelled = isinstance(A, pd.DataFrame) and names is None
@@ -87,25 +135,90 @@ class Hierarchy:
 
     @classmethod
     def from_parents(cls, links: Any) -> "Hierarchy":
-        """From a table with the columns "parent" and "child", or from {child: parent}. A root's parent is blank."""
+        """Build it from each series' parent.
+
+        Parameters
+        ----------
+        links : data frame or dict
+            With the columns "parent" and "child", or {child: parent}. A root's parent is blank.
+
+        Returns
+        -------
+        Hierarchy
+
+        Examples
+        --------
+        >>> Hierarchy.from_parents({"A": "Total", "B": "Total"}).names
+        ['Total', 'A', 'B']
+        """
         return cls(*build_from_parents(from_polars(links) if is_polars(links) else links))
 
     @classmethod
     def temporal(cls, season: int, orders: Iterable[int] | None = None, name: str = "y") -> "Hierarchy":
-        """One series at several time scales: see `across_time`."""
+        """Build the hierarchy of one series at several time scales.
+
+        Parameters
+        ----------
+        season, orders
+            As in `across_time`.
+        name : str
+
+        Returns
+        -------
+        Hierarchy
+
+        Examples
+        --------
+        >>> Hierarchy.temporal(2).names
+        ['y@2.1', 'y@1.1', 'y@1.2']
+        """
         return cls(
             sparse.csr_array([[1.0]]), [name], np.zeros(1, np.intp), None, {name: np.zeros(1, np.intp)}
         ).across_time(season, orders)
 
     def across_time(self, season: int, orders: Iterable[int] | None = None) -> "Hierarchy":
-        """The cross-temporal hierarchy: each series at each time scale, within one cycle of `season` periods.
+        """Build the cross-temporal hierarchy: each series at each time scale, within one cycle.
 
-        `orders` are the lengths of the sums; by default, every divisor of the season. "A@3.2" names A's second sum of
-        3 periods. `time.arrange` puts data into this layout, and `time.split` takes it out.
+        Parameters
+        ----------
+        season : int
+            The periods in a cycle.
+        orders : list of int, optional
+            The lengths of the sums. By default, every divisor of the season.
+
+        Returns
+        -------
+        Hierarchy
+            "A@3.2" names A's second sum of 3 periods. Its `time.arrange` puts data into this layout, and `time.split`
+            takes it out.
+
+        Examples
+        --------
+        >>> hierarchy.across_time(4)
+        Hierarchy(21 series, 8 at the bottom)
         """
         time = TimeScales(self, season, checked_orders(season, orders))
         S, bottom, levels = time.structure()
         return type(self)(S, time.names, bottom, None, levels, time)
+
+    def with_levels(self, levels: Mapping[str, Indices]) -> "Hierarchy":
+        """Group the same series into other levels.
+
+        Parameters
+        ----------
+        levels : dict
+            Each level's name, with the positions of its series, from the top down.
+
+        Returns
+        -------
+        Hierarchy
+
+        Examples
+        --------
+        >>> list(hierarchy.with_levels({"all": np.array([0]), "shops": np.array([1, 2])}).levels)
+        ['all', 'shops']
+        """
+        return replace(self, _levels=dict(levels))
 
     @property
     def n_series(self) -> int:
@@ -123,17 +236,55 @@ class Hierarchy:
     def levels(self) -> dict[str, Indices]:
         return self._levels or levels_by_depth(self.S, self.bottom)
 
-    def aggregate(self, bottom_values: ArrayLike) -> Any:
-        """All m series, from periods × n values of the bottom ones. A data frame gives a data frame."""
+    def aggregate(self, bottom_values: Values) -> SameKind:
+        """Sum the bottom series to all the series.
+
+        Parameters
+        ----------
+        bottom_values : array or data frame of shape (periods, n) or (n,)
+
+        Returns
+        -------
+        array or data frame of shape (periods, m) or (m,)
+
+        Examples
+        --------
+        >>> hierarchy.aggregate([4, 5])
+        array([9., 4., 5.])
+        """
         table = as_table(bottom_values, "bottom values", [self.names[i] for i in self.bottom])
         return like(bottom_values, table.values @ self.S.T, self.names)
 
-    def incoherence(self, values: ArrayLike) -> float:
-        """The largest gap between an aggregate and the sum of its parts, in the data's units."""
+    def incoherence(self, values: Values) -> float:
+        """Measure the largest gap between an aggregate and the sum of its parts.
+
+        Parameters
+        ----------
+        values : array or data frame of shape (periods, m) or (m,)
+
+        Returns
+        -------
+        float
+            In the data's units.
+
+        Examples
+        --------
+        >>> hierarchy.incoherence([12, 4, 5])
+        3.0
+        """
         return float(np.abs(as_table(values, "values", self.names).values @ self.S_perp).max(initial=0.0))
 
     def __repr__(self) -> str:
         return f"Hierarchy({self.n_series:,} series, {self.n_bottom:,} at the bottom)"
+
+
+def require_hierarchy(hierarchy: object) -> Hierarchy:
+    if not isinstance(hierarchy, Hierarchy):
+        raise HierarchyError(
+            f"The first argument must be a Hierarchy, not {type(hierarchy).__name__}. "
+            "Build one with Hierarchy.from_keys, from_summing_matrix or from_constraints."
+        )
+    return hierarchy
 
 
 def _checked_names(names: Iterable[object] | None, count: int, axis: str) -> list[str]:

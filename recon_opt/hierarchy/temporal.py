@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,9 @@ from ..errors import DataError, HierarchyError, IncompleteCycleWarning, OptionEr
 from ..seasons import require_regular
 from ..solvers.numerics.maps import Array, Indices
 from .actuals import read_actuals
+from .aggregation import Aggregation
 
-if TYPE_CHECKING:
-    from .hierarchy import Hierarchy
+Series = TypeVar("Series", bound=Aggregation)
 
 
 def checked_orders(season: object, orders: Iterable[int] | None) -> tuple[int, ...]:
@@ -37,13 +37,13 @@ def temporal_summing_matrix(season: int, orders: Iterable[int]) -> sparse.csr_ar
 
 
 @dataclass(frozen=True, eq=False)
-class TimeScales:
+class TimeScales(Generic[Series]):
     """The layout of a temporal hierarchy: a row is a cycle, and its columns hold each series' sums of each order.
 
     An order is a number of periods: with months, 3 means quarters. Columns go series by series, longest sums first.
     """
 
-    series: "Hierarchy"
+    series: Series
     season: int
     orders: tuple[int, ...]
 

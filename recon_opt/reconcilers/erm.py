@@ -1,25 +1,22 @@
-"""Empirical risk minimisation (Ben Taieb and Koo, 2019)."""
+"""Empirical risk minimisation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
-import numpy as np
-
-from ..core.design import Design
-from ..core.regression import Regression
+from ..core.design import Design, Window
+from ..core.regression import ProblemRegression
 from ..data.history import History
 from ..errors import DataError, require_choice
-from ..fitting.preparation import Prepared
 from ..options import require_count
-from ..solvers import solve_path
 from ..solvers.numerics.maps import Array
 from ..solvers.problems import EntrywiseLasso, PathProblem, PenalizedRegression
-from ..tuning.validation import Validation, score_path, validation_periods
+from ..tuning.grids import entrywise_grid
+from ..tuning.validation import Params
 
 
 @dataclass(eq=False, repr=False)
-class ERM(Regression):
-    """Fit ỹ = SGŷ to forecasts of a holdout, with no constraint and no intercept:
+class ERM(ProblemRegression):
+    """Fit ỹ = SGŷ to the T × k forecasts Ŷ of a holdout, with no constraint and no intercept.
 
         min over G of  ‖Y − ŶG'S'‖²_F / 2T + λ Σ_ij |G_ij|
 
@@ -27,10 +24,23 @@ class ERM(Regression):
 
     Parameters
     ----------
-    penalty : None takes the least-squares solution of least norm, by a thin SVD. "lasso" adds the penalty.
-    lam : a number, or "cv": fit one path on the early part of the holdout, and score it on the last `folds` periods.
-    holdout : how many final periods of the history to use. By default, all that have forecasts.
-    backend, grid, rule, folds, tol : as in `IComb`.
+    penalty : {None, "lasso"}
+        None takes the least-squares solution of least norm, by a thin SVD.
+    lam : float or "cv"
+        "cv" fits one path on the early part of the holdout, and scores it on the last `folds` periods.
+    holdout : int, optional
+        How many final periods of the history to use. By default, all that have forecasts.
+    backend, grid, rule, folds, window, tol
+        As in `IComb`.
+
+    References
+    ----------
+    Ben Taieb and Koo (2019), "Regularized regression for hierarchical forecasting without unbiasedness conditions".
+
+    Examples
+    --------
+    >>> ERM("lasso", lam=1.0, holdout=24).fit(hierarchy, actual, fitted).G_.shape
+    (2, 3)
     """
 
     penalty: str | None = None
@@ -38,34 +48,28 @@ class ERM(Regression):
     holdout: int | None = None
     backend: str = "auto"
 
+    _refits = 1
+
     @property
-    def _penalised(self) -> bool:
+    def _has_lam(self) -> bool:
         return self.penalty is not None and self.lam != 0
+
+    def _named_grid(self, name: str, design: Design) -> Array:
+        require_choice("grid", name, ("relative",))
+        return entrywise_grid(cast(EntrywiseLasso, self._problem(design, design.whole, {})))
 
     def _design(self, history: History) -> Design:
         require_choice("penalty", self.penalty, (None, "lasso"))
-        rows = history.rows("ERM")
+        rows = history.rows("ERM", any_regressors=True)
         if self.holdout is not None:
             if require_count("holdout", self.holdout, 2) > len(rows.X):
                 raise DataError(f"The holdout is {self.holdout} periods, but only {len(rows.X)} have forecasts.")
             rows = rows.last(self.holdout)
         return Design(history, rows)
 
-    def _problem(self, design: Design, data: Prepared) -> PathProblem:
-        if not self._penalised:
+    def _problem(self, design: Design, window: Window, params: Params) -> PathProblem:
+        data = window.prepared
+        if not self._has_lam:
             return PenalizedRegression(data.X, data.Y)
-        return EntrywiseLasso(data.X, data.Y, design.history.hierarchy.S, design.history.hierarchy.bottom)
-
-    def _named_grid(self, name: str, problem: Any) -> Array:
-        """30 values, ending as IComb's lasso grid does, by the spreads and not by the means."""
-        require_choice("grid", name, ("relative",))
-        largest = problem.largest_lam()
-        typical = np.median(problem.X.std(axis=0)) * np.median((problem.Y @ problem.S).std(axis=0))
-        return np.geomspace(largest, 1e-3 * min(largest, typical or np.inf), 30) if largest else np.ones(1)
-
-    def _validate(self, design: Design, problem: PathProblem, lams: Array) -> Validation:
-        first = validation_periods(len(design.rows.X), self.folds, design.history.lead)[0]
-        past, block = design.window(design.rows_before(first)), slice(first, None)
-        solutions = solve_path(self._problem(design, past.prepared), lams, self.backend, self.tol)
-        inputs = design.inputs(past, block)
-        return score_path(lams, solutions, lambda solution: design.errors(past, block, solution.map.apply(inputs)))
+        hierarchy = design.history.hierarchy
+        return EntrywiseLasso(data.X, data.Y, hierarchy.S, hierarchy.bottom)

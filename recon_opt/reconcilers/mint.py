@@ -1,15 +1,15 @@
 """Minimum-trace reconciliation."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
 
+from ..arrays import Values
 from ..core.reconciler import Reconciler
-from ..covariance.estimation import estimate_covariance
+from ..covariance.estimation import CovarianceOption, estimate_covariance, needs_residuals
 from ..data.history import History
 from ..errors import require_choice
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
-from ..options import require_flag, require_hierarchy, require_tolerance
+from ..options import require_decay, require_flag, require_tolerance
 from ..solvers import MinTrace, solve
 from ..solvers.numerics.maps import Indices
 from ..solvers.problems.min_trace import FORMS
@@ -20,47 +20,88 @@ from ..solvers.solution import DEFAULT_TOLERANCE
 class MinT(Reconciler):
     """Project the base forecasts onto the coherent subspace, with the least total error variance.
 
-        min over G of  tr(S G W G' S')   subject to  GS = I
+        min over G of  tr(SGWG'S')  subject to  GS = I
 
     Parameters
     ----------
-    covariance : W. "ols" is the identity, and "wls_struct" counts each series' bottom series; neither needs
-        history. From the residuals E, "sample" is E'E/T, "wls_var" its diagonal, and "shrink" the first shrunk
-        towards the second. Or give an m × m positive semidefinite matrix, or m variances. Temporal
-        hierarchies also have "wls_order", "shrink_order" and "shrink_series".
-    form : "constraint" works on S⊥ and "structural" on S. They have the same solution.
-    center : subtract each series' mean residual first, as hierarchicalforecast does.
-    backend : "auto", "closed_form", "osqp", "ecos" or "clarabel".
-    tol : the relative KKT residual above which a `ConvergenceWarning` is given.
+    covariance : str, callable, scikit-learn estimator or array
+        W, or how to estimate it from the T × m residuals.
+
+        - A name in `recon_opt.covariance.COVARIANCES`, such as "ols", "wls_struct", "wls_var", "sample" or "shrink".
+        - An m × m positive semidefinite matrix, m variances, or a `Covariance`.
+        - A function from the residuals to any of those three. It also gets `hierarchy`, if it names that.
+        - An object whose `fit(residuals)` sets `covariance_`. A copy is fitted.
+    form : {"constraint", "structural"}
+        Work on S⊥ or on S. They have the same solution.
+    center : bool
+        Subtract each series' mean residual first, as hierarchicalforecast does.
+    backend : {"auto", "closed_form", "osqp", "ecos", "clarabel"}
+    tol : float
+        The relative KKT residual above which a `ConvergenceWarning` is given.
+    decay : float
+        Weight each period's residuals by decay ** age.
+
+    References
+    ----------
+    Wickramasuriya, Athanasopoulos and Hyndman (2019), "Optimal forecast reconciliation for hierarchical and grouped
+    time series through trace minimization".
 
     Examples
     --------
-    >>> h = Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]])
-    >>> MinT(covariance="ols").fit(h).reconcile([12, 4, 5])
+    >>> MinT(covariance="ols").fit(hierarchy).reconcile([12, 4, 5])
     array([11.,  5.,  6.])
+    >>> robust = MinT(covariance=lambda residuals: np.median(residuals**2, axis=0))
+    >>> robust.fit(hierarchy, actual, fitted).report_.status
+    'optimal'
     """
 
-    covariance: Any = "shrink"
+    covariance: CovarianceOption = "shrink"
     form: str = "constraint"
     center: bool = False
     backend: str = "auto"
     tol: float = DEFAULT_TOLERANCE
-
-    def problem(self, hierarchy: Hierarchy, actual: Any = None, fitted: Any = None, *, base: Any = None) -> MinTrace:
-        """The problem that `fit` solves. Its `to_cvxpy()` gives the statement."""
-        return self._stated(History(require_hierarchy(hierarchy), actual, fitted))[0]
+    _: KW_ONLY
+    decay: float = 1.0
 
     @property
-    def _learns(self) -> bool:
-        return isinstance(self.covariance, str) and self.covariance not in ("ols", "wls_struct")
+    def learns(self) -> bool:
+        return needs_residuals(self.covariance)
 
-    def _stated(self, history: History) -> tuple[MinTrace, Indices | None]:
-        require_choice("form", self.form, FORMS)
-        W, periods_used = estimate_covariance(self.covariance, history, require_flag("center", self.center))
-        return MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form), periods_used
-
-    def _fit(self, history: History) -> FittedMap:
+    def learn(self, history: History) -> FittedMap:
         problem, periods_used = self._stated(history)
         solution = solve(problem, self.backend, require_tolerance(self.tol))
         names = history.hierarchy.names
         return FittedMap(solution.map, names, solution.report, periods_used=periods_used, metric=problem.W)
+
+    def problem(
+        self,
+        hierarchy: Hierarchy,
+        actual: Values | None = None,
+        fitted: Values | None = None,
+        *,
+        base: Values | None = None,
+    ) -> MinTrace:
+        """State the problem that `fit` solves.
+
+        Parameters
+        ----------
+        hierarchy, actual, fitted, base
+            As in `fit`.
+
+        Returns
+        -------
+        MinTrace
+            With the m × m covariance `W`. Its `to_cvxpy()` gives the statement.
+
+        Examples
+        --------
+        >>> MinT("wls_struct").problem(hierarchy).W.variances
+        array([2., 1., 1.])
+        """
+        return self._stated(History(hierarchy, actual, fitted))[0]
+
+    def _stated(self, history: History) -> tuple[MinTrace, Indices | None]:
+        require_choice("form", self.form, FORMS)
+        center = require_flag("center", self.center)
+        W, periods_used = estimate_covariance(self.covariance, history, center, require_decay(self.decay))
+        return MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form), periods_used

@@ -1,42 +1,49 @@
-"""Reconciliation that selects series (Wang, Hyndman and Wickramasuriya, 2025)."""
+"""Reconciliation that selects series."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import as_table
-from ..core.reconciler import Reconciler
-from ..covariance.estimation import estimate_covariance
-from ..data.history import History
-from ..errors import DataError, listing, require_choice
+from ..arrays import Values
+from ..core.reconciler import PerHorizon, Reconciler
+from ..core.selection import SELECTION_METHODS, SelectionMethod, benchmark, empirical_lasso
+from ..covariance.estimation import CovarianceOption
+from ..data.history import History, Rows
+from ..errors import DataError, require_choice
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
-from ..options import require_count, require_hierarchy, require_tolerance, tuned_or_given
+from ..options import is_word, require_count, require_tolerance, tuned_or_given
+from ..parallel import Progress
 from ..seasons import season_of
 from ..solvers import solve
-from ..solvers.numerics.maps import Array
-from ..solvers.numerics.memory import require_memory
-from ..solvers.problems import Benchmark, EmpiricalLasso, Parsimonious, SelectionLasso, SelectionSubset
+from ..solvers.numerics.maps import Array, Indices
+from ..solvers.numerics.threads import blas_threads_for
+from ..solvers.problems import Benchmark, PathProblem
 from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
-from ..solvers.solve import checked_lams, threads_for, warn_if_inaccurate
+from ..solvers.solve import checked_lams, warn_if_inaccurate
 from ..tuning.grids import sparse_g_grid
-from ..tuning.validation import Progress, Validation, score_path
+from ..tuning.splits import Split, rolling_splits
+from ..tuning.validation import Choices, Params, Validation, Workers, validate
 
-METHODS = ("empirical_lasso", "subset", "lasso", "parsimonious")
 _RIDGES = np.array([0, 0.01, 0.1, 1, 10, 100])
-_TIE = 1e-9
-_LEAST_EIGENVALUE = 1e-10  # of the correlation matrix
+_TIE = 1e-9  # relative, between two scores
+
+
+class _Stated(NamedTuple):
+    problem: PathProblem
+    params: Params
+    validation: Validation | None
+    periods_used: Indices | None
 
 
 @dataclass(eq=False, repr=False)
 class SparseG(Reconciler):
-    """Forecast with ỹ = SGŷ, where whole columns G_j are zero: those series' forecasts are ignored.
+    """Forecast with ỹ = SGŷ, where whole columns G_j of the n × m matrix G are zero: those series are ignored.
 
-    With L(G) = ½ (ŷ − SGŷ)'W⁻¹(ŷ − SGŷ) at the first row ŷ of `base`:
+    With L(G) = ½ (ŷ − SGŷ)'W⁻¹(ŷ − SGŷ) at the first row ŷ of `base`, it minimises one of
 
         "empirical_lasso"   ‖Y − ŶG'S'‖²_F / 2T + λ Σ w_j ‖G_j‖₂
         "subset"            L(G) + λ #{G_j ≠ 0} + ridge ‖G‖²_F      subject to GS = I
@@ -47,18 +54,37 @@ class SparseG(Reconciler):
 
     Parameters
     ----------
-    covariance : W, as in `MinT`, and positive definite. The empirical lasso has none.
-    lam, ridge : a number, or "cv" to choose it by the squared error on the last `holdout` periods.
-    holdout : by default the larger of the season and the horizon of `base`. Without a season it is a tenth of the
-        history for the empirical lasso, and all of it for the others.
-    season : periods in a cycle. By default it comes from the actuals' dates.
-    grid : "relative", the values of λ to try, or "paper", whose values of `ridge` ignore the data's units.
-    backend : "auto", "newton", "ecos" or "clarabel" for the lassos; "auto", "enumeration", "local_search" or "scip" for
+    method : {"empirical_lasso", "subset", "lasso", "parsimonious"}
+    covariance
+        W, as in `MinT`, and positive definite. The empirical lasso has none.
+    lam, ridge : float or "cv"
+        "cv" chooses it by the squared error on the last `holdout` periods.
+    backend : str
+        "auto", "newton", "ecos" or "clarabel" for the lassos; "auto", "enumeration", "local_search" or "scip" for
         the others. `report_.status` is "local_optimum" if the search was not exhaustive.
+    holdout : int, optional
+        By default the larger of the season and the horizon of `base`. Without a season it is a tenth of the history
+        for the empirical lasso, and all of it for the others.
+    season : int, optional
+        Periods in a cycle. By default it comes from the actuals' dates.
+    grid : {"relative", "paper"} or array_like
+        The values of λ to try. Under "paper", the values of `ridge` ignore the data's units.
+    tol, progress
+        As in `IComb`.
+
+    References
+    ----------
+    Wang, Hyndman and Wickramasuriya (2025), "Optimal forecast reconciliation with time series selection".
+
+    Examples
+    --------
+    >>> model = SparseG("subset").fit(hierarchy, actual, fitted, base=base)
+    >>> sorted(model.params_), np.allclose(model.G_ @ hierarchy.S, np.eye(2))
+    (['lam', 'ridge'], True)
     """
 
     method: str = "empirical_lasso"
-    covariance: Any = "shrink"
+    covariance: CovarianceOption = "shrink"
     lam: float | str = "cv"
     ridge: float | str = "cv"
     backend: str = "auto"
@@ -70,127 +96,122 @@ class SparseG(Reconciler):
     progress: Progress | None = None
 
     @property
-    def ridge_(self) -> Any:
+    def ridge_(self) -> PerHorizon:
         """The ridge weight of a "subset" fit."""
-        return self._each(lambda fitted_map: (fitted_map.chosen or {}).get("ridge"), list)
+        return self._each(lambda fitted_map: fitted_map.params.get("ridge"))
 
-    def problem(self, hierarchy: Hierarchy, actual: Any = None, fitted: Any = None, *, base: Any = None) -> Any:
-        """The problem that `fit` solves. Its `to_cvxpy()` gives the statement."""
-        return self._tuned(History(require_hierarchy(hierarchy), actual, fitted, base))[0]
+    def problem(
+        self,
+        hierarchy: Hierarchy,
+        actual: Values | None = None,
+        fitted: Values | None = None,
+        *,
+        base: Values | None = None,
+    ) -> Any:
+        """State the problem that `fit` solves, at the tuned values.
 
-    def _fit(self, history: History) -> FittedMap:
-        problem, validation, used = self._tuned(history)
+        Parameters
+        ----------
+        hierarchy, actual, fitted, base
+            As in `fit`.
+
+        Returns
+        -------
+        PathProblem
+            Of the method's own type, in the n × m variable G. Its `to_cvxpy()` gives the statement.
+
+        Examples
+        --------
+        >>> SparseG("lasso", "ols", lam=1.0).problem(hierarchy, base=base).description
+        'the sparse-G lasso'
+        """
+        return self._stated(History(hierarchy, actual, fitted, base)).problem
+
+    def learn(self, history: History) -> FittedMap:
+        problem, params, validation, periods_used = self._stated(history)
         solution = solve(problem, self.backend, self.tol)
-        chosen = {"ridge": problem.ridge} if self.method == "subset" else None
-        fitted = FittedMap(solution.map, history.hierarchy.names, solution.report)
-        return replace(fitted, lam=problem.lam, validation=validation, chosen=chosen, periods_used=used)
+        chosen = {"ridge": params["ridge"]} if self._method.has_ridge else None
+        fitted_map = FittedMap(solution.map, history.hierarchy.names, solution.report, periods_used=periods_used)
+        return replace(fitted_map, lam=problem.lam, params=params, validation=validation, chosen=chosen)
 
-    def _tuned(self, history: History) -> tuple[Any, Validation | None, Any]:
-        """The problem at the chosen weights, the curve that chose λ, and the periods used."""
-        require_choice("method", self.method, METHODS)
+    @property
+    def _method(self) -> SelectionMethod:
+        require_choice("method", self.method, SELECTION_METHODS)
+        return SELECTION_METHODS[self.method]
+
+    def _stated(self, history: History) -> _Stated:
         require_tolerance(self.tol)
-        lam, empirical = tuned_or_given("lam", self.lam), self.method == "empirical_lasso"
-        ridge = tuned_or_given("ridge", self.ridge) if self.method == "subset" else 0.0
-        tuning = lam is None or ridge is None
-        rows = history.rows(f"SparseG({self.method!r})", any_regressors=False) if tuning or empirical else None
-        problem: Any
-        if empirical and rows is not None:
-            problem, used = _empirical_lasso(history.hierarchy, rows.X, rows.Y), rows.periods_used
+        label = f"SparseG({self.method!r})"
+        names = ("lam", "ridge") if self._method.has_ridge else ("lam",)
+        params = {name: tuned_or_given(name, getattr(self, name)) for name in names}
+        problem_type = self._method.unbiased_problem
+        rows = history.rows(label) if None in params.values() or problem_type is None else None
+        problem: PathProblem
+        if problem_type is not None:
+            mint, periods_used = benchmark(history, self.covariance, label)
+            problem = problem_type(mint)
         else:
-            problem, used = self._selection(history, ridge or 0.0)
-        if not tuning or rows is None:
-            return problem.at(lam), None, used
+            assert rows is not None
+            problem = empirical_lasso(history.hierarchy, rows)
+            periods_used = rows.periods_used
+        if rows is None or None not in params.values():
+            return _Stated(replace(problem, **params), params, None, periods_used)
 
-        count = self._holdout(history, len(rows.X))
-        X, Y, candidates = rows.X[-count:], rows.Y[-count:], [problem]
-        if empirical:
-            stop = len(rows.X) - count - history.lead + 1
-            candidates = [replace(problem, X=rows.X[:stop], Y=rows.Y[:stop])]
-        elif ridge is None:
-            candidates = [replace(problem, ridge=value) for value in self._ridges(problem.benchmark)]
-        lams = self._lams(problem) if lam is None else np.array([lam])
-        best, validation = self._validate(candidates, lams, lambda solution: Y - solution.map.apply(X))
-        return (problem if empirical else candidates[best]).at(lams[_first_least(validation.scores)]), validation, used
+        lams = self._lams(problem) if params["lam"] is None else np.array([params["lam"]])
+        choices = {}
+        if "ridge" in params:
+            choices["ridge"] = self._ridges(mint) if params["ridge"] is None else [params["ridge"]]
+        validation = self._validate(problem, history, rows, choices, lams)
+        # Ties go to the smallest ridge, and then to the largest λ.
+        best = validation.candidates[int(np.argmax(validation.scores <= validation.scores.min() * (1 + _TIE)))]
+        return _Stated(replace(problem, **best), best, validation.along("lam", best), periods_used)
 
-    def _validate(self, candidates: list[Any], lams: Array, errors: Callable[[Any], Array]) -> tuple[int, Validation]:
-        curves: list[Validation] = []
-        report = self.progress or (lambda done, total: None)
-        for problem in candidates:
-            report(len(curves), len(candidates))
-            with threads_for(problem):
-                solutions = path_backend(problem, self.backend).path(problem, lams, self.tol, 0.1 * self.tol)
-                curves.append(score_path(lams, solutions, errors))
-        report(len(curves), len(candidates))
-        warn_if_inaccurate(np.array([curve.gaps for curve in curves]), self.tol, self.backend)
-        best = _first_least(np.array([curve.scores.min() for curve in curves]))
-        return best, curves[best]
+    def _validate(
+        self, problem: PathProblem, history: History, rows: Rows, choices: Choices, lams: Array
+    ) -> Validation:
+        """As published, only the empirical lasso is fitted without the periods that score it."""
+        test = rows.last(self._holdout(history, len(rows.X)))
 
-    def _selection(self, history: History, ridge: float) -> tuple[Any, Any]:
-        hierarchy = history.hierarchy
-        if history.base is None:
-            raise DataError(f"SparseG({self.method!r}) depends on the forecasts. Call fit(..., base=base).")
-        _require_dense_memory(hierarchy)
-        base = as_table(history.base, "base forecasts", hierarchy.names)
-        y = base.values[base.time_order()[min(history.lead, len(base.values)) - 1]]
-        W, used = estimate_covariance(self.covariance, history)
-        unit = W.units()
-        # A series without errors gets a tiny variance, as W must have an inverse.
-        dense = W.dense() + np.diag((W.variances == 0) * 1e-8 * unit**2)
-        spread = np.sqrt(np.diag(dense))
-        values, vectors = np.linalg.eigh(dense / np.outer(spread, spread))
-        if values[0] < _LEAST_EIGENVALUE:
-            involved = np.flatnonzero(np.abs(vectors[:, 0]) > 0.3 * np.abs(vectors[:, 0]).max())
-            raise DataError(
-                f"SparseG needs W's inverse, but the errors of {listing(repr(hierarchy.names[i]) for i in involved)} "
-                'are linearly dependent. Use covariance="shrink" or "wls_var".'
-            )
-        benchmark = Benchmark(hierarchy.S, dense, y)
-        if self.method == "subset":
-            return SelectionSubset(benchmark, 0.0, ridge), used
-        return (SelectionLasso if self.method == "lasso" else Parsimonious)(benchmark), used
+        def fold(split: Split, params: Params) -> tuple[Array, Array]:
+            if self._method.unbiased_problem is None:
+                before = rows.periods < split.stop
+                params = {"X": rows.X[before], "Y": rows.Y[before]}
+            stated = replace(problem, **params)
+            predictions, gaps = path_backend(stated, self.backend).predict_path(stated, lams, test.X, self.tol)
+            return np.mean((test.Y - predictions) ** 2, axis=2), gaps
 
-    def _lams(self, problem: Any) -> Array:
+        splits = rolling_splits(test.periods, history.lead, refits=1)
+        with blas_threads_for(problem.multiplications):
+            validation = validate(fold, splits, choices, lams, Workers(progress=self.progress))
+        warn_if_inaccurate(validation.gaps, self.tol, self.backend)
+        return validation
+
+    def _lams(self, problem: PathProblem) -> Array:
         if not isinstance(self.grid, str):
             return np.unique(checked_lams(self.grid))[::-1]
         require_choice("grid", self.grid, ("relative", "paper"))
-        return sparse_g_grid(problem.benchmark.least_loss if problem.kind == "integer" else problem.largest_lam())
+        return sparse_g_grid(self._method.largest_lam(problem))
 
-    def _ridges(self, benchmark: Benchmark) -> Array:
+    def _ridges(self, mint: Benchmark) -> list[float]:
         """Where W has the right scale, 2L is about 1 for each constraint, and the two grids are alike."""
-        m, n = benchmark.S.shape
-        paper = isinstance(self.grid, str) and self.grid == "paper"
-        return _RIDGES if paper else np.unique(_RIDGES * 2 * benchmark.least_loss / max(m - n, 1))
+        m, n = mint.S.shape
+        unit = 1.0 if is_word(self.grid, "paper") else 2 * mint.least_loss / max(m - n, 1)
+        return np.unique(_RIDGES * unit).tolist()
 
     def _holdout(self, history: History, T: int) -> int:
-        empirical = self.method == "empirical_lasso"
+        is_held_out = self._method.unbiased_problem is None
         if self.holdout is not None:
             count = require_count("holdout", self.holdout)
         else:
             season = season_of(history.actuals.index) if self.season is None else require_count("season", self.season)
             horizon = 1 if history.base is None else len(np.atleast_2d(history.base))
-            count = max(season, horizon) if season > 1 else max(T // 10, 1) if empirical else T
-            count = min(count, T // 2 if empirical else T)
-        if (needed := count + (1 + history.lead) * empirical) > T:
+            without_season = max(T // 10, 1) if is_held_out else T
+            count = max(season, horizon) if season > 1 else without_season
+            count = min(count, T // 2 if is_held_out else T)
+        needed = count + 1 + history.lead if is_held_out else count
+        if needed > T:
             raise DataError(
                 f"The history is too short to choose λ: a holdout of {count} needs {needed} periods, and there are "
                 f"{T}. Give more history, a shorter holdout, or a number for lam."
             )
         return count
-
-
-def _empirical_lasso(hierarchy: Hierarchy, X: Array, Y: Array) -> EmpiricalLasso:
-    _require_dense_memory(hierarchy)
-    S = hierarchy.S
-    ols = np.linalg.solve((S.T @ S).toarray(), S.T.toarray())
-    return EmpiricalLasso(X, Y, S, hierarchy.bottom, w=1 / np.linalg.norm(ols, axis=0))
-
-
-def _require_dense_memory(hierarchy: Hierarchy) -> None:
-    m = hierarchy.n_series
-    require_memory(
-        100.0 * m * m, f"SparseG on {m:,} series", 'IComb(penalty="lasso") also selects series, in far less.'
-    )
-
-
-def _first_least(scores: Array) -> int:
-    return int(np.argmax(scores <= scores.min() * (1 + _TIE)))

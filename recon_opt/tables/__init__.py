@@ -1,1 +1,19 @@
-"""Files and data frames in and out: the only place that parses."""
+"""Files and data frames in and out: the only place that parses. The command is built on these names."""
+
+from .inputs import Inputs, Job, read_inputs
+from .jobs import reconcile_table
+from .options import ReadOptions
+from .outputs import result_table
+from .writing import check_output, printed, write_table
+
+__all__ = [
+    "Inputs",
+    "Job",
+    "ReadOptions",
+    "check_output",
+    "printed",
+    "read_inputs",
+    "reconcile_table",
+    "result_table",
+    "write_table",
+]

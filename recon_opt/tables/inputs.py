@@ -1,6 +1,7 @@
 """The tables of one reconciliation, read and matched with each other."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, FileError, UnusedHistoryWarning, listing, warn
+from ..core.reconciler import Reconciler
+from ..errors import DataError, FileError, ReconError, UnusedHistoryWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
-from ..seasons import absent_periods
+from ..reconcilers.loaded import Loaded
+from ..seasons import absent_periods, season_of
 from ..solvers.numerics.maps import Array, Indices
 from .cells import folded
 from .options import ReadOptions
@@ -22,7 +25,21 @@ from .structure import hierarchy_of, is_formula, locate, read_hierarchy
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One model's forecasts from one cutoff, with the past that was known then."""
+    """One model's forecasts from one cutoff, with the past that was known then.
+
+    Attributes
+    ----------
+    actual, fitted : DataFrame of shape (T, m), or None
+    base : DataFrame of shape (horizon, m)
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
+    >>> inputs = read_inputs("city", table, None, None, ReadOptions())
+    >>> job = next(inputs.jobs())
+    >>> job.fit(MinT("ols"), inputs.hierarchy).reconcile(job.base).to_numpy()
+    array([[11.,  5.,  6.]])
+    """
 
     model: str
     cutoff: Any
@@ -35,9 +52,35 @@ class Job:
     label: str = ""  # for messages, where there are several jobs
     fitted_fault: str = ""  # why there are no fitted values, though some were given
 
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Within this context, errors say which model and cutoff they are about."""
+        try:
+            yield
+        except ReconError as error:
+            raise type(error)(f"For {self.label}: {error}" if self.label else str(error)) from None
+
+    def fit(self, model: Reconciler, hierarchy: Hierarchy, missing: str | None = None) -> Reconciler:
+        """A copy of the model, fitted on this job's past. A model loaded from a file is used as it is."""
+        if isinstance(model, Loaded):
+            return model
+        if self.fitted_fault and model.needs_fitted:
+            raise DataError(f"{self.fitted_fault} Supply them, or choose one model with --value.")
+        return model.clone().fit(hierarchy, self.actual, self.fitted, base=self.base, missing=missing)
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """The tables of one reconciliation, with the hierarchy of their m series.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
+    >>> inputs = read_inputs("city", table, None, None, ReadOptions())
+    >>> inputs.hierarchy.names
+    ['Total', 'A', 'B']
+    """
+
     hierarchy: Hierarchy
     panels: dict[str, Panel]  # by role: "history", "fitted", "forecasts"
     missing: str | None
@@ -69,7 +112,13 @@ class Inputs:
             else frame
         )
 
+    @property
+    def season(self) -> int:
+        """The periods in a cycle, from the history's dates. 1 if they show none."""
+        return season_of(None if self.actual is None else self.actual.index)
+
     def jobs(self) -> Iterator[Job]:
+        """One for each model and cutoff in the forecasts."""
         panel = self.panels["forecasts"]
         cutoffs = panel.cutoffs
         codes = np.zeros(len(panel.series), np.intp) if cutoffs is None else cutoffs.codes
@@ -79,11 +128,10 @@ class Inputs:
             past = None if column is None else self.panels["fitted"].values(column)
             for number, entries in enumerate(groups):
                 grid, periods, spots = self._grid(panel, values, entries)
-                labels = [f"model {model!r}"] * (len(panel.models) > 1)
+                labels = [f"model {model!r}"] if len(panel.models) > 1 else []
                 labels += [f"cutoff {cutoffs.typed[number]}"] if cutoffs else []
-                advice = (
-                    f"add these{f' for {listing(labels)}' * bool(labels)}, or leave their periods out for every series"
-                )
+                which = f"these for {listing(labels)}" if labels else "these"
+                advice = f"add {which}, or leave their periods out for every series"
                 self._require(panel, np.isnan(grid), periods, advice)
                 base, cutoff = (
                     self._frame(panel, grid.mean(axis=0), periods),
@@ -155,7 +203,25 @@ class Inputs:
 
 
 def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, options: ReadOptions) -> Inputs:
-    """`structure` is a formula of key columns, a `Hierarchy`, or a parent–child table or summing matrix."""
+    """Read the tables of one reconciliation, and match them with each other.
+
+    Parameters
+    ----------
+    structure, forecasts, history, fitted
+        As in `reconcile_table`. A table may be None.
+    options : ReadOptions
+
+    Returns
+    -------
+    Inputs
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
+    >>> inputs = read_inputs("city", table, None, None, ReadOptions())
+    >>> [job.base.shape for job in inputs.jobs()]
+    [(1, 3)]
+    """
     if is_formula(structure):
         hierarchy, keys = None, key_columns(parse_structure(structure))
     else:

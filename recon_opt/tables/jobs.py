@@ -1,7 +1,5 @@
-"""Fit a model for each job, and reconcile a whole table."""
+"""Reconcile a whole table."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any
 
@@ -9,68 +7,52 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import is_polars
-from ..core.reconciler import Reconciler, configured
-from ..errors import DataError, OptionError, ReconError
-from ..fitting.storage import Loaded
-from ..hierarchy import Hierarchy
+from ..core.reconciler import Reconciler, require_reconciler
 from .cells import as_text
-from .inputs import Job, read_inputs
+from .inputs import read_inputs
 from .options import ReadOptions
-
-
-@contextmanager
-def naming(job: Job) -> Iterator[None]:
-    """Errors say which model and cutoff they are about."""
-    try:
-        yield
-    except ReconError as error:
-        raise type(error)(f"For {job.label}: {error}" if job.label else str(error)) from None
-
-
-def fitted_for(job: Job, model: Reconciler, hierarchy: Hierarchy, missing: str | None) -> Reconciler:
-    """A copy of the model, fitted on the job's past. A model loaded from a file is used as it is."""
-    if isinstance(model, Loaded):
-        return model
-    if job.fitted_fault and model._needs_fitted:
-        raise DataError(f"{job.fitted_fault} Supply them, or choose one model with --value.")
-    return configured(model).fit(hierarchy, job.actual, job.fitted, base=job.base, missing=missing)
 
 
 def reconcile_table(
     model: Reconciler, structure: Any, forecasts: Any, history: Any = None, fitted: Any = None, **options: Any
 ) -> Any:
-    """The `forecasts` table with its values reconciled, in the layout and the kind of frame that it came in.
-
-    Each table is a pandas or polars frame or a path, long or wide. Each model's column and each cutoff is reconciled
-    on its own past. The `model` is copied, and left unfitted.
+    """Reconcile the forecasts in a table. Each model's column and each cutoff is reconciled on its own past.
 
     Parameters
     ----------
-    structure : key columns such as "state/zone * purpose", a `Hierarchy`, a parent–child table or a summing matrix.
-    history, fitted : the actuals and the past forecasts. `fitted` may hold both, with the actuals as "y".
-    options : `reconcile`'s limits, such as `nonnegative`; and the command's reading options: `time`, `value`,
-        `series`, `cutoff`, `missing`, `decimal`, `date_order`, `encoding` and `sheet`.
+    model : Reconciler
+        It is copied, and left unfitted.
+    structure : str, Hierarchy or table
+        Key columns such as "state/zone * purpose", a hierarchy, a parent–child table or a summing matrix.
+    forecasts : data frame or path
+        pandas or polars; long, with a row for each series and period, or wide.
+    history, fitted : data frame or path, optional
+        The actuals and the past forecasts. `fitted` may hold both, with the actuals as "y".
+    **options
+        `reconcile`'s bounds, such as `nonnegative`; and the fields of `tables.ReadOptions`.
+
+    Returns
+    -------
+    data frame
+        The `forecasts` table with its values reconciled, in the layout and the kind of frame that it came in.
 
     Examples
     --------
-    >>> from recon_opt import MinT
     >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
     >>> reconcile_table(MinT("ols"), "city", table).sales.round(9).tolist()
     [11.0, 5.0, 6.0]
     """
-    if not isinstance(model, Reconciler):
-        raise OptionError(f"The first argument must be a reconciler such as MinT(), not {type(model).__name__}.")
+    require_reconciler(model, "The first argument")
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
     inputs = read_inputs(structure, forecasts, history, fitted, reading)
     panel = inputs.panels["forecasts"]
     results = {name: np.empty(len(panel.series)) for name in panel.models}
     for job in inputs.jobs():
-        with naming(job):
-            fit = fitted_for(job, model, inputs.hierarchy, reading.missing)
+        with job.naming():
+            fit = job.fit(model, inputs.hierarchy, reading.missing)
             paths = job.base.to_numpy()[None] if job.paths is None else job.paths
-            results[job.model][job.entries] = fit.reconcile_paths(paths, periods=job.base.index, **options).ravel()[
-                job.spots
-            ]
+            reconciled = fit.reconcile_paths(paths, periods=job.base.index, **options)
+            results[job.model][job.entries] = reconciled.ravel()[job.spots]
     if not panel.is_long:
         results = dict(zip(panel.roles.values, results["value"].reshape(len(panel.roles.values), -1), strict=True))
     if not (isinstance(forecasts, pd.DataFrame) or is_polars(forecasts)):

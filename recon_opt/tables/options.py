@@ -10,7 +10,22 @@ DATE_ORDERS = ("dmy", "mdy")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """None means: work it out, or ask. The first four name columns."""
+    """What a table may leave ambiguous. None means: work it out, or ask.
+
+    Parameters
+    ----------
+    time, value, series, cutoff : str, optional
+        The names of those columns.
+    encoding, sheet : str, optional
+    decimal : {".", ","}, optional
+    date_order : {"dmy", "mdy"}, optional
+    missing : {"zero", "unknown"}, optional
+
+    Examples
+    --------
+    >>> ReadOptions(decimal=",").decimal
+    ','
+    """
 
     time: str | None = None
     value: str | None = None

@@ -26,7 +26,23 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[":
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
-    """Fail before the work, not after it."""
+    """Raise a `FileError` now for an output that could not be written after the work.
+
+    Parameters
+    ----------
+    path : Path
+    inputs : iterable of Path
+        Files that it must not replace.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> check_output(Path("out.csv"), [Path("history.csv")])
+    """
     suffix = path.suffix.lower()
     if suffix in _UNWRITABLE:
         raise FileError(
@@ -43,9 +59,25 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write .parquet, .xlsx, .md, .tex, .tsv or else CSV, whole or not at all. A named index becomes columns.
+    """Write a table, whole or not at all.
 
-    Markdown and LaTeX are for reading, and round their numbers; the others keep every digit.
+    Parameters
+    ----------
+    frame : DataFrame
+        A named index becomes columns.
+    path : str or Path
+        Ending in .parquet, .xlsx, .md, .tex or .tsv; any other is CSV. Markdown and LaTeX are for reading, and round
+        their numbers. The others keep every digit.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> write_table(pd.DataFrame(base, columns=hierarchy.names), "base.csv")
+    >>> pd.read_csv("base.csv").shape
+    (2, 3)
     """
     path = Path(path)
     check_output(path, [])
@@ -93,7 +125,24 @@ def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
 
 
 def printed(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
-    """The header and rows as text, and which columns are numbers."""
+    """Round a table for reading.
+
+    Parameters
+    ----------
+    frame : DataFrame
+
+    Returns
+    -------
+    rows : list of list of str
+        The header, then each row.
+    numeric : list of bool
+        For each column.
+
+    Examples
+    --------
+    >>> printed(pd.DataFrame({"method": ["MinT"], "PRIAL": [-4.567]}))
+    ([['method', 'PRIAL'], ['MinT', '-4.57']], [False, True])
+    """
 
     def text(value: Any) -> str:
         if isinstance(value, float) and not pd.isna(value):

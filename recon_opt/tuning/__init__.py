@@ -1,1 +1,1 @@
-"""Choose λ: grids, and rolling validation along them."""
+"""Choose parameters: grids, one splitter of the history, and one validation loop."""

@@ -23,13 +23,11 @@ class Evidence:
         return {"MinT": (1 - icomb) * (1 - ols), "OLS": (1 - icomb) * ols, "IComb": icomb}
 
     def choice(self) -> str:
-        weights, factors = (
-            self.weights(),
-            self._icomb_caps() | {"the base forecasts nearly add up already": self._incoherence()},
-        )
+        weights = self.weights()
+        factors = self._icomb_caps() | {"the base forecasts nearly add up already": self._incoherence()}
         mixture = ", ".join(f"{weight:.0%} {name}" for name, weight in weights.items() if weight > 0)
         why = min(factors, key=factors.__getitem__)
-        return mixture + f", as {why}" * (weights["IComb"] < 1)
+        return mixture if weights["IComb"] == 1 else f"{mixture}, as {why}"
 
     def _icomb_caps(self) -> dict[str, float]:
         return {

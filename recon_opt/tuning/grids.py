@@ -1,15 +1,13 @@
 """Values of λ for a prepared regression. Grids descend."""
 
-from typing import Any
-
 import numpy as np
 
 from ..covariance.intensity import shrinkage_intensity
 from ..errors import OptionError
 from ..solvers.least_squares.weights import plain
 from ..solvers.numerics.maps import Array
-from ..solvers.problems import LeastSquares, PenalizedRegression
-from ..solvers.problems.regression import largest_correlation
+from ..solvers.problems import EntrywiseLasso, LeastSquares, PenalizedRegression
+from ..solvers.problems.penalized_regression import largest_correlation
 
 _MOST_SHRINKAGE = 1 - 1e-9
 
@@ -42,7 +40,8 @@ def relative_grid(problem: PenalizedRegression) -> Array:
     Both ends change with the units as λ itself does. The lower end goes by the spreads, not by λ_max: a large
     mean or one large series raises λ_max, and says nothing of where the useful values end.
     """
-    alpha, rest = problem.l1_ratio, plain(problem)
+    alpha = problem.l1_ratio
+    rest = plain(problem)
     correlation = _largest_l1(problem) if alpha > 0 else float(rest.X.any() and rest.Y.any())
     if correlation == 0:
         return np.ones(1)  # B = 0 at every λ
@@ -57,9 +56,6 @@ def relative_grid(problem: PenalizedRegression) -> Array:
     return np.geomspace(largest, smallest, 100)
 
 
-GRIDS = {"relative": relative_grid, "paper": paper_grid}
-
-
 def subset_grid(problem: LeastSquares) -> Array:
     """50 values, from where no regressor pays its way to where one need explain only 1e-4 of the variance."""
     rest = plain(problem)
@@ -71,11 +67,21 @@ def subset_grid(problem: LeastSquares) -> Array:
     return np.geomspace(1.01 * largest, 1e-4 * min(largest, variance or np.inf), 50)
 
 
-def wide_grid(problem: LeastSquares) -> Array:
+def wide_grid(X: Array, Y: Array) -> Array:
     """For a penalty of unknown form: two values a decade, over the ranges that suit ridge and the lasso."""
-    ends = np.concatenate([relative_grid(PenalizedRegression(problem.X, problem.Y, 0.0, a))[[0, -1]] for a in (0, 1)])
-    largest, smallest = ends.max(), ends.min()
+    ends = np.concatenate([relative_grid(PenalizedRegression(X, Y, 0.0, a))[[0, -1]] for a in (0, 1)])
+    largest = ends.max()
+    smallest = ends.min()
     return np.geomspace(largest, smallest, 1 + min(int(2 * np.log10(largest / smallest)), 40))
+
+
+def entrywise_grid(problem: EntrywiseLasso) -> Array:
+    """30 values, ending as the group lasso's grid does, by the spreads and not by the means."""
+    largest = problem.largest_lam()
+    if largest == 0:
+        return np.ones(1)
+    typical = np.median(problem.X.std(axis=0)) * np.median((problem.Y @ problem.S).std(axis=0))
+    return np.geomspace(largest, 1e-3 * min(largest, typical or np.inf), 30)
 
 
 def sparse_g_grid(largest: float) -> Array:
@@ -83,7 +89,7 @@ def sparse_g_grid(largest: float) -> Array:
     return np.append(np.geomspace(largest, 1e-4 * largest, 20), 0.0) if largest > 0 else np.zeros(1)
 
 
-def shrinkage_lam(problem: Any) -> float:
+def shrinkage_lam(problem: LeastSquares) -> float:
     """Shrinking X'X to (1 − s) X'X + s diag(X'X), and X'Y to (1 − s) X'Y, is ridge with Λ = diag(X'X) and
     ν = s / (1 − s)."""
     X = problem.weighted[0]

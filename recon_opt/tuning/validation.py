@@ -1,106 +1,153 @@
-"""Rolling validation on an expanding window."""
+"""The validation loop: score every candidate on every split, and choose one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, GridEdgeWarning, OptionError, warn
-from ..parallel import as_finished
+from ..errors import GridEdgeWarning, OptionError, warn
+from ..parallel import Progress, Result, as_finished, count_workers
 from ..solvers.numerics.maps import Array
-from ..solvers.numerics.memory import free_bytes
 from ..solvers.numerics.threads import one_blas_thread
-from ..solvers.solution import Solution, gaps_to_meet
+from .splits import Split
 
-RULES = ("min", "1se")
-_MOST_DEFAULT_FOLDS = 40
-_LEAST_FOLDS = 2
-_LEAST_TRAINING = 3
+Params = dict[str, Any]  # a value for each parameter, by name
+Choices = Mapping[str, Sequence[object]]  # the values to try for each parameter, by name
+# From a split and the parameters other than λ: mean squared errors, λ × test periods, and the gap at each λ.
+Fold = Callable[[Split, Params], tuple[Array, Array]]
 
-Progress = Callable[[int, int], None]
-# From a period t: the mean squared error at t, and the gap, of each λ fitted on the periods before t.
-Fold = Callable[[int], tuple[Array, Array]]
+_COPIES_PER_FOLD = 8  # of the data, while a fold is prepared and factored
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """The validation curve.
+    """The scores of the C candidates that were tried.
 
     Attributes
     ----------
-    lams : the grid, descending.
-    errors : folds × λ, each the mean squared error over all series, on the data's scale.
-    gaps : folds × λ, the certificate of each fit.
+    lams : ndarray of shape (C,)
+        Each candidate's λ, or NaN if it has none. A grid descends.
+    errors : ndarray of shape (validation periods, C)
+        Each is the mean squared error over all series, on the data's scale.
+    gaps : ndarray of shape (fits, C)
+        The certificate of each fit.
+    settings : list of dict
+        Each candidate's other parameters, if there are any.
     """
 
     lams: Array
     errors: Array
     gaps: Array
+    settings: list[Params] = field(default_factory=list)
+
+    @property
+    def candidates(self) -> list[Params]:
+        """Each candidate's parameters by name, λ among them."""
+        lams = [{} if np.isnan(lam) else {"lam": lam} for lam in self.lams.tolist()]
+        return [lam | others for lam, others in zip(lams, self.settings or [{}] * len(lams), strict=True)]
 
     @property
     def scores(self) -> Array:
+        """Each candidate's mean error."""
         return self.errors.mean(axis=0)
 
     @property
     def standard_errors(self) -> Array:
+        """Of the scores."""
         return self.errors.std(axis=0, ddof=int(len(self.errors) > 1)) / np.sqrt(len(self.errors))
 
+    def along(self, name: str, params: Params) -> "Validation":
+        """Only the candidates that differ from `params` in nothing but that parameter."""
+        kept = [
+            all(key == name or value is params[key] or repr(value) == repr(params[key]) for key, value in each.items())
+            for each in self.candidates
+        ]
+        settings = [each for each, keep in zip(self.settings, kept, strict=False) if keep]
+        return Validation(self.lams[kept], self.errors[:, kept], self.gaps[:, kept], settings)
 
-def validation_periods(T: int, folds: int | None, lead: int = 1) -> range:
-    """The last `folds` periods: by default a third of them, and at most 40."""
-    if folds is None:
-        folds = max(min(T // 3, _MOST_DEFAULT_FOLDS), _LEAST_FOLDS)
-    elif not isinstance(folds, int | np.integer) or folds < _LEAST_FOLDS:
-        raise OptionError(f"folds must be a whole number of at least {_LEAST_FOLDS}, not {folds!r}.")
-    if (needed := folds + _LEAST_TRAINING + lead - 1) > T:
-        raise DataError(
-            f"The history is too short to choose λ: {folds} validation periods need {needed} "
-            f"periods in all, and there are {T}. Give more history, fewer folds, or a number for lam."
+
+@dataclass(frozen=True)
+class Workers:
+    """How to run folds: on threads, or on processes for work that holds the GIL."""
+
+    n_jobs: int = 1
+    threads: bool = True
+    data_bytes: float = 1.0
+    progress: Progress | None = None
+
+
+def run_folds(fold: Callable[..., Result], calls: Sequence[tuple[object, ...]], workers: Workers) -> list[Result]:
+    """The loop behind all tuning and all out-of-sample errors. Results come in the order of the calls."""
+    count = count_workers(workers.n_jobs, len(calls), _COPIES_PER_FOLD * workers.data_bytes)
+    report = workers.progress or (lambda done, total: None)
+    report(0, len(calls))
+    results = {}
+    with one_blas_thread() if count > 1 else nullcontext():
+        for position, result in as_finished(fold, calls, count, workers.threads):
+            results[position] = result
+            report(len(results), len(calls))
+    return [results[position] for position in range(len(calls))]
+
+
+def validate(fold: Fold, splits: list[Split], choices: Choices, lams: Array | None, workers: Workers) -> Validation:
+    """Score every combination of the choices. A grid of λ goes to each fold whole, so that it can follow a path."""
+    combinations = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+    results = run_folds(fold, list(product(splits, combinations)), workers)
+    by_split = [results[i : i + len(combinations)] for i in range(0, len(results), len(combinations))]
+    errors = np.block([[squares.T for squares, _ in row] for row in by_split])
+    gaps = np.block([[gaps for _, gaps in row] for row in by_split])
+    settings = [each for each in combinations for _ in range(1 if lams is None else len(lams))]
+    if lams is None:
+        lams = np.array(
+            [lam if isinstance(lam := each.get("lam"), int | float) else np.nan for each in settings], float
         )
-    return range(T - folds, T)
+    else:
+        lams = np.tile(lams, len(combinations))
+    return Validation(lams, errors, gaps, settings if choices else [])
 
 
-def count_workers(n_jobs: int, folds: int, bytes_per_fold: float) -> int:
-    from joblib import effective_n_jobs
-
-    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-        raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
-    return max(1, min(effective_n_jobs(int(n_jobs)), folds, int(free_bytes() / bytes_per_fold)))
+def _least_error(validation: Validation) -> int:
+    return int(np.argmin(validation.scores))
 
 
-def validate(
-    fold: Fold, lams: Array, periods: range, workers: int, threads: bool, progress: Progress | None
-) -> Validation:
-    """Run the folds on threads, or on processes for a backend that holds the GIL."""
-    report, results = progress or (lambda done, total: None), {}
-    report(0, len(periods))
-    with one_blas_thread() if workers > 1 else nullcontext():
-        for i, result in as_finished(fold, [(t,) for t in periods], workers, threads):
-            results[i] = result
-            report(len(results), len(periods))
-    errors, gaps = np.array([results[i] for i in range(len(periods))]).swapaxes(0, 1)
-    return Validation(lams, errors, gaps)
+def _within_one_standard_error(validation: Validation) -> int:
+    best = _least_error(validation)
+    return int(np.argmax(validation.scores <= validation.scores[best] + validation.standard_errors[best]))
 
 
-def score_path(lams: Array, solutions: Iterable[Solution], errors: Callable[[Solution], Array]) -> Validation:
-    """Validate one path on a block of periods. `errors` gives a solution's errors there, periods × series."""
-    solutions = list(solutions)
-    squares = np.array([np.mean(errors(solution) ** 2, axis=1) for solution in solutions]).T
-    return Validation(lams, squares, gaps_to_meet(solutions)[None])
+# Each takes the first candidate that qualifies, which on a grid of λ is the largest.
+RULES = {"min": _least_error, "1se": _within_one_standard_error}
 
 
-def choose_lam(validation: Validation, rule: str) -> float:
-    """The first minimum, or under "1se" the largest λ within one standard error of it."""
-    scores, lams = validation.scores, validation.lams
-    best = int(np.argmin(scores))
-    chosen = int(np.argmax(scores <= scores[best] + validation.standard_errors[best])) if rule == "1se" else best
-    if len(lams) > 1 and chosen in (0, len(lams) - 1):
-        meaning = (
+def choose(validation: Validation, rule: str) -> Params:
+    return validation.candidates[RULES[rule](validation)]
+
+
+def warn_at_grid_edge(lam: float, lams: Array) -> None:
+    if len(lams) == 1 or lams[0] > lam > lams[-1]:
+        return
+    advice = "smallest value of its grid: less shrinkage may do better. Give a grid with smaller values"
+    if lam == lams[0]:
+        advice = (
             "largest value of its grid: the forecasts seem to add little. Compare with MinT, or give a grid "
             "with larger values"
-            if chosen == 0
-            else "smallest value of its grid: less shrinkage may do better. Give a grid with smaller values"
         )
-        warn(f"Validation chose λ = {lams[chosen]:.4g}, the {meaning}.", GridEdgeWarning)
-    return float(lams[chosen])
+    warn(f"Validation chose λ = {lam:.4g}, the {advice}.", GridEdgeWarning)
+
+
+def checked_choices(tune: object) -> dict[str, list[object]]:
+    """The `tune` option, with each parameter's values as a list."""
+    if tune is None:
+        return {}
+    if not isinstance(tune, Mapping):
+        raise OptionError(f'tune must be a dict of the values to try, such as {{"rank": [1, 2, 4]}}, not {tune!r}.')
+    choices = {}
+    for name, values in tune.items():
+        values = values.tolist() if isinstance(values, np.ndarray) and values.ndim < 2 else values
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
+            raise OptionError(f"tune[{name!r}] must be a list of one or more values to try, not {values!r}.")
+        choices[name] = listed
+    return choices

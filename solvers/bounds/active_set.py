@@ -5,51 +5,48 @@ feasible set in the diagonal metric. φ is convex and piecewise quadratic, so it
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..numerics.maps import Array
 from ..problems import NearestFeasible
 from .box_projection import BoxProjection, Projected
+from .rows import RowAnswer
 
 _MAX_STEPS = 100
 _EXPLICIT_ENTRIES = 2e6  # of U; past this the Hessian is applied, not formed
-_FIRST_WEIGHT = 1e-2  # a smaller one makes φ stiff, so it is reached in stages
-_STILL = 1e-11
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    y: Array
-    residual: float  # of optimality, relative
-    iterations: int
+_FIRST_WEIGHT = 1e-2  # a smaller weight on D makes φ stiff, so it is reached in stages
+_STILL = 1e-11  # a relative step
 
 
 class ActiveBounds:
     def __init__(self, problem: NearestFeasible) -> None:
-        self._problem, self._project = problem, BoxProjection(problem.S_perp)
-        S = problem.S
-        self._adding, self._taking = sparse.csr_array(S * (S > 0)), sparse.csr_array(S * (S < 0))
-        self._adding.eliminate_zeros()
-        self._taking.eliminate_zeros()
+        self._problem = problem
+        self._project = BoxProjection(problem.S_perp)
+        self._adding = sparse.csr_array(problem.S * (problem.S > 0))
+        self._subtracting = sparse.csr_array(problem.S * (problem.S < 0))
+        self._adding.eliminate_zeros()  # a stored zero times an infinite bound would be NaN
+        self._subtracting.eliminate_zeros()
 
     def repair(self, row: int, y: Array) -> Array | None:
         """A feasible point from a nearly feasible one, or None if the bounds conflict."""
         found = self._project(y, self._problem.metric.variances, *self._needed_bounds(row))
         return self._finished(row, found.y) if found.converged else None
 
-    def __call__(self, row: int) -> Answer | None:
+    def __call__(self, row: int) -> RowAnswer | None:
         """None if the bounds conflict."""
-        problem, bounds = self._problem, self._needed_bounds(row)
-        W, target = problem.metric, problem.targets[row]
-        weight, z, moved, steps = max(W.weight, _FIRST_WEIGHT) if len(W.U) else W.weight, np.zeros(len(W.U)), 0.0, 0
+        W = self._problem.metric
+        target = self._problem.targets[row]
+        bounds = self._needed_bounds(row)
+        weight = max(W.weight, _FIRST_WEIGHT) if len(W.U) else W.weight
+        z = np.zeros(len(W.U))
+        last_move = 0.0
+        steps = 0
         found = self._project(target, weight * W.variances, *bounds)
         while len(W.U) and found.converged:
-            z, found, moved, taken = self._minimise(target, weight * W.variances, bounds, z, found)
+            z, found, last_move, taken = self._minimise(target, weight * W.variances, bounds, z, found)
             steps += taken
             if weight == W.weight:
                 break
@@ -57,15 +54,18 @@ class ActiveBounds:
             found = self._project(target + z @ W.U, weight * W.variances, *bounds)
         if not found.converged:
             return None
-        return Answer(self._finished(row, found.y), max(found.residual, moved), steps + found.steps)
+        return RowAnswer(self._finished(row, found.y), max(found.residual, last_move), steps + found.steps)
 
     def _needed_bounds(self, row: int) -> tuple[Array, Array]:
         """Without the aggregates' bounds that the bottom series' own imply, which would only be redundant."""
-        bottom, lower, upper = self._problem.bottom, self._problem.lower[row], self._problem.upper[row]
-        least = self._adding @ lower[bottom] + self._taking @ upper[bottom]
-        most = self._adding @ upper[bottom] + self._taking @ lower[bottom]
-        least[bottom], most[bottom] = -np.inf, np.inf
-        return np.where(lower <= least, -np.inf, lower), np.where(upper >= most, np.inf, upper)
+        bottom = self._problem.bottom
+        lower = self._problem.lower[row]
+        upper = self._problem.upper[row]
+        implied_lower = self._adding @ lower[bottom] + self._subtracting @ upper[bottom]
+        implied_upper = self._adding @ upper[bottom] + self._subtracting @ lower[bottom]
+        implied_lower[bottom] = -np.inf
+        implied_upper[bottom] = np.inf
+        return np.where(lower <= implied_lower, -np.inf, lower), np.where(upper >= implied_upper, np.inf, upper)
 
     def _finished(self, row: int, y: Array) -> Array:
         """The sums meet their bounds to rounding; this takes away that rounding."""
@@ -76,39 +76,44 @@ class ActiveBounds:
         self, target: Array, D: Array, bounds: tuple[Array, Array], z: Array, found: Projected
     ) -> tuple[Array, Projected, float, int]:
         """z, its projection, the relative size of the last step, and the steps taken."""
-        U, size = self._problem.metric.U, max(np.abs(target).max(), np.abs(found.y).max())
+        from scipy.optimize import brentq
 
-        def gradient(z: Array, at: Projected) -> Array:
+        U = self._problem.metric.U
+        size = max(np.abs(target).max(), np.abs(found.y).max())
+
+        def project(z: Array) -> Projected:
+            return self._project(target + z @ U, D, *bounds)
+
+        def gradient(z: Array, projected: Projected) -> Array:
             # For a free series the pull is known without the cancellation in x − y.
-            return z - U @ np.where(at.free, at.pull, (at.y - target - z @ U) / D)
+            return z - U @ np.where(projected.free, projected.pull, (projected.y - target - z @ U) / D)
 
-        def along(length: float) -> tuple[float, Projected]:
-            there = self._project(target + (z + length * step) @ U, D, *bounds)
-            return float(gradient(z + length * step, there) @ step), there
+        def slope_at(length: float, z: Array, step: Array, first_slope: float) -> float:
+            moved = z + length * step
+            return float(gradient(moved, project(moved)) @ step) if length else first_slope
 
         for steps in range(1, _MAX_STEPS):
-            slope = gradient(z, found)
-            step = _newton_step(U, self._curvature(D, found), -slope)
-            moved = float(np.abs(step @ U).max() / size)
-            end_slope, there = along(1.0)
-            if moved <= _STILL or (np.array_equal(there.free, found.free) and moved <= 1e3 * _STILL):
-                return z + step, there, moved, steps
-            length = 1.0
-            if end_slope > 0 > slope @ step and not np.array_equal(there.free, found.free):
-                start = float(slope @ step)
-                length = brentq(lambda t: along(t)[0] if t else start, 0, 1, xtol=1e-14, rtol=1e-12, disp=False)  # noqa: B023
-                there = along(length)[1]
-            z, found = z + length * step, there
-        return z, found, moved, _MAX_STEPS
+            uphill = gradient(z, found)
+            step = _newton_step(U, self._curvature(D, found), -uphill)
+            move = float(np.abs(step @ U).max() / size)
+            there = project(z + step)
+            same_piece = np.array_equal(there.free, found.free)
+            if move <= _STILL or (same_piece and move <= 1e3 * _STILL):
+                return z + step, there, move, steps
+            first_slope = float(uphill @ step)
+            if not same_piece and gradient(z + step, there) @ step > 0 > first_slope:
+                step = step * brentq(slope_at, 0, 1, (z, step, first_slope), xtol=1e-14, rtol=1e-12, disp=False)
+                there = project(z + step)
+            z = z + step
+            found = there
+        return z, found, move, _MAX_STEPS
 
     def _curvature(self, D: Array, found: Projected) -> Callable[[Array], Array]:
         """Multiplies columns by the Hessian of ½ dist²."""
-        S_perp, free, solve = self._project.U, found.free[:, None], self._project.solver(D, found.free)
-
-        def times(x: Array) -> Array:
-            return np.where(free, S_perp @ solve(S_perp.T @ (x * free)), x / D[:, None])
-
-        return times
+        S_perp = self._project.S_perp
+        free = found.free[:, None]
+        solve = self._project.solver(D, found.free)
+        return lambda x: np.where(free, S_perp @ solve(S_perp.T @ (x * free)), x / D[:, None])
 
 
 def _newton_step(U: Array, curvature: Callable[[Array], Array], b: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 
-from ..mint.projection import elimination_order, factor_in_order
+from ..numerics.linalg import elimination_order, factor_in_order
 from ..numerics.maps import Array, Mask
 
 _MAX_STEPS = 200
@@ -39,12 +39,12 @@ class Projected:
 class BoxProjection:
     def __init__(self, S_perp: sparse.csc_array) -> None:
         dense = np.prod(S_perp.shape) <= _DENSE_ENTRIES
-        self.U = S_perp.toarray() if dense else S_perp[:, elimination_order(S_perp)]
-        self._Ut = self.U.T
-        self._sizes, self._squares = abs(self._Ut), self._Ut**2
-        self._pairs = (
-            _pair_products(sparse.csr_array(self.U)) if not dense and S_perp.shape[1] <= _FEW_CONSTRAINTS else None
-        )
+        self.S_perp = S_perp.toarray() if dense else S_perp[:, elimination_order(S_perp)]
+        self._transposed = self.S_perp.T
+        self._sizes = abs(self._transposed)
+        self._squares = self._transposed**2
+        few_constraints = not dense and S_perp.shape[1] <= _FEW_CONSTRAINTS
+        self._pairs = _pair_products(sparse.csr_array(self.S_perp)) if few_constraints else None
 
     def solver(self, D: Array, free: Mask) -> Callable[[Array], Array]:
         """Multiplies by the inverse of S⊥'DS⊥ over the free series."""
@@ -53,41 +53,51 @@ class BoxProjection:
         damping = _DAMPING * np.where(diagonal > 0, diagonal, self._squares @ D)
         if self._pairs is not None:
             normal = (self._pairs @ weights).reshape(len(damping), -1)
-        elif sparse.issparse(self.U):
-            return factor_in_order(self._Ut @ sparse.diags_array(weights) @ self.U + sparse.diags_array(damping)).solve
+        elif sparse.issparse(self.S_perp):
+            normal = self._transposed @ sparse.diags_array(weights) @ self.S_perp
+            return factor_in_order(normal + sparse.diags_array(damping)).solve
         else:
-            normal = (self._Ut * weights) @ self.U
+            normal = (self._transposed * weights) @ self.S_perp
         factors = lu_factor(normal + np.diag(damping), overwrite_a=True, check_finite=False)
         return lambda b: lu_solve(factors, b, check_finite=False)
 
     def __call__(self, x: Array, D: Array, lower: Array, upper: Array, pull: Array | None = None) -> Projected:
         """`pull` is a warm start. The result is not `converged` if the bounds conflict."""
         pull = np.zeros(len(x)) if pull is None else pull
-        v, idle, best = x + D * pull, 0, np.inf
+        v = x + D * pull
+        idle = 0
+        best = np.inf
         floor = max(1e-3 * float(np.abs(np.clip(x, lower, upper) - x).max()), 1e-3 * float(np.abs(x).max()), 1e-300)
         for steps in range(_MAX_STEPS):
-            y, free = np.clip(v, lower, upper), (lower < v) & (v < upper)
-            gaps = self._Ut @ y
+            y = np.clip(v, lower, upper)
+            free = (lower < v) & (v < upper)
+            gaps = self._transposed @ y
             residual = float(np.max(np.abs(gaps) / (self._sizes @ np.abs(y) + floor), initial=0.0))
-            idle, best = idle + 1 if _GOOD_ENOUGH > residual > best / 2 else 0, min(best, residual)
+            stalled = _GOOD_ENOUGH > residual > best / 2
+            idle = idle + 1 if stalled else 0
+            best = min(best, residual)
             if residual <= _ROUNDING or idle == _PATIENCE or (steps and residual <= 8 * _ROUNDING):
                 break
-            direction = self.U @ self.solver(D, free)(-gaps)
+            direction = self.S_perp @ self.solver(D, free)(-gaps)
             length = _best_length(v, D * direction, direction, lower, upper, float(direction @ y))
             if not np.isfinite(length):
                 break
-            v, pull = v + length * D * direction, pull + length * direction
+            v = v + length * D * direction
+            pull = pull + length * direction
         return Projected(y, pull, free, residual, steps)
 
 
 def _pair_products(U: sparse.csr_array) -> sparse.csc_array | None:
     """The matrix that takes weights to U' diag(weights) U, flattened; None if it would be large."""
-    counts, size = np.diff(U.indptr).astype(np.intp), U.shape[1]
+    counts = np.diff(U.indptr).astype(np.intp)
+    size = U.shape[1]
     starts = np.concatenate([[0], np.cumsum(counts**2)])
     if starts[-1] > 5e6:
         return None
     series = np.repeat(np.arange(len(counts)), counts**2)
-    a, b = (U.indptr[series] + each for each in np.divmod(np.arange(starts[-1]) - starts[series], counts[series]))
+    first, second = np.divmod(np.arange(starts[-1]) - starts[series], counts[series])  # within the series' row
+    a = U.indptr[series] + first
+    b = U.indptr[series] + second
     return sparse.csc_array((U.data[a] * U.data[b], U.indices[a] * size + U.indices[b], starts), (size**2, len(counts)))
 
 
@@ -103,11 +113,17 @@ def _best_length(v: Array, move: Array, direction: Array, lower: Array, upper: A
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         kinks = np.concatenate([(lower - v) / move, (upper - v) / move])
     kinks = np.concatenate([[0.0], np.sort(kinks[(kinks > 0) & (kinks < 1e30)])])
-    low, high, goal = 0, len(kinks), 1e-9 * start  # flat at the goal means that the rest is rounding
+    low = 0
+    high = len(kinks)
+    goal = 1e-9 * start  # flat at the goal means that the rest is rounding
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if slope(kinks[middle]) < goal else (low, middle)
-    left, right = kinks[low], kinks[high] if high < len(kinks) else 2 * kinks[low] + 1
+        if slope(kinks[middle]) < goal:
+            low = middle
+        else:
+            high = middle
+    left = kinks[low]
+    right = kinks[high] if high < len(kinks) else 2 * kinks[low] + 1
     rise = slope(right) - slope(left)
     length = left - slope(left) * (right - left) / rise if rise > 0 else left or np.inf
     return min(length, right) if high < len(kinks) else length

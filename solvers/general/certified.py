@@ -1,62 +1,63 @@
-"""Certify the answers of a solver that brings no certificate of its own, such as a user's function."""
+"""Certify the answers of a solver that brings no certificate of its own, such as cvxpy's or a user's function."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backend import PathBackend, certified_projection
+from ..backend import AnyProblem, Backend, PathBackend
+from ..bounds.active_set import ActiveBounds
+from ..bounds.rows import RowAnswer, RowByRow
 from ..errors import BackendError
+from ..mint.projection import certified_projection
 from ..numerics.maps import Array, Factored
-from ..problems import MinTrace, PathProblem, Problem
+from ..problems import MinTrace, NearestFeasible, PathProblem, Problem
 from ..solution import LOCAL, Report, Solution
 
-# From a problem to its minimiser (G for MinT), and the iterations taken.
-Minimiser = Callable[[Any], tuple[Any, int]]
+
+class Minimiser(Protocol):
+    """A solver from outside. It takes a problem of any type that it accepts."""
+
+    name: str
+    releases_gil: bool
+
+    def accepts(self, problem: Problem) -> bool: ...
+
+    def minimise(self, problem: Any) -> tuple[ArrayLike, int]:
+        """The minimiser, and the iterations taken."""
 
 
-class Outside(PathBackend):
-    """MinT is judged by its optimality conditions, and the rest against the fast backend's lower bound."""
-
-    def __init__(
-        self,
-        name: str,
-        minimiser: Minimiser,
-        accepts: Callable[[Problem], bool],
-        fast: Callable[[Problem], PathBackend],
-        releases_gil: bool = False,
-    ) -> None:
-        self.name, self.releases_gil = name, releases_gil
-        self._minimiser, self._accepts, self._fast = minimiser, accepts, fast
+@dataclass
+class UsersFunction:
+    name: str
+    solve: Callable[[Problem], ArrayLike]
+    can_solve: Callable[[Problem], bool]
+    releases_gil: bool = True
 
     def accepts(self, problem: Problem) -> bool:
-        return self._accepts(problem)
+        return bool(self.can_solve(problem))
 
-    def solve(self, problem: Any, tol: float) -> Solution:
-        if not isinstance(problem, MinTrace):
-            return super().solve(problem, tol)
-        G, iterations, seconds = self._minimise(problem, problem.S.shape[::-1])
-        return certified_projection(
-            self.name, problem, Factored.from_dense((problem.S @ G).T), tol, iterations, seconds
-        )
+    def minimise(self, problem: Problem) -> tuple[ArrayLike, int]:
+        return self.solve(problem), 0
 
-    def path(self, problem: PathProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        bounds = self._fast(problem).path(problem, lams, tol, 1e-4 * tol)
-        for lam in lams:
-            here = problem.at(lam)
-            value, iterations, seconds = self._minimise(here, here.shape)
-            bound, objective, floor = next(bounds).report, here.objective(value), here.smallest_objective()
-            lowest = bound.objective - bound.gap * max(bound.objective, floor)
-            gap = max((objective - lowest) / max(objective, floor), here.infeasibility(value), 0.0)
-            report = Report.judge(self.name, objective, gap, tol, iterations, seconds)
-            if bound.status == LOCAL and objective <= bound.objective * (1 + tol) and here.infeasibility(value) <= tol:
-                report = Report(self.name, LOCAL, objective, gap, iterations, seconds)
-            yield Solution(here.to_map(value), report)
 
-    def _minimise(self, problem: Problem, shape: tuple[int, ...]) -> tuple[Array, int, float]:
+class _Certified(Backend[AnyProblem]):
+    def __init__(self, minimiser: Minimiser) -> None:
+        self._minimiser = minimiser
+        self.name = minimiser.name
+        self.releases_gil = minimiser.releases_gil
+
+    def accepts(self, problem: AnyProblem) -> bool:
+        return self._minimiser.accepts(problem)
+
+    def _answer(self, problem: AnyProblem, shape: tuple[int, ...]) -> tuple[Array, int, float]:
+        """The minimiser, checked to be a finite matrix of that shape; the iterations; and the seconds."""
         start = perf_counter()
-        answer, iterations = self._minimiser(problem)
+        answer, iterations = self._minimiser.minimise(problem)
         value = np.asarray(answer, dtype=float)
         if value.shape != shape or not np.isfinite(value).all():
             fault = "values that are not finite" if value.shape == shape else f"the shape {value.shape}"
@@ -65,3 +66,57 @@ class Outside(PathBackend):
                 f"{problem.description}, but gave {fault}."
             )
         return value, iterations, perf_counter() - start
+
+
+class CertifiedMinTrace(_Certified[MinTrace]):
+    """Judged by the optimality conditions."""
+
+    def solve(self, problem: MinTrace, tol: float) -> Solution:
+        G, iterations, seconds = self._answer(problem, problem.S.shape[::-1])
+        projection = Factored.from_dense((problem.S @ G).T)
+        return certified_projection(self.name, problem, projection, tol, iterations, seconds)
+
+
+class CertifiedPath(_Certified[PathProblem], PathBackend[PathProblem]):
+    """Judged against the lower bound that the fast backend proves."""
+
+    def __init__(self, minimiser: Minimiser, fast_backend: Callable[[PathProblem], PathBackend]) -> None:
+        super().__init__(minimiser)
+        self._fast_backend = fast_backend
+
+    def path(self, problem: PathProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+        references = self._fast_backend(problem).path(problem, lams, tol, 1e-4 * tol)
+        floor = problem.smallest_objective()
+        for lam in lams:
+            here = problem.at(lam)
+            value, iterations, seconds = self._answer(here, here.shape)
+            reference = next(references).report
+            lower_bound = reference.objective - reference.gap * max(reference.objective, floor)
+            objective = here.objective(value)
+            infeasibility = here.infeasibility(value)
+            gap = max((objective - lower_bound) / max(objective, floor), infeasibility, 0.0)
+            report = Report.judge(self.name, objective, gap, tol, iterations, seconds)
+            if reference.status == LOCAL and objective <= reference.objective * (1 + tol) and infeasibility <= tol:
+                report = replace(report, status=LOCAL)
+            yield Solution(here.to_map(value), report)
+
+
+class CertifiedBounds(_Certified[NearestFeasible]):
+    """Judged by the distance from the active-set answer."""
+
+    def solve(self, problem: NearestFeasible, tol: float) -> Solution:
+        return RowByRow(self.name, lambda _: partial(self._row, problem, ActiveBounds(problem))).solve(problem, tol)
+
+    def _row(self, problem: NearestFeasible, fast: ActiveBounds, row: int) -> RowAnswer | None:
+        reference = fast(row)
+        if reference is None:
+            return None
+        single = replace(
+            problem, targets=problem.targets[[row]], lower=problem.lower[[row]], upper=problem.upper[[row]]
+        )
+        values, iterations, _ = self._answer(single, single.targets.shape)
+        y = fast.repair(row, values[0])
+        if y is None:
+            raise BackendError(f"{self.name} gave an answer far from the bounds. Use backend='auto'.")
+        size = max(np.abs(reference.y).max(), np.abs(single.targets).max())
+        return RowAnswer(y, float(np.abs(y - reference.y).max() / size), iterations)

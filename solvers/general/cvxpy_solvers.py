@@ -1,37 +1,75 @@
 """Solve a convex problem's own cvxpy statement with OSQP, ECOS or Clarabel, with none of the fast reductions."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import BackendError
 from ..numerics.maps import Array
-from ..problems import LeastSquares, MinTrace, PathProblem
+from ..problems import LeastSquares, MinTrace, NearestFeasible, PathProblem, Problem
+from ..problems.base import Kind
 
-# The kinds of problem that each can take.
-SOLVERS = {
-    "osqp": ("quadratic",),
-    "ecos": ("quadratic", "conic"),
-    "clarabel": ("quadratic", "conic", "semidefinite"),
-}
-_TOLERANCE_NAMES = {
-    "osqp": ("eps_abs", "eps_rel"),
-    "ecos": ("abstol", "reltol", "feastol"),
-    "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
-}
-_OTHER_SETTINGS: dict[str, dict[str, Any]] = {
-    "osqp": {"max_iter": 20_000, "polishing": True},
-    "ecos": {"max_iters": 200},
-}
+if TYPE_CHECKING:
+    import cvxpy as cp
+
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
-_SOLVER_TOLERANCES = (1e-13, 1e-10, 1e-8)
+_TOLERANCES = (1e-13, 1e-10, 1e-8)
 
 
-def settings(solver: str, tolerance: float) -> dict[str, Any]:
-    return dict.fromkeys(_TOLERANCE_NAMES[solver], tolerance) | _OTHER_SETTINGS.get(solver, {})
+@dataclass
+class CvxpySolver:
+    name: str
+    kinds: tuple[Kind, ...]
+    tolerance_names: tuple[str, ...]
+    other_settings: Mapping[str, object]
+    # From the solver's raw result: the absolute duality gap, and the larger of the primal and dual residuals.
+    certificate: Callable[[Any], tuple[float, float]]
+
+    releases_gil = False
+
+    def accepts(self, problem: Problem) -> bool:
+        return problem.kind in self.kinds
+
+    def settings(self, tolerance: float) -> dict[str, object]:
+        return {**dict.fromkeys(self.tolerance_names, tolerance), **self.other_settings}
+
+    def minimise(self, problem: MinTrace | NearestFeasible | PathProblem) -> tuple[Array, int]:
+        """The minimiser, and the iterations taken."""
+        if isinstance(problem, MinTrace):
+            return run(problem.to_cvxpy(), self, "G")
+        if isinstance(problem, NearestFeasible):
+            return run(problem.to_cvxpy(), self, "y")
+        if isinstance(problem, LeastSquares) and not (problem.X.any() and problem.Y.any()):
+            return np.zeros(problem.shape), 0
+        value, iterations = run(problem.to_cvxpy(), self, problem.variable)
+        return problem.tidy(value), iterations
+
+
+OSQP = CvxpySolver(
+    "osqp",
+    ("quadratic",),
+    ("eps_abs", "eps_rel"),
+    {"max_iter": 20_000, "polishing": True},
+    lambda raw: (raw.info.duality_gap, raw.info.rel_kkt_error),
+)
+ECOS = CvxpySolver(
+    "ecos",
+    ("quadratic", "conic"),
+    ("abstol", "reltol", "feastol"),
+    {"max_iters": 200},
+    lambda raw: (raw["info"]["gap"], max(raw["info"]["pres"], raw["info"]["dres"])),
+)
+CLARABEL = CvxpySolver(
+    "clarabel",
+    ("quadratic", "conic", "semidefinite"),
+    ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    {},
+    lambda raw: (raw.obj_val - raw.obj_val_dual, max(raw.r_prim, raw.r_dual)),
+)
 
 
 @contextmanager
@@ -44,25 +82,13 @@ def attempt() -> Iterator[None]:
         yield
 
 
-def run(statement: Any, solver: str, variable: str) -> tuple[Array, int]:
+def run(statement: "cp.Problem", solver: CvxpySolver, variable: str) -> tuple[Array, int]:
     """The variable's value, and the iterations taken."""
-    for tolerance in _SOLVER_TOLERANCES:
+    for tolerance in _TOLERANCES:
         with attempt():
-            statement.solve(solver=solver.upper(), warm_start=False, **settings(solver, tolerance))
+            statement.solve(solver=solver.name.upper(), warm_start=False, **solver.settings(tolerance))
             value = statement.var_dict[variable].value
             if value is not None and np.isfinite(value).all():
                 return value, statement.solver_stats.num_iters or 0
-    raise BackendError(f"{solver} found no solution ({statement.status or 'numerical failure'}). Use backend='auto'.")
-
-
-def minimise(solver: str, problem: MinTrace | PathProblem) -> tuple[Array, int]:
-    if isinstance(problem, MinTrace):
-        statement = problem.to_cvxpy()
-        if "G" in statement.var_dict:
-            return run(statement, solver, "G")
-        K, iterations = run(statement, solver, "K")
-        return np.eye(len(K))[problem.bottom] - K[problem.bottom] @ problem.S_perp.T, iterations  # of I − KS⊥'
-    if isinstance(problem, LeastSquares) and not (problem.X.any() and problem.Y.any()):
-        return np.zeros(problem.shape), 0
-    value, iterations = run(problem.to_cvxpy(), solver, problem.variable)
-    return problem.tidy(value), iterations
+    cause = statement.status or "numerical failure"
+    raise BackendError(f"{solver.name} found no solution ({cause}). Use backend='auto'.")

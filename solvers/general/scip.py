@@ -3,47 +3,41 @@
 from collections.abc import Iterator
 from importlib.util import find_spec
 from time import perf_counter
-from typing import Any
-
-import numpy as np
 
 from ..backend import PathBackend
 from ..errors import BackendError
 from ..numerics.maps import Array
-from ..problems import Problem, SubsetRegression
+from ..problems import PathProblem
 from ..solution import Report, Solution
-from ..subsets.regressors import RegressorSubsets
-from ..subsets.series import SeriesSubsets
+from ..subsets.base import Subsets
 from .cvxpy_solvers import attempt
 
+_SECONDS = 600.0
+_TRUSTED_EXCESS = 1e-4  # SCIP meets its constraints only to 1e-6, so its bound holds to some multiple of that
 
-class Scip(PathBackend):
+
+class Scip(PathBackend[PathProblem]):
     name = "scip"
     releases_gil = False
 
-    def __init__(self, *problems: type, seconds: float = 600.0) -> None:
-        self._problems, self.seconds = problems, seconds
+    def __init__(self, subsets: type[Subsets]) -> None:
+        self._subsets = subsets
 
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, self._problems)
-
-    def path(self, problem: Any, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+    def path(self, problem: PathProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         if find_spec("pyscipopt") is None:
             raise BackendError("The backend 'scip' needs PySCIPOpt. Install recon-opt's extra \"scip\".")
+        subsets = self._subsets(problem)
         for lam in lams.tolist():
-            start, statement = perf_counter(), problem.at(lam).to_cvxpy()
+            start = perf_counter()
+            statement = problem.at(lam).to_cvxpy()
             with attempt():
-                statement.solve(solver="SCIP", scip_params={"limits/time": self.seconds, "limits/gap": 0.1 * tol})
-            if statement.var_dict["z"].value is None:
-                raise BackendError(f"SCIP found no solution in {self.seconds:g} seconds. Use backend='auto'.")
-            kept, model = statement.var_dict["z"].value > 0.5, statement.solver_stats.extra_stats["model"]
-            if isinstance(problem, SubsetRegression):
-                linear, objective = RegressorSubsets(problem).solution(np.flatnonzero(kept), lam)
-            else:
-                linear, objective = SeriesSubsets(problem).solution(np.flatnonzero(~kept), lam)
-            # SCIP meets its constraints only to 1e-6, so its bound is trusted to some multiple of that.
+                statement.solve(solver="SCIP", scip_params={"limits/time": _SECONDS, "limits/gap": 0.1 * tol})
+            z = statement.var_dict["z"].value
+            if z is None:
+                raise BackendError(f"SCIP found no solution in {_SECONDS:g} seconds. Use backend='auto'.")
+            linear, objective = subsets.solution(subsets.members(kept=z > 0.5), lam)
+            model = statement.solver_stats.extra_stats["model"]
             excess = (objective - statement.value) / max(objective, problem.smallest_objective())
-            gap = min(model.getGap(), 1.0) + (excess if excess > 1e-4 else 0.0)
-            yield Solution(
-                linear, Report.judge(self.name, objective, gap, tol, model.getNNodes(), perf_counter() - start)
-            )
+            gap = min(model.getGap(), 1.0) + (excess if excess > _TRUSTED_EXCESS else 0.0)
+            report = Report.judge(self.name, objective, gap, tol, model.getNNodes(), perf_counter() - start)
+            yield Solution(linear, report)

@@ -31,28 +31,34 @@ def duality_gap(rows: Indices, B: Array, Rt: Array, Theta_t: Array, C: Array, l1
 
     The gaps are summed from non-negative terms: primal minus dual would cancel.
     """
-    pulls, breaches = np.empty(len(C)), np.empty(len(C))
+    pulls = np.empty(len(C))
+    breaches = np.empty(len(C))
     for j in range(len(C)):
         pulls[j] = np.sqrt(dot(C[j], C[j]))
         breaches[j] = max(pulls[j] - l1, 0.0) ** 2
     norms = ridge_term = alignment = 0.0
     for i, j in enumerate(rows):
         norm = np.sqrt(dot(B[i], B[i]))
-        square, breach, per_unit = 0.0, 0.0, l1 / norm if norm > 0 else 0.0
+        square = 0.0
+        breach = 0.0
+        per_unit = l1 / norm if norm > 0 else 0.0
         for c in range(B.shape[1]):
             pull = C[j, c] - ridge[j] * B[i, c]
             square += pull * pull
             breach += (pull - per_unit * B[i, c]) ** 2
             alignment += pull * B[i, c]
-        pulls[j], breaches[j] = np.sqrt(square), breach
+        pulls[j] = np.sqrt(square)
+        breaches[j] = breach
         norms += norm
         ridge_term += 0.5 * ridge[j] * norm * norm
-    s, smooth_gap = 1.0, 0.0
+    s = 1.0
+    smooth_gap = 0.0
     for j in range(len(C)):
         s = min(s, l1 / pulls[j])
         smooth_gap += 0.5 * breaches[j] / ridge[j] if ridge[j] > 0 else np.inf
 
-    residual, dual = Rt.ravel(), Theta_t.ravel()
+    residual = Rt.ravel()
+    dual = Theta_t.ravel()
     mismatch = scaled_mismatch = 0.0
     for i in range(len(residual)):
         mismatch += (residual[i] - dual[i]) ** 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend import PathBackend
 from ..numerics.maps import Array, Indices
-from ..problems import PenalizedRegression, Problem
+from ..problems import PenalizedRegression
 from ..solution import Solution
 from .reduction import Reduced, reduce_problem
 
@@ -20,16 +20,18 @@ _MAX_ROUNDS = 60
 _LEAST_ENTRANTS = 10
 
 
-class CoordinateDescent(PathBackend):
+class CoordinateDescent(PathBackend[PenalizedRegression]):
     name = "coordinate_descent"
+    compiles = True
 
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, PenalizedRegression) and not problem.is_quadratic
+    def accepts(self, problem: PenalizedRegression) -> bool:
+        return not problem.is_quadratic
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         start = perf_counter()
         reduced = reduce_problem(problem)
-        rows, B = np.zeros(0, np.intp), np.zeros((0, len(reduced.Yt)))
+        rows = np.zeros(0, np.intp)
+        B = np.zeros((0, len(reduced.Yt)))
         squares = np.einsum("ij,ij->i", reduced.Xt, reduced.Xt)
         for lam in lams.tolist():
             rows, B, proof, sweeps = self._minimise(reduced, squares, rows, B, lam, aim)
@@ -42,9 +44,12 @@ class CoordinateDescent(PathBackend):
         from .certificate import duality_gap
         from .descent_kernel import descend
 
-        Xt, Yt = reduced.Xt, reduced.Yt
-        l1, ridge = lam * reduced.l1_per_lam, lam * reduced.ridge_per_lam
-        alive, sweeps = np.arange(len(Xt)), 0
+        Xt = reduced.Xt
+        Yt = reduced.Yt
+        l1 = lam * reduced.l1_per_lam
+        ridge = lam * reduced.ridge_per_lam
+        alive = np.arange(len(Xt))
+        sweeps = 0
         for rounds in range(_MAX_ROUNDS + 1):
             Rt = Yt - B.T @ Xt[rows]
             C = (Xt if len(alive) == len(Xt) else Xt[alive]) @ Rt.T
@@ -56,7 +61,8 @@ class CoordinateDescent(PathBackend):
             pull = np.sqrt(np.einsum("ij,ij->i", C, C))
             # The dual optimum lies within √(2 gap) of sR, so a row that fails this test is zero at the optimum.
             possible = proof.s * pull + np.sqrt(2 * proof.gap_at_s * (squares[alive] + ridge[alive])) >= l1
-            possible[active], pull[active] = True, 0.0
+            possible[active] = True
+            pull[active] = 0.0
             violators = np.flatnonzero(pull > l1)
             entrants = violators[np.argsort(-pull[violators])[: max(_LEAST_ENTRANTS, len(rows))]]
             working = np.union1d(rows, alive[entrants])
@@ -69,5 +75,6 @@ class CoordinateDescent(PathBackend):
             Xw = Xt[working]
             sweeps += descend(Xw @ Xw.T, Xw @ Yt.T, grown, l1, ridge[working], breach, _SWEEPS_PER_ROUND)
             nonzero = grown.any(axis=1)
-            rows, B = working[nonzero], grown[nonzero]
+            rows = working[nonzero]
+            B = grown[nonzero]
         return rows, B, proof, sweeps

@@ -15,7 +15,9 @@ _ANDERSON_DEPTH = 5
 def _sweep(G: Array, XtY: Array, B: Array, l1: float, ridge: Array) -> float:
     """Minimise exactly over each row in turn. Returns the worst relative breach of optimality met."""
     n, q = B.shape
-    z, active, worst = np.empty(q), np.empty(n, np.bool_), 0.0
+    z = np.empty(q)
+    active = np.empty(n, np.bool_)
+    worst = 0.0
     for j in range(n):
         active[j] = dot(B[j], B[j]) > 0
     for j in range(n):
@@ -23,10 +25,12 @@ def _sweep(G: Array, XtY: Array, B: Array, l1: float, ridge: Array) -> float:
             z[c] = XtY[j, c]
         for i in range(n):
             if active[i] and i != j:
-                weight, row = G[j, i], B[i]
+                weight = G[j, i]
+                row = B[i]
                 for c in range(q):
                     z[c] -= weight * row[c]
-        norm, curvature = np.sqrt(dot(z, z)), G[j, j] + ridge[j]
+        norm = np.sqrt(dot(z, z))
+        curvature = G[j, j] + ridge[j]
         active[j] = norm > l1
         shrink = (1 - l1 / norm) / curvature if active[j] else 0.0
         change = 0.0
@@ -41,27 +45,33 @@ def _sweep(G: Array, XtY: Array, B: Array, l1: float, ridge: Array) -> float:
 def _extrapolate(G: Array, XtY: Array, B: Array, moves: Array, l1: float, ridge: Array) -> None:
     """Anderson's extrapolation from the last sweeps' moves, kept only if it lowers the objective."""
     n, q = B.shape
-    U, weights = row_gram(moves), np.ones(len(moves))
+    U = row_gram(moves)
+    weights = np.ones(len(moves))
     for i in range(len(U)):
         U[i, i] *= 1 + 1e-12
     if not cholesky(U):
         return
     cholesky_solve(U, weights)
-    jump, total, passed = np.zeros(n * q), weights.sum(), 0.0
+    jump = np.zeros(n * q)
+    total = weights.sum()
+    passed = 0.0
     for i in range(1, len(moves)):
         passed += weights[i - 1] / total
         for e in range(n * q):
             jump[e] -= passed * moves[i, e]
-    E, midway = jump.reshape(n, q), np.empty((q, n))
+    E = jump.reshape(n, q)
+    midway = np.empty((q, n))
     for j in range(n):
         zero = dot(B[j], B[j]) == 0
         for c in range(q):
             E[j, c] = 0.0 if zero else E[j, c]
             midway[c, j] = B[j, c] + 0.5 * E[j, c]
     # The change is formed directly: the difference of two objectives would be lost in rounding.
-    pull, change = row_products(G, midway), 0.0
+    pull = row_products(G, midway)
+    change = 0.0
     for j in range(n):
-        square, growth = dot(B[j], B[j]), 2 * dot(B[j], E[j]) + dot(E[j], E[j])
+        square = dot(B[j], B[j])
+        growth = 2 * dot(B[j], E[j]) + dot(E[j], E[j])
         if square > 0:
             change += dot(E[j], pull[j]) - dot(E[j], XtY[j]) + 0.5 * ridge[j] * growth
             change += l1 * growth / (np.sqrt(square) + np.sqrt(max(square + growth, 0.0)))

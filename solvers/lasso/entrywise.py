@@ -6,42 +6,52 @@ from time import perf_counter
 import numpy as np
 
 from ..backend import PathBackend
-from ..numerics.maps import Array
+from ..numerics.maps import Array, Indices
 from ..numerics.memory import require_memory
-from ..problems import EntrywiseLasso, Problem
+from ..problems import EntrywiseLasso
 from ..solution import Report, Solution
 
 _MAX_ROUNDS = 1000
 _PATIENCE = 5
+_LEAST_ENTRANTS = 50
 _LEAST_ROOM = 256
 
 
-class ActiveSet(PathBackend):
+class EntrywiseActiveSet(PathBackend[EntrywiseLasso]):
     name = "active_set"
-
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, EntrywiseLasso)
+    compiles = True
 
     def path(self, problem: EntrywiseLasso, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         from .entrywise_kernel import improve
 
-        start, Q, gram = perf_counter(), problem.Q, problem.X.T @ problem.X / len(problem.X)
-        G, floor = np.zeros(problem.shape), problem.smallest_objective()
-        members, factor, count = np.zeros(0, np.intp), np.zeros((0, 0)), 0
+        start = perf_counter()
+        Q = problem.Q
+        gram = problem.X.T @ problem.X / len(problem.X)
+        G = np.zeros(problem.shape)
+        floor = problem.smallest_objective()
+        members = np.zeros(0, np.intp)
+        factor = np.zeros((0, 0))
+        count = 0
         for lam in lams.tolist():
-            here, best, idle, pivots = problem.at(lam), np.inf, 0, 0
+            here = problem.at(lam)
+            best = np.inf
+            idle = 0
+            pivots = 0
             for _ in range(_MAX_ROUNDS):
-                pull, objective = here.pull(G), here.objective(G)
+                pull = here.pull(G)
+                objective = here.objective(G)
                 # The residual, scaled until no pull exceeds λ, is feasible for the dual.
-                scale, penalty = lam / max(lam, float(np.abs(pull).max()), 1e-300), lam * here.penalty(G)
-                gap = ((1 - scale) ** 2 * (objective - penalty) + penalty - scale * np.vdot(pull, G)) / max(
-                    objective, floor
-                )
-                idle, best = (idle + 1 if objective >= best else 0), min(best, objective)
+                scale = lam / max(lam, float(np.abs(pull).max()), 1e-300)
+                penalty = lam * here.penalty(G)
+                excess = (1 - scale) ** 2 * (objective - penalty) + penalty - scale * np.vdot(pull, G)
+                gap = excess / max(objective, floor)
+                idle = idle + 1 if objective >= best else 0
+                best = min(best, objective)
                 if gap <= aim or idle == _PATIENCE:
                     break
                 breach = (np.abs(pull) - lam).ravel() * (G.ravel() == 0)
-                entrants = np.argsort(-breach)[: min(int(np.sum(breach > 0)), 50 + count // 2)]
+                admitted = min(int(np.sum(breach > 0)), _LEAST_ENTRANTS + count // 2)
+                entrants = np.argsort(-breach)[:admitted]
                 if count + len(entrants) > len(members):
                     members, factor = _with_room(members, factor, count + len(entrants))
                 count, made = improve(Q, gram, G, pull, lam, entrants, members, factor, count)
@@ -51,7 +61,7 @@ class ActiveSet(PathBackend):
             start = perf_counter()
 
 
-def _with_room(members: np.ndarray, factor: Array, needed: int) -> tuple[np.ndarray, Array]:
+def _with_room(members: Indices, factor: Array, needed: int) -> tuple[Indices, Array]:
     extra = max(needed + needed // 4, _LEAST_ROOM) - len(members)
     require_memory(8.0 * (len(members) + extra) ** 2, f"ERM's lasso with {needed:,} entries", "Use a larger lam.")
     return np.pad(members, (0, extra)), np.pad(factor, (0, extra))

@@ -30,16 +30,19 @@ def _backward(L: Array, b: Array, count: int) -> None:
 @compiled
 def _remove(L: Array, place: int, count: int) -> None:
     """Delete a row, and restore the triangle by Givens rotations, one row at a time."""
-    cosines, sines = np.empty(count), np.empty(count)
+    cosines = np.empty(count)
+    sines = np.empty(count)
     for a in range(place, count - 1):
-        source, row = L[a + 1], L[a]
+        source = L[a + 1]
+        row = L[a]
         row[:place] = source[:place]
         carry = source[place]
         for c in range(place, a):
             row[c] = cosines[c] * carry + sines[c] * source[c + 1]
             carry = cosines[c] * source[c + 1] - sines[c] * carry
         row[a] = np.hypot(carry, source[a + 1])
-        cosines[a], sines[a] = carry / row[a], source[a + 1] / row[a]
+        cosines[a] = carry / row[a]
+        sines[a] = source[a + 1] / row[a]
 
 
 @compiled
@@ -50,9 +53,13 @@ def improve(
 
     Returns the number of members and of pivots. G, `members` and L change in place.
     """
-    k, values, pulls = G.shape[1], G.ravel(), pull.ravel()
+    k = G.shape[1]
+    values = G.ravel()
+    pulls = pull.ravel()
     for entry in entrants:
-        i, j, row = entry // k, entry % k, L[count]
+        i = entry // k
+        j = entry % k
+        row = L[count]
         for a in range(count):
             row[a] = Q[i, members[a] // k] * gram[j, members[a] % k]
         _forward(L, row, count)
@@ -60,7 +67,9 @@ def improve(
         row[count] = np.sqrt(max(diagonal - dot(row[:count], row[:count]), 0.0) + _DAMPING * diagonal)
         members[count] = entry
         count += 1
-    signs, residual, pivots = np.empty(count), np.empty(count), len(entrants)
+    signs = np.empty(count)
+    residual = np.empty(count)
+    pivots = len(entrants)
     for a in range(count):
         signs[a] = np.sign(values[members[a]] if values[members[a]] != 0 else pulls[members[a]])
         residual[a] = pulls[members[a]] - lam * signs[a]
@@ -78,9 +87,12 @@ def improve(
             residual[a] *= 1 - length
             if leaves:
                 _remove(L, a, count)
-                count, pivots = count - 1, pivots + 1
+                count = count - 1
+                pivots = pivots + 1
                 for c in range(a, count):
-                    members[c], signs[c], residual[c] = members[c + 1], signs[c + 1], residual[c + 1]
+                    members[c] = members[c + 1]
+                    signs[c] = signs[c + 1]
+                    residual[c] = residual[c + 1]
         if length == 1:
             break
     return count, pivots

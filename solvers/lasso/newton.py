@@ -8,7 +8,7 @@ import numpy as np
 from ..backend import PathBackend
 from ..numerics.maps import Array
 from ..numerics.memory import require_memory
-from ..problems import PenalizedRegression, Problem
+from ..problems import PenalizedRegression
 from ..solution import Solution
 from .reduction import reduce_problem
 
@@ -18,29 +18,27 @@ _WAYPOINT_GAP = 1e-3
 _ALWAYS_FITS = 1000  # regressors
 
 
-class Newton(PathBackend):
+class Newton(PathBackend[PenalizedRegression]):
     name = "newton"
+    compiles = True
 
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, PenalizedRegression) and not problem.is_quadratic
+    def accepts(self, problem: PenalizedRegression) -> bool:
+        return not problem.is_quadratic
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         from . import newton_kernel as kernel
 
         start = perf_counter()
         reduced = reduce_problem(problem)
-        k, ridge_per_lam = len(reduced.Xt), reduced.ridge_per_lam
-        data = kernel.Data(
-            reduced.Xt,
-            reduced.Yt,
-            np.zeros(k, bool),
-            np.zeros(1, np.intp),
-            reduced.offset,
-            reduced.smallest_objective,
-        )
+        k = len(reduced.Xt)
+        ridge_per_lam = reduced.ridge_per_lam
+        triangular = np.zeros(k, bool)
+        rank = np.zeros(1, np.intp)
+        data = kernel.Data(reduced.Xt, reduced.Yt, triangular, rank, reduced.offset, reduced.smallest_objective)
         point = kernel.evaluate(data, np.zeros(k))
         hessian = kernel.Hessian(np.zeros(0, np.intp), np.zeros((0, 0)))
-        bend, last_ratio = np.zeros(k), 1.0
+        bend = np.zeros(k)
+        last_ratio = 1.0
         here = float(point.C_norms.max(initial=0.0)) / reduced.l1_per_lam
 
         for lam in lams.tolist():
@@ -52,13 +50,15 @@ class Newton(PathBackend):
                     bend[:] = 0.0  # it was measured on a step of another length
                 if k > _ALWAYS_FITS:
                     _require_hessian_memory(k, int(np.count_nonzero(point.d)))
-                l1, last_ratio = here * reduced.l1_per_lam, ratio
+                l1 = here * reduced.l1_per_lam
+                last_ratio = ratio
                 goal = aim if here == lam else _WAYPOINT_GAP
                 point, hessian, taken = kernel.minimise(
                     data, point, hessian, l1, here * ridge_per_lam, l1 * ratio, goal, bend
                 )
                 steps += taken
-            l1, ridge = lam * reduced.l1_per_lam, lam * ridge_per_lam
+            l1 = lam * reduced.l1_per_lam
+            ridge = lam * ridge_per_lam
             rows, B, proof = kernel.certify(data, point, l1, ridge)
             if not reduced.relative_gap(proof) <= aim:
                 point = kernel.repivoted(data, point.d)

@@ -1,7 +1,7 @@
 """Newton's method for the reduced group-lasso problem (symbols as in reduction.py).
 
-As ‖b‖ = min over η > 0 of (‖b‖²/η + η)/2, the problem is smooth and convex in one number d_j ≥ 0 per
-regressor. With D = diag(d), K = I + XDX', Θ = K⁻¹Y, C = X'Θ and slack_j = 1 − ridge_j d_j:
+The problem is smooth and convex in one scale d_j ≥ 0 for each regressor: see numerics/newton_step.py.
+With D = diag(d), K = I + XDX', Θ = K⁻¹Y, C = X'Θ and slack_j = 1 − ridge_j d_j:
 
     B = DC                                           a ridge solution, so every iterate is coherent
     f(d) = ½ tr Y'Θ + ½ l1² Σ_j d_j / slack_j        at its minimum, the problem's optimum
@@ -32,11 +32,12 @@ from ..numerics.blas import (
     subtract_column_products,
 )
 from ..numerics.maps import Array, Indices
-from ..numerics.newton_step import bounded_step
+from ..numerics.newton_step import newton_direction, row_norms, where_positive, working_set
 from .certificate import Certificate, duality_gap
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 30
+_SPARE_ENTRANTS = 20
 _PATIENCE = 4  # steps that rounding may cost before the solver gives up
 _ROUNDING = 1e-13
 _LEAST_SLACK = 1e-15
@@ -75,14 +76,18 @@ class Hessian(NamedTuple):
 @compiled
 def _triangularise(data: Data, d: Array) -> None:
     """Householder steps for the regressors that d newly uses, heaviest first."""
-    Xt, rank = data.Xt, data.rank
+    Xt = data.Xt
+    rank = data.rank
     while rank[0] < Xt.shape[1]:
-        w, pivot, heaviest = rank[0], -1, 0.0
+        w = rank[0]
+        pivot = -1
+        heaviest = 0.0
         for j in range(len(d)):
             if d[j] > 0 and not data.triangular[j]:
                 weight = d[j] * dot(Xt[j, w:], Xt[j, w:])
                 if weight > heaviest:
-                    pivot, heaviest = j, weight
+                    pivot = j
+                    heaviest = weight
         if pivot < 0:
             return
         v = Xt[pivot, w:].copy()
@@ -102,21 +107,13 @@ def _triangularise(data: Data, d: Array) -> None:
 
 
 @compiled
-def _where_positive(values: Array) -> Indices:
-    index, count = np.empty(len(values), np.intp), 0
-    for j in range(len(values)):
-        if values[j] > 0:
-            index[count] = j
-            count += 1
-    return index[:count]
-
-
-@compiled
 def _scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
     """(diag(scale) A)[rows, :width]."""
     out = np.empty((len(rows), width))
     for i, j in enumerate(rows):
-        source, target, factor = A[j], out[i], scale[j]
+        source = A[j]
+        target = out[i]
+        factor = scale[j]
         for t in range(width):
             target[t] = factor * source[t]
     return out
@@ -126,7 +123,7 @@ def _scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
 def evaluate(data: Data, d: Array) -> Point:
     """The point at d. Its `fit` is infinite if rounding has made K indefinite."""
     _triangularise(data, d)
-    U = column_gram(_scaled_rows(data.Xt, _where_positive(d), np.sqrt(d), data.rank[0]))
+    U = column_gram(_scaled_rows(data.Xt, where_positive(d), np.sqrt(d), data.rank[0]))
     for t in range(len(U)):
         U[t, t] += 1.0
     factored = cholesky(U)
@@ -135,10 +132,7 @@ def evaluate(data: Data, d: Array) -> Point:
     fit = 0.5 * dot(Theta_t.ravel(), Theta_t.ravel()) if factored else np.inf
     divide_rows(Theta_t, U, True)
     C = row_products(data.Xt, Theta_t)
-    C_norms = np.empty(len(d))
-    for j in range(len(d)):
-        C_norms[j] = np.sqrt(dot(C[j], C[j]))
-    return Point(d, U, Theta_t, C, C_norms, fit)
+    return Point(d, U, Theta_t, C, row_norms(C), fit)
 
 
 @compiled
@@ -158,9 +152,14 @@ def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
 
     It is raised to a third of the breach of optimality, since near λ_max a small gap leaves B imprecise.
     """
-    s, norms, alignment, ridge_term, smooth_gap = 1.0, 0.0, 0.0, 0.0, 0.0
+    s = 1.0
+    norms = 0.0
+    alignment = 0.0
+    ridge_term = 0.0
+    smooth_gap = 0.0
     for j, d in enumerate(point.d):
-        size, pull = d * point.C_norms[j], point.C_norms[j] * (1 - ridge[j] * d)
+        size = d * point.C_norms[j]
+        pull = point.C_norms[j] * (1 - ridge[j] * d)
         s = min(s, l1 / pull)
         norms += size
         alignment += size * pull
@@ -177,26 +176,14 @@ def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
 
 @compiled
 def _hessian(data: Data, point: Point, threshold: float) -> Hessian:
-    """Over the active regressors and those with ‖C_j‖ above the threshold: at most twice as many, plus 20."""
+    """Over the active regressors, and those with ‖C_j‖ most above the threshold."""
     k = len(point.d)
-    waiting, room, chosen = point.C_norms.copy(), 20, point.d.copy()
-    for j in range(k):
-        if point.d[j] > 0:
-            waiting[j] = 0.0
-            room += 1
-    for _ in range(room):
-        best, largest = -1, threshold
-        for j in range(k):
-            if waiting[j] > largest:
-                best, largest = j, waiting[j]
-        if best < 0:
-            break
-        chosen[best], waiting[best] = 1.0, 0.0
-    index, ones = _where_positive(chosen), np.ones(k)
-
+    index = working_set(point.d, point.C_norms, np.full(k, threshold), _SPARE_ENTRANTS)
+    ones = np.ones(k)
     Z = _scaled_rows(data.Xt, index, ones, data.Xt.shape[1])
     divide_rows(Z, point.U, False)
-    H, G = row_gram(Z), row_gram(_scaled_rows(point.C, index, ones, point.C.shape[1]))
+    H = row_gram(Z)
+    G = row_gram(_scaled_rows(point.C, index, ones, point.C.shape[1]))
     for a in range(len(index)):
         for b in range(a, len(index)):
             H[a, b] = H[b, a] = H[a, b] * G[a, b]
@@ -205,20 +192,8 @@ def _hessian(data: Data, point: Point, threshold: float) -> Hessian:
 
 @compiled
 def _direction(point: Point, hessian: Hessian, l1: float, ridge: Array, reciprocal: bool) -> Array:
-    """Newton's step for the reciprocal equation, or else for f, where it is sure to descend."""
-    n = len(hessian.members)
-    g, diagonal, d = np.empty(n), np.empty(n), np.empty(n)
-    for a, j in enumerate(hessian.members):
-        d[a] = point.d[j]
-        norm, target = point.C_norms[j], l1 / (1 - ridge[j] * d[a])
-        g[a] = norm * norm * (norm / target - 1) if reciprocal else 0.5 * (norm * norm - target * target)
-        diagonal[a] = (norm if reciprocal else target) ** 3 * ridge[j] / l1
-        if hessian.H[a, a] == 0:
-            diagonal[a] += abs(g[a]) / d[a] if g[a] != 0 and d[a] > 0 else 1.0  # f is linear in this d_j
-    step, direction = bounded_step(hessian.H, diagonal, g, d), np.zeros(len(point.d))
-    for a, j in enumerate(hessian.members):
-        direction[j] = step[a]
-    return direction
+    t = np.full(len(ridge), l1)
+    return newton_direction(hessian.H, hessian.members, point.d, point.C_norms, t, ridge, reciprocal, False)
 
 
 @compiled
@@ -233,14 +208,7 @@ def _moved(point: Point, direction: Array, length: float, l1: float, ridge: Arra
 
 @compiled
 def minimise(
-    data: Data,
-    point: Point,
-    hessian: Hessian,
-    l1: float,
-    ridge: Array,
-    next_l1: float,
-    aim: float,
-    bend: Array,
+    data: Data, point: Point, hessian: Hessian, l1: float, ridge: Array, next_l1: float, aim: float, bend: Array
 ) -> tuple[Point, Hessian, int]:
     """Step from `point` until the relative gap is under `aim`, or rounding stops all progress.
 
@@ -248,7 +216,8 @@ def minimise(
     updated in place. The Hessian also covers the regressors that may enter at `next_l1`.
     """
     steps = idle = 0
-    best_gap, tangent = np.inf, point.d
+    best_gap = np.inf
+    tangent = point.d
     value = _value(point, l1, ridge)
     while steps < _MAX_STEPS and idle < _PATIENCE:
         gap = _predicted_gap(data, point, l1, ridge)
@@ -262,7 +231,8 @@ def minimise(
             tangent = _moved(point, direction, 1.0, l1, ridge)
             for j in range(len(bend)):
                 direction[j] += bend[j] / l1 if tangent[j] > 0 else 0.0
-        trial, ceiling = evaluate(data, _moved(point, direction, 1.0, l1, ridge)), value + _ROUNDING * value
+        trial = evaluate(data, _moved(point, direction, 1.0, l1, ridge))
+        ceiling = value + _ROUNDING * value
 
         if not _value(trial, l1, ridge) <= ceiling:
             point = repivoted(data, point.d)
@@ -274,8 +244,11 @@ def minimise(
                     break
             else:
                 return evaluate(data, point.d), hessian, steps
-        previous, value, point = value, _value(trial, l1, ridge), trial
-        idle = 0 if gap < 0.5 * best_gap or value < previous * (1 - 100 * _ROUNDING) else idle + 1
+        previous = value
+        value = _value(trial, l1, ridge)
+        point = trial
+        progress = gap < 0.5 * best_gap or value < previous * (1 - 100 * _ROUNDING)
+        idle = 0 if progress else idle + 1
         best_gap = min(best_gap, gap)
         steps += 1
     for j in range(len(bend)):
@@ -294,8 +267,9 @@ def repivoted(data: Data, d: Array) -> Point:
 @compiled
 def certify(data: Data, point: Point, l1: float, ridge: Array) -> tuple[Indices, Array, Certificate]:
     """The non-zero rows of B, their values, and their certificate, from the true residual."""
-    rows = _where_positive(point.d)
+    rows = where_positive(point.d)
     B = _scaled_rows(point.C, rows, point.d, point.C.shape[1])
-    Rt, rank = data.Yt.copy(), data.rank[0]
+    Rt = data.Yt.copy()
+    rank = data.rank[0]
     subtract_column_products(Rt, B, _scaled_rows(data.Xt, rows, np.ones(len(point.d)), rank), rank)
     return rows, B, duality_gap(rows, B, Rt, point.Theta_t, point.C, l1, ridge)

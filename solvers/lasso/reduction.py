@@ -13,7 +13,7 @@ from scipy.linalg import qr
 
 from ..numerics.linalg import rank_factors
 from ..numerics.maps import Array, Factored, Indices
-from ..problems.regression import PenalizedRegression
+from ..problems import PenalizedRegression
 from ..solution import Report, Solution
 
 if TYPE_CHECKING:
@@ -66,10 +66,14 @@ class Reduced:
 
 def reduce_problem(problem: PenalizedRegression) -> Reduced:
     """Merge equal regressors, then rotate the periods and the responses. No step reads the hierarchy."""
-    T, alpha, w = len(problem.Y), problem.l1_ratio, problem.w
+    T = len(problem.Y)
+    alpha = problem.l1_ratio
+    w = problem.w
     first, group = _equal_columns(problem.X, w)
-    X, copies = problem.X[:, first] / w[first], np.bincount(group)
-    x_unit, y_unit = (float(max(A.max(initial=0.0), -A.min(initial=0.0))) or 1.0 for A in (X, problem.Y))
+    X = problem.X[:, first] / w[first]
+    copies = np.bincount(group)
+    x_unit = _largest_entry(X)
+    y_unit = _largest_entry(problem.Y)
     X /= x_unit
     Y = problem.Y / y_unit
     offset = 0.0
@@ -81,7 +85,8 @@ def reduce_problem(problem: PenalizedRegression) -> Reduced:
     Q, L, basis = rank_factors(Y)
     Y = Q @ L
     if not len(basis):  # BLAS refuses an empty dimension
-        Y, basis = np.zeros((len(Y), 1)), np.zeros((1, basis.shape[1]))
+        Y = np.zeros((len(Y), 1))
+        basis = np.zeros((1, basis.shape[1]))
     return Reduced(
         Xt=np.array(X.T, order="C"),
         Yt=np.array(Y.T, order="C"),
@@ -95,6 +100,10 @@ def reduce_problem(problem: PenalizedRegression) -> Reduced:
         objective_unit=y_unit**2 / T,
         smallest_objective=problem.smallest_objective() * T / y_unit**2,
     )
+
+
+def _largest_entry(A: Array) -> float:
+    return float(max(A.max(initial=0.0), -A.min(initial=0.0))) or 1.0
 
 
 def _equal_columns(X: Array, w: Array) -> tuple[Indices, Indices]:

@@ -14,7 +14,7 @@ import numpy as np
 from ..backend import PathBackend
 from ..numerics.linalg import row_basis
 from ..numerics.maps import Array, Product, Sparse
-from ..problems import PenalizedRegression, Problem
+from ..problems import PenalizedRegression
 from ..solution import Solution
 from .newton import Newton
 
@@ -28,48 +28,54 @@ class _Pulls:
     """Upper bounds on ‖X_j'R‖ / w_j, which are made exact wherever they reach the threshold."""
 
     def __init__(self, X: Array, w: Array, R: Array) -> None:
-        self._X, self._w, self._R = X, w, R
-        self._lengths, self.bounds = np.sqrt(np.einsum("tj,tj->j", X, X)) / w, np.full(len(w), np.inf)
+        self._X = X
+        self._w = w
+        self._R = R
+        self._lengths = np.sqrt(np.einsum("tj,tj->j", X, X)) / w
+        self.bounds = np.full(len(w), np.inf)
 
     def update(self, R: Array, threshold: float) -> None:
         largest = np.sqrt(np.linalg.eigvalsh(R.T @ R)[-1].clip(min=0))
-        self.bounds = np.minimum(self.bounds + self._lengths * np.linalg.norm(R - self._R), self._lengths * largest)
-        self._R, doubtful = R, np.flatnonzero(self.bounds >= threshold)
+        drifted = self.bounds + self._lengths * np.linalg.norm(R - self._R)
+        self.bounds = np.minimum(drifted, self._lengths * largest)
+        self._R = R
+        doubtful = np.flatnonzero(self.bounds >= threshold)
         for start in range(0, len(doubtful), _BLOCK):
             block = doubtful[start : start + _BLOCK]
             self.bounds[block] = np.linalg.norm(R.T @ self._X[:, block], axis=0) / self._w[block]
 
 
-class ScreenedNewton(PathBackend):
+class ScreenedNewton(PathBackend[PenalizedRegression]):
     name = "auto"
+    compiles = True
 
-    def accepts(self, problem: Problem) -> bool:
-        return Newton().accepts(problem)
+    def accepts(self, problem: PenalizedRegression) -> bool:
+        return not problem.is_quadratic
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        (T, k), done = problem.X.shape, 0
+        T, k = problem.X.shape
+        done = 0
         if k < max(_WIDE, T):
             yield from Newton().path(problem, lams, tol, aim)
             return
-        start, (Y, back) = perf_counter(), row_basis(problem.Y)
-        thresholds, pulls = _MARGIN * T * problem.l1_ratio * lams, _Pulls(problem.X, problem.w, Y)
+        start = perf_counter()
+        Y, back = row_basis(problem.Y)
+        thresholds = _MARGIN * T * problem.l1_ratio * lams
+        pulls = _Pulls(problem.X, problem.w, Y)
         pulls.update(Y, thresholds[0] / 2)
         working = np.zeros(0, np.intp)
         while done < len(lams):
             ranking = pulls.bounds.copy()
             ranking[working] = np.inf
             working = np.sort(np.argsort(-ranking, kind="stable")[: max(2 * len(working), _FIRST_SET)])
-            part, chosen = (
-                replace(problem, X=problem.X[:, working], Y=Y, penalty_weights=problem.w[working]),
-                Sparse.selecting(working, k),
-            )
+            part = replace(problem, X=problem.X[:, working], Y=Y, penalty_weights=problem.w[working])
+            chosen = Sparse.selecting(working, k)
             for solution in Newton().path(part, lams[done:], tol, aim):
                 pulls.update(Y - solution.map.apply(part.X), thresholds[done])
                 if np.delete(pulls.bounds, working).max(initial=0.0) >= thresholds[done]:
                     break
-                done, linear = done + 1, Product(chosen, solution.map)
-                yield Solution(
-                    linear if back is None else Product(linear, back),
-                    replace(solution.report, seconds=perf_counter() - start),
-                )
+                done += 1
+                linear = Product(chosen, solution.map)
+                report = replace(solution.report, seconds=perf_counter() - start)
+                yield Solution(linear if back is None else Product(linear, back), report)
                 start = perf_counter()

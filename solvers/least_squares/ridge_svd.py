@@ -14,7 +14,7 @@ import numpy as np
 from ..backend import PathBackend
 from ..numerics.linalg import is_large_and_wide, thin_svd
 from ..numerics.maps import Array, Factored, LinearMap, Product
-from ..problems import PenalizedRegression, Problem
+from ..problems import PenalizedRegression
 from ..solution import Report, Solution
 
 _GRAM_ROUNDING = 8 * float(np.finfo(float).eps)  # of XX', relative to its trace
@@ -25,11 +25,14 @@ class _Spectral:
     """The factors, and the objective and gap at each λ."""
 
     def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
-        X, Y, T = problem.X, problem.Y, len(problem.Y)
+        X = problem.X
+        Y = problem.Y
+        T = len(problem.Y)
         unit = 1 / np.sqrt(problem.w) if lams.min() > 0 and problem.penalty_weights is not None else None
         X = X if unit is None else X * unit
         U, s, Vt = thin_svd(X, negligible=np.sqrt(T * lams.min()))
-        self.V, self.Z = Vt.T, U.T @ Y
+        self.V = Vt.T
+        self.Z = U.T @ Y
         nu = T * lams[:, None]
         self.filters = s / (s**2 + nu)
         squares = np.einsum("ij,ij->i", self.Z, self.Z)
@@ -45,17 +48,20 @@ class _Spectral:
         return Factored(len(self.V), np.arange(len(self.V)), self.V, filters, self.Z)
 
     def predict(self, x: Array) -> Array:
-        return (self.filters * (x @ self.V)) @ self.Z
+        return _filtered(self.filters, x @ self.V) @ self.Z
 
 
 class _Gram:
     """The same from XX' = U diag(s²) U', with B = X'U diag(1 / (s² + ν)) U'Y left as that product."""
 
     def __init__(self, problem: PenalizedRegression, lams: Array) -> None:
-        X, self._Y, T = problem.X, problem.Y, len(problem.Y)
+        X = problem.X
+        self._Y = problem.Y
+        T = len(problem.Y)
         self._Xt = X.T if problem.penalty_weights is None else (X / problem.w).T
         spectrum, self._U = np.linalg.eigh(X @ self._Xt)
-        nu, squares = T * lams[:, None], np.sum(self._U * (self._Y @ self._Y.T @ self._U), axis=0).clip(min=0)
+        nu = T * lams[:, None]
+        squares = np.sum(self._U * (self._Y @ self._Y.T @ self._U), axis=0).clip(min=0)
         self.filters = 1 / (spectrum.clip(min=0) + nu)
         self.objectives = (nu * self.filters) @ squares / (2 * T)
         excess = (_GRAM_ROUNDING * spectrum.sum() * self.filters) ** 2 @ squares / (2 * T)
@@ -67,20 +73,27 @@ class _Gram:
         return Product(inner, Factored(T, np.arange(T), filters[:, None] * self._U.T, right=self._Y))
 
     def predict(self, x: Array) -> Array:
-        return (self.filters * (x @ self._Xt @ self._U)) @ self._U.T @ self._Y
+        return _filtered(self.filters, x @ self._Xt @ self._U) @ self._U.T @ self._Y
+
+
+def _filtered(filters: Array, scores: Array) -> Array:
+    """A row for each λ and period, so that one matrix product serves them all."""
+    return (filters[:, None] * scores).reshape(len(filters) * len(scores), filters.shape[1])
 
 
 def _decomposed(problem: PenalizedRegression, lams: Array) -> _Spectral | _Gram:
-    if lams.min() > 0 and is_large_and_wide(problem.X) and (fit := _Gram(problem, lams)).gaps.max() <= _GRAM_GAP:
-        return fit
+    if lams.min() > 0 and is_large_and_wide(problem.X):
+        gram = _Gram(problem, lams)
+        if gram.gaps.max() <= _GRAM_GAP:
+            return gram
     return _Spectral(problem, lams)
 
 
-class RidgeSvd(PathBackend):
+class RidgeSvd(PathBackend[PenalizedRegression]):
     name = "closed_form"
 
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, PenalizedRegression) and problem.is_quadratic
+    def accepts(self, problem: PenalizedRegression) -> bool:
+        return problem.is_quadratic
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         start = perf_counter()
@@ -92,4 +105,4 @@ class RidgeSvd(PathBackend):
 
     def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
         fit = _decomposed(problem, lams)
-        return fit.predict(x), fit.gaps
+        return fit.predict(x).reshape(len(lams), len(x), -1), fit.gaps

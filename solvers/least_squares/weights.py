@@ -12,27 +12,35 @@ import numpy as np
 from ..backend import PathBackend
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array, Factored, Product, Sparse, Sum
-from ..problems import LeastSquares, Problem
+from ..problems import LeastSquares
 from ..solution import Solution
 
 
 def plain(problem: LeastSquares) -> LeastSquares:
     """The equivalent problem in the penalised rows of B, without row weights."""
-    (X, Y), w = problem.weighted, problem.penalty_weights
+    X, Y = problem.weighted
+    w = problem.penalty_weights
     if w is not None and not w.all():
-        U, lengths = thin_svd(X[:, w == 0])[0], np.linalg.norm(X[:, w > 0], axis=0)
-        X, Y, w = X[:, w > 0] - U @ (U.T @ X[:, w > 0]), Y - U @ (U.T @ Y), w[w > 0]
-        X[:, np.linalg.norm(X, axis=0) <= 1e-13 * lengths] = 0.0
+        U, _, _ = thin_svd(X[:, w == 0])
+        penalised = X[:, w > 0]
+        X = penalised - U @ (U.T @ penalised)
+        Y = Y - U @ (U.T @ Y)
+        w = w[w > 0]
+        X[:, np.linalg.norm(X, axis=0) <= 1e-13 * np.linalg.norm(penalised, axis=0)] = 0.0  # only rounding is left
         if not len(w):
-            X, w = np.zeros((len(X), 1)), np.ones(1)
+            X = np.zeros((len(X), 1))
+            w = np.ones(1)
     return replace(problem, X=X, Y=Y, penalty_weights=w, row_weights=None)
 
 
-class Weighted(PathBackend):
+class Weighted(PathBackend[LeastSquares]):
     def __init__(self, inner: PathBackend) -> None:
-        self.inner, self.name, self.releases_gil = inner, inner.name, inner.releases_gil
+        self.inner = inner
+        self.name = inner.name
+        self.releases_gil = inner.releases_gil
+        self.compiles = inner.compiles
 
-    def accepts(self, problem: Problem) -> bool:
+    def accepts(self, problem: LeastSquares) -> bool:
         return self.inner.accepts(problem)
 
     def path(self, problem: LeastSquares, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
@@ -42,14 +50,16 @@ class Weighted(PathBackend):
         if problem.w.all():
             yield from solutions
             return
-        (X, Y), k = problem.weighted, len(problem.w)
-        free, penalised = np.flatnonzero(problem.w == 0), np.flatnonzero(problem.w)
+        X, Y = problem.weighted
+        k = len(problem.w)
+        free = np.flatnonzero(problem.w == 0)
+        penalised = np.flatnonzero(problem.w)
         U, s, Vt = thin_svd(X[:, free])
         others = Sparse.selecting(penalised, k) if len(penalised) else Sparse.selecting(free[:1], k, np.zeros(1))
         for solution in solutions:
             rest = Product(others, solution.map)
             own = Factored(k, free, Vt.T / s, right=U.T @ Y - rest.apply(U.T @ X))
-            yield Solution(Sum.of(rest, own), solution.report)
+            yield Solution(Sum((rest, own), np.ones(2)), solution.report)
 
     def predict_path(self, problem: LeastSquares, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
         if problem.w.all():

@@ -16,26 +16,28 @@ from time import perf_counter
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
-from scipy.sparse.linalg import SuperLU, splu
 
-from ..backend import Backend, certified_projection
-from ..numerics.maps import Array, Indices, LinearMap
+from ..backend import Backend
+from ..numerics.linalg import elimination_order, factor_in_order
+from ..numerics.maps import Array, LinearMap
 from ..numerics.memory import require_memory
-from ..problems import MinTrace, Problem
-from ..solution import Solution
+from ..problems import MinTrace
+from ..solution import Report, Solution
 
 _LEAST_VARIANCE = 1e-12  # of an aggregate, as a share of the sum of its parts' variances
 _WELL_POSED_WEIGHT = 1e-4
 _NEEDS_REFINING = 1e-2
 _NOISE = 1e-8  # an incoherence this small, in standard deviations, is rounding
 _CHUNK = 32
+_LARGEST_TRACE = 1000  # series; tr(PWP') takes a solve for each, which on more costs far more than the fit
 
 
 class _WeightedProjection(ABC):
     """The projection weighted by D. Vectors are columns here."""
 
     def __init__(self, problem: MinTrace) -> None:
-        self.S, self.bottom = problem.S, problem.bottom
+        self.S = problem.S
+        self.bottom = problem.bottom
         # S⊥'DS⊥ is positive definite once the aggregates' variances are positive; a bottom one may stay zero.
         variances = problem.W.variances
         floor = _LEAST_VARIANCE * (problem.S.power(2) @ variances[problem.bottom])
@@ -82,9 +84,12 @@ class _ByStructure(_WeightedProjection):
 
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
-        bottom, D = self.bottom, self.D[:, 0]
-        self._upper = upper = np.delete(np.arange(len(D)), bottom)[elimination_order(problem.S_perp)]
-        identity, C = sparse.eye_array(len(bottom)), self.S[upper]
+        bottom = self.bottom
+        D = self.D[:, 0]
+        upper = np.delete(np.arange(len(D)), bottom)[elimination_order(problem.S_perp)]
+        self._upper = upper
+        identity = sparse.eye_array(len(bottom))
+        C = self.S[upper]
         # The unknowns are q at the bottom, b, and q above. In this order no pivoting is needed.
         blocks = [
             [identity, None, C.T],
@@ -94,24 +99,12 @@ class _ByStructure(_WeightedProjection):
         self._factor = factor_in_order(sparse.block_array(blocks))
 
     def _multipliers(self, y: Array) -> Array:
-        n, q = len(self.bottom), np.empty(y.shape)
+        n = len(self.bottom)
+        q = np.empty(y.shape)
         solution = self._factor.solve(np.vstack([np.zeros((n, y.shape[1])), y[self.bottom], y[self._upper]]))
-        q[self.bottom], q[self._upper] = solution[:n], solution[2 * n :]
+        q[self.bottom] = solution[:n]
+        q[self._upper] = solution[2 * n :]
         return q
-
-
-def elimination_order(S_perp: sparse.csc_array) -> Indices:
-    """Aggregates that overlap the fewest others first.
-
-    On trees and crossed groups this fills in as little as SuperLU's minimum degree, which is slow on the
-    total's dense row.
-    """
-    pattern = abs(S_perp)
-    return np.argsort(np.diff((pattern.T @ pattern).indptr), kind="stable")
-
-
-def factor_in_order(matrix: sparse.sparray) -> SuperLU:
-    return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,14 +122,17 @@ class Projection(LinearMap):
         return m, m
 
     def apply(self, x: Array) -> Array:
-        y, weighted, W = np.atleast_2d(x).T, self.weighted, self.problem.W
+        y = np.atleast_2d(x).T
+        weighted = self.weighted
+        W = self.problem.W
         if self.gain is not None:
             y = y - W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
         elif self.inner is not None:
             first = cho_solve(self.inner, W.U @ weighted.multipliers(y), check_finite=False)
             y = y - (first.T @ W.U).T
             if W.weight < _NEEDS_REFINING:
-                y = y - (cho_solve(self.inner, W.U @ weighted.multipliers(y) - W.weight * first).T @ W.U).T
+                refinement = cho_solve(self.inner, W.U @ weighted.multipliers(y) - W.weight * first)
+                y = y - (refinement.T @ W.U).T
         return weighted.project(y).T.reshape(x.shape)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -144,7 +140,8 @@ class Projection(LinearMap):
 
 
 def factorise(problem: MinTrace) -> Projection:
-    U, w = problem.W.U, problem.W.weight
+    U = problem.W.U
+    w = problem.W.weight
     require_memory(16.0 * U.size, "MinT with this covariance", 'covariance="wls_var" needs almost none.')
     structural = problem.form == "structural" and problem.S_perp.shape[1] > 0
     weighted = _ByStructure(problem) if structural else _ByConstraints(problem)
@@ -157,18 +154,24 @@ def factorise(problem: MinTrace) -> Projection:
         return Projection(problem, weighted, gain=cho_solve(cho_factor(G @ G.T + w * np.eye(len(U))), G))
     left, s, right = np.linalg.svd(G, full_matrices=False)
     seen = s > _NOISE
-    return Projection(problem, weighted, gain=(left[:, seen] * (s[seen] / (s[seen] ** 2 + w))) @ right[seen])
+    filters = s[seen] / (s[seen] ** 2 + w)
+    return Projection(problem, weighted, gain=(left[:, seen] * filters) @ right[seen])
 
 
 def _chunks(U: Array) -> list[Array]:
     return [U[start : start + _CHUNK] for start in range(0, len(U), _CHUNK)]
 
 
-class SparseProjection(Backend):
-    name = "closed_form"
+def certified_projection(
+    backend: str, problem: MinTrace, projection: LinearMap, tol: float, iterations: int, seconds: float
+) -> Solution:
+    objective = problem.objective(projection) if problem.S.shape[0] <= _LARGEST_TRACE else np.nan
+    residual = problem.kkt_residual(projection)
+    return Solution(projection, Report.judge(backend, objective, residual, tol, iterations, seconds))
 
-    def accepts(self, problem: Problem) -> bool:
-        return isinstance(problem, MinTrace)
+
+class SparseProjection(Backend[MinTrace]):
+    name = "closed_form"
 
     def solve(self, problem: MinTrace, tol: float) -> Solution:
         start = perf_counter()

@@ -20,7 +20,9 @@ from .maps import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LOWER, _PLAIN, _TRANSPOSED = np.uint8(ord("L")), np.uint8(ord("N")), np.uint8(ord("T"))
+_LOWER = np.uint8(ord("L"))
+_PLAIN = np.uint8(ord("N"))
+_TRANSPOSED = np.uint8(ord("T"))
 _LEFT = _LOWER
 
 
@@ -59,14 +61,19 @@ def _bind(library: str, name: str) -> Any:
     return routine
 
 
-_dgemm, _dsyrk, _dtrsm, _dtrsv = (_bind("blas", name) for name in ("dgemm", "dsyrk", "dtrsm", "dtrsv"))
-_dpotrf, _dpotri = _bind("lapack", "dpotrf"), _bind("lapack", "dpotri")
+_dgemm = _bind("blas", "dgemm")
+_dsyrk = _bind("blas", "dsyrk")
+_dtrsm = _bind("blas", "dtrsm")
+_dtrsv = _bind("blas", "dtrsv")
+_dpotrf = _bind("lapack", "dpotrf")
+_dpotri = _bind("lapack", "dpotri")
 
 
 @compiled
 def row_products(A: Array, B: Array) -> Array:
     """AB'."""
-    (a, n), b = A.shape, len(B)
+    a, n = A.shape
+    b = len(B)
     out = np.empty((a, b))
     if a and b:
         _dgemm((_TRANSPOSED, _PLAIN, b, a, n, 1.0, B, n, A, n, 0.0, out, b))
@@ -124,7 +131,8 @@ def cholesky_inverse(U: Array) -> None:
 @compiled
 def divide_rows(B: Array, U: Array, transposed: bool) -> None:
     """Multiply the first len(U) columns of B, on the right, by U⁻¹ or by its transpose."""
-    n, rows = len(U), len(B)
+    n = len(U)
+    rows = len(B)
     if n and rows:
         how = _TRANSPOSED if transposed else _PLAIN
         _dtrsm((_LEFT, _LOWER, how, _PLAIN, n, rows, 1.0, U, n, B, B.shape[1]))

@@ -1,9 +1,11 @@
-"""Rank-revealing factorisations that stay accurate when columns differ greatly in size."""
+"""Factorisations: dense ones that stay accurate when columns differ greatly in size, and sparse ones of S⊥."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import LinAlgError, lapack, qr, svd
+from scipy.sparse.linalg import SuperLU, splu
 
-from .maps import Array, Factored, LinearMap
+from .maps import Array, Factored, Indices, LinearMap
 
 _EPS = float(np.finfo(float).eps)
 # Past this ratio of column norms an ordinary SVD loses the small columns in the rounding of the large.
@@ -56,18 +58,16 @@ def row_basis(A: Array) -> tuple[Array, LinearMap | None]:
     """L with LL' = AA' and no more columns than rows, and the rotation that takes L back to A, if it is not A."""
     if A.shape[1] <= len(A):
         return A, None
+    if not A.any():
+        return A[:, :1], Factored(1, np.zeros(1, np.intp), A[:1])
     if not is_large_and_wide(A):
         Q, L, Vt = rank_factors(A)
-        return (Q @ L, Factored(len(L), np.arange(len(L)), Vt)) if len(L) else _nothing(A)
+        return Q @ L, Factored(len(L), np.arange(len(L)), Vt)
     squares, U = np.linalg.eigh(A @ A.T)
-    if not (kept := squares > 16 * _EPS * max(squares[-1], 0.0)).any():
-        return _nothing(A)
-    U, s = U[:, kept], np.sqrt(squares[kept])
+    kept = squares > 16 * _EPS * squares[-1]
+    U = U[:, kept]
+    s = np.sqrt(squares[kept])
     return U * s, Factored(len(s), np.arange(len(s)), (U / s).T, right=A)
-
-
-def _nothing(zeros: Array) -> tuple[Array, LinearMap]:
-    return zeros[:, :1], Factored(1, np.zeros(1, np.intp), zeros[:1])
 
 
 def row_factor(A: Array) -> Array:
@@ -75,3 +75,26 @@ def row_factor(A: Array) -> Array:
     if is_large_and_wide(A):
         return row_basis(A)[0]
     return A if A.shape[1] <= len(A) else np.transpose(np.linalg.qr(A.T, mode="r"))
+
+
+def orthogonal_complement(S: sparse.csr_array, bottom: Indices) -> sparse.csc_array:
+    """S⊥, with one column for each series outside `bottom`: that series minus the sum that defines it."""
+    identity = sparse.eye_array(S.shape[0], format="csc")
+    aggregates = np.setdiff1d(np.arange(S.shape[0]), bottom)
+    return sparse.csc_array(identity[:, aggregates] - identity[:, bottom] @ S[aggregates].T)
+
+
+def elimination_order(S_perp: sparse.csc_array) -> Indices:
+    """Aggregates that overlap the fewest others first.
+
+    On trees and crossed groups this fills in as little as SuperLU's minimum degree, which is slow on the
+    total's dense row.
+    """
+    pattern = abs(S_perp)
+    overlaps = np.diff((pattern.T @ pattern).indptr)
+    return np.argsort(overlaps, kind="stable")
+
+
+def factor_in_order(matrix: sparse.sparray) -> SuperLU:
+    """LU without pivoting or reordering."""
+    return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from ..errors import NoMatrixError
 from .memory import require_memory
 
 Array = NDArray[np.float64]
@@ -17,29 +19,52 @@ Mask = NDArray[np.bool_]
 class LinearMap(ABC):
     """A k × m matrix B that need not be stored."""
 
-    is_linear = True
-
     @property
     @abstractmethod
     def shape(self) -> tuple[int, int]:
         """(k, m)."""
+
+    @property
+    def is_linear(self) -> bool:
+        """False only where forecast proportions are involved."""
+        return True
 
     @abstractmethod
     def apply(self, x: Array) -> Array:
         """xB, for x with k columns."""
 
     def dense(self) -> Array:
-        """B itself."""
+        """B itself, if it fits in memory."""
+        if not self.is_linear:
+            raise NoMatrixError("Forecast proportions are not linear in the forecasts, so they have no coef_.")
         k, m = self.shape
         require_memory(24.0 * k * max(k, m), f"The {k:,} × {m:,} coefficient matrix", "reconcile() works without it.")
-        return self._dense()
+        return self.multiplied_out()
 
-    def _dense(self) -> Array:
+    def multiplied_out(self) -> Array:
+        """B as a new array, without the checks of `dense`."""
         return self.apply(np.eye(self.shape[0]))
 
     def used_inputs(self) -> Indices:
         """The rows of B that the map can read."""
         return np.arange(self.shape[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Dense(LinearMap):
+    """A solution that is already a plain matrix, such as bounded forecasts."""
+
+    matrix: Array
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.matrix), self.matrix.shape[1]
+
+    def apply(self, x: Array) -> Array:
+        return x @ self.matrix
+
+    def dense(self) -> Array:
+        return self.matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +84,8 @@ class Factored(LinearMap):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.n_inputs, (self.left if self.right is None else self.right).shape[1]
+        last = self.left if self.right is None else self.right
+        return self.n_inputs, last.shape[1]
 
     def apply(self, x: Array) -> Array:
         return self._times_rest(x[..., self.rows] @ self.left)
@@ -67,7 +93,7 @@ class Factored(LinearMap):
     def used_inputs(self) -> Indices:
         return np.sort(self.rows)
 
-    def _dense(self) -> Array:
+    def multiplied_out(self) -> Array:
         B = np.zeros(self.shape)
         B[self.rows] = self._times_rest(self.left)
         return B
@@ -101,8 +127,8 @@ class Rescaled(LinearMap):
     def used_inputs(self) -> Indices:
         return self.columns[self.inner.used_inputs()]
 
-    def _dense(self) -> Array:
-        scaled = self.inner._dense()
+    def multiplied_out(self) -> Array:
+        scaled = self.inner.multiplied_out()
         scaled *= self.output_scale
         scaled /= self.input_scale[:, None]
         if len(self.columns) == self.n_inputs:
@@ -129,7 +155,7 @@ class Sparse(LinearMap):
     def apply(self, x: Array) -> Array:
         return x @ self.matrix
 
-    def _dense(self) -> Array:
+    def multiplied_out(self) -> Array:
         return self.matrix.toarray()
 
     def used_inputs(self) -> Indices:
@@ -147,17 +173,21 @@ class Product(LinearMap):
     def shape(self) -> tuple[int, int]:
         return self.first.shape[0], self.second.shape[1]
 
+    @property
+    def is_linear(self) -> bool:
+        return self.first.is_linear and self.second.is_linear
+
     def apply(self, x: Array) -> Array:
         return self.second.apply(self.first.apply(x))
 
-    def _dense(self) -> Array:
+    def multiplied_out(self) -> Array:
         if isinstance(self.first, Sparse):
-            return self.first.matrix @ self.second._dense()
-        return self.second.apply(self.first._dense())
+            return self.first.matrix @ self.second.multiplied_out()
+        return self.second.apply(self.first.multiplied_out())
 
     def used_inputs(self) -> Indices:
         if isinstance(self.first, Sparse):
-            return np.flatnonzero(np.diff(self.first.matrix[:, self.second.used_inputs()].indptr))
+            return Sparse(self.first.matrix[:, self.second.used_inputs()]).used_inputs()
         return self.first.used_inputs()
 
 
@@ -168,13 +198,13 @@ class Sum(LinearMap):
     terms: tuple[LinearMap, ...]
     weights: Array
 
-    @classmethod
-    def of(cls, *terms: LinearMap) -> "Sum":
-        return cls(terms, np.ones(len(terms)))
-
     @property
     def shape(self) -> tuple[int, int]:
         return self.terms[0].shape
+
+    @property
+    def is_linear(self) -> bool:
+        return all(term.is_linear for term in self.terms)
 
     def apply(self, x: Array) -> Array:
         return np.sum([weight * term.apply(x) for term, weight in zip(self.terms, self.weights, strict=True)], axis=0)
@@ -183,6 +213,29 @@ class Sum(LinearMap):
         return np.unique(np.concatenate([term.used_inputs() for term in self.terms]))
 
 
-def summed(G: Array, S: sparse.csr_array) -> LinearMap:
-    """The map of ỹ = SGŷ."""
-    return Product(Factored.from_dense(G.T), Sparse(sparse.csr_array(S.T)))
+def product_of(*factors: ArrayLike | sparse.sparray) -> LinearMap:
+    """The product of dense or sparse matrices, kept as its factors, so that a large B is never formed.
+
+    Parameters
+    ----------
+    *factors : array_like or sparse array
+        From the first, with k rows, to the last, with m columns.
+
+    Returns
+    -------
+    LinearMap
+        A k × m map, which `Reconciler.learn` or a `Formula`'s function may return in place of B.
+
+    Examples
+    --------
+    >>> product_of([[1.0], [0.0]], [[2.0, 3.0]]).dense()
+    array([[2., 3.],
+           [0., 0.]])
+    """
+    maps: list[LinearMap] = []
+    for factor in factors:
+        if sparse.issparse(factor):
+            maps.append(Sparse(sparse.csr_array(factor, dtype=float)))
+        else:
+            maps.append(Factored.from_dense(np.asarray(factor, dtype=float)))
+    return reduce(Product, maps)

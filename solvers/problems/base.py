@@ -1,8 +1,10 @@
 """What every problem offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Self
+from functools import singledispatch
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -18,11 +20,19 @@ _OBJECTIVE_FLOOR = 1e-9
 
 
 class Problem(ABC):
-    """A frozen dataclass of arrays."""
+    """An optimisation problem, as a frozen dataclass of arrays.
+
+    Examples
+    --------
+    >>> problem = MinT("ols").problem(hierarchy)
+    >>> problem.description, problem.kind
+    ('MinT', 'quadratic')
+    """
 
     @property
     @abstractmethod
-    def description(self) -> str: ...
+    def description(self) -> str:
+        """Its name in messages."""
 
     @property
     @abstractmethod
@@ -34,12 +44,25 @@ class Problem(ABC):
     def multiplications(self) -> float:
         """In the largest matrix product of a fast solve."""
 
+    @property
+    def fast_backend(self) -> str:
+        """The backend to suggest where the cvxpy model is too large."""
+        return "auto"
+
     @abstractmethod
-    def to_cvxpy(self) -> "cp.Problem": ...
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement of the problem, in the data's units."""
 
 
 class PathProblem(Problem):
-    """A problem in one matrix, named `variable`, with a penalty of weight `lam`."""
+    """A problem in one matrix, named `variable`, with a penalty of weight `lam`.
+
+    Examples
+    --------
+    >>> problem = IComb("lasso", lam=1.0).problem(hierarchy, actual, fitted)
+    >>> problem.shape, problem.at(0.5).lam
+    ((3, 3), 0.5)
+    """
 
     lam: float
     variable = "B"
@@ -54,7 +77,8 @@ class PathProblem(Problem):
         """The variable's."""
 
     @abstractmethod
-    def objective(self, value: Array) -> float: ...
+    def objective(self, value: Array) -> float:
+        """At this value of the variable."""
 
     @abstractmethod
     def objective_scale(self) -> float:
@@ -65,6 +89,7 @@ class PathProblem(Problem):
         return max(_OBJECTIVE_FLOOR * self.objective_scale(), float(np.finfo(float).tiny))
 
     def infeasibility(self, value: Array) -> float:
+        """The largest breach of a constraint."""
         return 0.0
 
     def tidy(self, value: Array) -> Array:
@@ -72,4 +97,18 @@ class PathProblem(Problem):
         return value
 
     def to_map(self, value: Array) -> LinearMap:
+        """The map from base forecasts to reconciled ones that this value stands for."""
         return Factored.from_dense(value)
+
+
+class Units(NamedTuple):
+    """Rough sizes at the optimum: of each variable's entries, by name, and of the objective."""
+
+    variables: Mapping[str, Array | float]
+    objective: float
+
+
+@singledispatch
+def natural_units(problem: Problem) -> Units:
+    """The units in which a general solver should see the problem. general/units.py has them for each type."""
+    return Units({}, 1.0)

@@ -1,7 +1,4 @@
-"""The nearest coherent forecasts within bounds.
-
-Each row of `targets` is a problem of its own, with that row of `lower` and `upper`. Symbols as in min_trace.py.
-"""
+"""The nearest coherent forecasts within bounds (symbols as in min_trace.py)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from ..numerics.linalg import orthogonal_complement
 from ..numerics.maps import Array, Indices
 from .base import Problem
-from .min_trace import Covariance, orthogonal_complement
+from .covariance import Covariance
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -25,7 +23,18 @@ _LEAST_WEIGHT = 1e-9
 class NearestFeasible(Problem):
     """min over y of  ½ (y − target)' W⁻¹ (y − target)  subject to  S⊥'y = 0,  lower ≤ y ≤ upper.
 
-    Bounds may be infinite, or equal. A singular W is the limit of `metric`, which has a little more on its diagonal.
+    Parameters
+    ----------
+    S, bottom, W
+        As in `MinTrace`. A singular W is the limit of `metric`, which has a little more on its diagonal.
+    targets, lower, upper : ndarray of shape (rows, m)
+        Each row is a problem of its own. Bounds may be infinite, or equal.
+
+    Examples
+    --------
+    >>> problem = MinT("ols").fit(hierarchy).bounded_problem([10, -4, 5], nonnegative=True)
+    >>> solve(problem).map.dense().round(9)
+    array([[7.5, 0. , 7.5]])
     """
 
     S: sparse.csr_array
@@ -38,6 +47,24 @@ class NearestFeasible(Problem):
     description = "bounded reconciliation"
     kind = "quadratic"
 
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement, with the variables "y" and "u", where y = target + Fu and FF' = W. It inverts nothing."""
+        import cvxpy as cp
+
+        from .statement import Statement
+
+        F = self.metric.root()
+        y = cp.Variable(self.targets.shape, name="y")
+        u = cp.Variable((len(self.targets), F.shape[1]), name="u")
+        constraints = [y == self.targets + u @ F.T]
+        if self.S_perp.shape[1]:
+            constraints.append(y @ self.S_perp == 0)
+        if (finite := np.isfinite(self.lower)).any():
+            constraints.append(y[finite] >= self.lower[finite])
+        if (finite := np.isfinite(self.upper)).any():
+            constraints.append(y[finite] <= self.upper[finite])
+        return Statement(cp.Minimize(cp.sum_squares(u) / 2), constraints, self)
+
     @property
     def multiplications(self) -> float:
         return float(self.W.U.size)
@@ -48,6 +75,7 @@ class NearestFeasible(Problem):
 
     @cached_property
     def metric(self) -> Covariance:
+        """W, made positive definite."""
         weight = max(self.W.weight, _LEAST_WEIGHT)
         variances = self.W.units() ** 2 * np.where(self.W.variances > 0, 1.0, _LEAST_VARIANCE / weight)
         return Covariance(variances, weight, self.W.U)
@@ -55,27 +83,3 @@ class NearestFeasible(Problem):
     def violation(self) -> Array:
         """For each row, the target's largest step past a bound."""
         return np.maximum(self.lower - self.targets, self.targets - self.upper).max(axis=1).clip(min=0)
-
-    def to_cvxpy(self) -> "cp.Problem":
-        """The statement, with the variables "y" and "u", where y = target + Fu and FF' = W. It inverts nothing."""
-        import cvxpy as cp
-
-        from .statement import Statement, require_model_memory
-
-        F, (rows, m) = self.metric.root(), self.targets.shape
-        require_model_memory(rows * (F.nnz + 3.0 * self.S_perp.nnz), self.description)
-
-        def state(size: Array, spread: float) -> cp.Problem:
-            """With each row of y over its `size`."""
-            y, u = cp.Variable((rows, m), name="y"), cp.Variable((rows, F.shape[1]), name="u")
-            constraints = [y == self.targets / size + u @ (F.T / spread)]
-            constraints += [y @ self.S_perp == 0] if self.S_perp.shape[1] else []
-            for bound, sign in ((self.lower / size, 1), (self.upper / size, -1)):
-                if (finite := np.isfinite(bound)).any():
-                    constraints.append(sign * y[finite] >= sign * bound[finite])
-            return cp.Problem(cp.Minimize(cp.sum_squares(u) / 2), constraints)
-
-        size, spread = self.violation()[:, None], float(np.median(self.W.units()))
-        size = np.maximum(size, 1e-3 * np.abs(self.targets).max(axis=1, keepdims=True))
-        size[size == 0] = 1.0
-        return Statement(state(np.ones((rows, 1)), 1.0), state(size, spread), {"y": size, "u": size / spread})

@@ -1,48 +1,67 @@
-"""A regression that a user states as a function."""
+"""A regression that a user states as a function (symbols as in least_squares.py)."""
 
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from ..errors import StatementError
 from ..numerics.maps import Array
+from ..numerics.memory import require_memory
 from .base import Kind
-from .regression import LeastSquares
+from .least_squares import LeastSquares
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-ARGUMENTS = ("B", "X", "Y", "lam", "S", "S_perp")
-
-
-def arguments_of(function: Callable[..., Any]) -> list[str]:
-    """The arguments that the function asks for, by name."""
-    if not callable(function):
-        raise StatementError(f"A statement is a function that returns a cvxpy objective, not {function!r}.")
-    parameters = inspect.signature(function).parameters
-    unknown = [name for name, p in parameters.items() if name not in ARGUMENTS and p.default is p.empty]
-    if unknown or "B" not in parameters:
-        fault = f"has the argument {unknown[0]!r}" if unknown else "has no argument B"
-        raise StatementError(f"The statement {fault}. It takes B, and any of {', '.join(ARGUMENTS[1:])}, by name.")
-    return [name for name in parameters if name in ARGUMENTS]
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StatedRegression(LeastSquares):
-    """min over the k × m matrix B of whatever `function` returns."""
+    """min over the k × m matrix B of whatever `function` returns.
 
-    function: Callable[..., Any]
+    Parameters
+    ----------
+    X, Y, lam, row_weights
+        As in `LeastSquares`. The function gets row t of X and Y times √r_t.
+    function : callable
+        Takes B, and any of X, Y, lam, S and S_perp, by name. Returns a cvxpy objective, or that and constraints.
+    S : sparse array of shape (m, n)
+    S_perp : sparse array of shape (m, m − n)
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> Prototype(lambda B, X, Y: cp.normNuc(Y - X @ B)).problem(hierarchy, actual, fitted).kind
+    'semidefinite'
+    """
+
+    function: Callable[..., object]
     S: sparse.csr_array
     S_perp: sparse.csc_array
 
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement as given, with the variable "B" and the parameter "lam"."""
+        import cvxpy as cp
+
+        X, Y = self.weighted
+        k, m = self.shape
+        require_memory(400.0 * (len(X) + 4) * k * m, f"The cvxpy model of {self.description}", "Use fewer series.")
+        B = cp.Variable((k, m), name="B")
+        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
+        offered = {"B": B, "X": X, "Y": Y, "lam": lam, "S": self.S, "S_perp": self.S_perp}
+        wanted = inspect.signature(self.function).parameters
+        statement = self._as_problem(self.function(**{name: offered[name] for name in wanted if name in offered}))
+        self._require_convex(statement)
+        return statement
+
     @property
     def description(self) -> str:
-        return f"the statement {getattr(self.function, '__name__', 'given')!r}"
+        function = getattr(self.function, "func", self.function)  # that of a functools.partial
+        return f"the statement {getattr(function, '__name__', 'given')!r}"
 
     @cached_property
     def kind(self) -> Kind:
@@ -64,17 +83,9 @@ class StatedRegression(LeastSquares):
         result = statement.objective.value
         return np.nan if result is None else float(result)
 
-    def to_cvxpy(self) -> "cp.Problem":
-        """The statement as given, with the variable "B" and the parameter "lam"."""
+    def _as_problem(self, result: object) -> "cp.Problem":
         import cvxpy as cp
 
-        from ..numerics.memory import require_memory
-
-        (T, k), m = self.X.shape, self.Y.shape[1]
-        require_memory(400.0 * (T + 4) * k * m, f"The cvxpy model of {self.description}", "Use fewer series.")
-        B, lam = cp.Variable((k, m), name="B"), cp.Parameter(nonneg=True, name="lam", value=self.lam)
-        offered = {"B": B, "X": self.X, "Y": self.Y, "lam": lam, "S": self.S, "S_perp": self.S_perp}
-        result = self.function(**{name: offered[name] for name in arguments_of(self.function)})
         objective, constraints = result if isinstance(result, tuple) and len(result) == 2 else (result, [])
         if isinstance(objective, cp.Maximize):
             objective = -objective
@@ -85,9 +96,7 @@ class StatedRegression(LeastSquares):
             raise StatementError(
                 f"{self.description.capitalize()} must return a scalar cvxpy objective and a list of constraints."
             )
-        statement = cp.Problem(objective, constraints)
-        self._require_convex(statement)
-        return statement
+        return cp.Problem(objective, constraints)
 
     def _require_convex(self, statement: "cp.Problem") -> None:
         name = self.description.capitalize()
@@ -96,8 +105,10 @@ class StatedRegression(LeastSquares):
         parts = {"its objective": statement.objective}
         parts |= {f"its constraint {i}": constraint for i, constraint in enumerate(statement.constraints, 1)}
         faults = [part for part, term in parts.items() if not term.is_dcp()]
-        if faults or statement.is_mixed_integer():
+        if statement.is_mixed_integer():
+            faults.append("its integer variables")
+        if faults:
             raise StatementError(
-                f"{name} is not convex by cvxpy's rules (DCP): see {faults[0] if faults else 'its integer variables'}. "
+                f"{name} is not convex by cvxpy's rules (DCP): see {faults[0]}. "
                 "Minimise a convex function, with affine equalities and convex ≤ concave inequalities."
             )

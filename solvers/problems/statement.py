@@ -1,49 +1,67 @@
 """A cvxpy problem that reads in the data's units and is solved in better ones."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
-from cvxpy.reductions.solution import Solution
 
-from ..numerics.maps import Array
 from ..numerics.memory import require_memory
+from ..numerics.scaling import Rescaling, model_entries
+from .base import Problem, natural_units
 
-_BYTES_PER_ENTRY = 400  # of the constraint matrix, across cvxpy's copies and the solver's factors
-
-
-def require_model_memory(entries: float, description: str, fast_backend: str = "auto") -> None:
-    require_memory(
-        _BYTES_PER_ENTRY * entries,
-        f"The cvxpy model of {description}",
-        f"backend={fast_backend!r} solves the same problem in far less.",
-    )
+_BYTES_PER_ENTRY = 400  # across cvxpy's copies and the solver's factors
 
 
 class Statement(cp.Problem):
-    """A problem with a twin that has the same minimiser in units near one.
+    """`solve` sets the variables, the value and the constraints' dual values, all in the data's units.
 
-    Cone solvers fail on real magnitudes, so `solve` runs the twin and sets this problem's variables, value and
-    status. A variable is its namesake in the twin times its entry in `units`, if it has one. The two problems share
-    their parameters. Constraints get no dual values.
+    Adding another cvxpy problem gives a statement with its terms and constraints too. `derived` names expressions
+    that `var_dict` offers beside the variables.
     """
 
-    def __init__(self, problem: cp.Problem, twin: cp.Problem, units: Mapping[str, Array | float]) -> None:
-        super().__init__(problem.objective, problem.constraints)
-        self._twin, self._units = twin, units
+    def __init__(
+        self,
+        objective: cp.Minimize,
+        constraints: list[cp.Constraint],
+        source: Problem,
+        derived: Mapping[str, cp.Expression] | None = None,
+    ) -> None:
+        super().__init__(objective, constraints)
+        self._source = source
+        self._derived = derived or {}
+        require_memory(
+            _BYTES_PER_ENTRY * model_entries(self),
+            f"The cvxpy model of {source.description}",
+            f"backend={source.fast_backend!r} solves the same problem in far less.",
+        )
 
-    def solve(self, *args: Any, **kwargs: Any) -> Any:
-        self._twin.solve(*args, **kwargs)
-        scaled = {name: variable.value for name, variable in self._twin.var_dict.items()}
-        if any(value is None for value in scaled.values()):
-            self.unpack(Solution(self._twin.status, self._twin.value, {}, {}, {}))
-            return self.value
-        for name, variable in self.var_dict.items():
-            variable.save_value(scaled[name] * self._units.get(name, 1.0))
-        values = {variable.id: variable.value for variable in self.variables()}
-        self.unpack(Solution(self._twin.status, self.objective.value, values, {}, {}))
+    def __add__(self, other: cp.Problem) -> "Statement":
+        total = super().__add__(other)
+        return Statement(total.objective, total.constraints, self._source, self._derived)
+
+    @cached_property
+    def _rescaling(self) -> Rescaling:
+        return Rescaling(self, *natural_units(self._source))
+
+    def solve(self, *arguments: Any, **options: Any) -> float:
+        self._rescaling.problem.solve(*arguments, **options)
+        self.unpack(self._rescaling.solution())
         return self.value
 
     @property
-    def solver_stats(self) -> Any:
-        return self._twin.solver_stats
+    def solver_stats(self) -> "cp.problems.problem.SolverStats":
+        return self._rescaling.problem.solver_stats
+
+    @property
+    def var_dict(self) -> dict[str, cp.Expression]:
+        return _WithFallback(super().var_dict, self._derived)
+
+
+class _WithFallback(dict[str, cp.Expression]):
+    def __init__(self, variables: Mapping[str, cp.Variable], fallback: Mapping[str, cp.Expression]) -> None:
+        super().__init__(variables)
+        self._fallback = fallback
+
+    def __missing__(self, name: str) -> cp.Expression:
+        return self._fallback[name]

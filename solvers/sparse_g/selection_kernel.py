@@ -1,4 +1,4 @@
-"""The sparse-G lasso for fixed scales, compiled (symbols as in scaled_lassos.py). S comes as its three CSR arrays."""
+"""The sparse-G lasso for fixed scales, compiled (symbols as in closed_forms.py). S comes as its three CSR arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +25,12 @@ _MOST_CANCELLATION = 1e3
 @compiled
 def invert_by_cholesky(S: Rows, d: Array, M: Array) -> bool:
     """Turn M from zero into (S'DS)⁻¹. False if there is none."""
-    (starts, columns, values), n = S, len(M)
+    starts, columns, values = S
+    n = len(M)
     for j in range(len(d)):
         for a in range(starts[j], starts[j + 1] if d[j] > 0 else starts[j]):
-            row, weight = M[columns[a]], d[j] * values[a]
+            row = M[columns[a]]
+            weight = d[j] * values[a]
             for b in range(a, starts[j + 1]):
                 row[columns[b]] += weight * values[b]
     least = np.empty(n)
@@ -48,8 +50,11 @@ def invert_by_woodbury(S: Rows, d: Array, M: Array) -> bool:
 
     False, with M left alone, where that would be slower or less accurate.
     """
-    (starts, columns, values), n = S, len(M)
-    spread, sums, rank = np.zeros(n), np.empty(len(d), np.intp), 0
+    starts, columns, values = S
+    n = len(M)
+    spread = np.zeros(n)
+    sums = np.empty(len(d), np.intp)
+    rank = 0
     for j in range(len(d)):
         if starts[j + 1] - starts[j] == 1:
             spread[columns[starts[j]]] += d[j] * values[starts[j]] ** 2
@@ -86,14 +91,20 @@ def invert_by_woodbury(S: Rows, d: Array, M: Array) -> bool:
 @compiled
 def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, float, Array, Array, Array, Array]:
     """tr M + e'θ, which is infinite if S'DS is singular; ½θ'Q⁻¹θ; C; SM; u; and Cholesky's factor of Q⁻¹ + ρI."""
-    (starts, columns, values), m, n = S, len(y), len(Q_inverse)
-    M, SM, u, e = np.zeros((n, n)), np.zeros((m, n)), y.copy(), np.zeros(n)
+    starts, columns, values = S
+    m = len(y)
+    n = len(Q_inverse)
+    M = np.zeros((n, n))
+    SM = np.zeros((m, n))
+    u = y.copy()
+    e = np.zeros(n)
     if not (invert_by_woodbury(S, d, M) or invert_by_cholesky(S, d, M)):
         return np.inf, np.inf, SM, SM, u, M
     for j in range(m):
         row = SM[j]
         for a in range(starts[j], starts[j + 1]):
-            source, weight = M[columns[a]], values[a]
+            source = M[columns[a]]
+            weight = values[a]
             for c in range(n):
                 row[c] += weight * source[c]
         for c in range(n):
@@ -103,7 +114,9 @@ def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, f
         for a in range(starts[j], starts[j + 1]):
             u[j] += values[a] * e[columns[a]]
         rho += d[j] * u[j] ** 2
-    factor, theta, C = Q_inverse.copy(), e.copy(), np.empty((m, n))
+    factor = Q_inverse.copy()
+    theta = e.copy()
+    C = np.empty((m, n))
     for c in range(n):
         factor[c, c] += rho
         aligned += M[c, c]
@@ -121,17 +134,24 @@ def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, f
 @compiled
 def hessian(S: Rows, C: Array, SM: Array, u: Array, factor: Array, members: Indices) -> Array:
     """(SMS') ∘ CC' + (uu') ∘ C (Q⁻¹ + ρI)⁻¹ C'."""
-    (starts, columns, values), size, n = S, len(members), C.shape[1]
-    pulls, bent = np.empty((size, n)), np.empty((size, n))
+    starts, columns, values = S
+    size = len(members)
+    n = C.shape[1]
+    pulls = np.empty((size, n))
+    bent = np.empty((size, n))
     for a, j in enumerate(members):
         for c in range(n):
-            pulls[a, c], bent[a, c] = C[j, c], C[j, c] * u[j]
+            pulls[a, c] = C[j, c]
+            bent[a, c] = C[j, c] * u[j]
     divide_rows(bent, factor, False)
-    H, rest = row_gram(pulls), row_gram(bent)
+    H = row_gram(pulls)
+    rest = row_gram(bent)
     for b in range(size):
-        first, last = starts[members[b]], starts[members[b] + 1]
+        first = starts[members[b]]
+        last = starts[members[b] + 1]
         for a in range(b + 1):
-            span, row = 0.0, np.uintp(members[a])
+            span = 0.0
+            row = np.uintp(members[a])
             for entry in range(first, last):
                 span += values[entry] * SM[row, columns[entry]]
             H[a, b] = H[b, a] = span * H[a, b] + rest[a, b]

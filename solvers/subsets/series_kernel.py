@@ -1,4 +1,4 @@
-"""The value of a set after one more pivot (symbols as in series_subsets.py)."""
+"""The value of a set after one more pivot (symbols as in series.py)."""
 
 import numpy as np
 
@@ -11,7 +11,8 @@ def pivoted_value(
     e: Array, rho: float, trace: float, p: float, t: float, g: Array, q: Array, ridge: float, no_residual: float
 ) -> float:
     """Less min L, after a pivot p with residual t and direction g. A negative ridge means parsimonious."""
-    step, rho = t / p, rho - t * t / p
+    step = t / p
+    rho = rho - t * t / p
     if ridge == 0 and rho > no_residual:
         return 0.0
     give = rho / (2 * ridge) if ridge > 0 and rho > no_residual else 0.0
@@ -37,7 +38,8 @@ def pivoted_values(
     no_residual: float,
 ) -> Array:
     """For each candidate j, with the direction g_j + share_j · freed. Infinite where p_j is NaN."""
-    values, direction = np.full(len(p), np.inf), np.empty(len(e))
+    values = np.full(len(p), np.inf)
+    direction = np.empty(len(e))
     for j in range(len(p)):
         if not np.isnan(p[j]):
             for c in range(len(e)):

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from support import TREE, assert_close, history, monthly
 
-from recon_opt import Auto, IComb, MinT
-from recon_opt.core.rolling import rolling_errors
+from recon_opt import Auto, MinT
+from recon_opt.core.reconciler import rolling_errors
 from recon_opt.data.history import History
 from recon_opt.proofs_check import coherence_residual
-from recon_opt.reconcilers.auto import _ridge_errors
+from recon_opt.reconcilers.auto import _CentralRidge
 from recon_opt.solvers.numerics import linalg
 from recon_opt.tuning.auto_weights import Evidence
 
@@ -63,10 +63,10 @@ def test_without_icomb_it_is_the_mean_of_projections_that_it_reports():
 def test_its_shortcut_to_the_ridges_errors_is_exact(large, lead, monkeypatch):
     regressors = np.c_[FITTED, 20 + np.random.default_rng(0).normal(size=(60, 130))]
     past = History(TREE, ACTUAL, pd.DataFrame(regressors, columns=[*TREE.names, *map(str, range(130))]), lead=lead)
-    ridge = IComb(lam=2.0, intercept=False, decay=0.9, anchor="ols")
+    ridge = _CentralRidge(lam=2.0, intercept=False, decay=0.9, anchor="ols")
     expected = rolling_errors(ridge, past, 20, 10)
     monkeypatch.setattr(linalg, "_LARGE", 0 if large else np.inf)
-    assert_close(_ridge_errors(ridge, ridge._design(past), 2.0, np.arange(40, 60)), expected, 1e-7)
+    assert_close(ridge._rolling_errors(ridge._design(past), 2.0, np.arange(40, 60)), expected, 1e-7)
 
 
 def test_further_regressors_go_to_icomb_only():

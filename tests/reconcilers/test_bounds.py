@@ -8,8 +8,8 @@ from support import PAIR, TREE, assert_close, history, monthly
 from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, SparseG, TopDown
 from recon_opt.errors import ConflictError
 from recon_opt.proofs_check import forecast_histories
+from recon_opt.solvers import solve
 from recon_opt.solvers.bounds import active_set
-from recon_opt.solvers.bounds.conflicts import solve_bounded
 
 OLS = MinT("ols").fit(PAIR)
 ACTUAL, FITTED, BASE = history()
@@ -59,8 +59,8 @@ def test_a_conflict_names_only_the_series_and_period_at_fault():
 
 def test_a_feasible_answer_is_not_solved_again():
     problem = OLS.bounded_problem([[10, -1, 5]], nonnegative=True)
-    forecasts, report = solve_bounded(problem)
-    assert (report.iterations, forecasts.tolist()) == (0, problem.targets.tolist())
+    solution = solve(problem)
+    assert (solution.report.iterations, solution.map.dense().tolist()) == (0, problem.targets.tolist())
 
 
 def test_ways_to_write_a_bound():
