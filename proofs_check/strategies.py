@@ -28,9 +28,11 @@ def trees(draw: st.DrawFn, max_series: int = 12) -> Hierarchy:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(trees(), lambda tree: True).n_series
-    2
+    >>> from hypothesis import given
+    >>> @given(trees())
+    ... def test(tree):
+    ...     assert tree.n_series > tree.n_bottom
+    >>> test()
     """
     parents = [draw(st.integers(0, node)) for node in range(draw(st.integers(1, max_series - 1)))]
     below = np.eye(len(parents) + 1)
@@ -50,9 +52,11 @@ def crossed_groups(draw: st.DrawFn) -> Hierarchy:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(crossed_groups(), lambda groups: True).n_bottom
-    2
+    >>> from hypothesis import given
+    >>> @given(crossed_groups())
+    ... def test(groups):
+    ...     assert groups.S.shape == (groups.n_series, groups.n_bottom)
+    >>> test()
     """
     cells = st.tuples(st.sampled_from("AB"), st.sampled_from("xy"), st.sampled_from("12"))
     keys = pd.DataFrame(draw(st.lists(cells, min_size=2, max_size=5, unique=True)), columns=["a", "b", "c"])
@@ -69,9 +73,11 @@ def temporal_hierarchies(draw: st.DrawFn) -> Hierarchy:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(temporal_hierarchies(), lambda cycle: True).n_series
-    3
+    >>> from hypothesis import given
+    >>> @given(temporal_hierarchies())
+    ... def test(cycle):
+    ...     assert cycle.n_series > cycle.n_bottom
+    >>> test()
     """
     season = draw(st.sampled_from([2, 3, 4, 6]))
     return Hierarchy.from_summing_matrix(temporal_summing_matrix(season, checked_orders(season, None)))
@@ -87,9 +93,11 @@ def signed_constraints(draw: st.DrawFn) -> Hierarchy:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(signed_constraints(), lambda constraints: True).n_series
-    2
+    >>> from hypothesis import given
+    >>> @given(signed_constraints())
+    ... def test(constraints):
+    ...     assert np.allclose((constraints.S_perp.T @ constraints.S).toarray(), 0)
+    >>> test()
     """
     m = draw(st.integers(2, 8))
     A = np.random.default_rng(draw(_SEEDS)).integers(-3, 4, (draw(st.integers(1, m - 1)), m))
@@ -105,9 +113,11 @@ def hierarchies() -> st.SearchStrategy[Hierarchy]:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(hierarchies(), lambda each: True).n_series
-    2
+    >>> from hypothesis import given
+    >>> @given(hierarchies())
+    ... def test(each):
+    ...     assert np.allclose((each.S_perp.T @ each.S).toarray(), 0)
+    >>> test()
     """
     return st.one_of(trees(), crossed_groups(), temporal_hierarchies(), signed_constraints())
 
@@ -121,9 +131,11 @@ def scalings() -> st.SearchStrategy[float]:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(scalings(), lambda unit: unit > 50)
-    100.0
+    >>> from hypothesis import given
+    >>> @given(scalings())
+    ... def test(unit):
+    ...     assert unit > 0
+    >>> test()
     """
     return st.integers(-8, 8).map(lambda power: 10.0**power)
 
@@ -143,9 +155,11 @@ def coherent_data(draw: st.DrawFn, hierarchy: Hierarchy, periods: int) -> Array:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(coherent_data(hierarchy, 5), lambda values: True).shape
-    (5, 3)
+    >>> from hypothesis import given
+    >>> @given(coherent_data(hierarchy, 5))
+    ... def test(values):
+    ...     assert values.shape == (5, hierarchy.n_series)
+    >>> test()
     """
     random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
     bottom = random.normal(draw(st.sampled_from([0, 5])), 1, (periods, hierarchy.n_bottom))
@@ -167,9 +181,11 @@ def regressors(draw: st.DrawFn, actual: Array, max_columns: int = 14) -> Array:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(regressors(actual), lambda X: True).shape
-    (60, 1)
+    >>> from hypothesis import given
+    >>> @given(regressors(actual))
+    ... def test(X):
+    ...     assert len(X) == len(actual)
+    >>> test()
     """
     random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
     (T, m), k = actual.shape, draw(st.integers(1, max_columns))
@@ -195,9 +211,11 @@ def histories(draw: st.DrawFn) -> History:
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(histories(), lambda history: True)[1].shape
-    (4, 2)
+    >>> from hypothesis import given
+    >>> @given(histories())
+    ... def test(history):
+    ...     assert len(history[1]) == len(history[2])
+    >>> test()
     """
     hierarchy = draw(hierarchies())
     actual = draw(coherent_data(hierarchy, draw(st.integers(4, 20))))
@@ -219,9 +237,11 @@ def forecast_histories(draw: st.DrawFn, units: st.SearchStrategy[float] | None =
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(forecast_histories(), lambda history: True)[2].shape
-    (8, 2)
+    >>> from hypothesis import given
+    >>> @given(forecast_histories())
+    ... def test(history):
+    ...     assert history[1].shape == history[2].shape
+    >>> test()
     """
     hierarchy, random = draw(hierarchies()), np.random.default_rng(draw(_SEEDS))
     T, unit = hierarchy.n_series + draw(st.integers(6, 20)), draw(scalings() if units is None else units)
@@ -247,9 +267,11 @@ def whole_histories(
 
     Examples
     --------
-    >>> from hypothesis import find
-    >>> find(whole_histories(), lambda history: True)[2].shape
-    (2, 1)
+    >>> from hypothesis import given
+    >>> @given(whole_histories())
+    ... def test(history):
+    ...     assert (history[1] == history[1].round()).all()
+    >>> test()
     """
     hierarchy = draw(hierarchies().filter(lambda each: each.n_series <= 8) if among is None else among)
     k = hierarchy.n_series if square else draw(st.integers(1, 4))

@@ -1,10 +1,13 @@
 """Each problem's natural units, from which numerics/scaling.py restates it for a general solver."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 
 from ..numerics.maps import Array
-from ..problems import MinTrace, NearestFeasible, Parsimonious, PenalizedRegression, SubsetRegression
-from ..problems.base import Units, natural_units
+from ..problems import Covariance, MinTrace, NearestFeasible, Parsimonious, PenalizedRegression, SubsetRegression
+from ..problems.base import Units, natural_units, require_model_memory
 from ..problems.benchmark import Selection
 from ..problems.bottom_regression import BottomRegression
 
@@ -43,6 +46,19 @@ def _min_trace(problem: MinTrace) -> Units:
     return Units({"G": spread[problem.bottom, None] / spread}, float(spread @ spread))
 
 
+def in_standard_deviations(problem: MinTrace) -> tuple[MinTrace, Array]:
+    """MinT with each series in its own standard deviations, and the factors that turn its G into the original's.
+
+    The solution is the same. In the trace as stated, the small series weigh too little for a solver to get them right.
+    """
+    require_model_memory(np.prod(problem.S.shape), problem)
+    spread = problem.W.units()
+    bottom_spread = spread[problem.bottom]
+    S = sparse.diags_array(1 / spread) @ problem.S @ sparse.diags_array(bottom_spread)
+    W = Covariance(problem.W.variances / spread**2, problem.W.weight, problem.W.U / spread)
+    return replace(problem, S=sparse.csr_array(S), W=W), bottom_spread[:, None] / spread
+
+
 @natural_units.register
 def _selection(problem: Selection) -> Units:
     at_mint = max(problem.objective(problem.benchmark.G), problem.smallest_objective())
@@ -59,7 +75,10 @@ def _parsimonious(problem: Parsimonious) -> Units:
 @natural_units.register
 def _nearest_feasible(problem: NearestFeasible) -> Units:
     # A forecast moves by about its violation, though a very small one may be rounding.
-    moves = np.maximum(problem.violation(), 1e-3 * np.abs(problem.targets).max(axis=1))
+    sizes = np.abs(problem.targets).max(axis=1)
+    moves = np.maximum(problem.violation(), 1e-3 * sizes)
     moves[moves == 0] = 1.0
     whitened = moves / np.median(problem.W.units())
-    return Units({"y": moves[:, None], "u": whitened[:, None]}, float(whitened @ whitened))
+    # y must be resolved both at its own size and at that of its move.
+    between = np.sqrt(np.maximum(sizes, moves) * moves)
+    return Units({"y": between[:, None], "u": whitened[:, None]}, float(whitened @ whitened))

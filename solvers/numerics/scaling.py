@@ -60,14 +60,16 @@ class Rescaling:
         return _times(unit, variable)
 
     def _size(self, expression: cp.Expression) -> Array:
-        """Each entry's root mean square at the random points, or 1 where that says nothing."""
+        """Each entry's root mean square at the random points. Where that is zero, it is the least of the others."""
         squares = np.zeros(expression.shape)
         for i in range(_PROBES):
             for variable, probes in self._probes.items():
                 variable.save_value(probes[i])
             with np.errstate(all="ignore"):
                 squares += _dense(expression.value) ** 2
-        return np.where(np.isfinite(squares) & (squares > 0), np.sqrt(squares / _PROBES), 1.0)
+        known = np.isfinite(squares) & (squares > 0)
+        least = squares[known].min() if known.any() else _PROBES
+        return np.sqrt(np.where(known, squares, least) / _PROBES)
 
     def _rewritten(self, node: cp.Expression, weight: float = 0.0) -> cp.Expression:
         """`weight` is the node's coefficient in the scaled objective, or 0 if it is not known."""

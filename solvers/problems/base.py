@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 import numpy as np
 
 from ..numerics.maps import Array, Factored, LinearMap
+from ..numerics.memory import require_memory
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -17,6 +18,7 @@ Kind = Literal["quadratic", "conic", "semidefinite", "integer"]
 
 # A perfect fit has objective zero, so a gap is measured against at least this share of the objective's scale.
 _OBJECTIVE_FLOOR = 1e-9
+_BYTES_PER_ENTRY = 400  # of a cvxpy model, across its copies and the solver's factors
 
 
 class Problem(ABC):
@@ -99,6 +101,14 @@ class PathProblem(Problem):
     def to_map(self, value: Array) -> LinearMap:
         """The map from base forecasts to reconciled ones that this value stands for."""
         return Factored.from_dense(value)
+
+
+def require_model_memory(entries: float, problem: Problem) -> None:
+    require_memory(
+        _BYTES_PER_ENTRY * float(entries),
+        f"The cvxpy model of {problem.description}",
+        f"backend={problem.fast_backend!r} solves the same problem in far less.",
+    )
 
 
 class Units(NamedTuple):

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..numerics.linalg import orthogonal_complement
 from ..numerics.maps import Array, Indices, LinearMap
-from .base import Problem
+from .base import Problem, require_model_memory
 from .covariance import Covariance
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ class MinTrace(Problem):
 
         S = self.S
         m, n = S.shape
+        require_model_memory(m * n, self)
         G = cp.Variable((n, m), name="G")
         trace = cp.sum_squares(S @ (G @ self.W.root()))  # tr(SGWG'S'), as W = root · root'
         unbiased = G @ S == sparse.eye_array(n)

@@ -6,11 +6,8 @@ from typing import Any
 
 import cvxpy as cp
 
-from ..numerics.memory import require_memory
 from ..numerics.scaling import Rescaling, model_entries
-from .base import Problem, natural_units
-
-_BYTES_PER_ENTRY = 400  # across cvxpy's copies and the solver's factors
+from .base import Problem, natural_units, require_model_memory
 
 
 class Statement(cp.Problem):
@@ -30,11 +27,7 @@ class Statement(cp.Problem):
         super().__init__(objective, constraints)
         self._source = source
         self._derived = derived or {}
-        require_memory(
-            _BYTES_PER_ENTRY * model_entries(self),
-            f"The cvxpy model of {source.description}",
-            f"backend={source.fast_backend!r} solves the same problem in far less.",
-        )
+        require_model_memory(model_entries(self), source)
 
     def __add__(self, other: cp.Problem) -> "Statement":
         total = super().__add__(other)
