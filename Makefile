@@ -5,25 +5,30 @@ BIN := $(VENV)/bin
 # Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint types benchmarks
+.PHONY: demo test lint types layers installed-layout benchmarks
 
 demo: $(VENV)/.core
 	"$(BIN)/recon-opt" demo
 
-test: lint types
+test: lint types layers
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 
-# mypy does not follow the package-dir mapping, so it checks a copy laid out as the package installs.
-types: $(VENV)/.dev
-	rm -rf build/types/recon_opt
-	mkdir -p build/types
-	cp -R recon_opt build/types/
-	cp -R solvers proofs_check build/types/recon_opt/
-	mypy="$$(cd "$(BIN)" && pwd)/mypy" && cd build/types && "$$mypy" --config-file ../../pyproject.toml -p recon_opt
+types: $(VENV)/.dev installed-layout
+	mypy="$$(cd "$(BIN)" && pwd)/mypy" && cd build/layout && "$$mypy" --config-file ../../pyproject.toml -p recon_opt
+
+layers: $(VENV)/.dev installed-layout
+	lint="$$(cd "$(BIN)" && pwd)/lint-imports" && cd build/layout && "$$lint" --no-cache ../../pyproject.toml
+
+# mypy and import-linter do not follow the package-dir mapping, so they check a copy laid out as the package installs.
+installed-layout:
+	rm -rf build/layout/recon_opt
+	mkdir -p build/layout
+	cp -R recon_opt build/layout/
+	cp -R solvers proofs_check build/layout/recon_opt/
 
 benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/certificates.py

@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import Hierarchy, IComb, MinT, MinTRegression, TopDown
 from ..core.penalties import PENALTIES
+from ..hierarchy import Hierarchy
+from ..reconcilers.icomb import IComb
+from ..reconcilers.mint import MinT
+from ..reconcilers.mint_regression import MinTRegression
+from ..reconcilers.single_level import TopDown
 from ..solvers import PenalizedRegression, solve
 from ..solvers.numerics.maps import Array
 from .case import Case

@@ -243,8 +243,10 @@ def forecast_histories(draw: st.DrawFn, units: st.SearchStrategy[float] | None =
     ...     assert history[1].shape == history[2].shape
     >>> test()
     """
-    hierarchy, random = draw(hierarchies()), np.random.default_rng(draw(_SEEDS))
-    T, unit = hierarchy.n_series + draw(st.integers(6, 20)), draw(scalings() if units is None else units)
+    hierarchy = draw(hierarchies())
+    random = np.random.default_rng(draw(_SEEDS))
+    T = hierarchy.n_series + draw(st.integers(6, 20))
+    unit = draw(scalings() if units is None else units)
     actual = hierarchy.aggregate(random.normal(5, 2, (T, hierarchy.n_bottom)))
     return hierarchy, unit * actual, unit * (actual + random.standard_t(3, actual.shape))
 
@@ -270,7 +272,7 @@ def whole_histories(
     >>> from hypothesis import given
     >>> @given(whole_histories())
     ... def test(history):
-    ...     assert (history[1] == history[1].round()).all()
+    ...     assert (history[2] == history[2].round()).all()
     >>> test()
     """
     hierarchy = draw(hierarchies().filter(lambda each: each.n_series <= 8) if among is None else among)

@@ -11,6 +11,7 @@ The examples in the docstrings share a small problem. `hierarchy` is Total = A +
 """
 
 from .adapter import ReconOpt
+from .core.loaded import load
 from .core.reconciler import Reconciler
 from .data.base_forecasts import forecast_base
 from .data.history import History
@@ -26,7 +27,6 @@ from .reconcilers.erm import ERM
 from .reconcilers.formula import Formula
 from .reconcilers.icomb import IComb
 from .reconcilers.level_conditional import LevelConditional
-from .reconcilers.loaded import load
 from .reconcilers.mint import MinT
 from .reconcilers.mint_regression import MinTRegression
 from .reconcilers.prototype import Prototype

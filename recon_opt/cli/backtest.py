@@ -78,6 +78,7 @@ def backtest(
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
+    assert inputs.actual is not None
     supplied = _supplied(inputs) if forecasts else None
     with _stages(quiet) as progress:
         result = run_backtest(

@@ -64,7 +64,7 @@ def reconcile(
     if extra.load and model.hierarchy_.names != hierarchy.names:
         raise DataError("The saved model is for other series than these tables. Leave out --structure, or fit anew.")
 
-    tables = []
+    tables: list[pd.DataFrame] = []
     drawn = []
     printed = []
     for job in work:
@@ -84,14 +84,14 @@ def reconcile(
             printed += [job.label] if job.label else []
             printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
-    figure = extra.plot and plots.forecasts(hierarchy, job.base, result, job.actual)
+    figure = plots.forecasts(hierarchy, job.base, result, job.actual) if extra.plot else None
     table = pd.concat(tables).sort_index(kind="stable")
     write_table(table, output)
     if extra.paths_output:
         write_table(pd.concat(drawn), extra.paths_output)
     if extra.save:
         fit.save(extra.save)
-    if extra.plot:
+    if figure and extra.plot:
         plots.save(figure, extra.plot)
     if not quiet:
         if len(tables) > _MOST_SUMMARIES:

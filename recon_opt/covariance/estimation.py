@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
-from typing import Protocol, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class ScikitEstimator(Protocol):
 
 
 Estimator = Callable[..., GivenCovariance]
-CovarianceOption = str | Estimator | ScikitEstimator | GivenCovariance
+CovarianceOption: TypeAlias = str | Estimator | ScikitEstimator | GivenCovariance
 
 COVARIANCES: dict[str, Estimator] = {
     "ols": Identity(),

@@ -1,5 +1,7 @@
 """Check a covariance in any form that it may come in, and turn it into a diagonal plus a factor."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -10,7 +12,7 @@ from ..solvers import Covariance
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
 
-GivenCovariance = Values | sparse.sparray | Covariance
+GivenCovariance: TypeAlias = Values | sparse.sparray | Covariance
 
 _ROUNDING = 1e-8  # in a correlation
 

@@ -65,7 +65,7 @@ def compare_backends(
     history = History(hierarchy, actual, fitted, base)
     automatic = model.clone(backend="auto")
     settled = automatic.settled(automatic.map_for(history).params)
-    problem = settled.problem(hierarchy, actual, fitted, base=base)  # type: ignore[attr-defined]
+    problem = settled.problem(hierarchy, actual, fitted, base=base)
     names = backends_for(problem) if backends is None else list(backends)
     probes = _probes(history)
     rows = {}

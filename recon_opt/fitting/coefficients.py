@@ -1,6 +1,6 @@
 """Check the coefficients that a user's method returns."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def as_fitted_map(result: Coefficients, inputs: list[str], series: list[str], so
     k = len(inputs)
     m = len(series)
     wanted = f"It must return B, which is {k} × {m} (inputs × series), or (B, c) with {m} intercepts"
-    B, c = result if has_intercept(result) else (result, np.zeros(m))  # type: ignore[misc]
+    B, c = cast(tuple[Any, Any], result if has_intercept(result) else (result, np.zeros(m)))
     if B is None:
         raise DataError(f"{source} returned None. {wanted}.")
     if not isinstance(B, LinearMap) and not sparse.issparse(B):

@@ -154,7 +154,7 @@ def _decode(record: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         return {name: _decode(item, arrays) for name, item in record["items"].items()}
     cls, names = _KINDS[kind]
     values = {name: _decode(record[name], arrays) for name in names.split()}
-    if (optional := _OPTIONAL.get(kind)) in record:
+    if (optional := _OPTIONAL.get(kind)) and optional in record:
         values[optional] = _decode(record[optional], arrays)
     return factorise(**values) if cls is Projection else cls(**values)
 

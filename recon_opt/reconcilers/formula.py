@@ -17,7 +17,7 @@ from ..parallel import Progress
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
 from ..tuning.validation import Choices, Params
-from .anchors import anchored
+from .icomb import anchored
 
 
 @dataclass(eq=False, repr=False)

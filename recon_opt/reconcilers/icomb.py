@@ -11,6 +11,7 @@ from ..core.design import Design, Window
 from ..core.penalties import PENALTIES, Penalty
 from ..core.reconciler import Reconciler
 from ..core.regression import ProblemRegression
+from ..covariance import COVARIANCES
 from ..data.history import History
 from ..errors import OptionError, listing, require_choice
 from ..options import is_word
@@ -18,7 +19,8 @@ from ..solvers.numerics.maps import Array
 from ..solvers.problems import LeastSquares
 from ..tuning.grids import shrinkage_lam
 from ..tuning.validation import Choices, Params, Validation
-from .anchors import anchored
+from .mint import MinT
+from .single_level import BottomUp
 
 
 @dataclass(eq=False, repr=False)
@@ -152,6 +154,15 @@ class IComb(ProblemRegression):
                 )
             weights = [given.get(name, 1.0) for name in inputs]
         return None if weights is None else _checked_weights("penalty_weights", weights, len(inputs), "regressor")
+
+
+def anchored(design: Design, anchor: str | Reconciler | None) -> Design:
+    """The design that the option `anchor` asks for."""
+    if anchor is None or isinstance(anchor, Reconciler):
+        return replace(design, anchor=anchor)
+    named = {"random_walk": None, "bottom_up": BottomUp()} | {name: MinT(name) for name in COVARIANCES}
+    require_choice("anchor", anchor, named)
+    return design.in_changes() if anchor == "random_walk" else replace(design, anchor=named[anchor])
 
 
 def _checked_weights(option: str, weights: Values, count: int, each: str) -> Array:

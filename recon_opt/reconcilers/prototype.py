@@ -11,7 +11,7 @@ from ..core.users_regression import DATA, UsersRegression, WindowData, wanted_ar
 from ..data.history import History
 from ..solvers.problems import StatedRegression
 from ..tuning.validation import Choices, Params
-from .anchors import anchored
+from .icomb import anchored
 
 _FROM_THE_PROBLEM = ("B", "X", "Y", "lam", "S", "S_perp")
 

@@ -72,7 +72,7 @@ class ReducedRank(Reconciler):
         options = {name: value for name, value in self.get_params(deep=False).items() if name != "rank"}
         if is_word(self.lam, "cv"):
             with only_convergence_warnings():  # plain ridge's advice about its grid does not apply here
-                options["lam"] = IComb(**options | {"progress": None}).map_for(history).lam
+                options["lam"] = IComb(**options).set_params(progress=None).map_for(history).lam
         if is_word(self.rank, "cv"):
             full = min(history.hierarchy.n_bottom, *history.forecasts("ReducedRank", any_regressors=True).values.shape)
             ranks = sorted({min(2**power, full) for power in range(full.bit_length() + 1)})

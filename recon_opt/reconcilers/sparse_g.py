@@ -155,7 +155,7 @@ class SparseG(Reconciler):
             problem = empirical_lasso(history.hierarchy, rows)
             periods_used = rows.periods_used
         if rows is None or None not in params.values():
-            return _Stated(replace(problem, **params), params, None, periods_used)
+            return _Stated(problem.changed(**params), params, None, periods_used)
 
         lams = self._lams(problem) if params["lam"] is None else np.array([params["lam"]])
         choices = {}
@@ -164,7 +164,7 @@ class SparseG(Reconciler):
         validation = self._validate(problem, history, rows, choices, lams)
         # Ties go to the smallest ridge, and then to the largest λ.
         best = validation.candidates[int(np.argmax(validation.scores <= validation.scores.min() * (1 + _TIE)))]
-        return _Stated(replace(problem, **best), best, validation.along("lam", best), periods_used)
+        return _Stated(problem.changed(**best), best, validation.along("lam", best), periods_used)
 
     def _validate(
         self, problem: PathProblem, history: History, rows: Rows, choices: Choices, lams: Array
@@ -176,7 +176,7 @@ class SparseG(Reconciler):
             if self._method.unbiased_problem is None:
                 before = rows.periods < split.stop
                 params = {"X": rows.X[before], "Y": rows.Y[before]}
-            stated = replace(problem, **params)
+            stated = problem.changed(**params)
             predictions, gaps = path_backend(stated, self.backend).predict_path(stated, lams, test.X, self.tol)
             return np.mean((test.Y - predictions) ** 2, axis=2), gaps
 

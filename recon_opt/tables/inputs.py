@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.loaded import Loaded
 from ..core.reconciler import Reconciler
 from ..errors import DataError, FileError, ReconError, UnusedHistoryWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
-from ..reconcilers.loaded import Loaded
 from ..seasons import absent_periods, season_of
 from ..solvers.numerics.maps import Array, Indices
 from .cells import folded

@@ -71,7 +71,11 @@ class PathProblem(Problem):
 
     def at(self, lam: float) -> Self:
         """The same problem at another λ."""
-        return replace(self, lam=float(lam))  # type: ignore[type-var]
+        return self.changed(lam=float(lam))
+
+    def changed(self, **fields: object) -> Self:
+        """The same problem with other values in these fields."""
+        return replace(self, **fields)  # type: ignore[type-var]
 
     @property
     @abstractmethod

@@ -1,4 +1,4 @@
-"""What holds for every reconciler."""
+"""What holds for every reconciler, ours or a user's."""
 
 import copy
 import pickle
@@ -6,29 +6,64 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn.base
+import users_methods
 from support import CVXPY_SOLVERS, PAIR, TREE, TREE_S, assert_close, history
 
-from recon_opt import ERM, Auto, BottomUp, Hierarchy, IComb, MiddleOut, MinT, MinTRegression, SparseG, TopDown
-from recon_opt.errors import DataError, HierarchyError, NotFittedError
+from recon_opt import (
+    ERM,
+    Auto,
+    BottomUp,
+    Combination,
+    Hierarchy,
+    IComb,
+    LevelConditional,
+    MiddleOut,
+    MinT,
+    MinTRegression,
+    ReconOpt,
+    ReducedRank,
+    SparseG,
+    TopDown,
+    backtest,
+    load,
+)
+from recon_opt.errors import DataError, HierarchyError, NotFittedError, OptionError
+from recon_opt.proofs_check import check_reconciler
 
 ACTUAL, FITTED, BASE = history()
 MONTHS = pd.period_range("2020-01", periods=40, freq="M")
-LEARNERS = [MinT(), MinT("sample"), IComb(None), IComb(), IComb("lasso"), IComb("elastic_net")]
-LEARNERS += [
+BUILT_IN = [
+    BottomUp(),
+    TopDown(),
+    TopDown("forecast_proportions"),
+    MiddleOut(),
+    LevelConditional(),
+    *map(MinT, ["ols", "shrink", "sample", "shrink_pc", "novelist", "oas", "oas_diagonal"]),
+    *map(IComb, [None, "ridge", "lasso", "elastic_net"]),
     IComb("subset", folds=3),
     IComb(lam=0.0, anchor="shrink"),
+    ReducedRank(),
     ERM(),
     ERM("lasso"),
     MinTRegression(),
     Auto(),
     SparseG(season=1),
 ]
-EVERY = [BottomUp(), TopDown(), TopDown("forecast_proportions"), MiddleOut(), MinT("ols"), *LEARNERS]
+EVERY = [*BUILT_IN, *(getattr(users_methods, name) for name in users_methods.NAMES)]
+# Tuning on a few periods, as the tests of other features do, may well end at a grid's edge.
+any_lam = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 
 
 @pytest.fixture(params=EVERY, ids=repr)
 def model(request):
-    return copy.copy(request.param)
+    return request.param.clone()
+
+
+@pytest.fixture(params=[*EVERY, users_methods.prototype], ids=repr)
+def fitted_model(request):
+    """A user's statement joins in where a general solver's accuracy is enough."""
+    return request.param.clone().fit(TREE, ACTUAL, FITTED)
 
 
 @pytest.fixture(params=[MinT(), IComb(lam=1.0)], ids=repr)
@@ -110,6 +145,108 @@ def test_without_constraints_mint_changes_nothing(options):
 def test_a_fitted_model_can_go_to_another_process(model):
     model.fit(TREE, ACTUAL, FITTED)
     assert_close(pickle.loads(pickle.dumps(model)).reconcile(BASE), model.reconcile(BASE), 1e-14)
+
+
+def test_scikit_learn_clones_it(fitted_model):
+    twin = sklearn.base.clone(fitted_model)
+    assert repr(twin) == repr(fitted_model)
+    assert not hasattr(twin, "params_")
+    assert twin.set_params(**twin.get_params()) is twin
+    twin.fit(TREE, ACTUAL, FITTED)
+    assert twin.hierarchy_ is TREE
+    assert twin.params_ == fitted_model.params_
+    assert_close(twin.reconcile(BASE), fitted_model.reconcile(BASE), 1e-12)
+    with pytest.raises(OptionError, match="'nonsense'"):
+        twin.set_params(nonsense=1)
+
+
+def test_its_tuned_values_give_the_same_fit_without_tuning(fitted_model):
+    settled = fitted_model.settled(fitted_model.params_).fit(TREE, ACTUAL, FITTED)
+    assert settled.validation_ is None
+    assert_close(settled.reconcile(BASE), fitted_model.reconcile(BASE), 1e-7)
+
+
+def test_bounds(fitted_model):
+    cap = 0.9 * fitted_model.reconcile(BASE)[:, 3].min()
+    result = fitted_model.reconcile(BASE, upper={"AA": cap}, fixed=["Total"], nonnegative=True)
+    assert_close(result[:, 3], np.full(3, cap))
+    assert_close(result[:, 0], BASE[:, 0])
+    assert TREE.incoherence(result) < 1e-10
+
+
+@pytest.mark.parametrize("method", ["gaussian", "bootstrap", "conformal"])
+def test_intervals(fitted_model, method):
+    found = fitted_model.intervals(BASE, (50, 80), method)
+    assert (np.diff([found.lower[80], found.lower[50], found.upper[50], found.upper[80]], axis=0) >= 0).all()
+    # The errors' standard deviations are between 1 and 5.
+    assert (np.abs(np.log((found.upper[80] - found.lower[80]) / 6)) < 1.5).all()
+
+
+def test_a_saved_model_gives_the_same_answers(fitted_model, tmp_path):
+    fitted_model.save(tmp_path / "model.npz")
+    loaded = load(tmp_path / "model.npz")
+    assert (repr(loaded), loaded.params_) == (repr(fitted_model), fitted_model.params_)
+    assert_close(loaded.reconcile(BASE, upper=70), fitted_model.reconcile(BASE, upper=70), 1e-12)
+    assert_close(loaded.intervals(BASE).upper[95], fitted_model.intervals(BASE).upper[95], 1e-12)
+
+
+@any_lam
+def test_a_map_for_each_horizon(model):
+    two_steps = FITTED + np.random.default_rng(1).normal(size=FITTED.shape)
+    forecasts = model.fit(TREE, ACTUAL, {1: FITTED, 2: two_steps}).reconcile(BASE[:2])
+    assert len(model.params_) == 2
+    assert TREE.incoherence(forecasts) < 1e-9
+    assert_close(forecasts[0], model.fit(TREE, ACTUAL, FITTED).reconcile(BASE[0]))
+
+
+def test_it_can_be_combined(fitted_model):
+    expected = (fitted_model.reconcile(BASE) + BASE[:, 3:] @ TREE_S.T) / 2
+    assert_close(Combination([fitted_model, BottomUp()]).fit(TREE, ACTUAL, FITTED).reconcile(BASE), expected)
+
+
+@any_lam
+def test_it_can_be_an_anchor(fitted_model):
+    model = IComb(lam=1e12, intercept=False, anchor=fitted_model)
+    if not fitted_model.maps_[0].linear.is_linear:
+        with pytest.raises(OptionError, match="cannot be an anchor"):
+            model.fit(TREE, ACTUAL, FITTED)
+    else:
+        assert_close(model.fit(TREE, ACTUAL, FITTED).reconcile(BASE), fitted_model.reconcile(BASE), 1e-7)
+
+
+@any_lam
+def test_backtests_on_several_workers():
+    models = {str(i): model for i, model in enumerate([*EVERY, users_methods.prototype])}
+    base = {stop: (FITTED[:stop], FITTED[stop : stop + 2]) for stop in (36, 38)}
+    result = backtest(TREE, ACTUAL, models, horizon=2, base=base, expanding=True, level=80, n_jobs=2)
+    for name, model in models.items():
+        alone = model.clone().fit(TREE, ACTUAL[:38], FITTED[:38], base=FITTED[38:])
+        assert_close(result.forecasts[name][1], alone.reconcile(FITTED[38:]), 1e-7)
+
+
+def test_check_reconciler(model):
+    properties = check_reconciler(model, examples=3)
+    assert properties.coherent
+    assert properties.unit_free
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_inside_hierarchicalforecast(fitted_model):
+    from hierarchicalforecast.core import HierarchicalReconciliation
+
+    dates = pd.date_range("2015-01-01", periods=43, freq="MS")
+
+    def long(dates, **columns):
+        labels = {"unique_id": np.repeat(TREE.names, len(dates)), "ds": np.tile(dates, 7)}
+        return pd.DataFrame(labels | {name: values.T.ravel() for name, values in columns.items()})
+
+    result = HierarchicalReconciliation([ReconOpt(fitted_model)]).reconcile(
+        long(dates[40:], m=BASE),
+        Y_df=long(dates[:40], y=ACTUAL, m=FITTED),
+        S_df=pd.DataFrame(TREE_S, TREE.names, TREE.names[3:]).rename_axis("unique_id").reset_index(),
+        tags={name: np.array(TREE.names)[rows] for name, rows in TREE.levels.items()},
+    )
+    assert_close(result.iloc[:, -1].to_numpy().reshape(7, 3).T, fitted_model.reconcile(BASE), 1e-7)
 
 
 def test_use_before_fit(model):

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import NoReturn
 
-from ..core.reconciler import Reconciler
 from ..errors import DataError, OptionError
 from ..fitting.fitted_map import Fit
 from ..fitting.storage import read_fit
 from ..solvers.numerics.maps import Array
+from .reconciler import Reconciler
 
 
 class Loaded(Reconciler):
