@@ -9,10 +9,9 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from recon_opt import Hierarchy
-from recon_opt.solvers.numerics.threads import one_blas_thread
 
 ROOT = Path(__file__).resolve().parents[1]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -51,7 +50,7 @@ def data_parser(description: str | None) -> argparse.ArgumentParser:
 def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     """The median on one thread, after a run that loads the compiled kernels."""
     seconds = []
-    with one_blas_thread():
+    with threadpool_limits(1, "blas"):
         work()
         for _ in range(repeats):
             start = time.thread_time()

@@ -21,7 +21,6 @@ from common import ONE_THREAD, ROOT, Tourism, cpu_seconds, data_parser, print_he
 
 from recon_opt import IComb
 from recon_opt.solvers import PenalizedRegression, solve_path
-from recon_opt.tuning.grids import paper_grid
 
 EQUAL_ACCURACY = 1e-6
 TOLERANCES = {
@@ -37,6 +36,7 @@ class Case:
     name: str
     ours: Callable[[], object]
     problems: list[PenalizedRegression]
+    lams: list[float]
     peers: tuple[str, ...]
 
 
@@ -48,11 +48,13 @@ def cases(data: Tourism) -> Iterator[Case]:
             f"lasso-{standardize}",
             lambda model=model: [point.coef for point in model.path(*history)],
             [model.problem(*history)],
+            [point.lam for point in model.path(*history)],
             tuple(TOLERANCES),
         )
     tuned = IComb("ridge", "cv", "x", grid="paper", n_jobs=1)
     folds = [IComb("ridge", 1.0, "x").problem(*data.history(periods=t)) for t in range(80, 121)]
-    yield Case("tuned-ridge-x", lambda: tuned.fit(*data.history()).coef_, folds, ("glmnet",))
+    lams = [point.lam for point in tuned.path(*data.history())]
+    yield Case("tuned-ridge-x", lambda: tuned.fit(*data.history()).coef_, folds, lams, ("glmnet",))
 
 
 def run_peer(command: list[str], limit: float) -> tuple[str, float | None]:
@@ -71,7 +73,7 @@ def run_peer(command: list[str], limit: float) -> tuple[str, float | None]:
 
 def compare(case: Case, peer: str, adelie_python: str, limit: float) -> Iterator[list[str]]:
     problem = case.problems[-1]
-    lams = paper_grid(problem)
+    lams = case.lams
 
     def objectives(path: np.ndarray | list[np.ndarray]) -> np.ndarray:
         return np.array([problem.at(lam).objective(B) for lam, B in zip(lams, path, strict=True)])

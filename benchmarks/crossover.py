@@ -4,9 +4,9 @@ import numpy as np
 from common import cpu_seconds, print_header, print_row
 
 from recon_opt.solvers import PenalizedRegression, solve_path
-from recon_opt.solvers.problems.penalized_regression import largest_correlation
 
 SHAPES = [(120, 112, 77), (1000, 400, 100), (100, 1000, 80), (100, 10_000, 10), (200, 10_000, 100)]
+DEPTHS = {0.0: 0.2, 0.9: 0.02}  # by shared variance
 BACKENDS = ("newton", "coordinate_descent", "auto")
 
 
@@ -19,12 +19,18 @@ def simulated(T: int, k: int, m: int, shared: float) -> PenalizedRegression:
     return PenalizedRegression(X / X.std(axis=0), Y, l1_ratio=1.0)
 
 
+def path_of(problem: PenalizedRegression, depth: float) -> np.ndarray:
+    """30 values of λ, from the least at which B = 0 down to `depth` times that."""
+    largest = np.linalg.norm(problem.X.T @ problem.Y, axis=1).max() / len(problem.Y)
+    return largest * np.geomspace(1, depth, 30)
+
+
 def main() -> None:
     print_header("T × k × m", "Shared variance", "Rows kept", "Newton seconds", "Descent ÷ Newton", "Auto ÷ Newton")
     for shape in SHAPES:
-        for shared, depth in ((0.0, 0.2), (0.9, 0.02)):
+        for shared, depth in DEPTHS.items():
             problem = simulated(*shape, shared)
-            lams = largest_correlation(problem.X, problem.Y) * np.geomspace(1, depth, 30)
+            lams = path_of(problem, depth)
             newton, descent, auto = (
                 cpu_seconds(lambda p=problem, lams=lams, b=backend: solve_path(p, lams, b), 3) for backend in BACKENDS
             )

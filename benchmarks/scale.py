@@ -21,6 +21,16 @@ from shapes import long_frame, m5, sales, tree
 from recon_opt import Auto, IComb, MinT, reconcile_table
 from recon_opt.cli import main as command
 
+M5_WORK = {
+    "shrinkage MinT": lambda past, base: MinT().fit(*past).reconcile(base),
+    "ridge at one λ": lambda past, base: IComb(lam=1000.0).fit(*past).reconcile(base),
+    "tuned ridge": lambda past, base: IComb(n_jobs=1).fit(*past).reconcile(base),
+    "lasso path to 100 rows": lambda past, base: IComb("lasso").path(*past, max_kept=100)[-1].apply(base),
+    "Auto": lambda past, base: Auto(n_jobs=1).fit(*past).reconcile(base),
+    "non-negative diagonal MinT": lambda past, base: MinT("wls_var").fit(*past).reconcile(base, nonnegative=True),
+}
+FILE_LEAVES = (5_000, 50_000)
+
 
 def measured(work: Callable[[], object], repeats: int = 1) -> dict:
     """The least CPU time, the process's peak, and how much of that the work added."""
@@ -38,15 +48,7 @@ def on_m5(name: str) -> dict:
     actual, forecasts = sales(hierarchy, 365 + 28, -2.0 if "negative" in name else 0.0)
     past, base = (hierarchy, actual[:365], forecasts[:365]), forecasts[365:]
     IComb("lasso", 1.0).fit(tree(3), *sales(tree(3), 9))  # loads the kernels
-    work = {
-        "shrinkage MinT": lambda: MinT().fit(*past).reconcile(base),
-        "ridge at one λ": lambda: IComb(lam=1000.0).fit(*past).reconcile(base),
-        "tuned ridge": lambda: IComb(n_jobs=1).fit(*past).reconcile(base),
-        "lasso path to 100 rows": lambda: IComb("lasso").path(*past, max_kept=100)[-1].apply(base),
-        "Auto": lambda: Auto(n_jobs=1).fit(*past).reconcile(base),
-        "non-negative diagonal MinT": lambda: MinT("wls_var").fit(*past).reconcile(base, nonnegative=True),
-    }[name]
-    found = measured(work, 3 if name in ("shrinkage MinT", "ridge at one λ") else 1)
+    found = measured(lambda: M5_WORK[name](past, base), 3 if name in ("shrinkage MinT", "ridge at one λ") else 1)
     errors = past[1] - past[2]
     incoherence = hierarchy.incoherence(found["result"]) / np.abs(found["result"]).max()
     return found | {"unit": cpu_seconds(lambda: errors @ errors.T), "result": None, "incoherence": incoherence}
@@ -137,6 +139,12 @@ def file_to_file(folder: Path) -> dict:
     return measured(work)
 
 
+def run(function: Callable[..., dict], *given: object) -> dict:
+    """Call one of the functions above in a process of its own."""
+    call = [sys.executable, __file__, "--call", json.dumps([function.__name__, *given])]
+    return json.loads(subprocess.check_output(call, text=True, env=os.environ | ONE_THREAD).splitlines()[-1])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["m5", "peers", "files"])
@@ -148,20 +156,9 @@ def main() -> None:
         print(json.dumps(globals()[name](*(Path(each) if os.path.isabs(str(each)) else each for each in given))))
         return
 
-    def run(function: Callable[..., dict], *given: object) -> dict:
-        call = [sys.executable, __file__, "--call", json.dumps([function.__name__, *given])]
-        return json.loads(subprocess.check_output(call, text=True, env=os.environ | ONE_THREAD).splitlines()[-1])
-
     if "m5" in arguments.parts:
         print_header("M5 shape", "Seconds", "÷ one product EE'", "Process MB", "Incoherence")
-        for name in (
-            "shrinkage MinT",
-            "ridge at one λ",
-            "tuned ridge",
-            "lasso path to 100 rows",
-            "Auto",
-            "non-negative diagonal MinT",
-        ):
+        for name in M5_WORK:
             found = run(on_m5, name)
             times = f"{found['seconds']:.2f}", f"{found['seconds'] / found['unit']:.1f}"
             print_row([name, *times, f"{found['peak']:,.0f}", f"{found['incoherence']:.0e}"])
@@ -196,7 +193,7 @@ def main() -> None:
                 )
         if "files" in arguments.parts:
             print_header("Series, file to file", "Seconds", "MB added")
-            for leaves in (5_000, 50_000):
+            for leaves in FILE_LEAVES:
                 series, found = run(write_files, leaves, folder)["series"], run(file_to_file, folder)
                 print_row([f"{series:,}", f"{found['seconds']:.1f}", f"{found['added']:,.0f}"])
 

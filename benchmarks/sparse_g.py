@@ -20,7 +20,6 @@ from common import ONE_THREAD, Tourism, cpu_seconds, data_parser, print_header, 
 
 from recon_opt import SparseG
 from recon_opt.solvers import solve
-from recon_opt.solvers.subsets.series import SeriesSubsets
 
 CASES = {
     "empirical_lasso": ("ECOS", "CLARABEL", "SCS"),
@@ -62,6 +61,9 @@ def measure(problem, solver: str) -> dict:
 
 def best_for_scip(problem, kept: np.ndarray | None) -> float:
     """The best G on its subset, or on either of the published starts: all series, and bottom-up."""
+    # Not public, so it is imported here: against_commit.py runs the rest of this file on other commits too.
+    from recon_opt.solvers.subsets.series import SeriesSubsets
+
     n, m = problem.shape
     print("SCIP found no subset of its own" if kept is None else "SCIP found a subset", file=sys.stderr)
     dropped = [np.arange(0), np.arange(m - n), *([] if kept is None else [np.flatnonzero(kept < 0.5)])]

@@ -60,7 +60,7 @@ formula = Formula(components, tune={"count": [1, 3], "shrinkage": [0.0, 0.2]})
 anchored_formula = Formula(components, tune={"count": [1], "shrinkage": [0.5, 0.9]}, decay=0.95, anchor="shrink")
 covariance_function = MinT(median_squares, decay=0.98)
 scikit_covariance = MinT(LedoitWolf())
-combination = Combination([BottomUp(), MinT(median_squares), IComb(folds=4), Debiased()], weights=[1, 2, 3, 4])
+combination = Combination([BottomUp(), MinT(median_squares), IComb(folds=12), Debiased()], weights=[1, 2, 3, 4])
 prototype = Prototype(stated_ridge, lam=2.0)
 
 NAMES = [

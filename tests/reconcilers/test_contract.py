@@ -41,7 +41,7 @@ BUILT_IN = [
     LevelConditional(),
     *map(MinT, ["ols", "shrink", "sample", "shrink_pc", "novelist", "oas", "oas_diagonal"]),
     *map(IComb, [None, "ridge", "lasso", "elastic_net"]),
-    IComb("subset", folds=3),
+    IComb("subset", folds=10),
     IComb(lam=0.0, anchor="shrink"),
     ReducedRank(),
     ERM(),
