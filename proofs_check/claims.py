@@ -13,8 +13,10 @@ _GENERAL = ("osqp", "ecos", "clarabel")
 _QUADRATIC = ("closed_form", *_GENERAL)
 _CONIC = ("newton", "coordinate_descent", "ecos", "clarabel")
 
-_ANY, _FORECASTS = cases(histories()), cases(forecast_histories())
-_WHOLE, _WHOLE_FORECASTS = cases(whole_histories()), cases(whole_histories(square=True))
+_ANY = cases(histories())
+_FORECASTS = cases(forecast_histories())
+_WHOLE = cases(whole_histories())
+_WHOLE_FORECASTS = cases(whole_histories(square=True))
 
 
 @dataclass(frozen=True, eq=False)

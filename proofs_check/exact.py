@@ -39,9 +39,12 @@ class Exact:
     """A case's matrices."""
 
     def __init__(self, case: Case) -> None:
-        hierarchy, self.random = case.hierarchy, case.random()
-        self.S, self.S_perp = rational(hierarchy.S.toarray()), rational(hierarchy.S_perp.toarray())
-        self.bottom, self.X = hierarchy.bottom, rational(case.X)
+        hierarchy = case.hierarchy
+        self.random = case.random()
+        self.S = rational(hierarchy.S.toarray())
+        self.S_perp = rational(hierarchy.S_perp.toarray())
+        self.bottom = hierarchy.bottom
+        self.X = rational(case.X)
         self.Y = rational(case.Y[:, self.bottom]) @ self.S.T
 
     def positive(self, *shape: int) -> Matrix:
@@ -67,7 +70,8 @@ def _claim(difference: Callable[[Exact], Matrix]) -> Callable[[Case], float | No
 @_claim
 def conditional_expectation(c: Exact) -> Matrix:
     """The periods are the outcomes, with any probabilities; the information is the first regressor's sign."""
-    probabilities, signs = c.positive(len(c.Y)), c.X[:, 0] > 0
+    probabilities = c.positive(len(c.Y))
+    signs = c.X[:, 0] > 0
     cells = [signs == sign for sign in set(signs)]
     return np.array([probabilities[cell] @ c.Y[cell] / probabilities[cell].sum() for cell in cells]) @ c.S_perp
 
@@ -85,7 +89,8 @@ def ridge(c: Exact) -> Matrix:
 @_claim
 def scaled_ridge(c: Exact) -> Matrix:
     """Standard deviations are irrational, so this takes any positive scales."""
-    x_scale, y_scale = c.positive(c.X.shape[1]), c.positive(c.Y.shape[1])
+    x_scale = c.positive(c.X.shape[1])
+    y_scale = c.positive(c.Y.shape[1])
     return (c.ridge(c.X / x_scale, c.Y / y_scale) / x_scale[:, None] * y_scale) @ c.S_perp
 
 
@@ -115,7 +120,8 @@ def no_necessity(c: Exact) -> Matrix:
 
 @_claim
 def mint_as_regression(c: Exact) -> Matrix:
-    E, identity = c.Y - c.X, rational(np.eye(len(c.S)))
+    E = c.Y - c.X
+    identity = rational(np.eye(len(c.S)))
     weighted = solve(E.T @ E, c.S).T
     Psi = regress(c.X @ c.S_perp, E[:, c.bottom])
     return solve(weighted @ c.S, weighted) - (identity[c.bottom] + Psi.T @ c.S_perp.T)
@@ -129,7 +135,8 @@ def phi_form(c: Exact) -> Matrix:
 
 @_claim
 def two_thirds(c: Exact) -> Matrix:
-    S, base = rational([[1, 1], [1, 0], [0, 1]]), c.positive(3, 1)
+    S = rational([[1, 1], [1, 0], [0, 1]])
+    base = c.positive(3, 1)
     return S @ regress(S, base) - (2 * base + indirect(base)) / 3
 
 

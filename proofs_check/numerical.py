@@ -42,7 +42,8 @@ def _weights(case: Case, count: int) -> Array:
 def conditional_expectation(case: Case, backend: str) -> float:
     """Least squares on the indicators of an information set, weighted by probability, is the conditional mean."""
     known = case.X[:, 0] > np.median(case.X[:, 0])
-    cells, probabilities = np.c_[known, ~known].astype(float), _weights(case, len(known))
+    cells = np.c_[known, ~known].astype(float)
+    probabilities = _weights(case, len(known))
     model = IComb(None, intercept=True, backend=backend, row_weights=probabilities).fit(case.hierarchy, case.Y, cells)
     means = np.array([np.average(case.Y[known == k], axis=0, weights=probabilities[known == k]) for k in known])
     found = model.reconcile(cells)
@@ -73,9 +74,11 @@ def anchored(case: Case, backend: str) -> float:
 def kkt_argument(case: Case, backend: str) -> float:
     """On its active rows the lasso is ridge with Λ = λ/‖β_i‖. The fits are compared, since B need not be unique."""
     problem = _model(case, backend, "lasso", standardize="xy").problem(case.hierarchy, case.Y, case.X)
-    B, T = solve(problem, backend).map.dense(), len(problem.X)
+    B = solve(problem, backend).map.dense()
+    T = len(problem.X)
     active = B.any(axis=1)
-    X, penalties = problem.X[:, active], T * problem.lam / np.linalg.norm(B[active], axis=1)
+    X = problem.X[:, active]
+    penalties = T * problem.lam / np.linalg.norm(B[active], axis=1)
     ridge = np.linalg.solve(X.T @ X + np.diag(penalties), X.T @ problem.Y)
     return float(np.linalg.norm(X @ (ridge - B[active])) / (np.linalg.norm(problem.Y) or 1.0))
 
@@ -89,7 +92,8 @@ def sufficiency(case: Case, backend: str) -> float:
 def top_down(case: Case, backend: str) -> float:
     """With one common factor, top-down returns the conditional mean. It must also fail SGS = S."""
     shares = _weights(case, 1 + case.X.shape[1])
-    shares, S = shares / shares.sum(), np.vstack([np.ones(len(shares)), np.eye(len(shares))])
+    shares = shares / shares.sum()
+    S = np.vstack([np.ones(len(shares)), np.eye(len(shares))])
     model = TopDown(shares=shares).fit(Hierarchy.from_summing_matrix(S))
     means = np.outer(case.X[:, 0], S @ shares)
     return _relative(model.reconcile(means), means) + np.allclose(S @ model.G_ @ S, S)

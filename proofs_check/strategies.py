@@ -161,7 +161,8 @@ def coherent_data(draw: st.DrawFn, hierarchy: Hierarchy, periods: int) -> Array:
     ...     assert values.shape == (5, hierarchy.n_series)
     >>> test()
     """
-    random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
+    random = np.random.default_rng(draw(_SEEDS))
+    spread = draw(st.sampled_from([0, 2]))
     bottom = random.normal(draw(st.sampled_from([0, 5])), 1, (periods, hierarchy.n_bottom))
     return hierarchy.aggregate(bottom * 10 ** random.uniform(-spread, spread, hierarchy.n_bottom))
 
@@ -187,8 +188,10 @@ def regressors(draw: st.DrawFn, actual: Array, max_columns: int = 14) -> Array:
     ...     assert len(X) == len(actual)
     >>> test()
     """
-    random, spread = np.random.default_rng(draw(_SEEDS)), draw(st.sampled_from([0, 2]))
-    (T, m), k = actual.shape, draw(st.integers(1, max_columns))
+    random = np.random.default_rng(draw(_SEEDS))
+    spread = draw(st.sampled_from([0, 2]))
+    T, m = actual.shape
+    k = draw(st.integers(1, max_columns))
     signal = actual / np.where(actual.any(axis=0), np.abs(actual).max(axis=0), 1.0)
     X = signal @ random.normal(size=(m, k)) + draw(st.sampled_from([1, 0.05])) * random.normal(size=(T, k))
     X *= 10 ** random.uniform(-spread, spread, k)

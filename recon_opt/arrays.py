@@ -86,7 +86,8 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
     Every value is finite, or NaN if `gaps` allows it.
     """
     data = as_pandas(data)
-    labels, index = labels_of(data), data.index if isinstance(data, pd.DataFrame) else None
+    labels = labels_of(data)
+    index = data.index if isinstance(data, pd.DataFrame) else None
     values = _as_floats(data, what)
     if values.ndim == 1:
         values = values[None, :]
@@ -96,7 +97,8 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
         if repeated := [repr(label) for label, times in Counter(labels).items() if times > 1]:
             raise DataError(f"The {what} have more than one column for {listing(repeated)}. Keep one.")
         if names is not None and labels != list(names):
-            values, labels = values[:, _positions(labels, names, what)], list(names)
+            values = values[:, _positions(labels, names, what)]
+            labels = list(names)
     elif names is not None and values.shape[1] != len(names):
         hint = " Transpose them." if len(values) == len(names) else ""
         raise DataError(f"The {what} have shape {np.shape(data)}, but must be periods × {len(names)} series.{hint}")
@@ -108,7 +110,8 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
 def like(data: Any, values: Array, names: list[str]) -> SameKind:
     """`values` in the kind that `data` came in, and in its column order where it has the same series."""
     if is_polars(data):
-        result, time = like(as_pandas(data), values, names), _polars_time(data)
+        result = like(as_pandas(data), values, names)
+        time = _polars_time(data)
         frame = type(data)({name: result[name].to_numpy() for name in result.columns})
         return frame if time is None else frame.insert_column(min(data.columns.index(time), frame.width), data[time])
     labels = labels_of(data)
@@ -177,7 +180,8 @@ def _holds_numbers(column: "pd.Series[Any]") -> bool:
 
 
 def _positions(labels: list[str], names: Sequence[str], what: str) -> list[int]:
-    position, known = {label: i for i, label in enumerate(labels)}, set(names)
+    position = {label: i for i, label in enumerate(labels)}
+    known = set(names)
     missing = [repr(name) for name in names if name not in position]
     unknown = [repr(label) for label in labels if label not in known]
     if missing or unknown:

@@ -75,8 +75,10 @@ def prial(result: Backtest, methods: Sequence[str] | None = None) -> "Figure":
     >>> len(prial(result).axes)
     3
     """
-    table, steps = result.prial(), np.arange(1, result.actual.shape[1] + 1)
-    known, levels = list(table.index.unique("method")), table.index.unique("level")
+    table = result.prial()
+    steps = np.arange(1, result.actual.shape[1] + 1)
+    known = list(table.index.unique("method"))
+    levels = table.index.unique("level")
     figure, axes = _figure(len(levels))
     lines = {}
     for level, panel in zip(levels, axes, strict=True):
@@ -119,7 +121,8 @@ def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> "Figu
         raise OptionError(
             "Every method keeps the same number of series at each origin. Backtest a lasso, or name methods."
         )
-    (figure, (axes,)), lines = _figure(width=8), {}
+    figure, (axes,) = _figure(width=8)
+    lines = {}
     for number, method in enumerate(methods):
         require_choice("method", method, kept)
         if np.ptp(counts := kept[method]):
@@ -201,11 +204,10 @@ def coefficient_path(path: Sequence[FittedMap]) -> "Figure":
     3
     """
     norms = np.array([np.linalg.norm(point.linear.dense(), axis=1) for point in path])
-    lams, order = (
-        [point.lam for point in path],
-        np.argsort(-(norms / norms.sum(axis=1, keepdims=True).clip(1e-300)).sum(axis=0)),
-    )
-    (figure, (axes,)), lines = _figure(width=8), {}
+    lams = [point.lam for point in path]
+    order = np.argsort(-(norms / norms.sum(axis=1, keepdims=True).clip(1e-300)).sum(axis=0))
+    figure, (axes,) = _figure(width=8)
+    lines = {}
     if len(order) > _MOST_NAMED_LINES:
         axes.plot(lams, norms[:, order[_MOST_NAMED_LINES:]], color="0.8", linewidth=0.6)
     for number, j in enumerate(order[:_MOST_NAMED_LINES]):
@@ -235,11 +237,13 @@ def weights(model: Reconciler) -> "Figure":
     >>> weights(MinT("ols").fit(hierarchy)).axes[0].get_ylabel()
     'Base forecast'
     """
-    fitted, names = model.maps_[0], model.hierarchy_.names
+    fitted = model.maps_[0]
+    names = model.hierarchy_.names
     kept = fitted.linear.used_inputs()
     if not len(kept):
         raise OptionError(f"{model!r} keeps no input, so it has no weights to show. Use a smaller lam.")
-    coef, (figure, (axes,)) = fitted.coef[kept], _figure(width=9, height=min(3 + 0.2 * len(kept), 7.5))
+    coef = fitted.coef[kept]
+    figure, (axes,) = _figure(width=9, height=min(3 + 0.2 * len(kept), 7.5))
     limit = np.quantile(np.abs(coef[coef != 0]), 0.99) if coef.any() else 1.0
     image = axes.imshow(coef, cmap="RdBu_r", vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
     for axis, labels in ((axes.xaxis, names), (axes.yaxis, [fitted.inputs[j] for j in kept])):
@@ -278,7 +282,8 @@ def forecasts(
     >>> len(plots.forecasts(hierarchy, base, MinT("ols").fit(hierarchy).reconcile(base), actual).axes)
     2
     """
-    names, fan = hierarchy.names, reconciled if isinstance(reconciled, Intervals) else None
+    names = hierarchy.names
+    fan = reconciled if isinstance(reconciled, Intervals) else None
 
     def ordered(values: Any) -> Any:
         table = as_table(values[names] if isinstance(values, pd.DataFrame) else values, "forecasts", names)
@@ -293,7 +298,8 @@ def forecasts(
     )
     ahead = _dates(given.index) if dated else np.arange(1, len(given.values) + 1)
     chosen = list(series or [names[members[0]] for members in hierarchy.levels.values()][:6])
-    (figure, axes), lines = _figure(len(chosen)), {}
+    figure, axes = _figure(len(chosen))
+    lines = {}
     for name, panel in zip(chosen, axes, strict=True):
         require_choice("series", name, names)
         i = names.index(name)

@@ -61,11 +61,14 @@ def simulate(seed: int = 0, training: int = 120, held_out: int = 60) -> Simulati
     >>> simulate(training=48, held_out=12).forecasts.shape
     (60, 53)
     """
-    random, periods = np.random.default_rng(seed), _WARM_UP + training + held_out
+    random = np.random.default_rng(seed)
+    periods = _WARM_UP + training + held_out
     regions = ["East", "North", "South", "West"]
     stores = pd.MultiIndex.from_product([regions, ["A", "B", "C"], ["1", "2", "3"]], names=["region", "city", "store"])
     hierarchy = Hierarchy.from_keys(stores.to_frame(), "region/city/store")
-    n, region, month = len(stores), np.asarray(stores.codes[0]), np.arange(periods)[:, None]
+    n = len(stores)
+    region = np.asarray(stores.codes[0])
+    month = np.arange(periods)[:, None]
 
     cycle = _autoregression(random, periods + len(regions), 1, 0.8, 0.06)[month + region, 0]
     local = np.repeat(_autoregression(random, periods, n // 3, 0.5, 0.04), 3, axis=1)

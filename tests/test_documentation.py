@@ -35,6 +35,14 @@ def test_prototype(capsys):
     assert "Tuned to lam" in output
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
+def test_own_methods(capsys):
+    runpy.run_path(str(ROOT / "examples" / "own_methods.py"), run_name="__main__")
+    changes = re.findall(r" (-?\d+\.\d)$", capsys.readouterr().out, re.MULTILINE)
+    assert len(changes) == 5
+    assert max(map(float, changes)) < 0
+
+
 def test_compare_backends(capsys):
     runpy.run_path(str(ROOT / "examples" / "compare_backends.py"))
     assert re.search(r"normal_equations +optimal", capsys.readouterr().out)

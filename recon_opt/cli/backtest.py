@@ -118,7 +118,8 @@ def backtest(
 
 
 def _supplied(inputs: Inputs) -> dict[int, tuple[Any, Any]]:
-    panel, actual = inputs.panels["forecasts"], inputs.actual
+    panel = inputs.panels["forecasts"]
+    actual = inputs.actual
     assert actual is not None
     if panel.cutoffs is None or len(panel.models) > 1:
         raise DataError(

@@ -17,7 +17,8 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
     data = simulate(seed)
     hierarchy = data.hierarchy
     history = data.actual.iloc[data.training], data.forecasts.iloc[data.training]
-    actual, base = data.actual.iloc[data.held_out], data.forecasts.iloc[data.held_out]
+    actual = data.actual.iloc[data.held_out]
+    base = data.forecasts.iloc[data.held_out]
     print(f"Simulated monthly sales: {hierarchy.n_series} series, each forecast from its own past alone.")
     print(f"Fitted on {len(history[0])} months, scored one step ahead on the next {len(actual)}.", flush=True)
 

@@ -33,7 +33,12 @@ def as_covariance(given: GivenCovariance, names: list[str], what: str) -> Covari
             given = matrix.toarray()
     if isinstance(given, np.ndarray) and given.shape not in ((m,), (m, m)):
         raise DataError(f"The {what} must be {m} × {m}, or {m} variances, for {m} series. Its shape is {given.shape}.")
-    W = as_table(given, f"entries of the {what}", names).values
+    W = as_table(given, f"entries of the {what}", names, gaps=True).values
+    if (undefined := np.isnan(W).any(axis=0)).any():
+        raise DataError(
+            f"The {what} has a missing value (NaN) for series {names[np.argmax(undefined)]!r}. Correct it: a "
+            "correlation, for one, is undefined where the residuals are constant."
+        )
     is_vector = np.ndim(given) == 1
     if not is_vector and len(W) != m:
         raise DataError(f"The {what} must be {m} × {m}, or {m} variances, but its shape is {W.shape}.")

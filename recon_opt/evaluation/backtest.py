@@ -101,15 +101,18 @@ def backtest(
     table = History(hierarchy, actual, missing=missing).actuals
     if not (isinstance(base, Mapping) or _is_pair(base) or callable(base)):
         require_regular(table.index)
-    models, horizon = _named(reconcilers), require_count("horizon", horizon)
+    models = _named(reconcilers)
+    horizon = require_count("horizon", horizon)
     season = season_of(table.index) if season is None else require_count("season", season)
     origins = _origins(hierarchy, table, base, horizon, window, expanding, require_count("step", step), season)
     size = len(origins) * hierarchy.n_series * (len(table.values) + 2 * horizon * (2 + len(models)))
     require_memory(8.0 * size, f"A backtest of {len(origins):,} origins", "Use a larger step or window.")
 
-    runner, report = Runner(Cache(cache), n_jobs, scheduler), progress or (lambda stage, done, total: None)
+    runner = Runner(Cache(cache), n_jobs, scheduler)
+    report = progress or (lambda stage, done, total: None)
     origins = _with_base(origins, base, runner, partial(report, "Base forecasts"))
-    future, limits = _futures(table, origins), dict(limits or {})
+    future = _futures(table, origins)
+    limits = dict(limits or {})
     Bounds.of(limits)
     if level is not None:
         models = {BASE: Unreconciled(), **models}
@@ -219,7 +222,8 @@ def _with_base(origins: list[Origin], base: Any, runner: Runner, progress: Calla
 
 
 def _forecast(origin: Origin, base: Any) -> Result:
-    names, horizon = origin.hierarchy.names, origin.horizon
+    names = origin.hierarchy.names
+    horizon = origin.horizon
     if callable(base):
         made = origin.supplied(*base(pd.DataFrame(origin.actual, origin.index, names, copy=True), horizon))
     else:
@@ -257,7 +261,8 @@ def _gathered(
         _FIT_COLUMNS,
         dtype=float,
     )
-    stops, scales = [origin.stop for origin in origins], [naive_scales(each.actual, each.season) for each in origins]
+    stops = [origin.stop for origin in origins]
+    scales = [naive_scales(each.actual, each.season) for each in origins]
     return Backtest(
         origins[0].hierarchy, labels, future, forecasts, fits, np.array(stops), np.array(scales), levels, stacked
     )

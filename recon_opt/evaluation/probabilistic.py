@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..core.reconciler import Reconciler
 from ..data.history import History
-from ..fitting.fitted_map import DIRECT, FittedMap
+from ..fitting.fitted_map import FittedMap
 from ..solvers.numerics.maps import Array, Sparse
 
 
@@ -19,7 +19,7 @@ class Unreconciled(Reconciler):
 
     def learn(self, history: History) -> FittedMap:
         names = history.hierarchy.names
-        return FittedMap(Sparse(sparse.eye_array(len(names), format="csr")), names, DIRECT)
+        return FittedMap(Sparse(sparse.eye_array(len(names), format="csr")), names)
 
 
 @dataclass(frozen=True, eq=False)

@@ -96,7 +96,8 @@ class Backtest:
 
     def energy_score(self) -> pd.DataFrame:
         """Its counterpart for all the series jointly, so it has only the level "All"."""
-        m, scores = self.hierarchy.n_series, self._scored("energy")
+        m = self.hierarchy.n_series
+        scores = self._scored("energy")
         return self._table(lambda name: _mean(scores[name], 0)[:, None].repeat(m, axis=1)).iloc[-len(self.forecasts) :]
 
     def _scored(self, name: str) -> dict[str, Array]:
@@ -112,7 +113,8 @@ class Backtest:
         """
         from scipy.stats import t as student
 
-        gaps, count = self._errors(method) ** 2 - self._errors(other) ** 2, len(self.origins)
+        gaps = self._errors(method) ** 2 - self._errors(other) ** 2
+        count = len(self.origins)
         overlap = int(np.ceil(self.actual.shape[1] / np.diff(self._stops).min())) if count > 1 else 1
         if count < 2 * overlap + 1:
             raise DataError(f"The test needs at least {2 * overlap + 1} origins at this horizon and step, not {count}.")

@@ -10,7 +10,7 @@ from ..arrays import Values, as_table
 from ..errors import DataError, IncoherenceWarning, warn
 from ..hierarchy import Hierarchy
 from ..solvers.numerics.maps import Array, LinearMap, product_of
-from .fitted_map import DIRECT, FittedMap
+from .fitted_map import FittedMap
 
 Matrix: TypeAlias = Values | sparse.sparray | LinearMap
 Coefficients: TypeAlias = Matrix | tuple[Matrix, Values]  # B, or (B, c)
@@ -46,7 +46,7 @@ def as_fitted_map(result: Coefficients, inputs: list[str], series: list[str], so
             f"{source} returned coefficients that are not finite (NaN or infinite), for the series "
             f"{series[np.argmax(broken)]!r}. Look for a division by zero, as by the spread of a constant forecast."
         )
-    return FittedMap(linear, inputs, DIRECT, output_centre=c.ravel().copy())
+    return FittedMap(linear, inputs, output_centre=c.ravel().copy())
 
 
 def warn_if_incoherent(fitted_map: FittedMap, hierarchy: Hierarchy, base: Array, source: str, remedy: str) -> None:

@@ -14,7 +14,7 @@ from ..solvers.numerics.maps import Array, Indices, LinearMap, Product, Sparse, 
 from ..tuning.validation import Params, Validation
 
 # For the methods that run no solver.
-DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
+_DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class FittedMap:
 
     linear: LinearMap
     inputs: list[str]
-    report: Report
+    report: Report = _DIRECT
     input_centre: Array | float = 0.0
     output_centre: Array | float = 0.0
     _: KW_ONLY

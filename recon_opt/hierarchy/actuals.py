@@ -18,7 +18,9 @@ _MOST_ROUNDING = 0.05  # of the aggregate's usual size, so that small counts can
 def read_actuals(hierarchy: Aggregation, actual: Any, missing: str | None) -> Table:
     """All m series, from an array, or from a data frame that may hold only the bottom ones."""
     require_choice("missing", missing, (None, *MISSING))
-    labels, names, wanted = labels_of(actual), hierarchy.names, np.ones(hierarchy.n_series, bool)
+    labels = labels_of(actual)
+    names = hierarchy.names
+    wanted = np.ones(hierarchy.n_series, bool)
     if labels is not None:
         given = set(labels)
         wanted = np.array([name in given for name in names])
@@ -33,10 +35,12 @@ def read_actuals(hierarchy: Aggregation, actual: Any, missing: str | None) -> Ta
 
 def _completed(hierarchy: Aggregation, actual: Table, missing: str | None) -> Table:
     """Coherent actuals. An absent aggregate is summed, and an absent bottom value is what `missing` says."""
-    values, absent = actual.values, np.isnan(actual.values)
+    values = actual.values
+    absent = np.isnan(actual.values)
     if not absent.any():
         return Table(_coherent_actuals(hierarchy, actual), actual.columns, actual.index)
-    parts, gaps = values[:, hierarchy.bottom], absent[:, hierarchy.bottom]
+    parts = values[:, hierarchy.bottom]
+    gaps = absent[:, hierarchy.bottom]
     if missing is None and gaps.any():
         pairs = (f"({hierarchy.names[hierarchy.bottom[i]]}, {actual.label(t)})" for i, t in np.argwhere(gaps.T))
         raise DataError(
@@ -44,7 +48,8 @@ def _completed(hierarchy: Aggregation, actual: Table, missing: str | None) -> Ta
             'are with missing="zero" or missing="unknown" (--missing on the command line).'
         )
     sums = (np.where(gaps, 0.0, parts) if missing == "zero" else parts) @ hierarchy.S.T
-    values, unknown = np.where(absent, sums, values), np.isnan(sums)
+    values = np.where(absent, sums, values)
+    unknown = np.isnan(sums)
     # An aggregate over an unknown part cannot be checked, so it is replaced by one that passes.
     checked = np.where(unknown, np.nan_to_num(parts) @ hierarchy.S.T, values) if unknown.any() else values
     checked = _coherent_actuals(hierarchy, Table(checked, actual.columns, actual.index))
@@ -53,12 +58,15 @@ def _completed(hierarchy: Aggregation, actual: Table, missing: str | None) -> Ta
 
 def _coherent_actuals(hierarchy: Aggregation, actual: Table) -> Array:
     """The actuals, with rounded aggregates summed afresh. A larger mismatch is an error."""
-    values, weights = actual.values, abs(hierarchy.S_perp)
+    values = actual.values
+    weights = abs(hierarchy.S_perp)
     # One fixed random mix of the periods shows any mismatch, at a small part of the cost.
-    mix, sizes = np.random.default_rng(0).normal(size=len(values)), np.sqrt(np.einsum("ti,ti->i", values, values))
+    mix = np.random.default_rng(0).normal(size=len(values))
+    sizes = np.sqrt(np.einsum("ti,ti->i", values, values))
     if (np.abs(mix @ values @ hierarchy.S_perp) <= 2 * _EXACT * (sizes @ weights)).all():
         return values
-    mismatch, size = np.abs(values @ hierarchy.S_perp), np.abs(values) @ weights
+    mismatch = np.abs(values @ hierarchy.S_perp)
+    size = np.abs(values) @ weights
     if (mismatch <= _EXACT * size).all():
         return values
     allowed = _SIGNIFICANT_DIGITS * size + _EXACT * np.abs(values).max()

@@ -20,7 +20,8 @@ def solve_constraints(A: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
     rest = rest[np.diff(rest.indptr) > 0]
     if rest.shape[0]:
         inner, still_free = _eliminate(rest)
-        S, free = _product_without_noise(S, inner), free[still_free]
+        S = _product_without_noise(S, inner)
+        free = free[still_free]
     if not len(free):
         raise HierarchyError(
             "Only zero satisfies these constraints: they are as many as the series. "
@@ -39,8 +40,11 @@ def _product_without_noise(A: sparse.csr_array, B: sparse.csr_array) -> sparse.c
 def _definitions(A: sparse.csr_array) -> tuple[Indices, Indices]:
     """Rows that each define a different series as a positive combination of others, and those series."""
     entries = A.tocoo()
-    row, column, positive = entries.row, entries.col, entries.data > 0
-    counts, positives = np.diff(A.indptr), np.bincount(row, positive, A.shape[0])
+    row = entries.row
+    column = entries.col
+    positive = entries.data > 0
+    counts = np.diff(A.indptr)
+    positives = np.bincount(row, positive, A.shape[0])
     largest = np.zeros(A.shape[0])
     np.maximum.at(largest, row, np.abs(entries.data))
     alone = np.where(positive, positives[row], (counts - positives)[row]) == 1
@@ -56,7 +60,8 @@ def _definitions(A: sparse.csr_array) -> tuple[Indices, Indices]:
         if r not in used and series not in defined_by:
             defined_by[series] = r
             used.add(r)
-    defined, rows = np.array(list(defined_by), np.intp), np.array(list(defined_by.values()), np.intp)
+    defined = np.array(list(defined_by), np.intp)
+    rows = np.array(list(defined_by.values()), np.intp)
     if not len(rows):
         return rows, defined
     _, component = connected_components(A[rows][:, defined], connection="strong")
@@ -82,7 +87,10 @@ def _eliminate(A: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
     """The general case, by a pivoted QR of each independent block of constraints."""
     count, m = A.shape
     _, block = connected_components(sparse.block_array([[None, A], [A.T, None]]), directed=False)
-    rows, columns, values, solved = [], [], [], []
+    rows = []
+    columns = []
+    values = []
+    solved = []
     by_block = np.argsort(block[:count], kind="stable")
     for members in np.split(by_block, np.flatnonzero(np.diff(block[by_block])) + 1):
         part = A[members]
@@ -97,7 +105,8 @@ def _eliminate(A: sparse.csr_array) -> tuple[sparse.csr_array, Indices]:
         for _ in range(4):  # so that the rank does not depend on the series' or the constraints' units
             dense /= np.abs(dense).max(axis=1, keepdims=True)
             size = np.sqrt(np.abs(dense).max(axis=0))
-            dense, unit = dense / size, unit * size
+            dense = dense / size
+            unit = unit * size
         R, order = qr(dense, mode="r", pivoting=True)
         rank = np.count_nonzero(np.abs(np.diag(R)) > _REDUNDANT * abs(R[0, 0]))
         weights = -solve_triangular(R[:rank, :rank], R[:rank, rank:])

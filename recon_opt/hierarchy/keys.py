@@ -38,7 +38,10 @@ def build_from_keys(
     if leaves.empty:
         raise HierarchyError(f"No row has all of {listing(columns)} filled in, so there are no bottom series.")
 
-    blocks, rows, levels, start = [], [], {}, 0
+    blocks = []
+    rows = []
+    levels = {}
+    start = 0
     for name, kept in level_columns(chains).items():
         group = leaves.groupby(kept).ngroup().to_numpy() if kept else np.zeros(len(leaves), np.intp)
         block = leaves.iloc[np.unique(group, return_index=True)[1]].copy()

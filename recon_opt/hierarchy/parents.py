@@ -43,7 +43,8 @@ def build_from_parents(links: Any) -> tuple[sparse.csr_array, list[str], Indices
         raise HierarchyError(
             f"The links go in a circle through {listing(repr(names[i]) for i in np.flatnonzero(circular))}."
         )
-    leaves, depth = np.flatnonzero(np.diff(under.indptr) == 0), np.zeros(len(names))
+    leaves = np.flatnonzero(np.diff(under.indptr) == 0)
+    depth = np.zeros(len(names))
     S = term = sparse.eye_array(len(names), format="csr")[:, leaves]
     while (term := under @ term).nnz:
         S = S + term

@@ -129,7 +129,8 @@ class TimeScales(Generic[Series]):
         return pd.DataFrame(values).set_axis(self.series.names, axis=1) if np.size(values) == len(values) else values
 
     def _whole_cycles(self, table: Table, order: int, start: int | None) -> pd.DataFrame:
-        count, per_cycle = len(table.values), self.season // order
+        count = len(table.values)
+        per_cycle = self.season // order
         if start is not None and start not in range(self.season):
             raise OptionError(f"start must be a whole number from 0 to {self.season - 1}, not {start!r}.")
         first = count % per_cycle if start is None else start // order

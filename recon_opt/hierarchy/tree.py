@@ -28,8 +28,10 @@ def as_forest(S: sparse.csr_array, bottom: Indices, series: Indices) -> Forest |
         return None
     place = np.arange(chains.nnz) - np.repeat(chains.indptr[:-1], np.diff(chains.indptr))
     above = np.where(place > 0, np.roll(chains.indices, 1), -1)
-    parent, depth = np.full(len(series), -1), np.zeros(len(series), np.intp)
-    parent[chains.indices], depth[chains.indices] = above, place
+    parent = np.full(len(series), -1)
+    depth = np.zeros(len(series), np.intp)
+    parent[chains.indices] = above
+    depth[chains.indices] = place
     return Forest(series, parent, depth) if np.array_equal(parent[chains.indices], above) else None
 
 

@@ -9,9 +9,9 @@ from ..core.reconciler import Reconciler
 from ..covariance.estimation import CovarianceOption, estimate_covariance, needs_residuals
 from ..data.history import History
 from ..errors import require_choice
+from ..fitting.fitted_map import FittedMap
 from ..hierarchy.levels import Level, disjoint_groups, series_of_level
 from ..solvers import product_of
-from ..solvers.numerics.maps import LinearMap
 
 _LEAST_VARIANCE = 1e-12  # of the least positive one, so that series that are all perfect share a gap equally
 _CONSTRAINTS = {"exogenous": 0.0, "endogenous": 1.0}  # the factor on the variances of the level's own series
@@ -54,7 +54,7 @@ class LevelConditional(Reconciler):
     def learns(self) -> bool:
         return needs_residuals(self.covariance)
 
-    def learn(self, history: History) -> LinearMap:
+    def learn(self, history: History) -> FittedMap:
         require_choice("constraints", self.constraints, _CONSTRAINTS)
         hierarchy = history.hierarchy
         levels = hierarchy.levels if self.level is None else [self.level]
@@ -62,7 +62,7 @@ class LevelConditional(Reconciler):
         series = np.setdiff1d(np.concatenate(groups), hierarchy.bottom)  # a bottom series has no gap
         counts = np.bincount(np.concatenate(groups))[series]
 
-        W, _ = estimate_covariance(self.covariance, history)
+        W, periods_used = estimate_covariance(self.covariance, history)
         variances = W.weight * W.variances + np.sum(W.U**2, axis=0)
         variances = np.where(variances > 0, variances, _LEAST_VARIANCE * W.units().min() ** 2)
         parts = hierarchy.S[series] * variances[hierarchy.bottom]
@@ -73,4 +73,5 @@ class LevelConditional(Reconciler):
         bottom = identity[:, hierarchy.bottom]
         gaps = identity[:, series] - bottom @ hierarchy.S[series].T
         revision = sparse.vstack([sparse.eye_array(hierarchy.n_bottom), shares])
-        return product_of(sparse.hstack([bottom, gaps]), revision, hierarchy.S.T)
+        B = product_of(sparse.hstack([bottom, gaps]), revision, hierarchy.S.T)
+        return FittedMap(B, hierarchy.names, periods_used=periods_used)

@@ -1,6 +1,7 @@
 """Reduced-rank IComb."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class ReducedRank(Reconciler):
     any_regressors = True
 
     def learn(self, history: History) -> FittedMap:
-        options = {name: value for name, value in self.get_params(deep=False).items() if name != "rank"}
+        options = self._options()
         if is_word(self.lam, "cv"):
             with only_convergence_warnings():  # plain ridge's advice about its grid does not apply here
                 options["lam"] = IComb(**options).set_params(progress=None).map_for(history).lam
@@ -80,5 +81,10 @@ class ReducedRank(Reconciler):
             ranks = [require_count("rank", self.rank)]
         return Formula(reduced_rank_ridge, {"rank": ranks}, **options).map_for(history)
 
-    def _error_periods(self, T: int) -> int:
-        return self.folds or max(T // 3, 2)
+    def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
+        formula = Formula(reduced_rank_ridge, {"rank": [fitted_map.params["rank"]]}, **self._options())
+        return formula.past_errors(fitted_map, history)
+
+    def _options(self) -> dict[str, Any]:
+        """Those that it shares with `IComb` and `Formula`."""
+        return {name: value for name, value in self.get_params(deep=False).items() if name != "rank"}

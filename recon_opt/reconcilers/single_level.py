@@ -12,7 +12,7 @@ from ..arrays import Values, as_table
 from ..core.reconciler import Reconciler
 from ..data.history import History
 from ..errors import DataError, HierarchyError, OptionError, require_choice
-from ..fitting.fitted_map import DIRECT, FittedMap
+from ..fitting.fitted_map import FittedMap
 from ..fitting.forecast_proportions import ForecastProportions
 from ..hierarchy import Hierarchy
 from ..hierarchy.levels import Level, series_of_level
@@ -24,7 +24,7 @@ Shares: TypeAlias = Values | Mapping[str, float] | None
 def _shared(hierarchy: Hierarchy, source: Indices, shares: Array | None = None) -> FittedMap:
     """Each bottom series is a fixed share of one input."""
     linear = Product(Sparse.selecting(source, hierarchy.n_series, shares), product_of(hierarchy.S.T))
-    return FittedMap(linear, hierarchy.names, DIRECT)
+    return FittedMap(linear, hierarchy.names)
 
 
 @dataclass(eq=False, repr=False)
@@ -142,7 +142,7 @@ def _share_out(history: History, kept: Indices, method: str, shares: Shares, pat
         return _shared(hierarchy, kept[group], _checked_shares(hierarchy, shares, kept, group))
     historical_shares = SHARE_METHODS[method]
     if historical_shares is None:
-        return FittedMap(ForecastProportions.below(hierarchy, kept, group, path), hierarchy.names, DIRECT)
+        return FittedMap(ForecastProportions.below(hierarchy, kept, group, path), hierarchy.names)
     if history.actual is None:
         raise DataError(
             f"The method {method!r} needs the history. Supply the actuals, or use forecast proportions or given shares."

@@ -60,7 +60,9 @@ def _reader(text: str, delimiter: str) -> Any:
 
 def _blocks(source: str, reader: Any, header: list[str], width: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Line numbers and rows × cells, without the empty rows and repeats of the header."""
-    rows, lines, last = [], [], header[width - 1]
+    rows = []
+    lines = []
+    last = header[width - 1]
     for row in reader:
         if len(row) != width or (end := row[-1].strip()) == last or not end:  # seldom: look closer
             trimmed = [cell.strip() for cell in row]
@@ -76,14 +78,16 @@ def _blocks(source: str, reader: Any, header: list[str], width: int) -> Iterator
         lines.append(reader.line_num)
         if len(rows) >= _CELLS_AT_ONCE and len(lines) >= 1000:
             yield np.array(lines), np.array(rows, dtype=object).reshape(-1, width)
-            rows, lines = [], []
+            rows = []
+            lines = []
     if lines:
         yield np.array(lines), np.array(rows, dtype=object).reshape(-1, width)
 
 
 def _dialect(source: str, text: str, expected: list[str]) -> tuple[str, int]:
     """The delimiter, and the number of rows above the header."""
-    start, ranked = text[:10_000_000], []
+    start = text[:10_000_000]
+    ranked = []
     for delimiter in _DELIMITERS:
         try:
             rows = list(islice(_reader(start, delimiter), HEADER_WITHIN))

@@ -42,9 +42,8 @@ def _decode_legacy(path: str, data: bytes, chosen: str | None, line: int) -> str
         from charset_normalizer import from_bytes
 
         guesses = [match.encoding for match in from_bytes(data)][:3]
-        raise FileError(
-            f"{problem}. Name its encoding with --encoding{f' (perhaps {listing(guesses)})' * bool(guesses)}."
-        )
+        hint = f" (perhaps {listing(guesses)})" if guesses else ""
+        raise FileError(f"{problem}. Name its encoding with --encoding{hint}.")
     warn(
         f"{path} is not UTF-8 (line {line}) and was read as cp1252. If labels look wrong, give --encoding.",
         EncodingWarning,

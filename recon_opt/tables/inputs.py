@@ -124,7 +124,8 @@ class Inputs:
         codes = np.zeros(len(panel.series), np.intp) if cutoffs is None else cutoffs.codes
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for model in panel.models:
-            values, (column, fault) = panel.values(model), self._fitted_column(model)
+            values = panel.values(model)
+            column, fault = self._fitted_column(model)
             past = None if column is None else self.panels["fitted"].values(column)
             for number, entries in enumerate(groups):
                 grid, periods, spots = self._grid(panel, values, entries)
@@ -133,10 +134,8 @@ class Inputs:
                 which = f"these for {listing(labels)}" if labels else "these"
                 advice = f"add {which}, or leave their periods out for every series"
                 self._require(panel, np.isnan(grid), periods, advice)
-                base, cutoff = (
-                    self._frame(panel, grid.mean(axis=0), periods),
-                    cutoffs.periods[number] if cutoffs else None,
-                )
+                base = self._frame(panel, grid.mean(axis=0), periods)
+                cutoff = cutoffs.periods[number] if cutoffs else None
                 actual, fitted = self._past(past, cutoff, base.index[0])
                 paths = None if panel.paths is None else grid
                 yield Job(model, cutoff, actual, fitted, base, paths, entries, spots, ", ".join(labels), fault)
@@ -155,7 +154,8 @@ class Inputs:
         )
 
     def _past(self, values: Array | None, cutoff: Any, first: Any) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-        actual, panel = self.actual, self.panels.get("fitted")
+        actual = self.actual
+        panel = self.panels.get("fitted")
         if actual is not None and cutoff is not None:
             actual = actual[_up_to(actual.index, cutoff)]
         elif actual is not None and isinstance(actual.index, pd.DatetimeIndex) and isinstance(first, pd.Timestamp):
@@ -223,7 +223,8 @@ def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, optio
     [(1, 3)]
     """
     if is_formula(structure):
-        hierarchy, keys = None, key_columns(parse_structure(structure))
+        hierarchy = None
+        keys = key_columns(parse_structure(structure))
     else:
         hierarchy = structure if isinstance(structure, Hierarchy) else read_hierarchy(structure, options)
         keys = [] if hierarchy.keys is None else list(hierarchy.keys.columns)
@@ -277,7 +278,8 @@ def _known_entries(panel: Panel, cutoff: Any) -> Indices:
 
     They are the in-sample values of that cutoff's own fit if there are any, or else each period's latest forecast.
     """
-    times, cutoffs = panel.times, panel.cutoffs
+    times = panel.times
+    cutoffs = panel.cutoffs
     known = np.ones(len(times.periods), bool) if cutoff is None else _up_to(times.index, cutoff)
     if cutoffs is None:
         return np.flatnonzero(known[times.codes])

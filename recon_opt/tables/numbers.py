@@ -71,7 +71,8 @@ def _plain(texts: list[str]) -> Array | None:
 
 
 def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Callable[[int], tuple[str, str]]) -> Array:
-    texts, values = [_signed(text) for text in typed], np.full(len(typed), np.nan)
+    texts = [_signed(text) for text in typed]
+    values = np.full(len(typed), np.nan)
     values[[text.lower().lstrip("+-") in ("inf", "infinity") for text in texts]] = np.inf
     given = [i for i, text in enumerate(texts) if not is_missing(text) and values[i] != np.inf]
     misfits = {mark: [i for i in given if not _FORMS[mark].fullmatch(texts[i])] for mark in decimal or ".,"}

@@ -64,7 +64,9 @@ def result_table(
 
 def _entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
     """Those entries' keys and periods, as they were typed."""
-    roles, rows, cells = panel.roles, panel.rows(entries), panel.cells
+    roles = panel.roles
+    rows = panel.rows(entries)
+    cells = panel.cells
     headers = np.array(roles.values, dtype=object)[entries // len(cells.lines)]
     labels = {name: cells.columns[name].as_given(rows) for name in roles.keys} or {"series": headers}
     labels |= {roles.time: cells.columns[roles.time].as_given(rows)} if roles.time else {"period": headers}
@@ -73,14 +75,17 @@ def _entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
 
 def _future_labels(inputs: Inputs, hierarchy: Hierarchy, rows: int) -> pd.DataFrame:
     """Labels for `rows` × series new forecasts, flattened, in the manner of the history's table."""
-    panel, time, actual = inputs.panels["history"], hierarchy.time, inputs.actual
+    panel = inputs.panels["history"]
+    time = hierarchy.time
+    actual = inputs.actual
     assert actual is not None
     keys: Any = inputs.hierarchy.keys
     if keys is None or panel.roles.named:
         keys = pd.DataFrame({(panel.roles.keys or ["series"])[0]: inputs.hierarchy.names})
     else:
         keys = keys.set_axis(panel.roles.keys, axis=1)
-    m, season = inputs.hierarchy.n_series, 1 if time is None else time.season
+    m = inputs.hierarchy.n_series
+    season = 1 if time is None else time.season
     spans = np.ones(1, np.intp) if time is None else time.slot_orders
     starts = np.cumsum(spans) - spans
     periods = (season * np.arange(rows)[:, None] + np.tile(starts % season, m)).ravel()

@@ -97,12 +97,14 @@ class Panel:
 
     def _repeated(self, entries: Indices, spots: Indices, places: Indices, names: list[str]) -> DataError:
         again = int(np.argmax(pd.Index(spots).duplicated()))
-        entry, first, roles = entries[again], entries[np.argmax(spots == spots[again])], self.roles
+        entry = entries[again]
+        first = entries[np.argmax(spots == spots[again])]
+        roles = self.roles
         used = {*roles.keys, roles.time, *roles.groups.values(), roles.values[-1]}
         unread = [name for name in self.cells.columns if name not in used and self.is_long]
-        hint = f", or put a column that tells them apart ({', '.join(unread[:5])}) in the structure or --cutoff" * bool(
-            unread
-        )
+        hint = ""
+        if unread:
+            hint = f", or put a column that tells them apart ({', '.join(unread[:5])}) in the structure or --cutoff"
         return DataError(
             f"{self.where(entry)}: ({names[places[self.series[entry]]]}, "
             f"{self.times.typed[self.times.codes[entry]]}) is "
@@ -122,14 +124,16 @@ def read_panel(
         series = np.tile(series, copies)
         keys.columns = pd.Index(roles.keys if roles.named else structure_keys)
     else:
-        series, keys = np.repeat(np.arange(copies), count), pd.DataFrame({"series": roles.values}, dtype=object)
+        series = np.repeat(np.arange(copies), count)
+        keys = pd.DataFrame({"series": roles.values}, dtype=object)
     if roles.time:
         times = Times.read(cells, roles.time, options.date_order)
         times = replace(times, codes=np.tile(times.codes, copies))
     else:
         times = _header_times(cells, roles.values, options.date_order)
         times = replace(times, codes=np.repeat(times.codes, count))
-    cutoffs, paths = None, None
+    cutoffs = None
+    paths = None
     if "cutoff" in roles.groups:
         cutoffs = Times.read(cells, roles.groups["cutoff"], options.date_order)
         cutoffs = replace(cutoffs, codes=np.tile(cutoffs.codes, copies))

@@ -17,7 +17,10 @@ Period = int | datetime
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {spelling: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3])} | {"sept": 9}
 _CLOCK = re.compile(r"[t ,]+(\d{1,2})(:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
-_YEAR, _SHORT, _NAME, _GAP = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)", r"(?P<name>[a-z]+)\.?", r"[-/., ]+"
+_YEAR = r"(?P<year>\d{4})"
+_SHORT = r"(?P<year>\d{4}|\d\d)"
+_NAME = r"(?P<name>[a-z]+)\.?"
+_GAP = r"[-/., ]+"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 _SERIAL = re.compile(r"[2-5]\d{4}")  # a spreadsheet's count of days, for 1954 to 2064
@@ -129,6 +132,7 @@ def _day(text: str, order: str) -> date | None:
     if "quarter" in parts:
         return date(year, 3 * int(parts["quarter"]) - 2, 1)
     if "first" in parts:
-        first, second = int(parts["first"]), int(parts["second"])
+        first = int(parts["first"])
+        second = int(parts["second"])
         return date(year, second, first) if order == "dmy" else date(year, first, second)
     return date(year, _MONTHS[parts["name"]] if "name" in parts else int(parts["month"]), int(parts.get("day", 1)))

@@ -43,7 +43,8 @@ def find_roles(cells: Cells, structure_keys: list[str], known: Set[str], options
     `known` holds the series' names, folded, if the hierarchy is known already.
     """
     found = [cells.find(name) for name in structure_keys]
-    keys, named = [name for name in found if name is not None], not any(found)
+    keys = [name for name in found if name is not None]
+    named = not any(found)
     others = [column for column in cells.columns if column not in keys]
     spelled = {folded(column): column for column in reversed(others)}
     time, value, series, cutoff = (
@@ -79,7 +80,8 @@ def find_roles(cells: Cells, structure_keys: list[str], known: Set[str], options
             f"{cells.source} has no column {absent}, which the structure names. Its header seems to be: "
             f"{', '.join(list(cells.columns)[:12])[:300]!r}."
         )
-    keys, present = [series] if series else keys, {role: column for role, column in groups.items() if column}
+    keys = [series] if series else keys
+    present = {role: column for role, column in groups.items() if column}
 
     periods = [column for column in others if column in numeric and _names_a_period(column)]
     if keys and periods and not (time or dated or timely):

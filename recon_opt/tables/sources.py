@@ -29,7 +29,8 @@ def read_cells(source: Any, role: str, expected: list[str], options: ReadOptions
         return _from_frame(f"The {role} table", from_polars(source) if is_polars(source) else source)
     if not isinstance(source, str | os.PathLike):
         raise FileError(f"The {role} must be a path or a data frame, not {type(source).__name__}.")
-    name, smaller = str(source), "Use Parquet, which needs less, or give only the bottom series of the history."
+    name = str(source)
+    smaller = "Use Parquet, which needs less, or give only the bottom series of the history."
     try:
         require_memory(_BYTES_PER_TEXT_BYTE * os.path.getsize(source), f"Reading {name}", smaller)
         data = Path(source).read_bytes()
@@ -101,7 +102,8 @@ def _from_workbook(source: str, data: bytes, role: str, expected: list[str], she
                 f"{source}: which of the sheets {listing(map(repr, headers))} holds the {role}? Give --sheet."
             )
         rows = list(sheets[likely[0]].iter_rows(min_row=headers[likely[0]][0] + 1, values_only=True))
-    header, first = list(map(as_text, rows[0])), headers[likely[0]][0] + 2
+    header = list(map(as_text, rows[0]))
+    first = headers[likely[0]][0] + 2
     kept = [i for i, row in enumerate(rows[1:]) if any(as_text(cell).strip() for cell in row) and row != rows[0]]
     if not kept:
         raise FileError(f"{source} has a header but no rows.")

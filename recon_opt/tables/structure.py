@@ -40,7 +40,8 @@ def read_hierarchy(source: Any, options: ReadOptions) -> Hierarchy:
 
 def _from_links(parents: np.ndarray, children: np.ndarray) -> Hierarchy:
     """A parent that is not spelled like any child is matched to one without regard to case and spacing."""
-    exact, spelled = set(children), {folded(name): name for name in (*parents[::-1], *children[::-1])}
+    exact = set(children)
+    spelled = {folded(name): name for name in (*parents[::-1], *children[::-1])}
     names = [name if name in exact else spelled[folded(name)] for name in parents]
     roots = [i for i, name in enumerate(names) if name not in exact and is_missing(name)]
     if len(roots) == 1:  # R writes NA for the root's parent
@@ -59,7 +60,9 @@ def _from_matrix(cells: Cells, decimal: str | None) -> Hierarchy:
             "names "
             "each series once."
         )
-    parts, blank, zeros = [], None, False
+    parts = []
+    blank = None
+    zeros = False
     for name in columns:
         values = parse_numbers(cells, [name], decimal)
         blank = blank or (
@@ -69,7 +72,8 @@ def _from_matrix(cells: Cells, decimal: str | None) -> Hierarchy:
         parts.append(sparse.csc_array(np.nan_to_num(values)[:, None]))
     if blank and zeros:
         raise DataError(f"{blank} is blank, though the matrix writes its zeros elsewhere. Fill it in.")
-    S, names = sparse.csr_array(sparse.hstack(parts)), list(cells.columns[labels[0]].texts)
+    S = sparse.csr_array(sparse.hstack(parts))
+    names = list(cells.columns[labels[0]].texts)
     return Hierarchy(S, names, bottom_rows(S, names, pd.Index(names).get_indexer(pd.Index(columns))))
 
 

@@ -81,7 +81,8 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     """
     path = Path(path)
     check_output(path, [])
-    frame, suffix = frame.reset_index() if any(frame.index.names) else frame, path.suffix.lower()
+    frame = frame.reset_index() if any(frame.index.names) else frame
+    suffix = path.suffix.lower()
     with replacing(path) as file:
         if suffix == ".parquet":
             mixed = [name for name, values in frame.items() if "mixed" in pd.api.types.infer_dtype(values)]
@@ -113,10 +114,8 @@ def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
         text = WriteOnlyCell(sheet, re.sub("[\0-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value))
-        text.data_type, text.quotePrefix = (
-            "s",
-            value.startswith(("=", "+", "-", "@")),
-        )  # never a formula, even if edited
+        text.data_type = "s"
+        text.quotePrefix = value.startswith(("=", "+", "-", "@"))  # never a formula, even if edited
         return text
 
     for row in [tuple(frame.columns), *frame.itertuples(index=False, name=None)]:

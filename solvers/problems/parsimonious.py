@@ -46,7 +46,9 @@ class Parsimonious(Selection):
         from .statement import Statement
 
         benchmark = self.benchmark
-        S, W, y = benchmark.S, benchmark.W, benchmark.y
+        S = benchmark.S
+        W = benchmark.W
+        y = benchmark.y
         n, m = self.shape
         z = cp.Variable(m, boolean=True, name="z")
         shift = cp.Variable(n, name="shift")

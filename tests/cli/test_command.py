@@ -7,7 +7,7 @@ import pytest
 from command_support import ACTUAL, BASE, FILES, FITTED, JOB, KEYS, read_output
 from support import TREE, assert_close
 
-from recon_opt import Auto, BottomUp, Hierarchy, IComb, MiddleOut, MinT, SparseG, TopDown
+from recon_opt import Auto, BottomUp, Hierarchy, IComb, LevelConditional, MiddleOut, MinT, ReducedRank, SparseG, TopDown
 
 
 @pytest.mark.parametrize(
@@ -21,6 +21,13 @@ from recon_opt import Auto, BottomUp, Hierarchy, IComb, MiddleOut, MinT, SparseG
         ("wls_var", MinT("wls_var")),
         ("mint-sample --backend osqp", MinT("sample")),
         ("mint-shrink", MinT()),
+        ("mint-shrink-pc --decay 0.95", MinT("shrink_pc", decay=0.95)),
+        ("mint-novelist", MinT("novelist")),
+        ("mint-oas-diagonal", MinT("oas_diagonal")),
+        ("level-conditional", LevelConditional()),
+        ("level-conditional --level state --covariance wls-struct", LevelConditional(1, "wls_struct")),
+        ("icomb-reduced-rank --lam 2 --folds 9", ReducedRank(lam=2.0, folds=9)),
+        ("icomb-reduced-rank --rank 2", ReducedRank(2)),
         ("emintu", IComb(None)),
         ("auto", Auto()),
         ("sparse-g-subset --covariance wls-var --lam 0.1 --ridge 1", SparseG("subset", "wls_var", 0.1, 1.0)),
