@@ -1,6 +1,7 @@
-"""Time every benchmark's own side in the working tree and at another commit, in turns, each in a fresh process.
+"""Time every benchmark's own side in the working tree and at another commit, on one thread.
 
-Both run this folder's scripts in this environment, on one thread. A time is the least over the rounds.
+Each case has a process for each side, which runs this folder's scripts in this environment. A machine's speed drifts,
+so the two take turns, and the ratio is the median over those pairs. Memory is the peak after the first turn.
 """
 
 import json
@@ -10,10 +11,13 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from contextlib import ExitStack
+from functools import cache, partial
 from pathlib import Path
+from statistics import median
 
 import compare_peers
 import crossover
@@ -28,15 +32,24 @@ FOLDERS = ("recon_opt", "solvers", "proofs_check")
 Measure = Callable[[], dict]
 
 
+@cache
+def peers_case(data: Path, name: str) -> compare_peers.Case:
+    return next(each for each in compare_peers.cases(Tourism.load(data)) if each.name == name)
+
+
+@cache
+def sparse_problem(data: Path, method: str) -> object:
+    return sparse_g.problem_of(Tourism.load(data), method)
+
+
 def regression_path(data: Path, name: str) -> dict:
-    case = next(each for each in compare_peers.cases(Tourism.load(data)) if each.name == name)
-    return {"seconds": cpu_seconds(case.ours)}
+    return {"seconds": cpu_seconds(peers_case(data, name).ours, 1)}
 
 
 def tuned_fit(data: Path, penalty: str, standardize: str) -> dict:
     history = Tourism.load(data).history()
     model = IComb(penalty, "cv", standardize, grid="paper", n_jobs=1)
-    return scale.measured(lambda: model.fit(*history).lam_, 2)
+    return scale.measured(lambda: model.fit(*history).lam_)
 
 
 def simulated_paths(backend: str) -> dict:
@@ -49,7 +62,7 @@ def simulated_paths(backend: str) -> dict:
 
 
 def sparse_solve(data: Path, method: str) -> dict:
-    found = sparse_g.measure(sparse_g.problem_of(Tourism.load(data), method), "ours")
+    found = sparse_g.measure(sparse_problem(data, method), "ours")
     return {"seconds": found["seconds"], "peak": found["MB"]}
 
 
@@ -92,31 +105,46 @@ def check_out(commit: str, folder: Path) -> Path:
     return folder / "commit"
 
 
-def run(name: str, site: Path, data: Path) -> dict:
+def start(name: str, site: Path, data: Path) -> subprocess.Popen:
     command = [sys.executable, __file__, "--data", data, "--measure", name, site.parent]
     environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(site)}
-    return json.loads(subprocess.check_output(command, text=True, env=environment).splitlines()[-1])
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
 
 
-def compare(name: str, sites: list[Path], data: Path, rounds: int) -> list[str]:
-    runs = [[run(name, site, data) for site in sites] for _ in range(rounds)]
-    then, now = ([each[side] for each in runs] for side in (0, 1))
-    seconds = [min(each["seconds"] for each in side) for side in (then, now)]
-    peaks = [f"{min(each['peak'] for each in side):,.0f}" if "peak" in side[0] else "" for side in (then, now)]
-    return [name, f"{seconds[0]:.4g}", f"{seconds[1]:.4g}", f"{seconds[1] / seconds[0]:.2f}", *peaks]
+def take_turn(process: subprocess.Popen) -> dict:
+    print(file=process.stdin, flush=True)
+    return json.loads(process.stdout.readline())
+
+
+def compare(name: str, sites: list[Path], data: Path, turns: int, seconds: float) -> list[object]:
+    with ExitStack() as stack:
+        then, now = (stack.enter_context(start(name, site, data)) for site in sites)
+        first_turns = [take_turn(then), take_turn(now)]  # these may compile, so they are not timed
+        pairs = []
+        deadline = time.monotonic() + seconds
+        while len(pairs) < turns or time.monotonic() < deadline:
+            order = (then, now) if len(pairs) % 2 else (now, then)
+            times = {process: take_turn(process)["seconds"] for process in order}
+            pairs.append((times[then], times[now]))
+    medians = [f"{median(side):.3g}" for side in zip(*pairs, strict=True)]
+    ratio = median(after / before for before, after in pairs)
+    peaks = [f"{each['peak']:,.0f}" if "peak" in each else "" for each in first_turns]
+    return [name, *medians, f"{ratio:.2f}", len(pairs), *peaks]
 
 
 def main() -> None:
     parser = data_parser(__doc__)
     parser.add_argument("commit", nargs="?", default="HEAD")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--turns", type=int, default=5, help="the fewest for each side")
+    parser.add_argument("--seconds", type=float, default=20, help="take more turns until a case has run this long")
     parser.add_argument("--only", nargs="+", default=[""], help="run the cases whose names hold any of these words")
-    parser.add_argument("--measure", nargs=2, metavar=("CASE", "FOLDER"), help="one case, in this process")
+    parser.add_argument("--measure", nargs=2, metavar=("CASE", "FOLDER"), help="one case, once for each line of input")
     arguments = parser.parse_args()
     if arguments.measure:
         warnings.simplefilter("ignore")
         name, folder = arguments.measure
-        print(json.dumps(measures(arguments.data, Path(folder))[name]()))
+        for _ in sys.stdin:
+            print(json.dumps(measures(arguments.data, Path(folder))[name]()), flush=True)
         return
 
     with tempfile.TemporaryDirectory() as temporary:
@@ -129,9 +157,9 @@ def main() -> None:
             if f"files, {leaves} leaves" in names:
                 (folder / str(leaves)).mkdir()
                 scale.run(scale.write_files, leaves, str(folder / str(leaves)))
-        print_header("Work", f"Seconds at {arguments.commit}", "Now", "Ratio", "Process MB then", "Now")
+        print_header("Work", f"Seconds at {arguments.commit}", "Now", "Ratio", "Turns", "Process MB then", "Now")
         for name in names:
-            print_row(compare(name, sites, arguments.data, arguments.rounds))
+            print_row(compare(name, sites, arguments.data, arguments.turns, arguments.seconds))
 
 
 if __name__ == "__main__":
