@@ -10,7 +10,7 @@ from .bounds.active_set import ActiveBounds
 from .bounds.osqp import OsqpBounds
 from .bounds.rows import RowByRow
 from .errors import BackendError, OptionError
-from .general import units  # noqa: F401  (registers each problem's natural units)
+from .general import mint_twin, units  # noqa: F401  (they register how a general solver sees each problem)
 from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
 from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP
 from .general.scip import Scip

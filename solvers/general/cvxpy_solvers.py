@@ -12,7 +12,6 @@ from ..errors import BackendError
 from ..numerics.maps import Array
 from ..problems import LeastSquares, MinTrace, NearestFeasible, PathProblem, Problem
 from ..problems.base import Kind
-from .units import in_standard_deviations
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -41,9 +40,7 @@ class CvxpySolver:
     def minimise(self, problem: MinTrace | NearestFeasible | PathProblem) -> tuple[Array, int]:
         """The minimiser, and the iterations taken."""
         if isinstance(problem, MinTrace):
-            standardised, unit_of_G = in_standard_deviations(problem)
-            G, iterations = run(standardised.to_cvxpy(), self, "G")
-            return G * unit_of_G, iterations
+            return run(problem.to_cvxpy(), self, "G")
         if isinstance(problem, NearestFeasible):
             return run(problem.to_cvxpy(), self, "y")
         if isinstance(problem, LeastSquares) and not (problem.X.any() and problem.Y.any()):

@@ -1,13 +1,10 @@
 """Each problem's natural units, from which numerics/scaling.py restates it for a general solver."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
 from ..numerics.maps import Array
-from ..problems import Covariance, MinTrace, NearestFeasible, Parsimonious, PenalizedRegression, SubsetRegression
-from ..problems.base import Units, natural_units, require_model_memory
+from ..problems import MinTrace, NearestFeasible, Parsimonious, PenalizedRegression, SubsetRegression
+from ..problems.base import Units, natural_units
 from ..problems.benchmark import Selection
 from ..problems.bottom_regression import BottomRegression
 
@@ -44,19 +41,6 @@ def _bottom_regression(problem: BottomRegression) -> Units:
 def _min_trace(problem: MinTrace) -> Units:
     spread = problem.W.units()
     return Units({"G": spread[problem.bottom, None] / spread}, float(spread @ spread))
-
-
-def in_standard_deviations(problem: MinTrace) -> tuple[MinTrace, Array]:
-    """MinT with each series in its own standard deviations, and the factors that turn its G into the original's.
-
-    The solution is the same. In the trace as stated, the small series weigh too little for a solver to get them right.
-    """
-    require_model_memory(np.prod(problem.S.shape), problem)
-    spread = problem.W.units()
-    bottom_spread = spread[problem.bottom]
-    S = sparse.diags_array(1 / spread) @ problem.S @ sparse.diags_array(bottom_spread)
-    W = Covariance(problem.W.variances / spread**2, problem.W.weight, problem.W.U / spread)
-    return replace(problem, S=sparse.csr_array(S), W=W), bottom_spread[:, None] / spread
 
 
 @natural_units.register

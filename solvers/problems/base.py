@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import singledispatch
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..numerics.memory import require_memory
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    from cvxpy.reductions.solution import Solution
 
 Kind = Literal["quadratic", "conic", "semidefinite", "integer"]
 
@@ -126,3 +127,18 @@ class Units(NamedTuple):
 def natural_units(problem: Problem) -> Units:
     """The units in which a general solver should see the problem. general/units.py has them for each type."""
     return Units({}, 1.0)
+
+
+class Twin(Protocol):
+    """A statement as a general solver sees it."""
+
+    problem: "cp.Problem"
+
+    def solution(self) -> "Solution":
+        """The statement's primal and dual values, once `problem` has been solved."""
+
+
+@singledispatch
+def own_twin(problem: Problem, statement: "cp.Problem") -> Twin | None:
+    """For a type whose statement needs more than other units. general/mint_twin.py has MinT's."""
+    return None

@@ -35,7 +35,7 @@ class MinTrace(Problem):
     W : Covariance
         It is never inverted, so it may be singular.
     form : {"constraint", "structural"}
-        Whether the closed form factors a matrix in S⊥ or in S. The solution is the same.
+        Whether a solver works on S⊥ or on S. The solution is the same.
 
     References
     ----------
@@ -68,7 +68,7 @@ class MinTrace(Problem):
         m, n = S.shape
         require_model_memory(m * n, self)
         G = cp.Variable((n, m), name="G")
-        trace = cp.sum_squares(S @ (G @ self.W.root()))  # tr(SGWG'S'), as W = root · root'
+        trace = cp.sum_squares(S @ G @ self.W.root())  # tr(SGWG'S'), as W = root · root'
         unbiased = G @ S == sparse.eye_array(n)
         aggregates = np.delete(np.arange(m), self.bottom)
         derived = {"K": (sparse.eye_array(m) - S @ G)[:, aggregates]} if m > n else {}

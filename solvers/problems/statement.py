@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 
 from ..numerics.scaling import Rescaling, model_entries
-from .base import Problem, natural_units, require_model_memory
+from .base import Problem, Twin, natural_units, own_twin, require_model_memory
 
 
 class Statement(cp.Problem):
@@ -23,28 +23,31 @@ class Statement(cp.Problem):
         constraints: list[cp.Constraint],
         source: Problem,
         derived: Mapping[str, cp.Expression] | None = None,
+        extended: bool = False,
     ) -> None:
         super().__init__(objective, constraints)
         self._source = source
         self._derived = derived or {}
-        require_model_memory(model_entries(self), source)
+        self._own_twin = None if extended else own_twin(source, self)
+        if self._own_twin is None:
+            require_model_memory(model_entries(self), source)
 
     def __add__(self, other: cp.Problem) -> "Statement":
         total = super().__add__(other)
-        return Statement(total.objective, total.constraints, self._source, self._derived)
+        return Statement(total.objective, total.constraints, self._source, self._derived, extended=True)
 
     @cached_property
-    def _rescaling(self) -> Rescaling:
-        return Rescaling(self, *natural_units(self._source))
+    def _twin(self) -> Twin:
+        return self._own_twin or Rescaling(self, *natural_units(self._source))
 
     def solve(self, *arguments: Any, **options: Any) -> float:
-        self._rescaling.problem.solve(*arguments, **options)
-        self.unpack(self._rescaling.solution())
+        self._twin.problem.solve(*arguments, **options)
+        self.unpack(self._twin.solution())
         return self.value
 
     @property
     def solver_stats(self) -> "cp.problems.problem.SolverStats":
-        return self._rescaling.problem.solver_stats
+        return self._twin.problem.solver_stats
 
     @property
     def var_dict(self) -> dict[str, cp.Expression]:

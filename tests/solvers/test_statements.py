@@ -44,15 +44,30 @@ def test_mint_minimises_the_trace_subject_to_gs_equal_to_i():
 
 @UNITS
 @pytest.mark.parametrize("solver", ["OSQP", "ECOS", "CLARABEL"])
-def test_mints_dual_values_are_in_the_datas_units(solver, unit):
-    problem = MinT().problem(TREE, unit * ACTUAL, unit * FITTED)
+@pytest.mark.parametrize("route", ["constraint", "structural", "extended"])
+def test_mints_dual_values_are_in_the_datas_units(route, solver, unit):
+    problem = MinT(form=route.replace("extended", "constraint")).problem(TREE, unit * ACTUAL, unit * FITTED)
     statement = problem.to_cvxpy()
-    statement.solve(solver=solver)
+    if route == "extended":
+        statement += cp.Problem(cp.Minimize(0), [statement.var_dict["G"] >= -10])
+    assert statement.solve(solver=solver) == pytest.approx(solve(problem).report.objective, rel=1e-5, abs=0)
     # From 2S'SGW + ΛS' = 0 and GS = I.
     multipliers = -2 * TREE_S.T @ TREE_S @ np.linalg.inv(TREE_S.T @ np.linalg.solve(problem.W.dense(), TREE_S))
     assert_close(statement.constraints[0].dual_value, multipliers, 1e-4)
     projection = np.eye(7) - statement.var_dict["K"].value @ TREE.S_perp.T
     assert_close(projection.T, solve(problem).map.dense(), 1e-4)
+
+
+def test_by_default_a_general_solver_gets_mint_in_few_unknowns():
+    statement = MinT().problem(TREE, ACTUAL, FITTED).to_cvxpy()
+    assert [variable.shape for variable in statement._twin.problem.variables()] == [(7, 3)]
+
+
+def test_a_constraint_added_to_mint_binds():
+    statement = MinT().problem(TREE, ACTUAL, FITTED).to_cvxpy()
+    G = statement.var_dict["G"]
+    (statement + cp.Problem(cp.Minimize(0), [G[:, :3] == 0])).solve(solver="CLARABEL")
+    assert_close(G.value, np.eye(7)[3:], 1e-6)
 
 
 @UNITS
