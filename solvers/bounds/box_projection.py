@@ -5,7 +5,7 @@ method with an exact line search ends once it has the right bounds active, and i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ _MAX_STEPS = 200
 _PATIENCE = 4
 _ROUNDING = 4e-16
 _GOOD_ENOUGH = 1e-12
+_NEARLY_COHERENT = 1e-8
 _DAMPING = 1e-11  # for constraints that the active bounds make redundant
 _DENSE_ENTRIES = 40_000
 _FEW_CONSTRAINTS = 200
@@ -66,25 +67,36 @@ class BoxProjection:
         pull = np.zeros(len(x)) if pull is None else pull
         v = x + D * pull
         idle = 0
-        best = np.inf
+        best = Projected(x, pull, np.zeros(len(x), dtype=bool), np.inf, 0)
         floor = max(1e-3 * float(np.abs(np.clip(x, lower, upper) - x).max()), 1e-3 * float(np.abs(x).max()), 1e-300)
         for steps in range(_MAX_STEPS):
             y = np.clip(v, lower, upper)
             free = (lower < v) & (v < upper)
-            gaps = self._transposed @ y
-            residual = float(np.max(np.abs(gaps) / (self._sizes @ np.abs(y) + floor), initial=0.0))
-            stalled = _GOOD_ENOUGH > residual > best / 2
+            gaps, residual = self._incoherence(y, floor)
+            stalled = best.converged and residual > best.residual / 2
             idle = idle + 1 if stalled else 0
-            best = min(best, residual)
+            if residual < best.residual:
+                best = Projected(y, pull, free, residual, steps)
             if residual <= _ROUNDING or idle == _PATIENCE or (steps and residual <= 8 * _ROUNDING):
                 break
             direction = self.S_perp @ self.solver(D, free)(-gaps)
-            length = _best_length(v, D * direction, direction, lower, upper, float(direction @ y))
-            if not np.isfinite(length):
-                break
-            v = v + length * D * direction
-            pull = pull + length * direction
-        return Projected(y, pull, free, residual, steps)
+            # Where active bounds are redundant, the direction magnifies rounding on their series, and that would
+            # mislead the line search. So the last digits come from moving the free series alone, if that works.
+            step = direction * free
+            refined = np.clip(v + D * step, lower, upper)
+            if residual > _NEARLY_COHERENT or self._incoherence(refined, floor)[1] > residual / 2:
+                length = _best_length(v, D * direction, direction, lower, upper, float(direction @ y))
+                if not np.isfinite(length):
+                    break
+                step = length * direction
+            v = v + D * step
+            pull = pull + step
+        return replace(best, steps=steps)
+
+    def _incoherence(self, y: Array, floor: float) -> tuple[Array, float]:
+        """S⊥'y, and its largest entry relative to the series in that constraint."""
+        gaps = self._transposed @ y
+        return gaps, float(np.max(np.abs(gaps) / (self._sizes @ np.abs(y) + floor), initial=0.0))
 
 
 def _pair_products(U: sparse.csr_array) -> sparse.csc_array | None:

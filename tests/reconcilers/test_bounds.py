@@ -119,6 +119,21 @@ def test_feasible_coherent_and_optimal(past, covariance, seed):
     assert np.abs(statement.var_dict["y"].value - result).max() <= 1e-3 * size
 
 
+def test_redundant_bounds_that_meet_at_one_point_are_no_conflict():
+    """They agree only to rounding, which the Newton step magnifies."""
+    hierarchy = Hierarchy.temporal(6)
+    model = MinT("ols").fit(hierarchy)
+    random = np.random.default_rng(0)
+    for _ in range(40):
+        point = hierarchy.S @ random.normal(size=6)
+        base = point + random.normal(size=(20, len(point)))
+        lower, upper = (point + sign * random.choice([0, np.inf], base.shape) for sign in (-1, 1))
+        result = model.reconcile(base, lower=lower, upper=upper)
+        assert hierarchy.incoherence(result) <= 1e-12 * np.abs(point).max()
+        # The point is feasible, so the nearest one makes an obtuse angle between it and the base.
+        assert np.sum((base - result) * (point - result), axis=1).max() <= 1e-6
+
+
 @pytest.mark.parametrize("covariance", ["wls_var", "shrink"])
 def test_the_routes_for_large_problems(covariance, monkeypatch):
     keys = pd.MultiIndex.from_product([range(30), range(25)], names=["a", "b"]).to_frame()
