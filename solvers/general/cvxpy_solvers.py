@@ -28,6 +28,7 @@ class CvxpySolver:
     other_settings: Mapping[str, object]
     # From the solver's raw result: the absolute duality gap, and the larger of the primal and dual residuals.
     certificate: Callable[[Any], tuple[float, float]]
+    squares_are_cones: bool = False  # true if it takes no quadratic objective
 
     releases_gil = False
 
@@ -62,6 +63,7 @@ ECOS = CvxpySolver(
     ("abstol", "reltol", "feastol"),
     {"max_iters": 200},
     lambda raw: (raw["info"]["gap"], max(raw["info"]["pres"], raw["info"]["dres"])),
+    squares_are_cones=True,
 )
 CLARABEL = CvxpySolver(
     "clarabel",

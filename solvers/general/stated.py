@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
 from time import perf_counter
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..backend import PathBackend
 from ..errors import BackendError
 from ..numerics.maps import Array, Factored
 from ..problems import StatedRegression
+from ..problems.base import natural_units
 from ..solution import Report, Solution
 from .cvxpy_solvers import CvxpySolver, attempt
 
@@ -41,7 +42,10 @@ class StatedSolver(PathBackend[StatedRegression]):
         return "semidefinite" in self._solver.kinds or self._solver.accepts(problem)
 
     def path(self, problem: StatedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        models = [_Model(problem, rescaled=True), _Model(problem, rescaled=False)]
+        models = [_Model(problem, scaled="objective"), _Model(problem, scaled="nothing")]
+        if self._solver.squares_are_cones:
+            # A square's cone holds the constant 1, so the solver stalls unless the square is near that size too.
+            models.insert(0, _Model(problem, scaled="every term"))
         for lam in lams.tolist():
             start = perf_counter()
             answers = []
@@ -60,29 +64,42 @@ class StatedSolver(PathBackend[StatedRegression]):
             yield Solution(Factored.from_dense(best.B), report)
 
 
-class _Model:
-    """The statement, perhaps with its objective in units near one."""
+class _Built(NamedTuple):
+    statement: "cp.Problem"
+    B: "cp.Expression"  # in the data's units
+    unit: float  # of the objective
+    floor: float  # the least figure that a gap is divided by
 
-    def __init__(self, problem: StatedRegression, rescaled: bool) -> None:
+
+class _Model:
+    """The statement, with some of it in units near one."""
+
+    def __init__(self, problem: StatedRegression, scaled: Literal["every term", "objective", "nothing"]) -> None:
         self._problem = problem
-        self._rescaled = rescaled
+        self._scaled = scaled
         self.status = "numerical failure"
 
     @cached_property
-    def _built(self) -> "tuple[cp.Problem, float, float]":
-        """The statement, the unit of its objective, and the least figure that a gap is divided by."""
+    def _built(self) -> _Built:
         import cvxpy as cp
 
+        from ..numerics.scaling import Rescaling
+
         statement = self._problem.to_cvxpy()
-        statement.var_dict["B"].value = np.zeros(self._problem.shape)
+        B = statement.var_dict["B"]
+        B.value = np.zeros(self._problem.shape)
         at_zero = statement.objective.value
         size = abs(at_zero) if at_zero and np.isfinite(at_zero) else self._problem.objective_scale() or 1.0
-        unit = size if self._rescaled else 1.0
+        floor = _OBJECTIVE_FLOOR * size
+        if self._scaled == "every term":
+            twin = Rescaling(statement, natural_units(self._problem).variables, size)
+            return _Built(twin.problem, twin.substitute(B), size, floor)
+        unit = size if self._scaled == "objective" else 1.0
         scaled = cp.Problem(cp.Minimize(statement.objective.expr / unit), statement.constraints)
-        return scaled, unit, _OBJECTIVE_FLOOR * size
+        return _Built(scaled, B, unit, floor)
 
     def solve(self, solver: CvxpySolver, lam: float, tolerance: float) -> _Answer | None:
-        statement, unit, floor = self._built
+        statement, coefficients, unit, floor = self._built
         if "lam" in statement.param_dict:
             statement.param_dict["lam"].value = lam
         with attempt():
@@ -94,7 +111,7 @@ class _Model:
             raw = chain.solve_via_data(statement, data, solver_opts=options)
             statement.unpack_results(raw, chain, inverse)
             self.status = statement.status
-            B = statement.var_dict["B"].value
+            B = coefficients.value
             if B is not None and np.isfinite(statement.value):
                 objective = statement.value * unit
                 gap, residual = solver.certificate(raw)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..numerics.maps import Array
-from ..problems import MinTrace, NearestFeasible, Parsimonious, PenalizedRegression, SubsetRegression
+from ..problems import MinTrace, NearestFeasible, Parsimonious, PenalizedRegression, StatedRegression, SubsetRegression
 from ..problems.base import Units, natural_units
 from ..problems.benchmark import Selection
 from ..problems.bottom_regression import BottomRegression
@@ -30,6 +30,12 @@ def _penalized_regression(problem: PenalizedRegression) -> Units:
 def _subset_regression(problem: SubsetRegression) -> Units:
     rows = _coefficient_units(*problem.weighted, 0.0, problem.ridge) / np.sqrt(_SCIP_OBJECTIVE)
     return Units({"B": rows[:, None]}, (problem.objective_scale() or 1.0) / _SCIP_OBJECTIVE)
+
+
+@natural_units.register
+def _stated_regression(problem: StatedRegression) -> Units:
+    rows = _coefficient_units(*problem.weighted, 0.0, 0.0)
+    return Units({"B": rows[:, None]}, problem.objective_scale() or 1.0)
 
 
 @natural_units.register

@@ -51,6 +51,10 @@ class Rescaling:
                 dual[key] = constraint.dual_value * self._objective_unit / size
         return Solution(status, self.problem.value * self._objective_unit, primal, dual, {})
 
+    def substitute(self, variable: cp.Variable) -> cp.Expression:
+        """What stands for one of the original's variables, in that variable's units."""
+        return self._substitutes[variable.id]
+
     def _new_variable(
         self, shape: tuple[int, ...], unit: Array | float, like: cp.Variable | None = None
     ) -> cp.Expression:

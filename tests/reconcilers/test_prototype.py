@@ -19,8 +19,10 @@ def absolute(B, X, Y):
 
 
 @pytest.mark.parametrize("backend", ["auto", "ecos", "osqp"])
-def test_a_stated_ridge_is_the_built_in_one(backend):
-    ours, stated = IComb(lam=2.0).fit(*DATA), Prototype(ridge, 2.0, backend=backend).fit(*DATA)
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_a_stated_ridge_is_the_built_in_one(backend, unit):
+    data, lam = (TREE, unit * ACTUAL, unit * FITTED), 2.0 * unit**2
+    ours, stated = IComb(lam=lam).fit(*data), Prototype(ridge, lam, backend=backend).fit(*data)
     assert_close(stated.coef_, ours.coef_, 1e-5)
     assert stated.report_.objective == pytest.approx(ours.report_.objective)
     assert stated.report_.status == "optimal"
