@@ -5,12 +5,16 @@ BIN := $(VENV)/bin
 # Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint types layers installed-layout benchmarks
+.PHONY: demo test pytest lint types layers installed-layout benchmarks
 
 demo: $(VENV)/.core
 	"$(BIN)/recon-opt" demo
 
-test: lint types layers
+# The checks take one core each, so they run beside the tests.
+test:
+	$(MAKE) --jobs lint types layers pytest
+
+pytest: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses auto --dist worksteal
 
 lint: $(VENV)/.dev

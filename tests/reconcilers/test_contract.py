@@ -60,10 +60,17 @@ def model(request):
     return request.param.clone()
 
 
+@pytest.fixture(scope="module")
+def fits():
+    return {}
+
+
 @pytest.fixture(params=[*EVERY, users_methods.prototype], ids=repr)
-def fitted_model(request):
-    """A user's statement joins in where a general solver's accuracy is enough."""
-    return request.param.clone().fit(TREE, ACTUAL, FITTED)
+def fitted_model(request, fits):
+    """A user's statement joins in where a general solver's accuracy is enough. Each test gets a copy of one fit."""
+    if request.param_index not in fits:
+        fits[request.param_index] = request.param.clone().fit(TREE, ACTUAL, FITTED)
+    return copy.deepcopy(fits[request.param_index])
 
 
 @pytest.fixture(params=[MinT(), IComb(lam=1.0)], ids=repr)
