@@ -62,10 +62,10 @@ class BoxProjection:
         factors = lu_factor(normal + np.diag(damping), overwrite_a=True, check_finite=False)
         return lambda b: lu_solve(factors, b, check_finite=False)
 
-    def __call__(self, x: Array, D: Array, lower: Array, upper: Array, pull: Array | None = None) -> Projected:
-        """`pull` is a warm start. The result is not `converged` if the bounds conflict."""
-        pull = np.zeros(len(x)) if pull is None else pull
-        v = x + D * pull
+    def __call__(self, x: Array, D: Array, lower: Array, upper: Array) -> Projected:
+        """The result is not `converged` if the bounds conflict."""
+        pull = np.zeros(len(x))
+        v = x
         idle = 0
         best = Projected(x, pull, np.zeros(len(x), dtype=bool), np.inf, 0)
         floor = max(1e-3 * float(np.abs(np.clip(x, lower, upper) - x).max()), 1e-3 * float(np.abs(x).max()), 1e-300)
@@ -82,9 +82,12 @@ class BoxProjection:
             direction = self.S_perp @ self.solver(D, free)(-gaps)
             # Where active bounds are redundant, the direction magnifies rounding on their series, and that would
             # mislead the line search. So the last digits come from moving the free series alone, if that works.
-            step = direction * free
-            refined = np.clip(v + D * step, lower, upper)
-            if residual > _NEARLY_COHERENT or self._incoherence(refined, floor)[1] > residual / 2:
+            free_series_suffice = False
+            if residual <= _NEARLY_COHERENT:
+                step = direction * free
+                _, refined_residual = self._incoherence(np.clip(v + D * step, lower, upper), floor)
+                free_series_suffice = refined_residual <= residual / 2
+            if not free_series_suffice:
                 length = _best_length(v, D * direction, direction, lower, upper, float(direction @ y))
                 if not np.isfinite(length):
                     break

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -60,17 +61,15 @@ def model(request):
     return request.param.clone()
 
 
-@pytest.fixture(scope="module")
-def fits():
-    return {}
+@cache
+def fit_once(model):
+    return model.clone().fit(TREE, ACTUAL, FITTED)
 
 
 @pytest.fixture(params=[*EVERY, users_methods.prototype], ids=repr)
-def fitted_model(request, fits):
+def fitted_model(request):
     """A user's statement joins in where a general solver's accuracy is enough. Each test gets a copy of one fit."""
-    if request.param_index not in fits:
-        fits[request.param_index] = request.param.clone().fit(TREE, ACTUAL, FITTED)
-    return copy.deepcopy(fits[request.param_index])
+    return copy.deepcopy(fit_once(request.param))
 
 
 @pytest.fixture(params=[MinT(), IComb(lam=1.0)], ids=repr)
