@@ -34,7 +34,7 @@ from .reconcilers.reduced_rank import ReducedRank
 from .reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from .reconcilers.sparse_g import SparseG
 from .reconcilers.tuned import Tuned
-from .solvers import register_backend
+from .solvers import register_backend, register_prox
 from .tables import reconcile_table, write_table
 from .uncertainty import Intervals
 from .version import __version__ as __version__
@@ -70,5 +70,6 @@ __all__ = [
     "load",
     "reconcile_table",
     "register_backend",
+    "register_prox",
     "write_table",
 ]

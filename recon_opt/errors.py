@@ -31,6 +31,7 @@ __all__ = [
     "HierarchyError",
     "IncoherenceWarning",
     "IncompleteCycleWarning",
+    "MeanInterceptWarning",
     "MissingExtraError",
     "MissingValuesWarning",
     "NotFittedError",
@@ -94,6 +95,10 @@ class IncompleteCycleWarning(ReconWarning):
 
 class IncoherenceWarning(ReconWarning):
     """A prototype's forecasts do not add up."""
+
+
+class MeanInterceptWarning(ReconWarning):
+    """A prototype's loss is lopsided, as for a quantile, but its intercept is the mean."""
 
 
 class EncodingWarning(ReconWarning):

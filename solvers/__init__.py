@@ -5,6 +5,7 @@ from .problems import Covariance, MinTrace, PenalizedRegression
 from .registry import backends_for, register_backend
 from .solution import Report, Solution
 from .solve import solve, solve_path
+from .splitting.users_atoms import register_prox
 
 __all__ = [
     "Covariance",
@@ -15,6 +16,7 @@ __all__ = [
     "backends_for",
     "product_of",
     "register_backend",
+    "register_prox",
     "solve",
     "solve_path",
 ]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Backend(ABC, Generic[AnyProblem]):
     name: str
     releases_gil = True  # so that validation folds can run on threads
     compiles = False  # so that its first solve is slow
+    warm_starts = False  # from one validation fold to the next
 
     def accepts(self, problem: AnyProblem) -> bool:
         """Whether it can take this instance of its type."""
@@ -40,6 +41,10 @@ class PathBackend(Backend[AnyPathProblem]):
         # For one λ the extra digits cost little, and make the coefficients as good as the objective.
         return next(self.path(problem, np.array([problem.lam]), tol, 1e-4 * tol))
 
+    def with_memory(self, memory: dict[Any, Any]) -> "PathBackend[AnyPathProblem]":
+        """The same backend, starting from what it last left in `memory`, if it has `warm_starts`."""
+        return self
+
     def predict_path(self, problem: AnyPathProblem, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
         """xB and the gap at each λ, without keeping the coefficients. x is periods × k, and xB is λ × periods × m."""
         # A block of periods is scored by one path, so it can afford another digit.
@@ -47,6 +52,6 @@ class PathBackend(Backend[AnyPathProblem]):
         predictions = []
         gaps = []
         for solution in self.path(problem, lams, tol, aim):
-            predictions.append(solution.map.apply(x))
+            predictions.append(solution.map.apply(x) + solution.intercept)
             gaps.append(solution.report.gap_to_meet)
         return np.array(predictions), np.array(gaps)

@@ -28,6 +28,10 @@ class BackendError(ReconError):
     """A backend does not accept the problem, or failed on it."""
 
 
+class InfeasibleError(BackendError):
+    """No point meets all of a statement's constraints."""
+
+
 class StatementError(ReconError, ValueError):
     """A user's statement is malformed, or not convex."""
 

@@ -11,6 +11,7 @@ from .bounds.osqp import OsqpBounds
 from .bounds.rows import RowByRow
 from .errors import BackendError, OptionError
 from .general import mint_twin, units  # noqa: F401  (they register how a general solver sees each problem)
+from .general.automatic import Automatic
 from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
 from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP
 from .general.scip import Scip
@@ -33,11 +34,12 @@ from .problems import (
     Problem,
     SelectionLasso,
     SelectionSubset,
-    StatedRegression,
     SubsetRegression,
 )
+from .problems.stated import Stated
 from .sparse_g.closed_forms import EmpiricalLassoForm, SelectionLassoForm
 from .sparse_g.newton import SparseGNewton
+from .splitting.backend import Splitting, SplittingMinimiser
 from .subsets.regressors import RegressorSubsets
 from .subsets.search import searches
 from .subsets.series import SeriesSubsets
@@ -63,11 +65,11 @@ def path_backend(problem: PathProblem, name: str = "auto") -> PathBackend:
 
 
 _GENERAL = (OSQP, ECOS, CLARABEL)
-_GENERAL_PATHS = [CertifiedPath(solver, path_backend) for solver in _GENERAL]
+_GENERAL_PATHS = [Splitting(), *(CertifiedPath(solver, path_backend) for solver in _GENERAL)]
 _SERIES_SUBSETS: list[Backend] = [*searches(SeriesSubsets), Scip(SeriesSubsets)]
 
 BACKENDS: dict[type[Problem], list[Backend]] = {
-    MinTrace: [SparseProjection(), *map(CertifiedMinTrace, _GENERAL)],
+    MinTrace: [SparseProjection(), CertifiedMinTrace(SplittingMinimiser()), *map(CertifiedMinTrace, _GENERAL)],
     PenalizedRegression: [
         *map(Weighted, [RidgeSvd(), ScreenedNewton(), Newton(), CoordinateDescent()]),
         *_GENERAL_PATHS,
@@ -83,7 +85,7 @@ BACKENDS: dict[type[Problem], list[Backend]] = {
         RowByRow("osqp", OsqpBounds),
         *map(CertifiedBounds, [ECOS, CLARABEL]),
     ],
-    StatedRegression: [*map(StatedSolver, reversed(_GENERAL))],
+    Stated: [Automatic(StatedSolver(CLARABEL)), Splitting(), *map(StatedSolver, reversed(_GENERAL))],
 }
 _registered: dict[str, Minimiser] = {}
 
@@ -134,7 +136,7 @@ def backends_for(problem: Problem) -> list[str]:
     Examples
     --------
     >>> backends_for(PenalizedRegression(fitted, actual, lam=1.0, l1_ratio=1.0))
-    ['newton', 'coordinate_descent', 'ecos', 'clarabel']
+    ['newton', 'coordinate_descent', 'splitting', 'ecos', 'clarabel']
     """
     return [backend.name for backend in _candidates(problem) if backend.name != "auto" and backend.accepts(problem)]
 
@@ -146,7 +148,7 @@ def is_registered(name: str) -> bool:
 def _candidates(problem: Problem) -> list[Backend]:
     built_in = next((BACKENDS[kind] for kind in type(problem).__mro__ if kind in BACKENDS), [])
     # An answer from outside is judged against one of ours, and a user's statement has none to offer.
-    if isinstance(problem, StatedRegression) or not built_in:
+    if isinstance(problem, Stated) or not built_in:
         return built_in
     return built_in + [_certified(minimiser, problem) for minimiser in _registered.values()]
 

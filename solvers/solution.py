@@ -1,8 +1,8 @@
 """What a backend returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .numerics.maps import LinearMap
+from .numerics.maps import Array, LinearMap
 
 DEFAULT_TOLERANCE = 1e-6
 LOCAL = "local_optimum"
@@ -27,6 +27,8 @@ class Report:
         Newton steps, descent sweeps or the cvxpy solver's iterations; 0 for a closed form.
     seconds : float
         Wall time of this solve, without tuning.
+    note : str
+        Why "auto" did not use the fast backend for a user's statement: it names the term that was the reason.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Report:
     gap: float
     iterations: int
     seconds: float
+    note: str = ""
 
     @classmethod
     def judge(cls, backend: str, objective: float, gap: float, tol: float, iterations: int, seconds: float) -> "Report":
@@ -64,6 +67,10 @@ class Solution:
         The k × m matrix B, as factors: `apply(x)` gives xB, and `dense()` gives B. For a bounded problem it holds
         the forecasts, rows × m.
     report : Report
+    intercept : ndarray of shape (m,), or 0
+        c, if a user's statement has it.
+    duals : list of ndarray
+        The multipliers of a user's constraints, in their order, with cvxpy's signs.
 
     Examples
     --------
@@ -73,3 +80,5 @@ class Solution:
 
     map: LinearMap
     report: Report
+    intercept: Array | float = 0.0
+    duals: list[Array] = field(default_factory=list)

@@ -13,6 +13,8 @@ def summary(method: str, model: Reconciler, base: pd.DataFrame, reconciled: pd.D
         {"method": f"{method}: {fitted_map.reason}"} if fitted_map.reason else {"method": method, **_tuning(fitted_map)}
     )
     lines["backend"] = model.report_.backend
+    if model.report_.note:
+        lines["backend"] += f". {model.report_.note}"
     lines["gap"] = f"{model.report_.gap:.1e} ({model.report_.status})"
 
     kept = model.kept_

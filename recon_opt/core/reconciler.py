@@ -21,7 +21,7 @@ from ..parameters import Parameterised
 from ..solvers import Report
 from ..solvers.numerics.maps import Array
 from ..tuning.splits import LEAST_TRAINING, Split, rolling_splits
-from ..tuning.validation import Params, Workers, run_folds
+from ..tuning.validation import Choices, Params, Workers, run_folds
 from .forecasting import Forecasting
 
 # One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
@@ -228,6 +228,33 @@ class Reconciler(Forecasting, Parameterised):
         vars(twin).update({name: value for name, value in options.items() if name in stored and value is not None})
         return twin
 
+    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> "Reconciler":
+        """Add terms or constraints, written in cvxpy, to the problem of a convex method.
+
+        Parameters
+        ----------
+        addition : callable
+            Returns a list of constraints, a term to add to the objective, or (term, constraints). It takes by name
+            `B` (k × m) or `G` (n × k), the method's `lam`, and any other argument that a `Prototype` can.
+        tune : dict, optional
+            For other arguments of the function, the values to try.
+
+        Returns
+        -------
+        Reconciler
+            A new one, whose `duals_` are the multipliers of those constraints. This model is left as it was.
+
+        Examples
+        --------
+        >>> positive = IComb("lasso", lam=0.1).extend(lambda B, S_perp: [B >= 0, B @ S_perp == 0])
+        >>> bool(positive.fit(hierarchy, actual, fitted).coef_.min() >= 0), len(positive.duals_)
+        (True, 2)
+        """
+        raise OptionError(
+            f"{self!r} solves no convex problem of ours, so it cannot be extended. "
+            "Use MinT, IComb, ERM, MinTRegression or SparseG, or state the whole problem in a Prototype."
+        )
+
     def save(self, path: str | Path) -> None:
         """Write the fitted model to a file that `recon_opt.load` reads. It holds arrays and JSON, and no code.
 
@@ -299,6 +326,11 @@ class Reconciler(Forecasting, Parameterised):
     def validation_(self) -> PerHorizon:
         """Each candidate's score, if anything was chosen by validation."""
         return self._each(lambda fitted_map: fitted_map.validation)
+
+    @property
+    def duals_(self) -> PerHorizon:
+        """For a prototype or an extended method, the multipliers of the user's constraints, as cvxpy gives them."""
+        return self._each(lambda fitted_map: fitted_map.solution.duals if fitted_map.solution else [])
 
     @property
     def periods_used_(self) -> "pd.Series[int]":

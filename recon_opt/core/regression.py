@@ -15,16 +15,19 @@ from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
 from ..options import require_count, require_tolerance, tuned_or_given
 from ..parallel import Progress
-from ..solvers import solve, solve_path
+from ..solvers import Solution, solve, solve_path
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.threads import blas_threads_for
 from ..solvers.problems import PathProblem
+from ..solvers.problems.stated import Stated
 from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
 from ..solvers.solve import checked_lams, warn_if_inaccurate
 from ..tuning.splits import Split, rolling_splits, validation_periods
-from ..tuning.validation import RULES, Choices, Params, Validation, Workers, choose, validate, warn_at_grid_edge
+from ..tuning.validation import RULES, Choices, Memory, Params, Validation, Workers, choose, validate, warn_at_grid_edge
+from .arguments import WindowData
 from .design import Design, Window
+from .extension import Extendable
 from .reconciler import Reconciler
 
 
@@ -53,12 +56,14 @@ class Regression(Reconciler):
         """On the whole design."""
 
     @abstractmethod
-    def _predict(self, design: Design, window: Window, params: Params, lams: Array, x: Array) -> tuple[Array, Array]:
+    def _predict(
+        self, design: Design, window: Window, params: Params, lams: Array, x: Array, memory: Memory
+    ) -> tuple[Array, Array]:
         """From a fit on the window at each λ: the predictions for x, λ × periods × m, and the gaps."""
 
-    def _releases_gil(self, design: Design, params: Params) -> bool:
-        """Whether folds at these parameters can run on threads."""
-        return True
+    def _workers(self, design: Design, params: Params) -> Workers:
+        """How folds at these parameters can run."""
+        return Workers(self.n_jobs, True, design.rows.X.nbytes + design.rows.Y.nbytes, self.progress)
 
     @property
     def _has_lam(self) -> bool:
@@ -111,16 +116,18 @@ class Regression(Reconciler):
 
     def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
         first = {name: values[0] for name, values in choices.items()}
-        threads = self._releases_gil(design, first if lams is None else first | {"lam": lams[0]})
-        workers = Workers(self.n_jobs, threads, design.rows.X.nbytes + design.rows.Y.nbytes, self.progress)
+        workers = self._workers(design, first if lams is None else first | {"lam": lams[0]})
         model = self.clone()
         model.progress = None  # a worker process gets a copy, and needs no progress bar
         return validate(partial(Regression._fold, model, design, lams), self._splits(design), choices, lams, workers)
 
-    def _fold(self, design: Design, lams: Array | None, split: Split, params: Params) -> tuple[Array, Array]:
+    def _fold(
+        self, design: Design, lams: Array | None, split: Split, params: Params, memory: Memory | None = None
+    ) -> tuple[Array, Array]:
+        memory = {} if memory is None else memory
         past = design.window(split.start, split.stop)
         path = np.array([params.get("lam", 0.0)]) if lams is None else lams
-        predictions, gaps = self._predict(design, past, params, path, design.inputs(past, split.test))
+        predictions, gaps = self._predict(design, past, params, path, design.inputs(past, split.test), memory)
         squares = np.sum(design.errors(past, split.test, predictions) ** 2, axis=2)
         return squares / design.history.hierarchy.n_series, gaps  # a rotated design has fewer columns
 
@@ -130,7 +137,7 @@ class Regression(Reconciler):
 
 
 @dataclass(eq=False, repr=False)
-class ProblemRegression(Regression):
+class ProblemRegression(Regression, Extendable):
     """A regression that is stated as a problem, which a backend solves. A subclass also has the field `backend`."""
 
     _: KW_ONLY
@@ -141,6 +148,8 @@ class ProblemRegression(Regression):
     n_jobs: int = -1
     progress: Progress | None = None
     window: int | None = None
+
+    tunes_additions = True
 
     @abstractmethod
     def _problem(self, design: Design, window: Window, params: Params) -> PathProblem:
@@ -206,7 +215,7 @@ class ProblemRegression(Regression):
         max_kept = max_kept and require_count("max_kept", max_kept)
         solutions = solve_path(self._whole_problem(design, params), values, self._backend, self.tol, max_kept)
         return [
-            replace(design.fitted_map(solution.map, solution.report), lam=lam, params=params | {"lam": lam})
+            replace(_fitted_map(design, solution), lam=lam, params=params | {"lam": lam})
             for lam, solution in zip(values.tolist(), solutions, strict=False)
         ]
 
@@ -216,27 +225,48 @@ class ProblemRegression(Regression):
 
     def _checked_design(self, history: History) -> Design:
         require_tolerance(self.tol)
-        return super()._checked_design(history)
+        design = super()._checked_design(history)
+        return replace(design, keep_constants=True) if self.additions else design
+
+    def _choices(self) -> Choices:
+        return self._choices_of_additions()
+
+    def _stated(self, design: Design, window: Window, params: Params) -> PathProblem:
+        """With any additions, at λ = 0."""
+        problem = self._problem(design, window, params)
+        if not self.additions:
+            return problem
+        data = WindowData(design, window)
+        return self._extended(problem, lambda name: getattr(data, name), params)
 
     def _whole_problem(self, design: Design, params: Params) -> PathProblem:
-        return self._problem(design, design.whole, params).at(params.get("lam", 0.0))
+        return self._stated(design, design.whole, params).at(params.get("lam", 0.0))
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         problem = self._whole_problem(design, params)
-        solution = solve(problem, self._backend, self.tol)
-        return replace(design.fitted_map(solution.map, solution.report), lam=problem.lam)
+        return replace(_fitted_map(design, solve(problem, self._backend, self.tol)), lam=problem.lam)
 
-    def _releases_gil(self, design: Design, params: Params) -> bool:
-        return path_backend(self._whole_problem(design, params), self._backend).releases_gil
+    def _workers(self, design: Design, params: Params) -> Workers:
+        problem = self._whole_problem(design, params)
+        if isinstance(problem, Stated):
+            problem.formula()  # a faulty statement fails here, not in a worker
+        backend = path_backend(problem, self._backend)
+        return replace(super()._workers(design, params), threads=backend.releases_gil, warm_starts=backend.warm_starts)
 
-    def _predict(self, design: Design, window: Window, params: Params, lams: Array, x: Array) -> tuple[Array, Array]:
-        problem = self._problem(design, window, params).at(lams[0])
-        return path_backend(problem, self._backend).predict_path(problem, lams, x, self.tol)
+    def _predict(
+        self, design: Design, window: Window, params: Params, lams: Array, x: Array, memory: Memory
+    ) -> tuple[Array, Array]:
+        problem = self._stated(design, window, params).at(lams[0])
+        return path_backend(problem, self._backend).with_memory(memory).predict_path(problem, lams, x, self.tol)
 
     def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
         validation = super()._validate(design, choices, lams)
         warn_if_inaccurate(validation.gaps, self.tol, self._backend)
         return validation
+
+
+def _fitted_map(design: Design, solution: Solution) -> FittedMap:
+    return replace(design.fitted_map(solution.map, solution.report, solution.intercept), solution=solution)
 
 
 def _multiplications(design: Design) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from ..data.history import History
 from ..errors import DataError
 from ..hierarchy import Hierarchy
-from ..solvers import Covariance, Report
+from ..solvers import Covariance, Report, Solution
 from ..solvers.numerics.maps import Array, Indices, LinearMap, Product, Sparse, Sum
 from ..tuning.validation import Params, Validation
 
@@ -57,6 +57,7 @@ class FittedMap:
     reason: str = ""  # for that choice
     errors: Array | None = None  # out of sample, if the fit has already found them
     members: tuple["FittedMap", ...] = ()  # of a combination
+    solution: Solution | None = None  # of the problem as stated, on the prepared data
 
     def apply(self, x: Array) -> Array:
         """The m forecasts, for x with k columns."""

@@ -15,6 +15,7 @@ class Standardization(NamedTuple):
 
     X: bool = False
     Y: bool = False
+    X_as_Y: bool = False  # each series' forecast takes the unit of its actuals, so that S holds of both
 
 
 STANDARDIZATIONS = {"none": Standardization(), "x": Standardization(X=True), "xy": Standardization(X=True, Y=True)}
@@ -51,7 +52,7 @@ class Prepared:
 def prepare(
     X: Array, Y: Array, standardize: Standardization, intercept: bool, weights: Array | None, keep_constants: bool
 ) -> Prepared:
-    """A constant regressor is left out, or with `keep_constants` becomes a column of zeros."""
+    """A constant regressor is left out, or with `keep_constants` becomes a column of zeros; under `X_as_Y` it stays."""
     x_mean, x_centred, x_spread = _moments(X, weights)
     y_mean, y_centred, y_spread = _moments(Y, weights)
     X = x_centred if intercept else X
@@ -61,7 +62,7 @@ def prepare(
     columns = np.arange(len(varies)) if keep_constants else np.flatnonzero(varies)
     if not len(columns):  # one column of zeros stands in, so that every backend still has a problem
         columns = np.zeros(1, np.intp)
-    if not varies.all():
+    if not varies.all() and not standardize.X_as_Y:
         X = X[:, columns] * varies[columns]
 
     x_scale = np.ones(len(columns))
@@ -73,6 +74,9 @@ def prepare(
         # A constant response has no spread, so its own size keeps the result free of units.
         y_scale = np.where(y_spread > 0, y_spread, np.where(y_mean != 0, np.abs(y_mean), 1.0))
         Y = Y / y_scale
+    if standardize.X_as_Y:
+        x_scale = y_scale[columns]
+        X = X / x_scale
     x_centre = x_mean if intercept else np.zeros(len(x_mean))
     y_centre = y_mean if intercept else np.zeros(len(y_mean))
     return Prepared(X, Y, columns, x_centre, x_scale, y_centre, y_scale, weights)

@@ -55,7 +55,7 @@ _KINDS: dict[str, tuple[type, str]] = {
     "forest": (Forest, "series parent depth"),
 }
 # A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
-_OPTIONAL = {"map": "params", "validation": "settings"}
+_OPTIONAL = {"map": "params", "report": "note", "validation": "settings"}
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _DAMAGE = (BadZipFile, EOFError, OSError, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 

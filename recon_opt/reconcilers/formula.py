@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..core.arguments import DATA, WindowData, wanted_arguments
 from ..core.design import Design, Window
 from ..core.reconciler import Reconciler
-from ..core.users_regression import DATA, UsersRegression, WindowData, wanted_arguments
+from ..core.users_regression import UsersRegression
 from ..data.history import History
 from ..fitting.coefficients import Coefficients, as_fitted_map, has_intercept
 from ..fitting.fitted_map import FittedMap
 from ..parallel import Progress
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
-from ..tuning.validation import Choices, Params
+from ..tuning.validation import Choices, Memory, Params
 from .icomb import anchored
 
 
@@ -82,7 +83,9 @@ class Formula(UsersRegression):
         found = self._call(design, design.whole, params)
         return replace(design.fitted_map(found.linear, found.report, found.output_centre), lam=params.get("lam"))
 
-    def _predict(self, design: Design, window: Window, params: Params, lams: Array, x: Array) -> tuple[Array, Array]:
+    def _predict(
+        self, design: Design, window: Window, params: Params, lams: Array, x: Array, memory: Memory
+    ) -> tuple[Array, Array]:
         predictions = [self._call(design, window, params | {"lam": lam}).apply(x) for lam in lams.tolist()]
         return np.array(predictions), np.zeros(len(lams))
 

@@ -132,6 +132,8 @@ class IComb(ProblemRegression):
 
     def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
         """On a large hierarchy the folds run on rotated data, which has the same errors and far fewer columns."""
+        if self.additions:
+            return super()._validate(design, choices, lams)
         plain_ridge = self._penalty.is_ridge and not design.standardize.X and self.penalty_weights is None
         return super()._validate(design.rotated(plain_ridge, self._splits(design)[0]), choices, lams)
 

@@ -1,9 +1,10 @@
 """Minimum-trace reconciliation."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from ..arrays import Values
-from ..core.reconciler import Reconciler
+from ..core.extension import Extendable, history_data
 from ..covariance.estimation import CovarianceOption, estimate_covariance, needs_residuals
 from ..data.history import History
 from ..errors import require_choice
@@ -17,7 +18,7 @@ from ..solvers.solution import DEFAULT_TOLERANCE
 
 
 @dataclass(eq=False, repr=False)
-class MinT(Reconciler):
+class MinT(Extendable):
     """Project the base forecasts onto the coherent subspace, with the least total error variance.
 
         min over G of  tr(SGWG'S')  subject to  GS = I
@@ -35,7 +36,7 @@ class MinT(Reconciler):
         Work on S⊥ or on S. They have the same solution.
     center : bool
         Subtract each series' mean residual first, as hierarchicalforecast does.
-    backend : {"auto", "closed_form", "osqp", "ecos", "clarabel"}
+    backend : {"auto", "closed_form", "splitting", "osqp", "ecos", "clarabel"}
     tol : float
         The relative KKT residual above which a `ConvergenceWarning` is given.
     decay : float
@@ -71,7 +72,10 @@ class MinT(Reconciler):
         problem, periods_used = self._stated(history)
         solution = solve(problem, self.backend, require_tolerance(self.tol))
         names = history.hierarchy.names
-        return FittedMap(solution.map, names, solution.report, periods_used=periods_used, metric=problem.W)
+        metric = problem.W if isinstance(problem, MinTrace) else None
+        return FittedMap(
+            solution.map, names, solution.report, periods_used=periods_used, metric=metric, solution=solution
+        )
 
     def problem(
         self,
@@ -100,8 +104,9 @@ class MinT(Reconciler):
         """
         return self._stated(History(hierarchy, actual, fitted))[0]
 
-    def _stated(self, history: History) -> tuple[MinTrace, Indices | None]:
+    def _stated(self, history: History) -> tuple[Any, Indices | None]:
         require_choice("form", self.form, FORMS)
         center = require_flag("center", self.center)
         W, periods_used = estimate_covariance(self.covariance, history, center, require_decay(self.decay))
-        return MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form), periods_used
+        problem = MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form)
+        return self._extended(problem, history_data(history, W.dense)), periods_used

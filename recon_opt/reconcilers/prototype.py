@@ -1,33 +1,39 @@
 """A reconciler from a user's own cvxpy statement."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
+from ..core.arguments import DATA, WindowData, wanted_arguments
 from ..core.design import Design, Window
 from ..core.reconciler import Reconciler
 from ..core.regression import ProblemRegression
-from ..core.users_regression import DATA, UsersRegression, WindowData, wanted_arguments
+from ..core.users_regression import UsersRegression
 from ..data.history import History
+from ..errors import MeanInterceptWarning, OptionError, StatementError, warn
+from ..fitting.fitted_map import FittedMap
+from ..fitting.preparation import Standardization
 from ..solvers.problems import StatedRegression
+from ..solvers.problems.stated import variables_of
 from ..tuning.validation import Choices, Params
 from .icomb import anchored
 
-_FROM_THE_PROBLEM = ("B", "X", "Y", "lam", "S", "S_perp")
+_FROM_THE_PROBLEM = ("X", "Y", "lam", "S", "S_perp")
 
 
 @dataclass(eq=False, repr=False)
 class Prototype(UsersRegression, ProblemRegression):
-    """Your own convex problem in the coefficients B, with everything else that `IComb` has.
+    """Your own convex problem in the coefficients, with everything else that `IComb` has.
 
     Parameters
     ----------
     statement : callable
-        Returns a cvxpy objective to minimise, or that and a list of constraints. It takes `B`, the k × m variable,
-        and by name any of the arguments that a `Formula` can. Here `lam` is a non-negative cvxpy parameter, `S` and
-        `S_perp` are sparse, and X leaves out constant forecasts. It may make variables of its own.
-    backend : {"auto", "clarabel", "ecos", "osqp"}
-        "auto" is Clarabel. The others serve where they can.
+        Returns a cvxpy objective to minimise, or that and a list of constraints. It takes the variable `B` (k × m),
+        for the forecasts XB, or `G` (n × k), for XG'S'. If it takes `c`, it fits those m intercepts too. By name it
+        also takes any of the arguments that a `Formula` can. Here `lam` is a non-negative cvxpy parameter, and `S` and
+        `S_perp` are sparse. It may make variables of its own.
+    backend : {"auto", "splitting", "clarabel", "ecos", "osqp"}
+        "auto" is splitting if it knows every term, and otherwise Clarabel; `report_.note` then names the term.
     tune : dict, optional
         As in `Formula`. The statement gets plain values.
     lam, standardize, intercept, decay, anchor, grid, rule, folds, window, tol, n_jobs, progress
@@ -52,19 +58,44 @@ class Prototype(UsersRegression, ProblemRegression):
     decay: float = 1.0
     anchor: str | Reconciler | None = None
 
-    _remedy = "Add the constraint B @ S_perp == 0"
+    @property
+    def _remedy(self) -> str:  # type: ignore[override]
+        return "Add the constraint B @ S_perp == 0" + (", and c @ S_perp == 0" if "c" in self._variables else "")
+
+    @property
+    def _variables(self) -> list[str]:
+        if not callable(self.statement):
+            raise StatementError(f"A statement is a function, not {self.statement!r}.")
+        tuned = dict.fromkeys(self._choices().keys() & {"c", "G"})  # then the name means something else
+        return variables_of(partial(self.statement, **tuned))
 
     @property
     def _wanted(self) -> list[str]:
-        return wanted_arguments(self.statement, "statement", ("B",), self._choices())
+        wanted = wanted_arguments(self.statement, "statement", self._variables, self._choices())
+        if self._variables[0] not in wanted:
+            raise StatementError(
+                f"The statement has no argument B or G. It may also take c, {', '.join(DATA)} and lam."
+            )
+        return wanted
+
+    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> Reconciler:
+        """Not for a prototype, whose statement can have the terms and constraints itself."""
+        raise OptionError("A prototype is not extended: add the terms and constraints to its statement.")
 
     def _design(self, history: History) -> Design:
-        rows = history.rows("A prototype", any_regressors=True)
-        return anchored(Design.of(history, rows, self.standardize, self.intercept, self.decay), self.anchor)
+        wanted = self._wanted
+        # A statement that knows the forecasts only by their errors has its coefficients in the errors' units.
+        by_errors = "X" not in wanted and not {"G", "E", "W"}.isdisjoint(wanted)
+        rows = history.rows("A prototype", any_regressors=not by_errors)
+        design = replace(Design.of(history, rows, self.standardize, self.intercept, self.decay), keep_constants=True)
+        is_square = len(rows.inputs) == history.hierarchy.n_series
+        if by_errors or ("G" in self._variables and is_square and self.standardize == "none"):
+            design = replace(design, standardize=Standardization(Y=design.standardize.Y, X_as_Y=True))
+        return anchored(design, self.anchor)
 
     def _problem(self, design: Design, window: Window, params: Params) -> StatedRegression:
         data = WindowData(design, window)
-        others = [name for name in self._wanted if name not in _FROM_THE_PROBLEM]
+        others = [name for name in self._wanted if name not in (*self._variables, *_FROM_THE_PROBLEM)]
         known = {name: getattr(data, name) if name in DATA else params[name] for name in others}
         function = partial(self.statement, **known) if known else self.statement
         X = window.prepared.X
@@ -72,6 +103,14 @@ class Prototype(UsersRegression, ProblemRegression):
         weights = window.prepared.weights
         return StatedRegression(X, Y, row_weights=weights, function=function, S=data.S, S_perp=data.S_perp)
 
-    def _releases_gil(self, design: Design, params: Params) -> bool:
-        self._whole_problem(design, params).to_cvxpy()  # a faulty statement fails here, not in a worker
-        return super()._releases_gil(design, params)
+    def _solve(self, design: Design, params: Params) -> FittedMap:
+        fitted_map = super()._solve(design, params)
+        if design.intercept and "c" not in self._variables and "Y" in self._wanted:
+            problem = self._problem(design, design.whole, params).at(params.get("lam", 0.0))
+            if problem.has_lopsided_loss():
+                warn(
+                    f"The loss of {problem.description} is lopsided, but its intercept is the mean, so it does not fit "
+                    "the quantile that it aims at. Give it the argument c, and use Y - X @ B - c.",
+                    MeanInterceptWarning,
+                )
+        return fitted_map

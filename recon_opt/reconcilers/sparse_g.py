@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Values
-from ..core.reconciler import PerHorizon, Reconciler
+from ..core.extension import Data, Extendable, history_data
+from ..core.reconciler import PerHorizon
 from ..core.selection import SELECTION_METHODS, SelectionMethod, benchmark, empirical_lasso
 from ..covariance.estimation import CovarianceOption
 from ..data.history import History, Rows
@@ -40,7 +41,7 @@ class _Stated(NamedTuple):
 
 
 @dataclass(eq=False, repr=False)
-class SparseG(Reconciler):
+class SparseG(Extendable):
     """Forecast with ỹ = SGŷ, where whole columns G_j of the n × m matrix G are zero: those series are ignored.
 
     With L(G) = ½ (ŷ − SGŷ)'W⁻¹(ŷ − SGŷ) at the first row ŷ of `base`, it minimises one of
@@ -60,8 +61,8 @@ class SparseG(Reconciler):
     lam, ridge : float or "cv"
         "cv" chooses it by the squared error on the last `holdout` periods.
     backend : str
-        "auto", "newton", "ecos" or "clarabel" for the lassos; "auto", "enumeration", "local_search" or "scip" for
-        the others. `report_.status` is "local_optimum" if the search was not exhaustive.
+        "auto", "newton", "splitting", "ecos" or "clarabel" for the lassos; "auto", "enumeration", "local_search" or
+        "scip" for the others. `report_.status` is "local_optimum" if the search was not exhaustive.
     holdout : int, optional
         By default the larger of the season and the horizon of `base`. Without a season it is a tenth of the history
         for the empirical lasso, and all of it for the others.
@@ -132,7 +133,9 @@ class SparseG(Reconciler):
         solution = solve(problem, self.backend, self.tol)
         chosen = {"ridge": params["ridge"]} if self._method.has_ridge else None
         fitted_map = FittedMap(solution.map, history.hierarchy.names, solution.report, periods_used=periods_used)
-        return replace(fitted_map, lam=problem.lam, params=params, validation=validation, chosen=chosen)
+        return replace(
+            fitted_map, lam=problem.lam, params=params, validation=validation, chosen=chosen, solution=solution
+        )
 
     @property
     def _method(self) -> SelectionMethod:
@@ -154,20 +157,21 @@ class SparseG(Reconciler):
             assert rows is not None
             problem = empirical_lasso(history.hierarchy, rows)
             periods_used = rows.periods_used
+        data = history_data(history, None if problem_type is None else lambda: mint.W)
         if rows is None or None not in params.values():
-            return _Stated(problem.changed(**params), params, None, periods_used)
+            return _Stated(self._extended(problem.changed(**params), data), params, None, periods_used)
 
         lams = self._lams(problem) if params["lam"] is None else np.array([params["lam"]])
         choices = {}
         if "ridge" in params:
             choices["ridge"] = self._ridges(mint) if params["ridge"] is None else [params["ridge"]]
-        validation = self._validate(problem, history, rows, choices, lams)
+        validation = self._validate(problem, history, data, rows, choices, lams)
         # Ties go to the smallest ridge, and then to the largest λ.
         best = validation.candidates[int(np.argmax(validation.scores <= validation.scores.min() * (1 + _TIE)))]
-        return _Stated(problem.changed(**best), best, validation.along("lam", best), periods_used)
+        return _Stated(self._extended(problem.changed(**best), data), best, validation.along("lam", best), periods_used)
 
     def _validate(
-        self, problem: PathProblem, history: History, rows: Rows, choices: Choices, lams: Array
+        self, problem: PathProblem, history: History, data: Data, rows: Rows, choices: Choices, lams: Array
     ) -> Validation:
         """As published, only the empirical lasso is fitted without the periods that score it."""
         test = rows.last(self._holdout(history, len(rows.X)))
@@ -176,7 +180,7 @@ class SparseG(Reconciler):
             if self._method.unbiased_problem is None:
                 before = rows.periods < split.stop
                 params = {"X": rows.X[before], "Y": rows.Y[before]}
-            stated = problem.changed(**params)
+            stated = self._extended(problem.changed(**params), data)
             predictions, gaps = path_backend(stated, self.backend).predict_path(stated, lams, test.X, self.tol)
             return np.mean((test.Y - predictions) ** 2, axis=2), gaps
 

@@ -1,21 +1,19 @@
 """Choose any reconciler's parameters by rolling validation."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Self
 
-import numpy as np
-
-from ..core.reconciler import Reconciler, held_out_errors, require_reconciler
+from ..core.reconciler import Reconciler, require_reconciler
+from ..core.search import validate_models
 from ..data.history import History
-from ..errors import OptionError, collecting, require_choice
+from ..errors import OptionError, require_choice
 from ..fitting.fitted_map import FittedMap
 from ..parallel import Progress
 from ..parameters import cloned
 from ..solvers.numerics.maps import Array
-from ..solvers.solution import DEFAULT_TOLERANCE
-from ..solvers.solve import warn_if_inaccurate
-from ..tuning.splits import Split, rolling_splits, validation_periods, window_start
-from ..tuning.validation import RULES, Choices, Params, Validation, Workers, checked_choices, choose, validate
+from ..tuning.splits import window_start
+from ..tuning.validation import RULES, Choices, Params, Validation, Workers, checked_choices, choose
 
 
 @dataclass(eq=False, repr=False)
@@ -75,19 +73,9 @@ class Tuned(Reconciler):
         return replace(fitted_map, params=fitted_map.params | best, validation=validation)
 
     def _validate(self, history: History, choices: Choices) -> Validation:
-        periods = history.complete_periods("Tuned", self.any_regressors)
-        splits = rolling_splits(validation_periods(periods, self.folds, history.lead), history.lead, None, self.window)
-        model = self.reconciler.clone(n_jobs=1)
-
-        def fold(split: Split, params: Params) -> tuple[Array, Array]:
-            with collecting():  # the final fit gives its own warnings, and a missed tolerance shows in the gap
-                errors, report = held_out_errors(_at(model, params), history, split)
-            return np.mean(errors**2, axis=1)[None], np.array([report.gap_to_meet])
-
         workers = Workers(self.n_jobs, False, history.actuals.values.nbytes, self.progress)
-        validation = validate(fold, splits, choices, None, workers)
-        warn_if_inaccurate(validation.gaps, getattr(model, "tol", DEFAULT_TOLERANCE), getattr(model, "backend", "auto"))
-        return validation
+        model = self.reconciler.clone(n_jobs=1)
+        return validate_models(partial(_at, model), choices, history, workers, self.folds, self.window)
 
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         best = {name: fitted_map.params[name] for name in self.tune}

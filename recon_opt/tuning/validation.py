@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -16,10 +17,13 @@ from .splits import Split
 
 Params = dict[str, Any]  # a value for each parameter, by name
 Choices = Mapping[str, Sequence[object]]  # the values to try for each parameter, by name
+Memory = dict[Any, Any]  # what a solver keeps from one fold to start the next
 # From a split and the parameters other than λ: mean squared errors, λ × test periods, and the gap at each λ.
-Fold = Callable[[Split, Params], tuple[Array, Array]]
+# With warm starts it also takes a memory.
+Fold = Callable[..., tuple[Array, Array]]
 
 _COPIES_PER_FOLD = 8  # of the data, while a fold is prepared and factored
+_WARM_FOLDS = 10  # in a row. It is fixed, so that the results do not depend on the number of workers.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,7 @@ class Workers:
     threads: bool = True
     data_bytes: float = 1.0
     progress: Progress | None = None
+    warm_starts: bool = False  # whether a fold gains from following its neighbour
 
 
 def run_folds(fold: Callable[..., Result], calls: Sequence[tuple[object, ...]], workers: Workers) -> list[Result]:
@@ -95,8 +100,11 @@ def run_folds(fold: Callable[..., Result], calls: Sequence[tuple[object, ...]], 
 def validate(fold: Fold, splits: list[Split], choices: Choices, lams: Array | None, workers: Workers) -> Validation:
     """Score every combination of the choices. A grid of λ goes to each fold whole, so that it can follow a path."""
     combinations = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
-    results = run_folds(fold, list(product(splits, combinations)), workers)
-    by_split = [results[i : i + len(combinations)] for i in range(0, len(results), len(combinations))]
+    length = _WARM_FOLDS if workers.warm_starts else 1
+    runs = [splits[i : i + length] for i in range(0, len(splits), length)]
+    results = run_folds(partial(_in_a_row, fold, workers.warm_starts), list(product(runs, combinations)), workers)
+    by_run = [results[i : i + len(combinations)] for i in range(0, len(results), len(combinations))]
+    by_split = [row for run in by_run for row in zip(*run, strict=True)]
     errors = np.block([[squares.T for squares, _ in row] for row in by_split])
     gaps = np.block([[gaps for _, gaps in row] for row in by_split])
     settings = [each for each in combinations for _ in range(1 if lams is None else len(lams))]
@@ -107,6 +115,11 @@ def validate(fold: Fold, splits: list[Split], choices: Choices, lams: Array | No
     else:
         lams = np.tile(lams, len(combinations))
     return Validation(lams, errors, gaps, settings if choices else [])
+
+
+def _in_a_row(fold: Fold, warm_starts: bool, splits: list[Split], params: Params) -> list[tuple[Array, Array]]:
+    memory: Memory = {}
+    return [fold(split, params, memory) if warm_starts else fold(split, params) for split in splits]
 
 
 def _least_error(validation: Validation) -> int:

@@ -4,20 +4,23 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import BackendError
+from ..errors import BackendError, TooLargeError
+from ..numerics.apart import ProcessDied, Result, run_apart
 from ..numerics.maps import Array
 from ..problems import LeastSquares, MinTrace, NearestFeasible, PathProblem, Problem
-from ..problems.base import Kind
+from ..problems.base import BYTES_PER_ENTRY, Kind
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
 _TOLERANCES = (1e-13, 1e-10, 1e-8)
+_LARGE = 1e8  # bytes
 
 
 @dataclass
@@ -41,13 +44,17 @@ class CvxpySolver:
     def minimise(self, problem: MinTrace | NearestFeasible | PathProblem) -> tuple[Array, int]:
         """The minimiser, and the iterations taken."""
         if isinstance(problem, MinTrace):
-            return run(problem.to_cvxpy(), self, "G")
+            return self._run(problem, "G")
         if isinstance(problem, NearestFeasible):
-            return run(problem.to_cvxpy(), self, "y")
+            return self._run(problem, "y")
         if isinstance(problem, LeastSquares) and not (problem.X.any() and problem.Y.any()):
             return np.zeros(problem.shape), 0
-        value, iterations = run(problem.to_cvxpy(), self, problem.variable)
+        value, iterations = self._run(problem, problem.variable)
         return problem.tidy(value), iterations
+
+    def _run(self, problem: Problem, variable: str) -> tuple[Array, int]:
+        statement = problem.to_cvxpy()
+        return guarded(partial(run, statement, self, variable), statement, problem)
 
 
 OSQP = CvxpySolver(
@@ -69,7 +76,7 @@ CLARABEL = CvxpySolver(
     "clarabel",
     ("quadratic", "conic", "semidefinite"),
     ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
-    {},
+    {"max_threads": 1},  # its thread pool does not survive a fork, and folds already use the cores
     lambda raw: (raw.obj_val - raw.obj_val_dual, max(raw.r_prim, raw.r_dual)),
 )
 
@@ -82,6 +89,21 @@ def attempt() -> Iterator[None]:
     with warnings.catch_warnings(), suppress(cp.SolverError):
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         yield
+
+
+def guarded(solve: Callable[[], Result], statement: "cp.Problem", problem: Problem) -> Result:
+    """A solver that runs out of memory aborts its process, and the fill of its factors is not known beforehand.
+    So a large model is solved in a process of its own."""
+    from ..numerics.model_size import model_entries
+
+    if BYTES_PER_ENTRY * model_entries(statement) < _LARGE:
+        return solve()
+    try:
+        return run_apart(solve)
+    except (ProcessDied, MemoryError):
+        raise TooLargeError(
+            f"The cvxpy model of {problem.description} ran out of memory in the solver. {problem.smaller_way}"
+        ) from None
 
 
 def run(statement: "cp.Problem", solver: CvxpySolver, variable: str) -> tuple[Array, int]:

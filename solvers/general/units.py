@@ -7,6 +7,7 @@ from ..problems import MinTrace, NearestFeasible, Parsimonious, PenalizedRegress
 from ..problems.base import Units, natural_units
 from ..problems.benchmark import Selection
 from ..problems.bottom_regression import BottomRegression
+from ..problems.extension import Extension
 
 _SCIP_OBJECTIVE = 100.0  # SCIP's tolerances are absolute, so its objective starts well above one
 
@@ -35,7 +36,14 @@ def _subset_regression(problem: SubsetRegression) -> Units:
 @natural_units.register
 def _stated_regression(problem: StatedRegression) -> Units:
     rows = _coefficient_units(*problem.weighted, 0.0, 0.0)
-    return Units({"B": rows[:, None]}, problem.objective_scale() or 1.0)
+    scale = problem.objective_scale() or 1.0
+    variables = {"B": rows[:, None]} if problem.variable == "B" else {"G": rows}
+    return Units(variables | ({"c": np.sqrt(scale)} if problem.has_intercept else {}), scale)
+
+
+@natural_units.register
+def _extension(problem: Extension) -> Units:
+    return natural_units(problem.base)
 
 
 @natural_units.register

@@ -32,3 +32,12 @@ def require_memory(needed: float, what: str, alternative: str) -> None:
         raise TooLargeError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. {alternative}"
         )
+
+
+def cap_memory() -> None:
+    """Make this process's allocations fail where the machine would otherwise swap, or kill another. Linux only."""
+    import psutil
+
+    process = psutil.Process()
+    hard = process.rlimit(psutil.RLIMIT_AS)[1]
+    process.rlimit(psutil.RLIMIT_AS, (min(int(process.memory_info().vms + free_bytes()), hard % 2**63), hard))

@@ -51,10 +51,6 @@ class Rescaling:
                 dual[key] = constraint.dual_value * self._objective_unit / size
         return Solution(status, self.problem.value * self._objective_unit, primal, dual, {})
 
-    def substitute(self, variable: cp.Variable) -> cp.Expression:
-        """What stands for one of the original's variables, in that variable's units."""
-        return self._substitutes[variable.id]
-
     def _new_variable(
         self, shape: tuple[int, ...], unit: Array | float, like: cp.Variable | None = None
     ) -> cp.Expression:
@@ -84,7 +80,7 @@ class Rescaling:
         degree = next((degree for atom, degree in _HOMOGENEOUS.items() if isinstance(node, atom)), None)
         inner_weight = weight * _coefficient(node) if node.is_atom_affine() else 0.0
         arguments = [self._rewritten(argument, inner_weight) for argument in node.args]
-        if _is_matrix_product(node):
+        if is_matrix_product(node):
             arguments = [self._lifted(old, new) for old, new in zip(node.args, arguments, strict=True)]
         if degree is None:
             return node.copy(arguments)
@@ -100,7 +96,7 @@ class Rescaling:
 
     def _lifted(self, original: cp.Expression, factor: cp.Expression) -> cp.Expression:
         """A product within a product gets a variable of its own. Multiplied out, the two would be dense."""
-        if not (_is_matrix_product(original) and original.variables() and original.is_affine()):
+        if not (is_matrix_product(original) and original.variables() and original.is_affine()):
             return factor
         size = self._size(factor)
         lifted = self._new_variable(factor.shape, size)
@@ -117,21 +113,25 @@ class Rescaling:
         return type(constraint)(_times(1 / size, excess), cp.Constant(0)), size
 
 
-def model_entries(node: cp.Problem | cp.Expression) -> float:
-    """About how many entries a solver's matrices get from this problem or expression."""
-    if isinstance(node, cp.Problem):
-        return sum(model_entries(part) for part in [node.objective, *node.constraints])
-    if isinstance(node, cp.Variable):
-        return 2.0 * node.size
-    entries = sum(model_entries(argument) for argument in node.args)
-    if entries and _is_matrix_product(node):
-        constant, variable = sorted(node.args, key=lambda argument: not argument.is_constant())
-        stored = constant.value.nnz if sparse.issparse(constant.value) else constant.size
-        entries += stored * variable.size / node.args[0].shape[-1]
-    return entries
+class ScaledObjective:
+    """`problem` is the original, with only its objective divided by a unit."""
+
+    def __init__(self, original: cp.Problem, objective_unit: float) -> None:
+        self._unit = objective_unit
+        self.problem = cp.Problem(cp.Minimize(original.objective.expr / objective_unit), original.constraints)
+
+    def solution(self) -> Solution:
+        """The original problem's, once `problem` has been solved."""
+        problem = self.problem
+        if problem.status not in cp.settings.SOLUTION_PRESENT:
+            return Solution(problem.status, problem.value, {}, {}, {})
+        primal = {variable.id: variable.value for variable in problem.variables()}
+        simple = [each for each in problem.constraints if len(each.dual_variables) == 1 and each.dual_value is not None]
+        dual = {constraint.id: constraint.dual_value * self._unit for constraint in simple}
+        return Solution(problem.status, problem.value * self._unit, primal, dual, {})
 
 
-def _is_matrix_product(node: cp.Expression) -> bool:
+def is_matrix_product(node: cp.Expression) -> bool:
     return type(node) is MulExpression  # the entrywise product is a subclass
 
 

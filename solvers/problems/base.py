@@ -19,7 +19,7 @@ Kind = Literal["quadratic", "conic", "semidefinite", "integer"]
 
 # A perfect fit has objective zero, so a gap is measured against at least this share of the objective's scale.
 _OBJECTIVE_FLOOR = 1e-9
-_BYTES_PER_ENTRY = 400  # of a cvxpy model, across its copies and the solver's factors
+BYTES_PER_ENTRY = 400  # of a cvxpy model, across its copies and the solver's factors
 
 
 class Problem(ABC):
@@ -52,9 +52,18 @@ class Problem(ABC):
         """The backend to suggest where the cvxpy model is too large."""
         return "auto"
 
+    @property
+    def smaller_way(self) -> str:
+        """The advice in that case."""
+        return f"backend={self.fast_backend!r} solves the same problem in far less."
+
     @abstractmethod
     def to_cvxpy(self) -> "cp.Problem":
         """The statement of the problem, in the data's units."""
+
+    def formula(self) -> "cp.Problem":
+        """The same to read, and not to give to a general solver. It is not refused for the memory that one needs."""
+        return self.to_cvxpy()
 
 
 class PathProblem(Problem):
@@ -107,13 +116,13 @@ class PathProblem(Problem):
         """The map from base forecasts to reconciled ones that this value stands for."""
         return Factored.from_dense(value)
 
+    def from_map(self, linear: LinearMap) -> Array:
+        """The value that a map stands for."""
+        return linear.dense()
+
 
 def require_model_memory(entries: float, problem: Problem) -> None:
-    require_memory(
-        _BYTES_PER_ENTRY * float(entries),
-        f"The cvxpy model of {problem.description}",
-        f"backend={problem.fast_backend!r} solves the same problem in far less.",
-    )
+    require_memory(BYTES_PER_ENTRY * float(entries), f"The cvxpy model of {problem.description}", problem.smaller_way)
 
 
 class Units(NamedTuple):

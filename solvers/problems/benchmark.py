@@ -146,6 +146,9 @@ class Selection(PathProblem):
     def to_map(self, value: Array) -> LinearMap:
         return Product(Factored.from_dense(value.T), Sparse(self.benchmark.S_transposed))
 
+    def from_map(self, linear: LinearMap) -> Array:
+        return np.linalg.lstsq(self.benchmark.S.toarray(), linear.dense().T)[0]
+
     def _entry_bound(self) -> float:
         """A bound on the entries of S_J⁻¹, where one has to be assumed. In a tree they are at most 1."""
         entries = np.abs(self.benchmark.S.data)

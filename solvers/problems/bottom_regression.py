@@ -65,3 +65,6 @@ class BottomRegression(PathProblem):
 
     def to_map(self, value: Array) -> LinearMap:
         return product_of(value.T, self.S.T)
+
+    def from_map(self, linear: LinearMap) -> Array:
+        return linear.dense()[:, self.bottom].T

@@ -11,6 +11,8 @@ from .bottom_regression import BottomRegression
 if TYPE_CHECKING:
     import cvxpy as cp
 
+    from .statement import Statement
+
 
 @dataclass(frozen=True, eq=False)
 class EntrywiseLasso(BottomRegression):
@@ -36,6 +38,9 @@ class EntrywiseLasso(BottomRegression):
 
     def to_cvxpy(self) -> "cp.Problem":
         """The statement, with the variable "G" and the parameter "lam". `var_dict["F"]` gives XG'."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
         import cvxpy as cp
 
         from .statement import Statement

@@ -12,12 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics.linalg import orthogonal_complement
-from ..numerics.maps import Array, Indices, LinearMap
+from ..numerics.maps import Array, Indices, LinearMap, product_of
 from .base import Problem, require_model_memory
 from .covariance import Covariance
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+    from .statement import Statement
 
 FORMS = ("constraint", "structural")
 _PROBES = 4
@@ -57,9 +59,13 @@ class MinTrace(Problem):
     description = "MinT"
     kind = "quadratic"
     fast_backend = "closed_form"
+    variable = "G"
 
     def to_cvxpy(self) -> "cp.Problem":
         """The statement, with the variable "G". `var_dict["K"]` gives the K of SG = I − KS⊥'."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
         import cvxpy as cp
 
         from .statement import Statement
@@ -81,6 +87,10 @@ class MinTrace(Problem):
     @cached_property
     def S_perp(self) -> sparse.csc_array:
         return orthogonal_complement(self.S, self.bottom)
+
+    def to_map(self, G: Array) -> LinearMap:
+        """P' = G'S'."""
+        return product_of(G.T, self.S.T)
 
     def objective(self, projection: LinearMap) -> float:
         """tr(PWP')."""

@@ -63,7 +63,7 @@ class NearestFeasible(Problem):
             constraints.append(y[finite] >= self.lower[finite])
         if (finite := np.isfinite(self.upper)).any():
             constraints.append(y[finite] <= self.upper[finite])
-        return Statement(cp.Minimize(cp.sum_squares(u) / 2), constraints, self)
+        return Statement(cp.Minimize(cp.sum_squares(u) / 2), constraints, self).affordable()
 
     @property
     def multiplications(self) -> float:

@@ -69,7 +69,7 @@ class Parsimonious(Selection):
             cp.max(cp.abs(witness), axis=0) <= self._entry_bound() * z,
         ]
         objective = cp.sum_squares(benchmark.whitener @ r) / 2 + self.lam * cp.sum(z)
-        return Statement(cp.Minimize(objective), constraints, self)
+        return Statement(cp.Minimize(objective), constraints, self).affordable()
 
     def objective(self, value: Array) -> float:
         return self.benchmark.loss(value) + self.lam * value.any(axis=0).sum()

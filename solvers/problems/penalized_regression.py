@@ -13,6 +13,8 @@ from .least_squares import LeastSquares
 if TYPE_CHECKING:
     import cvxpy as cp
 
+    from .statement import Statement
+
 
 @dataclass(frozen=True, eq=False)
 class PenalizedRegression(LeastSquares):
@@ -43,6 +45,9 @@ class PenalizedRegression(LeastSquares):
 
     def to_cvxpy(self) -> "cp.Problem":
         """The statement, with the variable "B" and, unless λ = 0, the parameter "lam"."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
         import cvxpy as cp
 
         from .statement import Statement

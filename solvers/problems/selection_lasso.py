@@ -12,6 +12,8 @@ from .benchmark import Selection
 if TYPE_CHECKING:
     import cvxpy as cp
 
+    from .statement import Statement
+
 _NOISE = 1e-7  # a column's norm, as a share of MinT's
 
 
@@ -40,6 +42,9 @@ class SelectionLasso(Selection):
 
     def to_cvxpy(self) -> "cp.Problem":
         """The statement, with the variable "G" and the parameter "lam". `var_dict["b"]` gives Gy."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
         import cvxpy as cp
 
         from .statement import Statement

@@ -57,7 +57,9 @@ class SelectionSubset(Selection):
             # Column by column: on one cone over all of G, SCIP stalls past any time limit.
             objective += self.ridge * cp.sum_squares(cp.norm(G, 2, axis=0))
         room = cp.outer(np.full(n, self._big_m()), z)
-        return Statement(cp.Minimize(objective), [G @ S == np.eye(n), room >= G, -room <= G], self, {"b": G @ y})
+        return Statement(
+            cp.Minimize(objective), [G @ S == np.eye(n), room >= G, -room <= G], self, {"b": G @ y}
+        ).affordable()
 
     def objective(self, value: Array) -> float:
         return self.benchmark.loss(value) + self.lam * value.any(axis=0).sum() + self.ridge * np.sum(value**2)

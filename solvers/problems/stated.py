@@ -1,34 +1,108 @@
-"""A regression that a user states as a function (symbols as in least_squares.py)."""
+"""Problems that a user states as a function (symbols as in least_squares.py and bottom_regression.py)."""
 
 import inspect
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from ..errors import StatementError
-from ..numerics.maps import Array
-from ..numerics.memory import require_memory
-from .base import Kind
+from ..numerics.maps import Array, Factored, LinearMap, product_of
+from .base import Kind, PathProblem, require_model_memory
 from .least_squares import LeastSquares
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 
+class Stated(PathProblem):
+    """A problem with a user's function in it. That is called afresh for each λ, so it may read `lam.value`."""
+
+    has_intercept = False  # the variable "c"
+    built_in_constraints = 0  # they come before the user's
+
+    @abstractmethod
+    def formula(self) -> "cp.Problem": ...
+
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement as given, with the variable "B" or "G", perhaps "c", and the parameter "lam"."""
+        from ..numerics.model_size import model_entries
+
+        statement = self.formula()
+        require_model_memory(model_entries(statement), self)
+        return statement
+
+    @property
+    def smaller_way(self) -> str:
+        return 'Use fewer series, or backend="auto" with atoms that the splitting backend knows.'
+
+    @cached_property
+    def kind(self) -> Kind:
+        from ..numerics.model_size import cones, semidefinite_orders
+
+        statement = self.formula()
+        if statement.is_qp():
+            return "quadratic"
+        has_power_cones = any(type(cone).__name__.startswith("PowCone") for cone in cones(statement))
+        return "semidefinite" if has_power_cones or semidefinite_orders(statement) else "conic"
+
+    def objective(self, value: Array) -> float:
+        """With any intercept at zero. NaN if the statement has variables of its own."""
+        return self.evaluated(value)[0]
+
+    def infeasibility(self, value: Array) -> float:
+        return self.evaluated(value)[1]
+
+    def evaluated(self, value: Array, intercept: Array | float = 0.0) -> tuple[float, float]:
+        """The objective, and the largest breach of a constraint beside the size of its two sides."""
+        statement = self.formula()
+        statement.var_dict[self.variable].value = value
+        if self.has_intercept:
+            c = statement.var_dict["c"]
+            c.value = self.from_intercept(intercept, c.size)
+        return evaluated(statement)
+
+    def to_intercept(self, c: Array) -> Array:
+        """The m intercepts that this value of the variable "c" stands for."""
+        return c
+
+    def from_intercept(self, intercept: Array | float, size: int) -> Array:
+        return intercept + np.zeros(size)
+
+    def _require_convex(self, statement: "cp.Problem") -> None:
+        parts = {"its objective": statement.objective}
+        own = statement.constraints[self.built_in_constraints :]
+        parts |= {f"its constraint {i}": constraint for i, constraint in enumerate(own, 1)}
+        faults = [part for part, term in parts.items() if not term.is_dcp()]
+        if statement.is_mixed_integer():
+            faults.append("its integer variables")
+        if faults:
+            raise StatementError(
+                f"{self._title} is not convex by cvxpy's rules (DCP): see {faults[0]}. "
+                "Minimise a convex function, with affine equalities and convex ≤ concave inequalities."
+            )
+
+    @property
+    def _title(self) -> str:
+        return self.description[0].upper() + self.description[1:]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class StatedRegression(LeastSquares):
-    """min over the k × m matrix B of whatever `function` returns.
+class StatedRegression(Stated, LeastSquares):
+    """min over B (k × m) or G (n × k), and perhaps an intercept c, of whatever `function` returns.
+
+    The forecasts are XB + c, or XG'S' + c.
 
     Parameters
     ----------
     X, Y, lam, row_weights
-        As in `LeastSquares`. The function gets row t of X and Y times √r_t.
+        As in `LeastSquares`. The function gets row t of X and Y times √r_t, and so it does of c.
     function : callable
-        Takes B, and any of X, Y, lam, S and S_perp, by name. Returns a cvxpy objective, or that and constraints.
+        Takes B or G, and any of c, X, Y, lam, S and S_perp, by name. Returns an objective, or that and constraints.
     S : sparse array of shape (m, n)
     S_perp : sparse array of shape (m, m − n)
 
@@ -43,72 +117,140 @@ class StatedRegression(LeastSquares):
     S: sparse.csr_array
     S_perp: sparse.csc_array
 
-    def to_cvxpy(self) -> "cp.Problem":
-        """The statement as given, with the variable "B" and the parameter "lam"."""
-        import cvxpy as cp
+    @cached_property
+    def variable(self) -> str:  # type: ignore[override]
+        return variables_of(self.function)[0]
 
-        X, Y = self.weighted
-        k, m = self.shape
-        require_memory(400.0 * (len(X) + 4) * k * m, f"The cvxpy model of {self.description}", "Use fewer series.")
-        B = cp.Variable((k, m), name="B")
-        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
-        offered = {"B": B, "X": X, "Y": Y, "lam": lam, "S": self.S, "S_perp": self.S_perp}
-        wanted = inspect.signature(self.function).parameters
-        statement = self._as_problem(self.function(**{name: offered[name] for name in wanted if name in offered}))
-        self._require_convex(statement)
-        return statement
+    @cached_property
+    def has_intercept(self) -> bool:  # type: ignore[override]
+        return "c" in variables_of(self.function)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        k = self.X.shape[1]
+        return (k, self.Y.shape[1]) if self.variable == "B" else (self.S.shape[1], k)
 
     @property
     def description(self) -> str:
-        function = getattr(self.function, "func", self.function)  # that of a functools.partial
-        return f"the statement {getattr(function, '__name__', 'given')!r}"
+        return f"the statement {name_of(self.function)!r}"
 
-    @cached_property
-    def kind(self) -> Kind:
+    def formula(self) -> "cp.Problem":
         import cvxpy as cp
 
-        statement = self.to_cvxpy()
-        if statement.is_qp():
-            return "quadratic"
+        from .intercept import with_weighted_intercept
+
+        X, Y = self.weighted
+        offered = {
+            self.variable: cp.Variable(self.shape, name=self.variable),
+            "lam": cp.Parameter(nonneg=True, name="lam", value=self.lam),
+            "X": X,
+            "Y": Y,
+            "S": self.S,
+            "S_perp": self.S_perp,
+        }
+        result = self._with_intercept(offered) if self.has_intercept else called(self.function, offered)
+        statement = as_problem(result, self._title)
+        for name in variables_of(self.function):
+            if name not in statement.var_dict:
+                raise StatementError(f"{self._title} does not use {name}, so it says nothing about those coefficients.")
+        self._require_convex(statement)
+        if self.has_intercept and self.row_weights is not None:
+            return with_weighted_intercept(statement, np.sqrt(self.row_weights), self._title)
+        return statement
+
+    def has_lopsided_loss(self) -> bool:
+        """Whether errors of one sign cost more than those of the other, so that the mean is not the best intercept."""
+        above = np.abs(self.Y)
         try:
-            statement.get_problem_data(cp.ECOS, ignore_dpp=True)
-        except cp.SolverError:
-            return "semidefinite"
-        return "conic"
+            costs = [self.changed(Y=Y).objective(np.zeros(self.shape)) for Y in (above, -above)]
+        except Exception:  # the user's function need not accept these made-up actuals
+            return False
+        return abs(costs[0] - costs[1]) > 1e-9 * abs(costs[0])
 
-    def objective(self, value: Array) -> float:
-        """NaN if the statement has variables of its own."""
-        statement = self.to_cvxpy()
-        statement.var_dict["B"].value = value
-        result = statement.objective.value
-        return np.nan if result is None else float(result)
+    def to_map(self, value: Array) -> LinearMap:
+        return Factored.from_dense(value) if self.variable == "B" else product_of(value.T, self.S.T)
 
-    def _as_problem(self, result: object) -> "cp.Problem":
+    def from_map(self, linear: LinearMap) -> Array:
+        B = linear.dense()
+        return B if self.variable == "B" else np.linalg.lstsq(self.S.toarray(), B.T)[0]
+
+    def to_intercept(self, c: Array) -> Array:
+        return c if self.variable == "B" else self.S @ c
+
+    def from_intercept(self, intercept: Array | float, size: int) -> Array:
+        c = intercept + np.zeros(self.Y.shape[1])
+        return c if self.variable == "B" else np.linalg.lstsq(self.S.toarray(), c)[0]
+
+    def _with_intercept(self, offered: Mapping[str, object]) -> object:
+        """Beside G the variable is the bottom series' intercepts. A statement may add them before S or after it."""
         import cvxpy as cp
 
-        objective, constraints = result if isinstance(result, tuple) and len(result) == 2 else (result, [])
-        if isinstance(objective, cp.Maximize):
-            objective = -objective
-        elif isinstance(objective, cp.Expression) and objective.is_scalar():
-            objective = cp.Minimize(objective)
-        constraints = [constraints] if isinstance(constraints, cp.Constraint) else list(constraints or [])
-        if not isinstance(objective, cp.Minimize) or not all(isinstance(c, cp.Constraint) for c in constraints):
-            raise StatementError(
-                f"{self.description.capitalize()} must return a scalar cvxpy objective and a list of constraints."
-            )
-        return cp.Problem(objective, constraints)
+        m, n = self.S.shape
+        if self.variable == "B":
+            return called(self.function, {**offered, "c": cp.Variable(m, name="c")})
+        bottom = cp.Variable(n, name="c")
+        try:
+            return called(self.function, {**offered, "c": self.S @ bottom})
+        except ValueError:
+            return called(self.function, {**offered, "c": bottom})
 
-    def _require_convex(self, statement: "cp.Problem") -> None:
-        name = self.description.capitalize()
-        if "B" not in statement.var_dict:
-            raise StatementError(f"{name} does not use B, so it says nothing about the coefficients.")
-        parts = {"its objective": statement.objective}
-        parts |= {f"its constraint {i}": constraint for i, constraint in enumerate(statement.constraints, 1)}
-        faults = [part for part, term in parts.items() if not term.is_dcp()]
-        if statement.is_mixed_integer():
-            faults.append("its integer variables")
-        if faults:
-            raise StatementError(
-                f"{name} is not convex by cvxpy's rules (DCP): see {faults[0]}. "
-                "Minimise a convex function, with affine equalities and convex ≤ concave inequalities."
-            )
+
+def variables_of(function: Callable[..., object]) -> list[str]:
+    """B or G, and then c if it is taken. With a default, an argument G or c is taken to mean something else."""
+    arguments = inspect.signature(function).parameters
+    required = [name for name, each in arguments.items() if each.default is each.empty]
+    main = "G" if "G" in required and "B" not in arguments else "B"
+    return [main, "c"] if "c" in required else [main]
+
+
+def name_of(function: Callable[..., object]) -> str:
+    return getattr(getattr(function, "func", function), "__name__", "given")  # `func` is a functools.partial's
+
+
+def called(function: Callable[..., object], offered: Mapping[str, object]) -> object:
+    wanted = inspect.signature(function).parameters
+    return function(**{name: offered[name] for name in wanted if name in offered})
+
+
+def as_problem(result: Any, title: str) -> "cp.Problem":
+    import cvxpy as cp
+
+    objective, constraints = result if isinstance(result, tuple) and len(result) == 2 else (result, [])
+    if isinstance(objective, cp.Maximize):
+        objective = -objective
+    elif isinstance(objective, cp.Expression) and objective.is_scalar():
+        objective = cp.Minimize(objective)
+    constraints = [constraints] if isinstance(constraints, cp.Constraint | cp.Expression) else list(constraints or [])
+    if not isinstance(objective, cp.Minimize) or not all(isinstance(c, cp.Constraint) for c in constraints):
+        raise StatementError(f"{title} must return a scalar cvxpy objective and a list of constraints.")
+    statement = cp.Problem(objective, constraints)
+    for constant in statement.constants():
+        if np.isnan(constant.value.data if sparse.issparse(constant.value) else constant.value).any():
+            raise StatementError(f"{title} has a NaN among its data. Look for a division by a spread of zero.")
+    return statement
+
+
+def evaluated(statement: "cp.Problem") -> tuple[float, float]:
+    """At its variables' values, as `Stated.evaluated`."""
+    if any(variable.value is None for variable in statement.variables()):
+        return np.nan, np.nan
+    with np.errstate(all="ignore"):
+        objective = float(statement.objective.value)
+        breaches = [np.max(constraint.violation()) for constraint in statement.constraints]
+        # A side that is zero has no size, so the constraint is also measured at coefficients that do not cancel.
+        values = [variable.value for variable in statement.variables()]
+        sizes = [_largest_side(constraint) for constraint in statement.constraints]
+        random = np.random.default_rng(0)
+        for variable, value in zip(statement.variables(), values, strict=True):
+            variable.save_value(random.normal(size=variable.shape) * np.sqrt(np.mean(value**2)))
+        sizes = [max(size, _largest_side(each)) for size, each in zip(sizes, statement.constraints, strict=True)]
+    for variable, value in zip(statement.variables(), values, strict=True):
+        variable.save_value(value)
+    return objective, max(
+        (float(breach / size) for breach, size in zip(breaches, sizes, strict=True) if breach), default=0.0
+    )
+
+
+def _largest_side(constraint: "cp.Constraint") -> float:
+    sides = [side.value.data if sparse.issparse(side.value) else np.asarray(side.value) for side in constraint.args]
+    return max(float(np.abs(side).max(where=np.isfinite(side), initial=np.finfo(float).tiny)) for side in sides)

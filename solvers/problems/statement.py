@@ -6,7 +6,8 @@ from typing import Any
 
 import cvxpy as cp
 
-from ..numerics.scaling import Rescaling, model_entries
+from ..numerics.model_size import model_entries
+from ..numerics.scaling import Rescaling
 from .base import Problem, Twin, natural_units, own_twin, require_model_memory
 
 
@@ -28,16 +29,25 @@ class Statement(cp.Problem):
         super().__init__(objective, constraints)
         self._source = source
         self._derived = derived or {}
-        self._own_twin = None if extended else own_twin(source, self)
+        self._extended = extended
+
+    def affordable(self) -> "Statement":
+        """Itself, unless a general solver would need more memory for it than is free."""
         if self._own_twin is None:
-            require_model_memory(model_entries(self), source)
+            require_model_memory(model_entries(self), self._source)
+        return self
 
     def __add__(self, other: cp.Problem) -> "Statement":
         total = super().__add__(other)
         return Statement(total.objective, total.constraints, self._source, self._derived, extended=True)
 
     @cached_property
+    def _own_twin(self) -> Twin | None:
+        return None if self._extended else own_twin(self._source, self)
+
+    @cached_property
     def _twin(self) -> Twin:
+        self.affordable()
         return self._own_twin or Rescaling(self, *natural_units(self._source))
 
     def solve(self, *arguments: Any, **options: Any) -> float:

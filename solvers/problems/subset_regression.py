@@ -54,7 +54,7 @@ class SubsetRegression(LeastSquares):
         if self.ridge:
             objective += self.ridge / 2 * cp.sum_squares(B)
         zero_unless_kept = cp.max(cp.abs(B), axis=1) <= cp.multiply(self._entry_bounds(), z)
-        return Statement(cp.Minimize(objective), [zero_unless_kept], self)
+        return Statement(cp.Minimize(objective), [zero_unless_kept], self).affordable()
 
     def objective(self, value: Array) -> float:
         return self.loss(value) + self.lam * float(self.w @ value.any(axis=1)) + self.ridge / 2 * np.sum(value**2)

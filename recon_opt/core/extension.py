@@ -1,0 +1,171 @@
+"""A user's terms and constraints, added to the problem of a built-in method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Values
+from ..data.history import History
+from ..errors import OptionError, StatementError
+from ..fitting.coefficients import warn_if_incoherent
+from ..fitting.fitted_map import FittedMap
+from ..hierarchy import Hierarchy
+from ..solvers.numerics.maps import Array
+from ..solvers.problems import MinTrace, PathProblem
+from ..solvers.problems.extension import Extension
+from ..tuning.validation import Choices, Params, Validation, Workers, checked_choices, choose
+from .arguments import DATA, WindowData, wanted_arguments
+from .design import Design
+from .reconciler import Reconciler
+from .search import validate_models
+
+Data = Callable[[str], Any]  # from a name in DATA to its value
+
+
+class Addition(NamedTuple):
+    function: Callable[..., object]
+    choices: Choices
+
+    @property
+    def wanted(self) -> list[str]:
+        return wanted_arguments(self.function, "addition", ("B", "G"), self.choices)
+
+    def bound(self, data: Data, params: Params) -> Callable[..., object]:
+        """As a function of B, G and lam alone."""
+        values = {name: params.get(name, tried[0]) for name, tried in self.choices.items()}
+        values |= {name: data(name) for name in self.wanted if name in DATA}
+        return partial(self.function, **values)
+
+
+class Extendable(Reconciler):
+    """A method that solves one problem. `Extended` gives a copy of it the `additions`."""
+
+    additions: tuple[Addition, ...] = ()
+    tunes_additions = False  # along with its own λ
+
+    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> "Extended":
+        return Extended(self.clone(), addition, tune)
+
+    def _choices_of_additions(self) -> Choices:
+        return {name: values for addition in self.additions for name, values in addition.choices.items()}
+
+    def _extended(self, problem: PathProblem | MinTrace, data: Data, params: Params | None = None) -> Any:
+        if not self.additions:
+            return problem
+        functions = tuple(addition.bound(data, params or {}) for addition in self.additions)
+        return Extension(problem, functions, data("S"), data("hierarchy").bottom, getattr(problem, "lam", 0.0))
+
+
+def history_data(history: History, covariance: Callable[[], Array] | None) -> Data:
+    """For a method that neither centres nor scales. W is its own covariance, if it has one."""
+    hierarchy = history.hierarchy
+
+    def data(name: str) -> Any:
+        if name == "hierarchy":
+            return hierarchy
+        if name in ("S", "S_perp"):
+            return getattr(hierarchy, name)
+        if name == "W" and covariance is not None:
+            return covariance()
+        design = Design(history, history.rows(f"The argument {name}"), keep_constants=True)
+        return getattr(WindowData(design, design.whole), name)
+
+    return data
+
+
+@dataclass(eq=False, repr=False)
+class Extended(Reconciler):
+    """What `Reconciler.extend` gives. Its `problem` and `path` are the method's own, with the addition."""
+
+    reconciler: "Extendable | Extended"
+    addition: Callable[..., object]
+    tune: Choices | None = None
+
+    @property
+    def learns(self) -> bool:
+        reads_history = any({"X", "Y", "E"} & set(addition.wanted) for addition in self._method().additions)
+        return self.reconciler.learns or reads_history or self._has_choices(self._method())
+
+    @property
+    def any_regressors(self) -> bool:
+        return self.reconciler.any_regressors
+
+    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> "Extended":
+        return Extended(self.clone(), addition, tune)
+
+    def learn(self, history: History) -> FittedMap:
+        method, params, validation = self._tuned(history)
+        fitted_map = method.map_for(history)
+        probe = np.random.default_rng(0).normal(size=len(fitted_map.inputs))
+        only_linear = FittedMap(fitted_map.linear, fitted_map.inputs)
+        warn_if_incoherent(only_linear, history.hierarchy, probe, repr(self), "Add the constraint B @ S_perp == 0")
+        return replace(fitted_map, params=fitted_map.params | params, validation=validation or fitted_map.validation)
+
+    def problem(
+        self,
+        hierarchy: Hierarchy,
+        actual: Values | None = None,
+        fitted: Values | None = None,
+        *,
+        base: Values | None = None,
+    ) -> Extension:
+        method: Any = self._tuned(History(hierarchy, actual, fitted, base))[0]
+        return method.problem(hierarchy, actual, fitted, base=base)
+
+    def path(self, *arguments: Any, **options: Any) -> list[FittedMap]:
+        method: Any = self._method()
+        if not hasattr(method, "path"):
+            raise OptionError(f"{self.reconciler!r} has no path. Use tune= to try several values.")
+        return method.path(*arguments, **options)
+
+    def settled(self, params: Params) -> Self:
+        tuned = {name: [params[name]] for name in checked_choices(self.tune)}
+        return self.clone(reconciler=self.reconciler.settled(params), tune=tuned or None)
+
+    def clone(self, **options: object) -> Self:
+        """Options that this has not, such as `backend`, go to the method."""
+        twin = super().clone(**options)
+        twin.reconciler = twin.reconciler.clone(**{name: options[name] for name in options.keys() - self._stored()})
+        return twin
+
+    def _method(self, params: Params | None = None) -> Extendable:
+        """The built-in method with every addition, at any values given."""
+        inner = self.reconciler
+        method = inner._method(params) if isinstance(inner, Extended) else inner.clone()  # noqa: SLF001
+        choices = checked_choices(self.tune)
+        addition = Addition(self.addition, {name: [params[name]] for name in choices} if params else choices)
+        if not {"B", "G"} & set(addition.wanted):
+            raise StatementError("The addition has no argument B or G, so it says nothing about the coefficients.")
+        if "lam" in addition.wanted and getattr(method, "penalty", "") is None:
+            raise OptionError(f"{inner!r} has no lam. Call the weight something else, and list its values in tune.")
+        if "lam" in choices and hasattr(method, "lam"):
+            raise OptionError(f"lam belongs to {inner!r}, so it cannot be in tune. Give its values as the grid.")
+        if "lam" in addition.wanted and "lam" not in choices and not hasattr(method, "lam"):
+            raise OptionError(f'{inner!r} has no lam. Give the addition values to try: tune={{"lam": [...]}}.')
+        method.additions = (*method.additions, addition)
+        return method
+
+    def _tuned(self, history: History) -> tuple[Extendable, Params, Validation | None]:
+        method = self._method()
+        if method.tunes_additions:
+            return method, {}, None
+        choices = {name: values for addition in method.additions for name, values in addition.choices.items()}
+        if not self._has_choices(method):
+            return method, {name: values[0] for name, values in choices.items()}, None
+        validation = validate_models(self._method, choices, history, Workers())
+        best = choose(validation, "min")
+        return self._method(best), best, validation
+
+    @staticmethod
+    def _has_choices(method: Extendable) -> bool:
+        return any(len(values) > 1 for addition in method.additions for values in addition.choices.values())
+
+    def _error_periods(self, T: int) -> int:
+        return max(T // 3, 2) if self.learns else T
+
+    def __repr__(self) -> str:
+        tune = "" if self.tune is None else f", tune={self.tune!r}"
+        return f"{self.reconciler!r}.extend({self._shown(self.addition)}{tune})"

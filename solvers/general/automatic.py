@@ -1,0 +1,71 @@
+"""What "auto" means for a user's statement: splitting wherever it can, and a cone solver otherwise."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..backend import PathBackend
+from ..errors import BackendError, InfeasibleError, TooLargeError
+from ..numerics.maps import Array
+from ..problems.stated import Stated
+from ..solution import Solution
+from ..splitting.backend import Path
+from ..splitting.terms import Unmatched
+from .stated import StatedSolver
+
+# On up to this many coefficients a cone solver takes about a second, so it is not worth many steps to avoid it.
+_SMALL = 600
+_STEPS_IF_SMALL = 1500
+
+
+class Automatic(PathBackend[Stated]):
+    name = "auto"
+    releases_gil = False
+    warm_starts = True
+
+    def __init__(self, cone_solver: StatedSolver, memory: dict[Any, Any] | None = None) -> None:
+        self._cone_solver = cone_solver
+        self._memory = memory
+
+    def with_memory(self, memory: dict[Any, Any]) -> "Automatic":
+        return Automatic(self._cone_solver, memory)
+
+    def path(self, problem: Stated, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+        path = Path(self._memory, exact=self._memory is None)
+        for lam in lams.tolist():
+            here = problem.at(lam)
+            try:
+                if np.prod(problem.shape) > _SMALL:
+                    yield path.solve(here, tol, aim)
+                else:
+                    yield self._solve_small(path, here, tol, aim)
+            except Unmatched as term:
+                yield self._by_cones(here, tol, f"Splitting does not know {term}.")
+
+    def _solve_small(self, path: Path, problem: Stated, tol: float, aim: float) -> Solution:
+        try:
+            first = path.solve(problem, tol, aim, _STEPS_IF_SMALL)
+        except InfeasibleError:
+            return self._by_cones(problem, tol, "Splitting found no feasible point.")
+        if first.report.gap <= tol:
+            return first
+        with suppress(TooLargeError):
+            try:
+                second = self._by_cones(problem, tol, f"Splitting stopped at a gap of {first.report.gap:.0e}.")
+            except BackendError:
+                if first.report.gap < 0.1:  # then the statement is not unbounded
+                    return first
+                raise
+            if second.report.gap < first.report.gap:
+                return second
+        return first
+
+    def _by_cones(self, problem: Stated, tol: float, why: str) -> Solution:
+        try:
+            solution = self._cone_solver.solve(problem, tol)
+        except TooLargeError as error:
+            raise TooLargeError(f"{why} {error}") from None
+        return replace(solution, report=replace(solution.report, note=why))

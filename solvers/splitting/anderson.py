@@ -1,0 +1,49 @@
+"""Anderson acceleration of a fixed-point iteration w ← w + step(w)."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..numerics.maps import Array
+
+_MEMORY = 10
+_REGULARISATION = 1e-10
+
+
+class Anderson:
+    """Goes to the mix of the last few iterates whose step is shortest. It goes back if that made the step longer."""
+
+    def __init__(self, size: int) -> None:
+        self._step_changes = np.empty((_MEMORY, size))
+        self._target_changes = np.empty((_MEMORY, size))
+        self._gram = np.zeros((_MEMORY, _MEMORY))
+        self._products = np.zeros(_MEMORY)
+        self._count = 0
+        self._last: tuple[Array, Array, float] | None = None
+
+    def next(self, w: Array, step: Array, length: float) -> Array:
+        """The point to try after w. `length` is the norm of the step."""
+        target = w + step
+        if self._last is None:
+            self._last = step, target, length
+            return target
+        last_step, last_target, last_length = self._last
+        if self._count and not length <= last_length:
+            self._count = 0
+            self._last = None
+            return last_target
+        self._last = step, target, length
+
+        slot = self._count % _MEMORY
+        self._count += 1
+        used = min(self._count, _MEMORY)
+        change = np.subtract(step, last_step, out=self._step_changes[slot])
+        np.subtract(target, last_target, out=self._target_changes[slot])
+        overlaps = self._step_changes[:used] @ change
+        self._gram[slot, :used] = self._gram[:used, slot] = overlaps
+        self._products[:used] += overlaps
+        self._products[slot] = change @ step
+
+        gram = self._gram[:used, :used].copy()
+        gram.flat[:: used + 1] += _REGULARISATION * (gram.trace() + length**2)
+        _, mix, failed = lapack.dposv(gram, self._products[:used])
+        return target if failed else target - mix @ self._target_changes[:used]

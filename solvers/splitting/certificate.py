@@ -1,0 +1,78 @@
+"""A lower bound on the optimum, by weak duality, in the units of iteration.py.
+
+Dual values y, one array for each square and term, prove the bound  Σ ⟨y, u⟩ − f*(y)  at any images u, provided that
+they are in the conjugates' domains and that their pulls on K cancel. The iteration's are in the domains, but leave a
+residual pull. So they are corrected by least squares, and then scaled back into the domains.
+
+That leaves no pull but rounding if squares, norms or losses reach every direction of K. Otherwise, as where only a
+bound or a user's atom reaches one, the bound is lowered by the pull times the size of K: a relative KKT residual.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.maps import Array
+from .iteration import Iteration, Point
+from .system import System
+
+# How much of the correction a term takes, beside a square, which can take any at a cost of second order.
+_WITH_ROOM = 1e-3
+_WITHOUT_ROOM = 1e-6
+
+
+class Certifier:
+    def __init__(self, iteration: Iteration) -> None:
+        self._iteration = iteration
+        self._arrangement = iteration.arrangement
+        self._count = len(iteration.squares)
+
+    def lower_bound(self, point: Point, objective: float, enough: float) -> float:
+        """The better of two, unless the first is `enough`."""
+        squares = zip(self._iteration.squares, self._arrangement.squares, strict=True)
+        residuals = [block.apply(point.k) + square.offset for block, square in squares]
+        bound = -np.inf
+        if len(set(self._shares)) > 1:
+            duals = self._corrected(residuals + point.duals, self._uneven_system, self._shares)
+            bound = self._bound(point, residuals, duals, objective)
+        if bound < enough:
+            duals = self._corrected(residuals + point.duals, self._iteration.system, [1.0] * len(self._shares))
+            bound = max(bound, self._bound(point, residuals, duals, objective))
+        return bound
+
+    @cached_property
+    def _shares(self) -> list[float]:
+        return [1.0] * self._count + [_WITH_ROOM if atom.has_room else _WITHOUT_ROOM for atom in self._iteration.atoms]
+
+    @cached_property
+    def _uneven_system(self) -> System:
+        lefts = [left * share for left, share in zip(self._iteration.lefts, self._shares, strict=True)]
+        return System(lefts, self._iteration.rights, self._arrangement.kinds)
+
+    def _corrected(self, duals: list[Array], system: System, shares: list[float]) -> list[Array]:
+        parts = list(zip(system.blocks, duals, shares, strict=True))
+        pull = system.reduced_gradient(self._arrangement.gradient)
+        for block, y, share in parts:
+            pull += block.adjoint(y) / share
+        shift = pull * system.inverse
+        return [y - share * block.apply(shift) for block, y, share in parts]
+
+    def _bound(self, point: Point, residuals: list[Array], duals: list[Array], objective: float) -> float:
+        iteration = self._iteration
+        scale = min(
+            (atom.dual_scale(y) for atom, y in zip(iteration.atoms, duals[self._count :], strict=True)), default=1.0
+        )
+        duals = [scale * y for y in duals]
+        bound = self._arrangement.constant + float(np.vdot(iteration.gradient, point.k))
+        for y, residual in zip(duals, residuals, strict=False):
+            bound += float(np.vdot(y, residual - y / 2))
+        for i, (atom, image, copy) in enumerate(zip(iteration.atoms, point.images, point.copies, strict=True)):
+            y, conjugate = atom.dual_point(duals[self._count + i], copy)
+            duals[self._count + i] = y
+            bound += float(np.vdot(y, image)) - conjugate
+
+        system = iteration.system
+        pull = sum((block.adjoint(y) for block, y in zip(system.blocks, duals, strict=True)), iteration.gradient)
+        dual_size = np.sqrt(sum(np.vdot(y, y) for y in duals)) + system.length(iteration.gradient)
+        size = max(system.size(point.k), abs(objective) / dual_size if dual_size else 0.0)
+        return bound - system.length(pull) * size

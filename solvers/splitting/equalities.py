@@ -1,0 +1,208 @@
+"""Linear equalities. One that holds for every row of Z, or for every column, is removed by a change of variable.
+
+So BS⊥ = 0 becomes B = KQ', with Q an orthonormal basis of S, and costs nothing at each step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from ..errors import InfeasibleError
+from ..numerics.linalg import thin_svd
+from ..numerics.maps import Array, Mask
+from .atoms import Entrywise
+from .terms import Image, Term
+
+_NEGLIGIBLE = 1e-10  # beside 1
+_MOST_ITERATIONS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class _Equality:
+    """An equality with orthonormal factors, and the matrices that take its multipliers back to the original's."""
+
+    image: Image
+    left_back: Array
+    right_back: Array
+
+
+class Equalities:
+    """Z = origin + rows · K · columns', where an absent basis is the identity.
+
+    `remaining` numbers the equalities that this does not meet.
+    """
+
+    def __init__(self, terms: list[Term], shape: tuple[int, int]) -> None:
+        self._terms = terms
+        self.origin = np.zeros(shape)
+        self.rows: Array | None = None
+        self.columns: Array | None = None
+        self._whole = {i: _orthonormal(term.image) for i, term in enumerate(terms) if _is_whole(term)}
+        self.remaining = [i for i in range(len(terms)) if i not in self._whole]
+        for group in _sharing_a_factor({i: terms[i].image for i in self._whole}):
+            images = [terms[i].image for i in group]
+            if not self._eliminate(self._whole[group[0]].image if len(group) == 1 else _stacked(images)):
+                self.remaining += group
+
+    def are(self, terms: list[Term]) -> bool:
+        """Whether these are the same equalities."""
+        return len(terms) == len(self._terms) and all(
+            _is_whole(new) and _is_whole(old) and _same(new.image, old.image)
+            for new, old in zip(terms, self._terms, strict=True)
+        )
+
+    def reduced(self, image: Image) -> Image:
+        """The same image, of K."""
+        left = image.left if self.rows is None else image.left @ self.rows
+        right = image.right if self.columns is None else self.columns.T @ image.right
+        return Image(left, right, image.at(self.origin) if self.origin.any() else image.offset)
+
+    def reduced_gradient(self, gradient: Array) -> Array:
+        gradient = gradient if self.rows is None else self.rows.T @ gradient
+        return gradient if self.columns is None else gradient @ self.columns
+
+    def expanded(self, K: Array) -> Array:
+        K = K if self.rows is None else self.rows @ K
+        return self.origin + (K if self.columns is None else K @ self.columns.T)
+
+    def restored(self, Z: Array, free: Mask) -> Array | None:
+        """The nearest point that meets every equality and differs from Z only where it is free, if there is one."""
+        excess = self._excess(Z)
+        enough = 1e-15 * np.linalg.norm(Z)
+        if np.linalg.norm(excess) <= 8 * enough:
+            return Z
+        operator = self._operator(free)
+        step = lsqr(operator, excess, atol=0, btol=enough / np.linalg.norm(excess), iter_lim=_MOST_ITERATIONS)[0]
+        Z = Z - step.reshape(Z.shape)
+        return Z if np.linalg.norm(self._excess(Z)) <= 1e3 * enough + _NEGLIGIBLE * np.linalg.norm(excess) else None
+
+    def multipliers(self, gradient: Array) -> list[Array]:
+        """For each equality, those that best cancel the gradient of the rest of the Lagrangian."""
+        if not self._terms:
+            return []
+        operator = self._operator(np.ones(gradient.shape, bool))
+        found = self._parts(lsqr(operator.T, -gradient.ravel(), atol=1e-14, btol=1e-14, iter_lim=_MOST_ITERATIONS)[0])
+        for i, equality in self._whole.items():
+            found[i] = equality.left_back @ found[i] @ equality.right_back
+        return found
+
+    def _images(self) -> list[tuple[Image, Mask | bool]]:
+        """Each with the entries that must be zero."""
+        return [
+            (self._whole[i].image, True) if i in self._whole else (term.image, _binding(term))
+            for i, term in enumerate(self._terms)
+        ]
+
+    def _excess(self, Z: Array) -> Array:
+        return np.concatenate([np.zeros(0), *((image.at(Z) * binds).ravel() for image, binds in self._images())])
+
+    def _parts(self, vector: Array) -> list[Array]:
+        images = self._images()
+        parts = np.split(vector, np.cumsum([image.offset.size for image, _ in images])[:-1])
+        return [part.reshape(image.offset.shape) * binds for part, (image, binds) in zip(parts, images, strict=True)]
+
+    def _operator(self, free: Mask) -> LinearOperator:
+        images = self._images()
+
+        def forward(step: Array) -> Array:
+            step = step.reshape(free.shape) * free
+            return np.concatenate([(image.left @ step @ image.right * binds).ravel() for image, binds in images])
+
+        def backward(vector: Array) -> Array:
+            pulls = [image.adjoint(part) for part, (image, _) in zip(self._parts(vector), images, strict=True)]
+            return (sum(pulls) * free).ravel()
+
+        count = sum(image.offset.size for image, _ in images)
+        return LinearOperator((count, free.size), forward, backward, dtype=float)
+
+    def _eliminate(self, image: Image) -> bool:
+        """The image has orthonormal factors, so ranks can be judged against 1."""
+        reduced = self.reduced(image)
+        is_first = self.rows is None and self.columns is None
+        left_inverse, free_rows = _inverse_and_null_space(reduced.left, is_first)
+        right_inverse, free_columns = _inverse_and_null_space(reduced.right.T, is_first)
+        asks_nothing = not (left_inverse.any() and right_inverse.any())
+        if free_rows.size and free_columns.size and not asks_nothing:
+            return False
+        K = -left_inverse @ reduced.offset @ right_inverse.T
+        _require_zero(reduced.at(K), np.linalg.norm(image.offset) + np.linalg.norm(self.origin))
+        self.origin = self.expanded(K)
+        if asks_nothing:
+            return True
+        if free_rows.size:
+            self.rows = free_rows if self.rows is None else self.rows @ free_rows
+        else:
+            self.columns = free_columns if self.columns is None else self.columns @ free_columns
+        return True
+
+
+def _binding(term: Term) -> Mask:
+    assert isinstance(term.atom, Entrywise)
+    return np.isinf(term.atom.upper)
+
+
+def _is_whole(term: Term) -> bool:
+    return bool(_binding(term).all())
+
+
+def _same(first: Image, second: Image) -> bool:
+    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in ("left", "right", "offset"))
+
+
+def _sharing_a_factor(images: dict[int, Image]) -> list[list[int]]:
+    """Such as BS⊥ = 0 and cS⊥ = 0, which only together hold for every row of Z."""
+    by_right: dict[bytes, list[int]] = {}
+    for i, image in images.items():
+        by_right.setdefault(image.right.tobytes(), []).append(i)
+    by_left: dict[bytes, list[int]] = {}
+    for i, *others in by_right.values():
+        if not others:
+            by_left.setdefault(images[i].left.tobytes(), []).append(i)
+    return [group for group in by_right.values() if len(group) > 1] + list(by_left.values())
+
+
+def _stacked(images: list[Image]) -> Image:
+    first = images[0]
+    if np.array_equal(first.right, images[1].right):
+        whole = Image(
+            np.vstack([each.left for each in images]), first.right, np.vstack([each.offset for each in images])
+        )
+    else:
+        whole = Image(
+            first.left, np.hstack([each.right for each in images]), np.hstack([each.offset for each in images])
+        )
+    return _orthonormal(whole).image
+
+
+def _orthonormal(image: Image) -> _Equality:
+    left, left_forth, left_back = _orthonormal_rows(image.left)
+    right, right_forth, right_back = _orthonormal_rows(image.right.T)
+    offset = left_back.T @ image.offset @ right_back
+    _require_zero(left_forth @ offset @ right_forth.T - image.offset, np.linalg.norm(image.offset))
+    return _Equality(Image(left, right.T, offset), left_back, right_back.T)
+
+
+def _orthonormal_rows(A: Array) -> tuple[Array, Array, Array]:
+    """Q with orthonormal rows, F with A = FQ, and H with H'F = I."""
+    if np.array_equal(A @ A.T, np.eye(len(A))):
+        return A, np.eye(len(A)), np.eye(len(A))
+    lengths = np.linalg.norm(A, axis=1, keepdims=True)
+    lengths[lengths == 0] = 1.0
+    U, s, Q = thin_svd(A / lengths)
+    return Q, lengths * U * s, U / s / lengths
+
+
+def _inverse_and_null_space(A: Array, is_orthonormal: bool) -> tuple[Array, Array]:
+    if is_orthonormal and len(A) == A.shape[1]:
+        return A.T, np.zeros((len(A), 0))
+    if is_orthonormal:
+        return A.T, np.linalg.qr(A.T, mode="complete")[0][:, len(A) :]
+    U, s, Vt = np.linalg.svd(A)
+    rank = np.count_nonzero(s > _NEGLIGIBLE)
+    return Vt[:rank].T / s[:rank] @ U[:, :rank].T, Vt[rank:].T
+
+
+def _require_zero(excess: Array, size: float) -> None:
+    if np.linalg.norm(excess) > 1e-8 * size:
+        raise InfeasibleError("its equalities contradict each other")

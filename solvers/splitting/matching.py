@@ -1,0 +1,295 @@
+"""Read a cvxpy statement as a sum of atoms. Each rule takes a node and its weights, and adds Σ weights ∘ node."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy import constraints as kinds
+
+from ..numerics.maps import Array, Indices
+from .affine import Affine, AffineReader, difference, is_fixed, value_of
+from .atoms import Atom, Entrywise, GroupNorms, MaxNorms, Nuclear, Transposed, TwoNorms
+from .merging import merged
+from .terms import Image, Model, Origin, Term, Unmatched
+from .users_atoms import users_atom
+from .weights import along_argument, argument_weights
+
+_LONGEST_NAME = 120
+
+
+def match(statement: cp.Problem, shape: tuple[int, int], variables: Mapping[int, Indices]) -> Model:
+    """The statement in Z, whose shape is given, as are the variables' places in it. It must obey cvxpy's rules."""
+    for variable in statement.variables():
+        if variable.id not in variables:
+            raise Unmatched(f"the variable {variable.name()}")
+    matcher = _Matcher(AffineReader(shape, variables), Model(np.zeros(shape)))
+    matcher.add(statement.objective.expr, np.ones(statement.objective.expr.shape))
+    for number, constraint in enumerate(statement.constraints):
+        with _blaming(constraint):
+            matcher.constrain(constraint, number)
+    return merged(matcher.model)
+
+
+def sketch(node: Any) -> str:
+    """The expression in a few words: data are shown by their shapes."""
+    if isinstance(node, cp.Variable | cp.Parameter):
+        return str(node.name())
+    if isinstance(node, cp.Expression) and is_fixed(node):
+        return f"[{'×'.join(map(str, node.shape))}]" if node.size > 1 else "a constant"
+    parts = [sketch(each) for each in node.args]
+    kind = type(node).__name__.removesuffix("Approx")
+    return _SPELLINGS[kind].join(parts) if kind in _SPELLINGS else f"{_PREFIXES.get(kind, kind)}({', '.join(parts)})"
+
+
+_SPELLINGS = {"AddExpression": " + ", "MulExpression": " @ ", "multiply": " * ", "DivExpression": " / "}
+_SPELLINGS |= {"Inequality": " <= ", "Equality": " == "}
+_PREFIXES = {"NegExpression": "-", "Pnorm": "pnorm", "Power": "power"}
+
+
+@contextmanager
+def _blaming(node: Any) -> Iterator[None]:
+    """Name this node as the reason, unless one within it has been named."""
+    try:
+        yield
+    except Unmatched as error:
+        if error.args:
+            raise
+        text = sketch(node)
+        raise Unmatched(text if len(text) <= _LONGEST_NAME else f"{text[:_LONGEST_NAME]}…") from None
+
+
+class _Matcher:
+    def __init__(self, reader: AffineReader, model: Model) -> None:
+        self._read = reader.read
+        self.model = model
+
+    def add(self, node: cp.Expression, weights: Array) -> None:
+        if not weights.any():
+            return
+        with _blaming(node):
+            if is_fixed(node):
+                self.model.constant += float(np.sum(weights * value_of(node)))
+            elif not self._added_as_linear(node, weights):
+                self._add_by_rule(node, weights)
+
+    def constrain(self, constraint: cp.Constraint, number: int) -> None:
+        if isinstance(constraint, kinds.Equality | kinds.Zero):
+            self.model.equalities.append(_constraint(self._read(constraint.expr), -np.inf, number))
+        elif isinstance(constraint, kinds.NonNeg):
+            self.model.terms.append(_constraint(self._read(constraint.expr).times(-1.0), 0.0, number))
+        elif isinstance(constraint, kinds.Inequality):
+            self.model.terms += [_constraint(excess, 0.0, number) for excess in self._excesses(*constraint.args)]
+        else:
+            raise Unmatched
+
+    def _excesses(self, smaller: cp.Expression, larger: cp.Expression) -> list[Affine]:
+        """Affine expressions that are all at most zero exactly if smaller ≤ larger."""
+        if isinstance(smaller, cp.abs) or (isinstance(smaller, cp.norm_inf) and smaller.size == 1):
+            return [*self._excesses(smaller.args[0], larger), *self._excesses(-smaller.args[0], larger)]
+        if isinstance(smaller, cp.max) and smaller.size == 1:
+            return self._excesses(smaller.args[0], larger)
+        if isinstance(larger, cp.min) and larger.size == 1:
+            return self._excesses(smaller, larger.args[0])
+        return [self._read(smaller - larger)]
+
+    def _added_as_linear(self, node: cp.Expression, weights: Array) -> bool:
+        """A residual is kept whole, because a linear term in it may be part of a pinball loss."""
+        if node.is_affine() and type(node).__name__ not in ("Sum", "multiply", "DivExpression", "NegExpression"):
+            with suppress(Unmatched):
+                self._entrywise(self._read(node), weights, weights)
+                return True
+        return False
+
+    def _add_by_rule(self, node: cp.Expression, weights: Array) -> None:
+        if (arguments := argument_weights(node, weights)) is not None:
+            for argument, its_weights in arguments:
+                self.add(argument, its_weights)
+            return
+        if rule := next((rule for kind, rule in _RULES if isinstance(node, kind)), None):
+            with suppress(_NoRule):
+                return rule(self, node, weights)
+        image, places, scale = self._read(node.args[0]).placed()
+        self.model.terms.append(Term(users_atom(node, weights, image, places, scale), image))
+
+    def _entrywise(self, argument: Affine, lower: Any, upper: Any, softness: Any = 0.0) -> None:
+        self.model.terms.append(_entrywise_term(argument, lower, upper, softness))
+
+    def absolute(self, node: cp.Expression, weights: Array) -> None:
+        self._absolute(node.args[0], weights)
+
+    def one_norm(self, node: cp.Expression, weights: Array) -> None:
+        self._absolute(node.args[0], along_argument(node, weights))
+
+    def _absolute(self, argument: cp.Expression, weights: Array) -> None:
+        if argument.is_affine():
+            self._entrywise(self._read(argument), -weights, weights)
+        else:  # by cvxpy's rules it then has one sign
+            self.add(argument, weights if argument.is_nonneg() else -weights)
+
+    def huber(self, node: cp.Expression, weights: Array) -> None:
+        """cvxpy's is u² up to M, and 2M|u| − M² beyond."""
+        slope = 2 * value_of(node.M) * weights
+        self._entrywise(self._read(_without_sign(node.args[0])), -slope, slope, _softness(weights))
+
+    def hinge(self, node: cp.Expression, weights: Array) -> None:
+        """max(a, b) is b + max(a − b, 0), and min(a, b) is −max(−a, −b)."""
+        if len(node.args) != 2:
+            raise _NoRule
+        first, second = sorted(node.args, key=is_fixed)
+        excess = difference(*(self._read(_broadcast(each, node.shape)) for each in (first, second)))
+        sign = 1.0 if isinstance(node, cp.maximum) else -1.0
+        self._entrywise(excess.times(sign), 0.0, sign * weights)
+        self.add(_broadcast(second, node.shape), weights)
+
+    def power(self, node: cp.Expression, weights: Array) -> None:
+        if _exponent(node) == 1:
+            return self.add(node.args[0], weights)
+        if _exponent(node) != 2:
+            raise _NoRule
+        self._square(node.args[0], weights)
+
+    def sum_of_squares(self, node: cp.Expression, weights: Array) -> None:
+        if not is_fixed(node.args[1]):
+            raise Unmatched
+        self._square(node.args[0], along_argument(node, weights) / value_of(node.args[1]))
+
+    def quadratic_form(self, node: cp.Expression, weights: Array) -> None:
+        vector, matrix = node.args
+        values, vectors = np.linalg.eigh(weights.item() * value_of(matrix))
+        self._square(vectors.T @ vector, values.clip(min=0).reshape(vector.shape))
+
+    def _square(self, node: cp.Expression, weights: Array) -> None:
+        """Add Σ weights ∘ node²."""
+        node = _without_sign(node)
+        kind = type(node).__name__
+        room = np.where(weights > 0, np.inf, 0.0)
+        if node.is_affine():
+            self._entrywise(self._read(node), -room, room, _softness(weights))
+        elif isinstance(node, cp.Pnorm) and node.p == 2:
+            self._square(node.args[0], along_argument(node, weights))
+        elif isinstance(node, cp.maximum | cp.minimum) and (inner := _clipped_at_zero(node)) is not None:
+            sign = 1.0 if isinstance(node, cp.maximum) else -1.0
+            self._entrywise(self._read(inner).times(sign), 0.0, room, _softness(weights))
+        elif kind in ("multiply", "DivExpression", "reshape", "transpose"):
+            [(argument, factors)] = argument_weights(node, np.sqrt(weights)) or []
+            if argument.size != node.size:
+                raise Unmatched
+            self._square(argument, factors**2)
+        else:
+            raise Unmatched
+
+    def p_norm(self, node: cp.Expression, weights: Array) -> None:
+        if node.p != 2:
+            raise _NoRule
+        inner = _without_sign(node.args[0])
+        if isinstance(inner, cp.Pnorm) and inner.p == 2 and node.size == 1:
+            inner = inner.args[0]
+        self._norms(TwoNorms, inner, node.axis, weights)
+
+    def max_norm(self, node: cp.Expression, weights: Array) -> None:
+        inner = node.args[0]
+        if isinstance(inner, cp.norm_inf) and node.size == 1:
+            inner = inner.args[0]
+        elif isinstance(node, cp.max) and not isinstance(inner, cp.abs):
+            raise _NoRule
+        self._norms(MaxNorms, _without_sign(inner), node.axis, weights)
+
+    def _norms(self, kind: type[GroupNorms], argument: cp.Expression, axis: int | None, weights: Array) -> None:
+        if weights.size == 1:
+            image = _whole(self._read(_unshaped(argument)))
+            self.model.terms.append(Term(kind(np.array([len(image.left)]), weights.ravel()), image))
+            return
+        if axis not in (0, 1, -1, -2):
+            raise Unmatched
+        kept = weights.ravel() > 0
+        by_row = axis % 2 == 1
+        image, transposed = self._read(argument).rearranged(lambda A: (A if by_row else A.T)[kept]).aligned()
+        norms = kind(np.ones(kept.sum(), np.intp), weights.ravel()[kept])
+        atom: Atom = Transposed(norms) if transposed else norms
+        self.model.terms.append(Term(atom, image))
+
+    def nuclear(self, node: cp.Expression, weights: Array) -> None:
+        self.model.terms.append(Term(Nuclear(weights.item()), self._read(node.args[0]).aligned()[0]))
+
+
+class _NoRule(Exception):
+    """This form of the atom has no built-in rule, though a user may have registered one."""
+
+
+def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any, constraint: int | None = None) -> Term:
+    """Entries of the image that the argument does not read cost nothing."""
+    image, places, scale = argument.placed()
+    read = scale != 0
+    fields = np.zeros((3, image.offset.size))
+    for field, values in zip(fields, (lower, upper, softness), strict=True):
+        field[places] = np.where(read, values, 0.0)
+    factor = np.ones(image.offset.shape)
+    factor.flat[places] = np.where(read, scale, 1.0)
+    atom = Entrywise(*fields.reshape(3, *factor.shape)).scaled(factor)
+    return Term(atom, image, None if constraint is None else Origin(constraint, places, scale))
+
+
+def _constraint(excess: Affine, lower: float, number: int) -> Term:
+    """excess ≤ 0, or with lower = −∞, excess = 0. An infinite bound asks for nothing."""
+    binds = excess.constant != -np.inf
+    finite = Affine(excess.left, excess.right, excess.places, excess.scale, np.where(binds, excess.constant, 0.0))
+    return _entrywise_term(finite, np.where(binds, lower, 0.0), np.where(binds, np.inf, 0.0), 0.0, number)
+
+
+def _whole(argument: Affine) -> Image:
+    """An image with the argument's entries, in any order."""
+    image, places, scale = argument.placed()
+    size = float(np.abs(scale).max())
+    if places.size < image.offset.size or (np.abs(scale) != size).any():
+        raise Unmatched
+    return Image(size * image.left, image.right, size * image.offset)
+
+
+def _softness(weights: Array) -> Array:
+    """That of weights ∘ u²."""
+    return np.divide(0.5, weights, out=np.zeros(weights.shape), where=weights > 0)
+
+
+def _exponent(node: cp.Expression) -> float:
+    return float(value_of(node.p))
+
+
+def _broadcast(node: cp.Expression, shape: tuple[int, ...]) -> cp.Expression:
+    return node if node.shape == shape else node + np.zeros(shape)
+
+
+def _without_sign(node: cp.Expression) -> cp.Expression:
+    """For the argument of an even function."""
+    while isinstance(node, cp.abs) or type(node).__name__ == "NegExpression":
+        node = node.args[0]
+    return node
+
+
+def _unshaped(node: cp.Expression) -> cp.Expression:
+    """For the argument of a norm of all the entries."""
+    while isinstance(node, cp.reshape):
+        node = _without_sign(node.args[0])
+    return node
+
+
+def _clipped_at_zero(node: cp.Expression) -> cp.Expression | None:
+    """The u of max(u, 0) or min(u, 0)."""
+    inner, *others = sorted(node.args, key=is_fixed)
+    is_zero = all(is_fixed(each) and not value_of(each).any() for each in others)
+    return inner if is_zero and inner.shape == node.shape else None
+
+
+_RULES: list[tuple[Any, Callable[[_Matcher, cp.Expression, Array], None]]] = [
+    (cp.abs, _Matcher.absolute),
+    (cp.norm1, _Matcher.one_norm),
+    (type(cp.huber(0.0)), _Matcher.huber),
+    ((cp.maximum, cp.minimum), _Matcher.hinge),
+    (type(cp.square(0.0)), _Matcher.power),
+    (cp.quad_over_lin, _Matcher.sum_of_squares),
+    (cp.QuadForm, _Matcher.quadratic_form),
+    (cp.Pnorm, _Matcher.p_norm),
+    ((cp.norm_inf, cp.max), _Matcher.max_norm),
+    (cp.normNuc, _Matcher.nuclear),
+]

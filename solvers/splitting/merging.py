@@ -1,0 +1,125 @@
+"""Turn the many terms of a statement into few, so that a step's cost does not depend on how it was written."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.maps import Array
+from .atoms import Atom, Entrywise, GroupNorms, Transposed
+from .terms import Image, Model, Term, outer_factors, ratio
+
+
+def merged(model: Model) -> Model:
+    """Constraints stay apart, because each has dual values of its own."""
+    result = Model(model.gradient.copy(), model.constant, equalities=model.equalities)
+    terms = []
+    for term in _joined([term for term in model.terms if term.origin is None], _added):
+        if isinstance(term.atom, Entrywise) and np.array_equal(term.atom.lower, term.atom.upper):
+            result.gradient += term.image.adjoint(term.atom.lower)
+            result.constant += term.atom.value(term.image.offset)
+        else:
+            terms.append(term)
+    for term in _joined(_joined(terms, _one_above_another), _side_by_side):
+        if (square := _as_square(term)) is not None:
+            result.squares.append(square)
+        else:
+            result.terms.append(term)
+    result.terms += [term for term in model.terms if term.origin is not None]
+    return result
+
+
+def _joined(terms: list[Term], join: Callable[[Term, Term], Term | None]) -> list[Term]:
+    kept: list[Term] = []
+    for term in terms:
+        for i in reversed(range(len(kept))):
+            if (both := join(kept[i], term)) is not None:
+                kept[i] = both
+                break
+        else:
+            kept.append(term)
+    return kept
+
+
+def _added(first: Term, second: Term) -> Term | None:
+    """Piecewise linear functions of one residual, such as the two halves of a pinball loss."""
+    one = first.atom
+    other = second.atom
+    if not (isinstance(one, Entrywise) and isinstance(other, Entrywise) and one.is_sharp and other.is_sharp):
+        return None
+    left = ratio(second.image.left, first.image.left)
+    right = ratio(second.image.right, first.image.right) if left else None
+    if not left or not right or not np.allclose(second.image.offset, left * right * first.image.offset, 1e-13, 0):
+        return None
+    other = other.scaled(np.array(left * right))
+    return replace(first, atom=Entrywise(one.lower + other.lower, one.upper + other.upper, one.softness))
+
+
+def _overlap(first: Array, second: Array) -> bool:
+    """Whether two left factors read the same rows of Z in different ways, as a loss and a penalty do."""
+    shared = (first.any(axis=0) & second.any(axis=0)).any()
+    return bool(shared) and _picks_rows(first) != _picks_rows(second)
+
+
+def _picks_rows(left: Array) -> bool:
+    return bool(((left != 0).sum(axis=1) <= 1).all())
+
+
+def _one_above_another(first: Term, second: Term) -> Term | None:
+    factor = ratio(second.image.right, first.image.right)
+    if not factor or _overlap(first.image.left, second.image.left):
+        return None
+    if (atom := _stacked(first.atom, second.atom, axis=0)) is None:
+        return None
+    left = np.vstack([first.image.left, factor * second.image.left])
+    return Term(atom, Image(left, first.image.right, np.vstack([first.image.offset, second.image.offset])))
+
+
+def _side_by_side(first: Term, second: Term) -> Term | None:
+    factor = ratio(second.image.left, first.image.left)
+    if not factor or _overlap(first.image.right.T, second.image.right.T):
+        return None
+    if (atom := _stacked(_by_column(first), _by_column(second), axis=1)) is None:
+        return None
+    right = np.hstack([first.image.right, factor * second.image.right])
+    return Term(atom, Image(first.image.left, right, np.hstack([first.image.offset, second.image.offset])))
+
+
+def _by_column(term: Term) -> Atom:
+    """A norm of a whole image is as much that of a run of columns as of rows."""
+    atom = term.atom
+    if isinstance(atom, GroupNorms) and len(atom.sizes) == 1:
+        return Transposed(replace(atom, sizes=np.array([term.image.right.shape[1]])))
+    return atom
+
+
+def _stacked(first: Atom, second: Atom, axis: int) -> Atom | None:
+    if isinstance(first, Entrywise) and isinstance(second, Entrywise) and _family(first) == _family(second):
+        pairs = (first.lower, second.lower), (first.upper, second.upper), (first.softness, second.softness)
+        return Entrywise(*(np.concatenate(pair, axis) for pair in pairs))
+    if axis == 0 and isinstance(first, GroupNorms) and isinstance(second, GroupNorms) and type(first) is type(second):
+        return replace(first, sizes=np.r_[first.sizes, second.sizes], weights=np.r_[first.weights, second.weights])
+    if axis == 1 and isinstance(first, Transposed) and isinstance(second, Transposed):
+        inner = _stacked(first.inner, second.inner, axis=0)
+        return Transposed(inner) if isinstance(inner, GroupNorms) else None
+    return None
+
+
+def _family(atom: Entrywise) -> tuple[bool, bool]:
+    return atom.is_sharp, _is_square(atom)
+
+
+def _is_square(atom: Entrywise) -> bool:
+    room = np.where(atom.softness > 0, np.inf, 0.0)
+    return bool((atom.upper == room).all() and (atom.lower == -room).all())
+
+
+def _as_square(term: Term) -> Image | None:
+    """An image U with term = ½‖U‖²_F, if the entries' weights can go into its two factors."""
+    atom = term.atom
+    if not isinstance(atom, Entrywise) or not _is_square(atom):
+        return None
+    roots = np.divide(1.0, np.sqrt(atom.softness), out=np.zeros(atom.softness.shape), where=atom.softness > 0)
+    if (factors := outer_factors(roots)) is None:
+        return None
+    return Image(term.image.left * factors[0], term.image.right * factors[1], term.image.offset * roots)

@@ -1,0 +1,97 @@
+"""ADMM's step sizes ρ, one for each entry of a term: a factor for its row times one for its column.
+
+The best ρ is about the change of the dual values over that of the primal ones. That differs by orders of magnitude
+between a total and a small series, and between a row that a penalty keeps and one that it clears, so it is measured
+as the iteration goes. This is what makes the method indifferent to whether X is standardised.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.maps import Array
+from .arrangement import Arrangement
+from .terms import Term
+
+_DAMPING = 0.5
+_LARGEST_CHANGE = 10.0  # of ρ, in one update
+_WIDEST = 1e3  # from the first guess, of one row or column beside the others
+_FURTHEST = 1e8  # from the first guess, of all together
+
+
+@dataclass(frozen=True, eq=False)
+class StepSizes:
+    """ρ = exp(level + rows + columns). Each has a first guess, and a shift from it that has been learnt."""
+
+    guess_by_row: Array
+    guess_by_column: Array
+    level: float
+    shift_by_row: Array
+    shift_by_column: Array
+
+    @property
+    def roots(self) -> tuple[Array, Array]:
+        """√ρ, as a column and a row."""
+        rows = np.exp((self.level + self.guess_by_row + self.shift_by_row) / 2)
+        columns = np.exp((self.guess_by_column + self.shift_by_column) / 2)
+        return rows[:, None], columns[None, :]
+
+    def shifted(self, term: Term, by_column: bool, primal: Array, dual: Array) -> "StepSizes":
+        """After those changes in the primal and dual values, both in the units in which ρ is 1."""
+        primal = primal**2
+        dual = dual**2
+        by_row = term.atom.pooled(dual.sum(axis=1)), term.atom.pooled(primal.sum(axis=1))
+        rows, level = _centred(self.shift_by_row, *by_row)
+        columns = self.shift_by_column
+        if by_column:
+            columns, _ = _centred(self.shift_by_column, dual.sum(axis=0), primal.sum(axis=0))
+        level = float(np.clip(self.level + level, -np.log(_FURTHEST), np.log(_FURTHEST)))
+        return StepSizes(self.guess_by_row, self.guess_by_column, level, rows, columns)
+
+
+def _centred(shifts: Array, dual: Array, primal: Array) -> tuple[Array, float]:
+    """New shifts, about a centre, and that centre. A row that stays at zero asks for an ever larger ρ, so it has no
+    say in the centre: it would drag the others along."""
+    shifts = shifts + _log_ratio(dual, primal)
+    moving = (dual > 0) & (primal > 0)
+    centre = float(np.mean(shifts[moving] if moving.any() else shifts))
+    return (shifts - centre).clip(-np.log(_WIDEST), np.log(_WIDEST)), centre
+
+
+def _log_ratio(dual: Array, primal: Array) -> Array:
+    """The damped change of log ρ that these sums of squares ask for. Where nothing moved, it is none."""
+    tiny = np.finfo(float).tiny
+    wanted = (np.log(dual + tiny) - np.log(primal + tiny)) / 2
+    return np.clip(_DAMPING * wanted, -np.log(_LARGEST_CHANGE), np.log(_LARGEST_CHANGE))
+
+
+def typical_sizes(arrangement: Arrangement) -> list[Array]:
+    """Of each term's entries, if every entry of K explained an equal share of the offsets."""
+    p, q = arrangement.gradient.shape
+    with_offsets = [image for image in arrangement.images if image.offset.any()]
+    squares = np.ones((p, q))
+    if with_offsets:
+        image = max(with_offsets, key=lambda image: np.count_nonzero(image.offset))
+        reach = _positive(np.sum(image.left**2, axis=0))
+        across = image.right**2 / _positive(np.sum(image.right**2, axis=1))[:, None] ** 2
+        squares = np.outer(1 / (p * reach), _positive(across @ np.sum(image.offset**2, axis=0)))
+    images = [term.image for term in arrangement.terms]
+    return [np.sqrt(_positive(image.left**2 @ squares @ image.right**2 + image.offset**2)) for image in images]
+
+
+def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: float) -> list[StepSizes]:
+    """ρ with which a term's typical entries cost about what the term does. A constraint costs the whole objective."""
+    found = []
+    for term, by_column, size in zip(arrangement.terms, arrangement.by_column, sizes, strict=True):
+        cost = max(abs(term.atom.value(size)), abs(term.atom.value(-size)))
+        cost = cost if 0 < cost < np.inf else objective
+        rows = -np.log(term.atom.pooled(np.mean(size**2, axis=1))) / 2
+        columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
+        rows += np.log(cost / (np.exp(rows) @ size**2 @ np.exp(columns)))
+        found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns))))
+    return found
+
+
+def _positive(A: Array) -> Array:
+    """With the median of the others in place of each zero."""
+    return A if A.all() else np.where(A > 0, A, np.median(A[A > 0]) if A.any() else 1.0)

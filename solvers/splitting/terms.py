@@ -1,0 +1,102 @@
+"""A statement as the splitting backend sees it: a sum of terms f(LZR + C) in one matrix Z, and linear equalities."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.maps import Array, Indices
+from .atoms import Atom
+
+ROUNDING = 1e-13
+
+
+class Unmatched(Exception):
+    """A part of the statement is not of that form. The message names it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Z ↦ left · Z · right + offset."""
+
+    left: Array
+    right: Array
+    offset: Array
+
+    def at(self, Z: Array) -> Array:
+        if self.entries is None:
+            return self.left @ Z @ self.right + self.offset
+        rows, columns, factors = self.entries
+        return Z[rows[:, None], columns] * factors + self.offset
+
+    def adjoint(self, Y: Array) -> Array:
+        return self.left.T @ Y @ self.right.T
+
+    @cached_property
+    def entries(self) -> tuple[Indices, Indices, Array] | None:
+        """If it only picks entries of Z and scales them: their rows, their columns and the factors."""
+        left = self.left != 0
+        right = self.right != 0
+        if (left.sum(axis=1) > 1).any() or (right.sum(axis=0) > 1).any():
+            return None
+        factors = np.outer(self.left.sum(axis=1), self.right.sum(axis=0))
+        return left.argmax(axis=1), right.argmax(axis=0), factors
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where a constraint of the statement went: its entries are `scale` times the image's entries at `places`."""
+
+    constraint: int
+    places: Indices
+    scale: Array
+
+    def dual(self, Y: Array) -> Array:
+        """The constraint's multipliers, from the image's."""
+        return np.divide(Y.ravel()[self.places], self.scale, out=np.zeros(self.places.shape), where=self.scale != 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    atom: Atom
+    image: Image
+    origin: Origin | None = None  # if it is a constraint
+
+
+@dataclass(eq=False)
+class Model:
+    """min over Z of  constant + ⟨gradient, Z⟩ + Σ ½‖square‖²_F + Σ terms,  where each of `equalities` is zero."""
+
+    gradient: Array
+    constant: float = 0.0
+    squares: list[Image] = field(default_factory=list)
+    terms: list[Term] = field(default_factory=list)
+    equalities: list[Term] = field(default_factory=list)
+
+    def parts(self, Z: Array) -> Array:
+        """The summands of the objective."""
+        squares = [np.sum(square.at(Z) ** 2) / 2 for square in self.squares]
+        others = [term.atom.value(term.image.at(Z)) for term in self.terms if term.origin is None]
+        return np.array([self.constant, np.vdot(self.gradient, Z), *squares, *others])
+
+    def objective(self, Z: Array) -> float:
+        return float(self.parts(Z).sum())
+
+
+def ratio(A: Array, B: Array) -> float | None:
+    """The number a with A = aB, if there is one."""
+    if A.shape != B.shape or not B.any():
+        return None
+    if A is B:
+        return 1.0
+    largest = np.abs(B).argmax()
+    factor = float(A.flat[largest] / B.flat[largest])
+    return factor if (np.abs(A - factor * B) <= ROUNDING * np.abs(A)).all() else None
+
+
+def outer_factors(A: Array) -> tuple[Array, Array] | None:
+    """A column and a row whose product is A, if there are any."""
+    i, j = np.unravel_index(np.abs(A).argmax(), A.shape)
+    column = A[:, [j]]
+    row = A[[i]] / (A[i, j] or 1.0)
+    return (column, row) if (np.abs(A - column * row) <= ROUNDING * np.abs(A)).all() else None

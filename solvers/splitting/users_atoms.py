@@ -1,0 +1,79 @@
+"""Atoms whose proximal map a user has supplied."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import OptionError, StatementError
+from ..numerics.maps import Array, Indices
+from .atoms import UsersAtom
+from .terms import Image, Unmatched
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+_registered: dict[type, Callable[..., ArrayLike]] = {}
+
+
+def register_prox(atom: type, prox: Callable[..., ArrayLike]) -> None:
+    """Teach the splitting backend one more cvxpy atom, by its proximal map. The answers are still certified.
+
+    Parameters
+    ----------
+    atom : class
+        Such as `cvxpy.logistic`, or `type(expression)`. Registering it again replaces the map.
+    prox : callable
+        `prox(V, step)` gives the U that minimises step · f(U) + ½‖U − V‖². V is shaped like the atom's first argument,
+        and f is the sum of the atom's entries, or minus that if it is concave. A function that names `atom` also gets
+        the cvxpy node, with its axis, exponent and other arguments.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> from scipy.special import wrightomega
+    >>> register_prox(cp.exp, lambda V, step: V - wrightomega(V + np.log(step)))
+    >>> def linex(B, X, Y, S_perp):
+    ...     return cp.mean(cp.exp(Y - X @ B) - (Y - X @ B)), [B @ S_perp == 0]
+    >>> Prototype(linex).fit(hierarchy, actual, fitted).report_.backend
+    'splitting'
+    """
+    if not isinstance(atom, type) or not callable(prox):
+        raise OptionError(
+            f"register_prox takes a cvxpy atom's class and a function, not {atom!r} and {prox!r}. "
+            "For the class, use type(expression)."
+        )
+    _registered[atom] = prox
+
+
+def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indices, scale: Array) -> UsersAtom:
+    """For Σ weights ∘ node, where the node's argument is scale ∘ image.flat[places]."""
+    prox = next((_registered[kind] for kind in type(node).__mro__ if kind in _registered), None)
+    is_plain = places.size == image.offset.size and (scale == 1).all() and (weights == weights.flat[0]).all()
+    if prox is None or not is_plain or any(each.variables() for each in node.args[1:]):
+        raise Unmatched
+    others = [each.value for each in node.args[1:]]
+    sign = float(np.sign(weights.flat[0]))
+    options = {"atom": node} if "atom" in inspect.signature(prox).parameters else {}
+
+    def function(U: Array) -> float:
+        with np.errstate(all="ignore"):  # an early iterate may be outside the domain
+            return float(np.nan_to_num(sign * np.sum(node.numeric([U.ravel()[places], *others])), nan=np.inf))
+
+    def proximal(V: Array, step: float) -> Array:
+        answer = np.asarray(prox(V.ravel()[places], step, **options), dtype=float)
+        if answer.shape != places.shape or not np.isfinite(answer).all():
+            raise StatementError(
+                f"The proximal map of {type(node).__name__} must return finite values in the shape {places.shape}."
+            )
+        U = np.empty(V.shape)
+        U.flat[places] = answer
+        return U
+
+    return UsersAtom(function, proximal, abs(float(weights.flat[0])))
