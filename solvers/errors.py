@@ -28,8 +28,8 @@ class BackendError(ReconError):
     """A backend does not accept the problem, or failed on it."""
 
 
-class InfeasibleError(BackendError):
-    """No point meets all of a statement's constraints."""
+class NoSolutionError(BackendError):
+    """A statement is infeasible or unbounded."""
 
 
 class StatementError(ReconError, ValueError):

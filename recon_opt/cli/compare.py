@@ -29,6 +29,9 @@ def compare(
     forecasts: Annotated[Path | None, typer.Option(help="Base forecasts, which most of sparse-G needs.")] = None,
     structure: Structure = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write the table to this file.")] = None,
+    time_limit: Annotated[
+        float, typer.Option(min=0, help="Stop a backend after this many seconds; 0 for no limit.")
+    ] = 60,
     options: MethodOptions,
     files: FileOptions,
 ) -> None:
@@ -49,11 +52,13 @@ def compare(
         base=data[3],
         backends=options.backend.split(",") if options.backend else None,
         on_start=lambda name: messages().print(f"Solving with {name}"),
+        time_limit=time_limit or None,
+        on_row=_print_row,
     )
     _print(table, data[0])
     if output is not None:
         write_table(table, output)
-    if (table.status == "failed").all():
+    if table.status.isin(["failed", "time_limit"]).all():
         raise typer.Exit(1)
 
 
@@ -81,6 +86,11 @@ def _simulated() -> tuple[Any, ...]:
     return hierarchy, actual[data.training], forecasts[data.training], forecasts[data.held_out][:12]
 
 
+def _print_row(row: "pd.Series[Any]") -> None:
+    figures = [f"{column} {row[column]:{_FORMATS[column]}}" for column in _FORMATS if not pd.isna(row[column])]
+    messages().print(f"{row.name}: {', '.join([row['status'], *figures])}")
+
+
 def _print(table: pd.DataFrame, hierarchy: Hierarchy) -> None:
     lam = f" at λ = {table.attrs['lam']:.6g}" if table.attrs["lam"] else ""
     print(f"Solving {table.attrs['problem']}{lam}, on {hierarchy.n_series:,} series.")
@@ -91,5 +101,5 @@ def _print(table: pd.DataFrame, hierarchy: Hierarchy) -> None:
     show(shown)
     if table.attrs["reference"]:
         print(f"Distance is from {table.attrs['reference']}'s forecasts. It, the gap and the incoherence are relative.")
-    for name, error in table.error[table.status == "failed"].items():
+    for name, error in table.error[table.error != ""].items():
         print(f"{name}: {error}")

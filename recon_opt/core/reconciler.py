@@ -154,6 +154,10 @@ class Reconciler(Forecasting, Parameterised):
         warn_if_incoherent(fitted_map, history.hierarchy, probe, repr(self), "Each row of B must add up, and so must c")
         return fitted_map
 
+    def params_for(self, history: History) -> Params:
+        """Get the values that a fit on this history is tuned to."""
+        return self.map_for(history).params
+
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         """Get the method's errors on the latest periods, each from a fit that did not see it. Intervals use them.
 

@@ -23,12 +23,16 @@ from ..solvers.problems.stated import Stated
 from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
 from ..solvers.solve import checked_lams, warn_if_inaccurate
+from ..tuning.outwards import validate_outwards
 from ..tuning.splits import Split, rolling_splits, validation_periods
 from ..tuning.validation import RULES, Choices, Memory, Params, Validation, Workers, choose, validate, warn_at_grid_edge
 from .arguments import WindowData
 from .design import Design, Window
 from .extension import Extendable
 from .reconciler import Reconciler
+
+_MANY = 600  # coefficients, as with about 25 series
+_ROUGH_GAP = 1e-3
 
 
 class Regression(Reconciler):
@@ -115,11 +119,14 @@ class Regression(Reconciler):
         return rolling_splits(periods, lead, self._refits, self.window)
 
     def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
+        return self._scored(design, self._splits(design), choices, lams)
+
+    def _scored(self, design: Design, splits: list[Split], choices: Choices, lams: Array | None) -> Validation:
         first = {name: values[0] for name, values in choices.items()}
         workers = self._workers(design, first if lams is None else first | {"lam": lams[0]})
         model = self.clone()
         model.progress = None  # a worker process gets a copy, and needs no progress bar
-        return validate(partial(Regression._fold, model, design, lams), self._splits(design), choices, lams, workers)
+        return validate(partial(Regression._fold, model, design, lams), splits, choices, lams, workers)
 
     def _fold(
         self, design: Design, lams: Array | None, split: Split, params: Params, memory: Memory | None = None
@@ -260,9 +267,26 @@ class ProblemRegression(Regression, Extendable):
         return path_backend(problem, self._backend).with_memory(memory).predict_path(problem, lams, x, self.tol)
 
     def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
-        validation = super()._validate(design, choices, lams)
+        if lams is not None and self._has_costly_grid(design, choices):
+            score = partial(self._scored, design, self._splits(design), choices)
+            validation = validate_outwards(score, lams, self._rough_lam(design, choices, lams))
+        else:
+            validation = super()._validate(design, choices, lams)
         warn_if_inaccurate(validation.gaps, self.tol, self._backend)
         return validation
+
+    def _has_costly_grid(self, design: Design, choices: Choices) -> bool:
+        """The default one, for a user's statement with many coefficients."""
+        problem = self._whole_problem(design, {name: values[0] for name, values in choices.items()})
+        return isinstance(self.grid, str) and isinstance(problem, Stated) and np.prod(problem.shape) > _MANY
+
+    def _rough_lam(self, design: Design, choices: Choices, lams: Array) -> float:
+        """From one rough path, scored on all the validation periods. It only says where validation starts."""
+        splits = self._splits(design)
+        all_at_once = splits[0]._replace(test=np.concatenate([split.test for split in splits]))
+        rough = self.clone(tol=max(self.tol, _ROUGH_GAP))
+        rough.progress = None
+        return choose(ProblemRegression._scored(rough, design, [all_at_once], choices, lams), "min")["lam"]
 
 
 def _fitted_map(design: Design, solution: Solution) -> FittedMap:

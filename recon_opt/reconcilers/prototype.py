@@ -82,6 +82,10 @@ class Prototype(UsersRegression, ProblemRegression):
         """Not for a prototype, whose statement can have the terms and constraints itself."""
         raise OptionError("A prototype is not extended: add the terms and constraints to its statement.")
 
+    def params_for(self, history: History) -> Params:
+        """Without the final solve, which a cone solver may never finish."""
+        return self._choose(self._checked_design(history))[0]
+
     def _design(self, history: History) -> Design:
         wanted = self._wanted
         # A statement that knows the forecasts only by their errors has its coefficients in the errors' units.

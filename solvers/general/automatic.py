@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..backend import PathBackend
-from ..errors import BackendError, InfeasibleError, TooLargeError
+from ..errors import BackendError, NoSolutionError, TooLargeError
 from ..numerics.maps import Array
 from ..problems.stated import Stated
 from ..solution import Solution
@@ -48,8 +48,8 @@ class Automatic(PathBackend[Stated]):
     def _solve_small(self, path: Path, problem: Stated, tol: float, aim: float) -> Solution:
         try:
             first = path.solve(problem, tol, aim, _STEPS_IF_SMALL)
-        except InfeasibleError:
-            return self._by_cones(problem, tol, "Splitting found no feasible point.")
+        except NoSolutionError:
+            return self._by_cones(problem, tol, "Splitting found no solution.")
         if first.report.gap <= tol:
             return first
         with suppress(TooLargeError):

@@ -18,6 +18,8 @@ from .least_squares import LeastSquares
 if TYPE_CHECKING:
     import cvxpy as cp
 
+_ONLY_ROUNDING = 1e-8  # a constraint this small beside the variables, such as G'S'S⊥ = 0
+
 
 class Stated(PathProblem):
     """A problem with a user's function in it. That is called afresh for each λ, so it may read `lam.value`."""
@@ -232,25 +234,28 @@ def as_problem(result: Any, title: str) -> "cp.Problem":
 
 def evaluated(statement: "cp.Problem") -> tuple[float, float]:
     """At its variables' values, as `Stated.evaluated`."""
-    if any(variable.value is None for variable in statement.variables()):
+    values = {variable: variable.value for variable in statement.variables()}
+    if any(value is None for value in values.values()):
         return np.nan, np.nan
     with np.errstate(all="ignore"):
         objective = float(statement.objective.value)
-        breaches = [np.max(constraint.violation()) for constraint in statement.constraints]
-        # A side that is zero has no size, so the constraint is also measured at coefficients that do not cancel.
-        values = [variable.value for variable in statement.variables()]
-        sizes = [_largest_side(constraint) for constraint in statement.constraints]
+        breaches = np.array([np.max(constraint.violation(), initial=0.0) for constraint in statement.constraints])
+        sizes = _largest_sides(statement)
+        # In BS⊥ = 0 both sides are about zero, so they are also measured at coefficients that do not cancel.
         random = np.random.default_rng(0)
-        for variable, value in zip(statement.variables(), values, strict=True):
+        for variable, value in values.items():
             variable.save_value(random.normal(size=variable.shape) * np.sqrt(np.mean(value**2)))
-        sizes = [max(size, _largest_side(each)) for size, each in zip(sizes, statement.constraints, strict=True)]
-    for variable, value in zip(statement.variables(), values, strict=True):
+        sizes = np.fmax(sizes, _largest_sides(statement))
+    for variable, value in values.items():
         variable.save_value(value)
-    return objective, max(
-        (float(breach / size) for breach, size in zip(breaches, sizes, strict=True) if breach), default=0.0
-    )
+    least = _ONLY_ROUNDING * max(np.abs(value).max() for value in values.values())
+    return objective, float(np.max(breaches / sizes.clip(min=least), initial=0.0))
 
 
-def _largest_side(constraint: "cp.Constraint") -> float:
-    sides = [side.value.data if sparse.issparse(side.value) else np.asarray(side.value) for side in constraint.args]
-    return max(float(np.abs(side).max(where=np.isfinite(side), initial=np.finfo(float).tiny)) for side in sides)
+def _largest_sides(statement: "cp.Problem") -> Array:
+    sizes = np.full(len(statement.constraints), np.finfo(float).tiny)
+    for i, constraint in enumerate(statement.constraints):
+        for side in constraint.args:
+            entries = np.abs(side.value.data if sparse.issparse(side.value) else side.value)
+            sizes[i] = np.max(entries, where=np.isfinite(entries), initial=sizes[i])
+    return sizes

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import NoSolutionError
 from ..numerics.maps import Array
 from .anderson import Anderson
 from .arrangement import arranged
@@ -18,6 +19,7 @@ MOST_STEPS = 20_000
 _RELAXATION = 1.8
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
 _GROWTH = 1.3
+_ORDER = 0.75  # the move shrinks like the gap, or like its root
 _OBJECTIVE_FLOOR = 1e-9  # as a share of the objective at K = 0
 _ROUNDING = 1e-15  # likewise
 _SPARE_WORK = 2e4  # steps × entries. On a small problem more digits than `tol` asks for cost almost nothing.
@@ -80,6 +82,8 @@ class Solver:
     def run(self, start: Start | None, tol: float, aim: float, most_steps: int = MOST_STEPS) -> Start:
         start = self._fitted(start)
         iteration = Iteration(self._arrangement, start.step_sizes)
+        if iteration.is_unbounded():
+            raise NoSolutionError("it is unbounded: its linear term can fall for ever")
         certifier = Certifier(iteration)
         w = iteration.state(start.copies, start.duals)
         anderson = Anderson(len(w))
@@ -94,15 +98,15 @@ class Solver:
             if last is None:
                 last = point
                 check_under = np.sqrt(tol * self._scale)
-                check_at = self.steps + 50
+                check_at = self.steps + 100
             if length <= check_under or self.steps >= min(check_at, most_steps):
                 gap = self._check(iteration, certifier, point, tol)
                 if gap <= tol:
                     most_steps = min(most_steps, self.steps + int(_SPARE_WORK / max(len(w), 1)) // 10 * 10)
                 if gap <= aim or self.steps >= most_steps or not len(w):
                     return Start(*iteration.in_stated_units(point), iteration.step_sizes)
-                check_under = length * float(np.clip(np.sqrt((aim if gap <= tol else tol) / gap), 0.05, 0.6))
-                check_at = self.steps + 20 + self.steps // 5
+                check_under = length * float(np.clip(((aim if gap <= tol else tol) / gap) ** _ORDER, 0.003, 0.6))
+                check_at = self.steps + 50 + self.steps // 4
             self.steps += 1
             if self.steps < update_at:
                 w = anderson.next(w, _RELAXATION * move, _RELAXATION * length)

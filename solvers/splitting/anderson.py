@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from ..numerics.maps import Array
 
-_MEMORY = 10
+_MEMORY = 6
 _REGULARISATION = 1e-10
 
 

@@ -43,6 +43,9 @@ def arranged(model: Model, equalities: Equalities) -> Arrangement:
             squares.append(square)
     split = model.terms + [model.equalities[i] for i in equalities.remaining]
     terms = [replace(term, image=_readable(equalities.reduced(term.image))) for term in split]
+    gradient = equalities.reduced_gradient(model.gradient)
+    if not squares and not terms:
+        squares = [Image(np.zeros((1, len(gradient))), np.ones((gradient.shape[1], 1)), np.zeros((1, 1)))]
 
     kinds = _kinds([image.right for image in squares + [term.image for term in terms]])
     if len(set(kinds)) > _KINDS:
@@ -52,7 +55,7 @@ def arranged(model: Model, equalities: Equalities) -> Arrangement:
         if term.atom.varies_by_column and kinds.count(kinds[i]) > 1 and len(set(kinds)) < _KINDS:
             kinds[i] = max(kinds) + 1
         by_column.append(term.atom.varies_by_column and kinds.count(kinds[i]) == 1)
-    return Arrangement(equalities.reduced_gradient(model.gradient), constant, squares, terms, kinds, by_column)
+    return Arrangement(gradient, constant, squares, terms, kinds, by_column)
 
 
 def _reads_nothing(image: Image) -> bool:

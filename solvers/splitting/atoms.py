@@ -203,6 +203,34 @@ class MaxNorms(GroupNorms):
 
 
 @dataclass(frozen=True, eq=False)
+class SparseGroup(Atom):
+    """Absolute values and 2-norms of the same matrix. The proximal map of the sum is one's after the other's."""
+
+    entries: Entrywise
+    groups: "TwoNorms | Transposed"
+
+    def value(self, U: Array) -> float:
+        return self.entries.value(U) + self.groups.value(U)
+
+    def prox(self, V: Array) -> Array:
+        return self.groups.prox(self.entries.prox(V))
+
+    def scaled(self, factor: Array) -> "SparseGroup":
+        return SparseGroup(self.entries.scaled(factor), self.groups.scaled(factor))
+
+    def pooled(self, by_row: Array) -> Array:
+        return self.groups.pooled(by_row)
+
+    def dual_scale(self, Y: Array) -> float:
+        """The groups must take whatever the entries cannot."""
+        return self.groups.dual_scale(self.entries.prox(Y))
+
+    def dual_point(self, Y: Array, U: Array) -> tuple[Array, float]:
+        rest = self.entries.prox(Y)
+        return Y - rest + self.groups.dual_point(rest, U)[0], 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Nuclear(Atom):
     """weight · the sum of the singular values."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..backend import PathBackend
-from ..errors import BackendError, InfeasibleError
+from ..errors import BackendError, NoSolutionError
 from ..numerics.maps import Array, Indices
 from ..numerics.memory import require_memory
 from ..problems import MinTrace, PathProblem
@@ -74,16 +74,16 @@ class Path:
         try:
             if self._equalities is None or not self._equalities.are(model.equalities):
                 self._equalities = Equalities(model.equalities, model.gradient.shape)
-        except InfeasibleError as error:
-            raise InfeasibleError(f"There is no solution of {problem.description} (infeasible): {error}.") from None
-        solver = Solver(model, self._equalities, self._exact)
-        self._last = solver.run((self._memory or {}).get(problem.lam, self._last), tol, aim, most_steps)
+            solver = Solver(model, self._equalities, self._exact)
+            self._last = solver.run((self._memory or {}).get(problem.lam, self._last), tol, aim, most_steps)
+        except NoSolutionError as error:
+            raise NoSolutionError(f"There is no solution of {problem.description}, because {error}.") from None
         if self._memory is not None:
             self._memory[problem.lam] = self._last
         answer = solver.answer
         assert answer is not None
         if not (answer.infeasibility < _INFEASIBLE and np.isfinite(answer.Z).all()):
-            raise InfeasibleError(
+            raise NoSolutionError(
                 f"Splitting found no solution of {problem.description}, which seems infeasible. Check its constraints."
             )
 

@@ -17,8 +17,8 @@ from .iteration import Iteration, Point
 from .system import System
 
 # How much of the correction a term takes, beside a square, which can take any at a cost of second order.
-_WITH_ROOM = 1e-3
-_WITHOUT_ROOM = 1e-6
+_WITH_ROOM = 1e-6
+_WITHOUT_ROOM = 1e-12
 
 
 class Certifier:
@@ -32,30 +32,26 @@ class Certifier:
         squares = zip(self._iteration.squares, self._arrangement.squares, strict=True)
         residuals = [block.apply(point.k) + square.offset for block, square in squares]
         bound = -np.inf
-        if len(set(self._shares)) > 1:
-            duals = self._corrected(residuals + point.duals, self._uneven_system, self._shares)
-            bound = self._bound(point, residuals, duals, objective)
-        if bound < enough:
-            duals = self._corrected(residuals + point.duals, self._iteration.system, [1.0] * len(self._shares))
-            bound = max(bound, self._bound(point, residuals, duals, objective))
+        for system in self._systems:
+            if bound < enough:
+                duals = self._corrected(residuals + point.duals, system)
+                bound = max(bound, self._bound(point, residuals, duals, objective))
         return bound
 
     @cached_property
-    def _shares(self) -> list[float]:
-        return [1.0] * self._count + [_WITH_ROOM if atom.has_room else _WITHOUT_ROOM for atom in self._iteration.atoms]
+    def _systems(self) -> list[System]:
+        even = self._iteration.system
+        shares = [_WITH_ROOM if atom.has_room else _WITHOUT_ROOM for atom in self._iteration.atoms]
+        shares = [1.0] * self._count + shares
+        return [even.reweighted(shares), even] if len(set(shares)) > 1 else [even]
 
-    @cached_property
-    def _uneven_system(self) -> System:
-        lefts = [left * share for left, share in zip(self._iteration.lefts, self._shares, strict=True)]
-        return System(lefts, self._iteration.rights, self._arrangement.kinds)
-
-    def _corrected(self, duals: list[Array], system: System, shares: list[float]) -> list[Array]:
-        parts = list(zip(system.blocks, duals, shares, strict=True))
+    def _corrected(self, duals: list[Array], system: System) -> list[Array]:
+        parts = list(zip(system.blocks, duals, system.weights, strict=True))
         pull = system.reduced_gradient(self._arrangement.gradient)
-        for block, y, share in parts:
-            pull += block.adjoint(y) / share
+        for block, y, _ in parts:
+            pull += block.adjoint(y)
         shift = pull * system.inverse
-        return [y - share * block.apply(shift) for block, y, share in parts]
+        return [y - block.apply(share * shift) for block, y, share in parts]
 
     def _bound(self, point: Point, residuals: list[Array], duals: list[Array], objective: float) -> float:
         iteration = self._iteration

@@ -4,11 +4,12 @@ So BS⊥ = 0 becomes B = KQ', with Q an orthonormal basis of S, and costs nothin
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..errors import InfeasibleError
+from ..errors import NoSolutionError
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array, Mask
 from .atoms import Entrywise
@@ -69,13 +70,13 @@ class Equalities:
     def restored(self, Z: Array, free: Mask) -> Array | None:
         """The nearest point that meets every equality and differs from Z only where it is free, if there is one."""
         excess = self._excess(Z)
-        enough = 1e-15 * np.linalg.norm(Z)
-        if np.linalg.norm(excess) <= 8 * enough:
+        enough = 1e-14 * np.linalg.norm(Z)
+        if np.linalg.norm(excess) <= enough:
             return Z
         operator = self._operator(free)
         step = lsqr(operator, excess, atol=0, btol=enough / np.linalg.norm(excess), iter_lim=_MOST_ITERATIONS)[0]
         Z = Z - step.reshape(Z.shape)
-        return Z if np.linalg.norm(self._excess(Z)) <= 1e3 * enough + _NEGLIGIBLE * np.linalg.norm(excess) else None
+        return Z if np.linalg.norm(self._excess(Z)) <= 1e2 * enough + _NEGLIGIBLE * np.linalg.norm(excess) else None
 
     def multipliers(self, gradient: Array) -> list[Array]:
         """For each equality, those that best cancel the gradient of the rest of the Lagrangian."""
@@ -87,34 +88,34 @@ class Equalities:
             found[i] = equality.left_back @ found[i] @ equality.right_back
         return found
 
-    def _images(self) -> list[tuple[Image, Mask | bool]]:
-        """Each with the entries that must be zero."""
-        return [
-            (self._whole[i].image, True) if i in self._whole else (term.image, _binding(term))
-            for i, term in enumerate(self._terms)
-        ]
+    @cached_property
+    def _images(self) -> list[tuple[Image, Mask | float, slice]]:
+        """Each with the entries that must be zero, and its place in a vector of them all."""
+        images = []
+        start = 0
+        for i, term in enumerate(self._terms):
+            image = self._whole[i].image if i in self._whole else term.image
+            images.append((image, 1.0 if i in self._whole else _binding(term), slice(start, start + image.offset.size)))
+            start += image.offset.size
+        return images
 
     def _excess(self, Z: Array) -> Array:
-        return np.concatenate([np.zeros(0), *((image.at(Z) * binds).ravel() for image, binds in self._images())])
+        return np.concatenate([np.zeros(0), *((image.at(Z) * binds).ravel() for image, binds, _ in self._images)])
 
     def _parts(self, vector: Array) -> list[Array]:
-        images = self._images()
-        parts = np.split(vector, np.cumsum([image.offset.size for image, _ in images])[:-1])
-        return [part.reshape(image.offset.shape) * binds for part, (image, binds) in zip(parts, images, strict=True)]
+        return [vector[place].reshape(image.offset.shape) * binds for image, binds, place in self._images]
 
     def _operator(self, free: Mask) -> LinearOperator:
-        images = self._images()
+        images = [image for image, _, _ in self._images]
 
         def forward(step: Array) -> Array:
             step = step.reshape(free.shape) * free
-            return np.concatenate([(image.left @ step @ image.right * binds).ravel() for image, binds in images])
+            return np.concatenate([(image.linear(step) * binds).ravel() for image, binds, _ in self._images])
 
         def backward(vector: Array) -> Array:
-            pulls = [image.adjoint(part) for part, (image, _) in zip(self._parts(vector), images, strict=True)]
-            return (sum(pulls) * free).ravel()
+            return (sum(map(Image.adjoint, images, self._parts(vector))) * free).ravel()
 
-        count = sum(image.offset.size for image, _ in images)
-        return LinearOperator((count, free.size), forward, backward, dtype=float)
+        return LinearOperator((sum(image.offset.size for image in images), free.size), forward, backward, dtype=float)
 
     def _eliminate(self, image: Image) -> bool:
         """The image has orthonormal factors, so ranks can be judged against 1."""
@@ -133,6 +134,8 @@ class Equalities:
         if free_rows.size:
             self.rows = free_rows if self.rows is None else self.rows @ free_rows
         else:
+            if not free_columns.size:  # Z is fixed. One direction that moves nothing keeps the shapes regular.
+                free_columns = np.zeros((len(free_columns), 1))
             self.columns = free_columns if self.columns is None else self.columns @ free_columns
         return True
 
@@ -205,4 +208,4 @@ def _inverse_and_null_space(A: Array, is_orthonormal: bool) -> tuple[Array, Arra
 
 def _require_zero(excess: Array, size: float) -> None:
     if np.linalg.norm(excess) > 1e-8 * size:
-        raise InfeasibleError("its equalities contradict each other")
+        raise NoSolutionError("it is infeasible: its equalities contradict each other")

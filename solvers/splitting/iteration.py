@@ -14,6 +14,8 @@ from .arrangement import Arrangement
 from .step_sizes import StepSizes
 from .system import System
 
+_UNSEEN = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -29,23 +31,33 @@ class Iteration:
     def __init__(self, arrangement: Arrangement, step_sizes: list[StepSizes]) -> None:
         self.arrangement = arrangement
         self.step_sizes = step_sizes
-        self.lefts = [square.left for square in arrangement.squares]
-        self.rights = [square.right for square in arrangement.squares]
+        lefts = [square.left for square in arrangement.squares]
+        rights = [square.right for square in arrangement.squares]
         self.roots = []
         for term, sizes in zip(arrangement.terms, step_sizes, strict=True):
             rows, columns = sizes.roots
-            self.lefts.append(term.image.left * rows)
-            self.rights.append(term.image.right * columns)
+            lefts.append(term.image.left * rows)
+            rights.append(term.image.right * columns)
             self.roots.append(rows * columns)
         self.atoms = [term.atom.scaled(1 / root) for term, root in zip(arrangement.terms, self.roots, strict=True)]
         self._offsets = [term.image.offset * root for term, root in zip(arrangement.terms, self.roots, strict=True)]
         ends = np.cumsum([0] + [root.size for root in self.roots]).tolist()
         self._slices = list(map(slice, ends[:-1], ends[1:]))
 
-        self.system = System(self.lefts, self.rights, arrangement.kinds)
+        self.system = System(lefts, rights, arrangement.kinds, [1.0] * len(lefts))
         self.squares = self.system.blocks[: len(arrangement.squares)]
         self._blocks = self.system.blocks[len(arrangement.squares) :]
         self.gradient = self.system.reduced_gradient(arrangement.gradient)
+        self._factors = list(zip(lefts, rights, strict=True))
+
+    def is_unbounded(self) -> bool:
+        """Whether the linear term falls along a direction that no other term sees."""
+        gradient = self.arrangement.gradient
+        if not gradient.any():
+            return False
+        K = self.system.expanded(self.gradient * self.system.inverse)
+        seen = sum(left.T @ (left @ K @ right) @ right.T for left, right in self._factors)
+        return bool(np.linalg.norm(seen - gradient) > _UNSEEN * np.linalg.norm(gradient))
 
     @cached_property
     def _pull(self) -> Array:

@@ -27,8 +27,9 @@ def match(statement: cp.Problem, shape: tuple[int, int], variables: Mapping[int,
     matcher = _Matcher(AffineReader(shape, variables), Model(np.zeros(shape)))
     matcher.add(statement.objective.expr, np.ones(statement.objective.expr.shape))
     for number, constraint in enumerate(statement.constraints):
-        with _blaming(constraint):
-            matcher.constrain(constraint, number)
+        if constraint.size:
+            with _blaming(constraint):
+                matcher.constrain(constraint, number)
     return merged(matcher.model)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.maps import Array
-from .atoms import Atom, Entrywise, GroupNorms, Transposed
-from .terms import Image, Model, Term, outer_factors, ratio
+from .atoms import Atom, Entrywise, GroupNorms, SparseGroup, Transposed, TwoNorms
+from .terms import ROUNDING, Image, Model, Term, outer_factors, ratio
 
 
 def merged(model: Model) -> Model:
@@ -20,7 +20,9 @@ def merged(model: Model) -> Model:
             result.constant += term.atom.value(term.image.offset)
         else:
             terms.append(term)
-    for term in _joined(_joined(terms, _one_above_another), _side_by_side):
+    for join in (_one_above_another, _side_by_side, _sparse_group):
+        terms = _joined(terms, join)
+    for term in terms:
         if (square := _as_square(term)) is not None:
             result.squares.append(square)
         else:
@@ -47,12 +49,30 @@ def _added(first: Term, second: Term) -> Term | None:
     other = second.atom
     if not (isinstance(one, Entrywise) and isinstance(other, Entrywise) and one.is_sharp and other.is_sharp):
         return None
-    left = ratio(second.image.left, first.image.left)
-    right = ratio(second.image.right, first.image.right) if left else None
-    if not left or not right or not np.allclose(second.image.offset, left * right * first.image.offset, 1e-13, 0):
+    if not (factor := _image_ratio(second.image, first.image)):
         return None
-    other = other.scaled(np.array(left * right))
+    other = other.scaled(np.array(factor))
     return replace(first, atom=Entrywise(one.lower + other.lower, one.upper + other.upper, one.softness))
+
+
+def _sparse_group(first: Term, second: Term) -> Term | None:
+    first, second = sorted((first, second), key=lambda term: isinstance(term.atom, Entrywise))
+    groups = first.atom
+    entries = second.atom
+    if not isinstance(groups, TwoNorms | Transposed) or not isinstance(getattr(groups, "inner", groups), TwoNorms):
+        return None
+    if not (isinstance(entries, Entrywise) and entries.is_sharp and (entries.lower * entries.upper <= 0).all()):
+        return None
+    factor = _image_ratio(second.image, first.image)
+    return Term(SparseGroup(entries.scaled(np.array(factor)), groups), first.image) if factor else None
+
+
+def _image_ratio(image: Image, other: Image) -> float | None:
+    left = ratio(image.left, other.left)
+    right = ratio(image.right, other.right) if left else None
+    if not left or not right or not np.allclose(image.offset, left * right * other.offset, ROUNDING, 0):
+        return None
+    return left * right
 
 
 def _overlap(first: Array, second: Array) -> bool:

@@ -13,8 +13,9 @@ from ..numerics.maps import Array
 from .arrangement import Arrangement
 from .terms import Term
 
+_FIRST_STIFFNESS = 5.0  # a fit leaves smaller entries than the typical ones, which take a larger ρ
 _DAMPING = 0.5
-_LARGEST_CHANGE = 10.0  # of ρ, in one update
+_LARGEST_CHANGE = 30.0  # of ρ, in one update
 _WIDEST = 1e3  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 
@@ -87,7 +88,7 @@ def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: fl
         cost = cost if 0 < cost < np.inf else objective
         rows = -np.log(term.atom.pooled(np.mean(size**2, axis=1))) / 2
         columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
-        rows += np.log(cost / (np.exp(rows) @ size**2 @ np.exp(columns)))
+        rows += np.log(_FIRST_STIFFNESS * cost / (np.exp(rows) @ size**2 @ np.exp(columns)))
         found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns))))
     return found
 

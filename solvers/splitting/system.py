@@ -5,15 +5,18 @@ factor, one basis on each side makes every summand diagonal, and the solve is an
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, lapack
+from scipy.linalg import lapack
 
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array
 
-_FULL_RANK = 1e-9  # the least pivot of a factor with unit columns
+# The least pivot of a matrix with unit columns for which each factorisation will do.
+_FOR_CHOLESKY = 3e-3
+_FOR_QR = 1e-9
 _UNSEEN = 1e-24  # a curvature that is only rounding, beside 1
 
 
@@ -25,41 +28,54 @@ class Block:
     right: Array | None
 
     def apply(self, K: Array) -> Array:
-        return self.left @ K if self.right is None else self.left @ K @ self.right
+        return self.left @ (K if self.right is None else K @ self.right)
 
     def adjoint(self, Y: Array) -> Array:
-        return self.left.T @ (Y if self.right is None else Y @ self.right.T)
+        return self.left.T @ Y if self.right is None else self.left.T @ Y @ self.right.T
 
 
 class System:
-    """K = rows · k · columns'. In k, the images are `blocks`, and the solve is a product with `inverse`."""
+    """The step, with each summand's weight. K = rows · k · columns'.
 
-    def __init__(self, lefts: Sequence[Array], rights: Sequence[Array], kinds: Sequence[int]) -> None:
-        sizes = [float(np.linalg.norm(right)) / np.sqrt(len(right)) for right in rights]
-        left_factors = []
-        right_factors = []
-        for kind in sorted(set(kinds)):
-            members = [i for i, each in enumerate(kinds) if each == kind]
-            left_factors.append(np.vstack([lefts[i] * sizes[i] for i in members]))
-            right_factors.append(rights[members[0]].T / sizes[members[0]])
-        self.rows, down = _diagonalised(left_factors)
-        self.columns, across = _diagonalised(right_factors)
-        curvature = self._curvature = down.T @ across
-        self.inverse = np.divide(1.0, curvature, out=np.zeros(curvature.shape), where=curvature > _UNSEEN)
-        self.blocks = [self.block(left, right) for left, right in zip(lefts, rights, strict=True)]
+    In k, the images are `blocks`, and the solve is a product with `inverse`.
+    """
 
-    def block(self, left: Array, right: Array) -> Block:
-        left = left @ self.rows
-        right = self.columns.T @ right
-        if _is_identity_times(right):
-            return Block(left * right[0, 0], None)
-        return Block(left, right)
+    def __init__(
+        self, lefts: Sequence[Array], rights: Sequence[Array], kinds: Sequence[int], weights: Sequence[float]
+    ) -> None:
+        self._given = lefts, rights, kinds
+        downs = dict.fromkeys(kinds, np.zeros((0, lefts[0].shape[1])))
+        acrosses = {}
+        for left, right, kind, weight in zip(lefts, rights, kinds, weights, strict=True):
+            size = np.sqrt(np.vdot(right, right) / len(right))
+            downs[kind] = np.vstack([downs[kind], left * (size * np.sqrt(weight))])
+            acrosses[kind] = right.T / size
+        self.rows = _diagonalising(list(downs.values()))
+        self.columns = _diagonalising(list(acrosses.values()))
+
+        self.blocks = []
+        self._curvatures = []
+        for left, right in zip(lefts, rights, strict=True):
+            left = left @ self.rows
+            right = self.columns.T @ right
+            self.blocks.append(Block(left * right[0, 0], None) if _is_identity_times(right) else Block(left, right))
+            self._curvatures.append(np.outer(np.einsum("ij,ij->j", left, left), np.einsum("ij,ij->i", right, right)))
+        self._weigh(weights)
+
+    def reweighted(self, weights: Sequence[float]) -> "System":
+        """For a system whose weights are 1. Its bases still serve if the summands of a kind keep one weight."""
+        lefts, rights, kinds = self._given
+        if len(set(zip(kinds, weights, strict=True))) > len(set(kinds)):
+            return System(lefts, rights, kinds, weights)
+        twin = copy(self)
+        System._weigh(twin, weights)
+        return twin
 
     def expanded(self, k: Array) -> Array:
         return self.rows @ k @ self.columns.T
 
     def reduced_gradient(self, gradient: Array) -> Array:
-        return self.rows.T @ gradient @ self.columns
+        return self.rows.T @ gradient @ self.columns if gradient.any() else np.zeros(self.inverse.shape)
 
     def size(self, k: Array) -> float:
         """The norm of all of k's images together, without their offsets."""
@@ -69,29 +85,39 @@ class System:
         """Of a gradient in k: the least norm of the dual values that could cancel it."""
         return float(np.sqrt(np.vdot(gradient * self.inverse, gradient)))
 
+    def _weigh(self, weights: Sequence[float]) -> None:
+        self.weights = weights
+        self._curvature = np.tensordot(weights, self._curvatures, axes=1)
+        seen = self._curvature > _UNSEEN
+        self.inverse = np.divide(1.0, self._curvature, out=np.zeros(seen.shape), where=seen)
+
 
 def _is_identity_times(A: Array) -> bool:
-    return A.shape[0] == A.shape[1] == np.count_nonzero(A) > 0 and bool((A.diagonal() == A[0, 0]).all())
+    is_diagonal = A.shape[0] == A.shape[1] == np.count_nonzero(A) == np.count_nonzero(A.diagonal()) > 0
+    return bool(is_diagonal and (A.diagonal() == A[0, 0]).all())
 
 
-def _diagonalised(factors: list[Array]) -> tuple[Array, Array]:
-    """A basis V in which each of one or two matrices F has orthogonal columns FV, and their squared lengths."""
+def _diagonalising(factors: list[Array]) -> Array:
+    """A basis V in which each of one or two matrices F has orthogonal columns FV."""
     basis = _whitening(np.vstack(factors))
-    if len(factors) == 1:
-        return basis, np.ones((1, basis.shape[1]))
-    first = factors[0] @ basis
-    basis = basis @ eigh(first.T @ first, driver="evd", check_finite=False)[1]
-    return basis, np.array([np.sum((factor @ basis) ** 2, axis=0) for factor in factors])
+    if len(factors) == 1 or not basis.size:
+        return basis
+    first = min(factors, key=len) @ basis
+    return basis @ np.linalg.eigh(first.T @ first).eigenvectors
 
 
 def _whitening(F: Array) -> Array:
-    """V with FV orthonormal. F'F is not formed, as that would lose half the digits."""
-    lengths = np.sqrt(np.einsum("ij,ij->j", F, F))
+    """V with FV orthonormal, by the quickest factorisation that keeps enough digits."""
+    gram = F.T @ F
+    lengths = np.sqrt(gram.diagonal())
     lengths[lengths == 0] = 1.0
+    R, failed = lapack.dpotrf(gram.T)
+    if not failed and (R.diagonal() / lengths).min() > _FOR_CHOLESKY:
+        return np.asarray(lapack.dtrtri(R)[0])
     F = F / lengths
     if len(F) >= F.shape[1]:
         R = np.linalg.qr(F, mode="r")
-        if np.abs(R.diagonal()).min() > _FULL_RANK:
+        if np.abs(R.diagonal()).min() > _FOR_QR:
             return lapack.dtrtri(R)[0] / lengths[:, None]
     _, s, Vt = thin_svd(F)
     return Vt.T / s / lengths[:, None]

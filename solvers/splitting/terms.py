@@ -24,13 +24,22 @@ class Image:
     offset: Array
 
     def at(self, Z: Array) -> Array:
-        if self.entries is None:
-            return self.left @ Z @ self.right + self.offset
-        rows, columns, factors = self.entries
-        return Z[rows[:, None], columns] * factors + self.offset
+        return self.linear(Z) + self.offset
+
+    def linear(self, Z: Array) -> Array:
+        Z = Z if self._is_plain[1] else Z @ self.right
+        return Z if self._is_plain[0] else self.left @ Z
 
     def adjoint(self, Y: Array) -> Array:
-        return self.left.T @ Y @ self.right.T
+        Y = Y if self._is_plain[0] else self.left.T @ Y
+        return Y if self._is_plain[1] else Y @ self.right.T
+
+    @cached_property
+    def _is_plain(self) -> list[bool]:
+        """Which of the two factors are the identity."""
+        return [
+            len(A) == A.shape[1] == np.count_nonzero(A) and (A.diagonal() == 1).all() for A in (self.left, self.right)
+        ]
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices, Array] | None:

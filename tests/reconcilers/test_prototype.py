@@ -1,10 +1,19 @@
+import os
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import TREE, assert_close, history
+from scipy.special import wrightomega
+from support import TREE, TREE_S, assert_close, history
 
-from recon_opt import IComb, Prototype
-from recon_opt.errors import BackendError, IncoherenceWarning, StatementError
+from recon_opt import Hierarchy, IComb, MinT, Prototype, load, register_prox
+from recon_opt.errors import BackendError, IncoherenceWarning, MeanInterceptWarning, StatementError, TooLargeError
+from recon_opt.solvers.general import cvxpy_solvers
+from recon_opt.solvers.general.stated import StatedSolver
+from recon_opt.solvers.numerics import memory
+from recon_opt.solvers.splitting import users_atoms
+from recon_opt.solvers.splitting.backend import Path
+from recon_opt.tuning.grids import wide_grid
 
 ACTUAL, FITTED, BASE = history()
 DATA = TREE, ACTUAL, FITTED
@@ -77,3 +86,175 @@ def test_bad_statements(statement, cause):
 def test_an_infeasible_statement():
     with pytest.raises(BackendError, match="infeasible"):
         Prototype(lambda B: (cp.sum_squares(B), [B >= 1, np.zeros((7, 7)) >= B])).fit(*DATA)
+
+
+def squares(B, X, Y):
+    return cp.sum_squares(Y - X @ B) / (2 * len(Y))
+
+
+def group_lasso(B, X, Y, lam):
+    return squares(B, X, Y) + lam * cp.sum(cp.norm(B, 2, axis=1))
+
+
+def quantile(B, c, X, Y, S_perp):
+    errors = Y - X @ B - c[None, :]
+    return cp.sum(cp.maximum(0.9 * errors, -0.1 * errors)), [B @ S_perp == 0, c @ S_perp == 0]
+
+
+@pytest.mark.parametrize("backend", ["auto", "clarabel"])
+def test_a_stated_group_lasso_keeps_the_same_series(backend):
+    ours, stated = IComb("lasso", 20.0).fit(*DATA), Prototype(group_lasso, 20.0, backend=backend).fit(*DATA)
+    assert 0 < len(ours.kept_) < 7
+    assert stated.kept_ == ours.kept_
+    assert stated.report_.backend == backend.replace("auto", "splitting")
+    assert_close(stated.coef_, ours.coef_, 1e-4)
+
+
+def test_zeros_bounds_and_rank_are_exact_and_the_forecasts_still_add_up():
+    def sparse(B, X, Y, S_perp):
+        return squares(B, X, Y) + 0.5 * cp.sum(cp.abs(B)), [B @ S_perp == 0, B >= 0]
+
+    model = Prototype(sparse).fit(*DATA)
+    assert model.coef_.min() == 0
+    assert not ((model.coef_ > 1e-15) & (model.coef_ < 1e-6)).any()
+    assert np.abs(model.coef_ @ TREE.S_perp).max() < 1e-12
+    low_rank = Prototype(lambda B, X, Y: squares(B, X, Y) + 5 * cp.normNuc(B)).fit(*DATA)
+    assert np.linalg.matrix_rank(low_rank.coef_) == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"intercept": False}, {"standardize": "xy"}, {"backend": "clarabel"}], ids=str)
+def test_a_quantile_with_its_own_intercept_covers_its_share(options):
+    actual, fitted, _ = history(periods=300)
+    model = Prototype(quantile, **options).fit(TREE, actual, fitted)
+    assert np.mean(actual <= model.reconcile(fitted)) == pytest.approx(0.9, abs=0.03)
+
+
+def test_a_quantile_about_the_mean_is_warned_of():
+    with pytest.warns(MeanInterceptWarning, match="argument c"):
+        Prototype(lambda B, X, Y, S_perp: (cp.sum(cp.scalene(Y - X @ B, 0.9, 0.1)), [B @ S_perp == 0])).fit(*DATA)
+
+
+@pytest.mark.parametrize("backend", ["auto", "ecos"])
+@pytest.mark.parametrize(
+    "statement",
+    [
+        lambda B, c, X, Y: cp.sum_squares(Y - X @ B - c[None, :]),
+        lambda G, c, X, Y, S: cp.sum_squares(Y - X @ G.T @ S.T - c[None, :]),
+        lambda G, c, X, Y, S: cp.sum_squares(Y.T - S @ (G @ X.T + c[:, None])),
+    ],
+)
+def test_an_intercept_is_weighted_like_the_periods(statement, backend):
+    expected = IComb(None, intercept=True, decay=0.9).fit(*DATA).reconcile(BASE)
+    assert_close(
+        Prototype(statement, intercept=False, decay=0.9, backend=backend).fit(*DATA).reconcile(BASE), expected, 1e-6
+    )
+
+
+def test_an_argument_c_with_a_default_is_not_the_intercept():
+    model = Prototype(lambda B, X, Y, c=2.0: squares(B, X, Y) + c / 2 * cp.sum_squares(B)).fit(*DATA)
+    assert_close(model.coef_, IComb(lam=2.0).fit(*DATA).coef_)
+
+
+@pytest.mark.parametrize("standardize", ["none", "x", "xy"])
+def test_mint_stated_in_g(standardize):
+    def mint(G, S, E):
+        return cp.sum_squares(E @ G.T @ S.T), [G @ S == np.eye(4)]
+
+    model = Prototype(mint, standardize=standardize, intercept=False).fit(*DATA)
+    assert_close(model.reconcile(BASE), MinT("sample").fit(*DATA).reconcile(BASE))
+
+
+@pytest.mark.parametrize("backend", ["auto", "clarabel"])
+def test_a_statement_may_read_the_value_of_lam(backend):
+    path = Prototype(lambda B, X, Y, lam: ridge(B, X, Y, float(lam.value)), backend=backend).path(*DATA, [100, 1])
+    for point, expected in zip(path, IComb().path(*DATA, [100, 1]), strict=True):
+        assert_close(point.coef, expected.coef, 1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"standardize": "xy"}, {"intercept": False}, {"backend": "clarabel"}], ids=str)
+def test_a_constant_forecast_keeps_its_row(options):
+    def weighted(B, X, Y):
+        return squares(B, X, Y) + np.ones(7) @ cp.norm(B, 2, axis=1) / 10
+
+    data = TREE, ACTUAL, np.where(np.arange(7) == 4, 20.0, FITTED)
+    expected = IComb("lasso", 0.1, **(options | {"backend": "auto"})).fit(*data)
+    model = Prototype(weighted, **options).fit(*data)
+    assert "AB" not in model.kept_
+    assert_close(model.reconcile(BASE), expected.reconcile(BASE), 1e-5)
+
+
+def smooth(B, X, Y, S_perp):
+    return cp.sum(cp.exp((Y - X @ B) / 4)) + cp.sum(cp.exp((X @ B - Y) / 4)), [B @ S_perp == 0]
+
+
+def test_an_unknown_atom_goes_to_a_cone_solver_until_its_prox_is_given(monkeypatch, tmp_path):
+    monkeypatch.setattr(users_atoms, "_registered", {})
+    by_cones = Prototype(smooth).fit(*DATA)
+    by_cones.save(tmp_path / "model.npz")
+    assert by_cones.report_.backend == "clarabel"
+    assert "exp(" in load(tmp_path / "model.npz").report_.note
+    with pytest.raises(BackendError, match=r"does not know exp\("):
+        Prototype(smooth, backend="splitting").fit(*DATA)
+
+    register_prox(cp.exp, lambda V, step: V - wrightomega(V + np.log(step)))
+    model = Prototype(smooth).fit(*DATA)
+    assert (model.report_.backend, model.report_.status) == ("splitting", "optimal")
+    assert_close(model.coef_, by_cones.coef_, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        (lambda B: (cp.sum_squares(B), [B[0] == 1, B[:2] == 0]), "infeasible"),
+        (lambda B: cp.sum_squares(B[1:]) + cp.sum(B), "unbounded"),
+        (lambda B: cp.sum(B), "unbounded"),
+    ],
+)
+@pytest.mark.parametrize("backend", ["auto", "splitting"])
+def test_a_statement_with_no_solution(statement, cause, backend):
+    with pytest.raises(BackendError, match=cause):
+        Prototype(statement, backend=backend).fit(*DATA)
+
+
+def test_equalities_that_leave_no_freedom():
+    ols = TREE_S @ np.linalg.pinv(TREE_S)
+    model = Prototype(lambda B, X, Y: (squares(B, X, Y) + cp.norm1(B), [B == ols]), backend="splitting").fit(*DATA)
+    assert_close(model.coef_, ols)
+
+
+def test_the_semidefinite_cone_is_counted_before_it_is_built(monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 8e9)
+    star = Hierarchy.from_summing_matrix(np.vstack([np.ones(111), np.eye(111)]))
+    with pytest.raises(TooLargeError, match=r"does not know sigma_max.* needs about \d\d\.\d GB"):
+        Prototype(lambda B, X, Y: squares(B, X, Y) + cp.norm(B, 2)).fit(star, *history(star)[:2])
+
+
+def test_a_solver_that_aborts_takes_only_its_own_process(monkeypatch):
+    monkeypatch.setattr(cvxpy_solvers, "_LARGE", 0)
+    assert Prototype(ridge, 1.0, backend="clarabel").fit(*DATA).report_.status == "optimal"
+    monkeypatch.setattr(StatedSolver, "_best_answer", lambda *_: os._exit(134))
+    with pytest.raises(TooLargeError, match="ran out of memory"):
+        Prototype(ridge, 1.0, backend="clarabel").fit(*DATA)
+
+
+def test_a_large_statement_is_validated_only_near_its_best_lam():
+    star = Hierarchy.from_summing_matrix(np.vstack([np.ones(24), np.eye(24)]))
+    data = star, *history(star, periods=50)[:2]
+    model = Prototype(lambda B, X, Y, lam, f: ridge(B, X, Y, f * lam), tune={"f": [1, 2]}, folds=11, n_jobs=1).fit(
+        *data
+    )
+    grid = wide_grid(*(A - A.mean(axis=0) for A in data[:0:-1]))
+    whole = IComb(grid=np.r_[grid, 2 * grid], folds=11).fit(*data)
+    assert len(model.validation_.lams) < len(grid)
+    assert model.lam_ * model.params_["f"] == pytest.approx(whole.lam_)
+    along = model.validation_.along("lam", {"f": 2})
+    assert_close(along.errors, IComb(grid=2 * along.lams, folds=11).fit(*data).validation_.errors, 1e-7)
+
+
+def test_warm_starts_save_steps():
+    problem = Prototype(group_lasso, 1.0).problem(*DATA)
+    path = Path({}, exact=True)
+    cold = path.solve(problem, 1e-6, 1e-6).report.iterations
+    assert path.solve(problem.at(1.02), 1e-6, 1e-6).report.iterations < cold
+    path.solve(problem.at(50.0), 1e-6, 1e-6)
+    assert path.solve(problem.changed(X=problem.X * 1.001), 1e-6, 1e-6).report.iterations < cold

@@ -29,7 +29,7 @@ def test_regression(name, penalty, scale):
     oracle, floor = statement.var_dict["B"].value, problem.smallest_objective()
     assert statement.value == pytest.approx(problem.objective(oracle), rel=1e-9, abs=1e-9 * floor)
 
-    assert len(backends_for(problem)) == 4
+    assert len(backends_for(problem)) == 5
     for backend in backends_for(problem):
         solution = solve(problem, backend)
         B, report = solution.map.dense(), solution.report
@@ -56,7 +56,7 @@ def test_min_trace(name, form, scale):
     base += random.normal(size=(5, W.root().shape[1])) @ W.root().T
     expected = solve(problem, "clarabel").map.apply(base)
 
-    assert backends_for(problem) == ["closed_form", *CVXPY_SOLVERS]
+    assert backends_for(problem) == ["closed_form", "splitting", *CVXPY_SOLVERS]
     for backend in backends_for(problem):
         solution = solve(problem, backend)
         assert solution.report.status == "optimal"

@@ -34,7 +34,9 @@ def test_auto_screens_a_wide_path_and_loses_nothing():
 
 @pytest.mark.parametrize("backend", ["osqp", "closed_form"])
 def test_a_backend_that_cannot_take_the_problem_names_those_that_can(backend):
-    with pytest.raises(BackendError, match=r"cannot solve the group lasso.*newton, coordinate_descent, ecos, clarabel"):
+    with pytest.raises(
+        BackendError, match=r"cannot solve the group lasso.*newton, coordinate_descent, splitting, ecos, clarabel"
+    ):
         solve(LASSO, backend)
 
 

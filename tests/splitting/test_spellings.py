@@ -1,0 +1,100 @@
+"""Each way of writing a term is recognised, and read as the function that cvxpy evaluates."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from support import TREE
+
+from recon_opt.solvers.splitting.matching import match
+from recon_opt.solvers.splitting.terms import Unmatched
+
+RANDOM = np.random.default_rng(0)
+T, K, M = 9, 6, 7
+X, Y = RANDOM.normal(size=(T, K)), RANDOM.normal(size=(T, M))
+WEIGHTS = RANDOM.uniform(0.5, 2, (K, M))
+B, c = cp.Variable((K, M), name="B"), cp.Variable(M, name="c")
+PLACES = np.arange((K + 1) * M).reshape(K + 1, M)
+R = Y - X @ B
+NAMES = globals() | {"w": WEIGHTS[:, 0], "v": WEIGHTS[0], "lam": cp.Parameter(nonneg=True, value=0.3)}
+
+# Each with the number of terms that the iteration is left with.
+SPELLINGS = {
+    "cp.sum_squares(R) / 2": 0,
+    "cp.norm(X @ B - Y, 'fro') ** 2": 0,
+    "cp.sum(cp.square(Y.T - B.T @ X.T))": 0,
+    "cp.mean(cp.power(cp.abs(R), 2))": 0,
+    "cp.quad_over_lin(cp.vec(R, order='F'), 4)": 0,
+    "cp.sum_squares(cp.norm(B, 2, axis=1))": 0,
+    "cp.sum_squares(cp.multiply(w[:, None], B))": 0,
+    "cp.sum_squares(np.diag(w) @ B @ TREE_S)": 0,
+    "sum(cp.sum_squares(Y[:, i] - X @ B[:, i]) for i in range(M))": 0,
+    "sum(cp.quad_form(B[j], np.cov(Y.T)) for j in range(K))": 0,
+    "cp.sum_squares(cp.hstack([X, np.ones((T, 1))]) @ cp.vstack([B, c[None, :]]) - Y)": 0,
+    "cp.sum_squares(cp.cumsum(R, axis=0)) + cp.sum_squares(cp.sum(B, axis=1) - 1)": 0,
+    "cp.trace(X[:M] @ B) + cp.sum(cp.multiply(WEIGHTS, B)) + cp.sum(c) + 3": 0,
+    "cp.sum_squares(cp.multiply(WEIGHTS, B))": 1,
+    "cp.sum(cp.huber(R, 0.5))": 1,
+    "cp.sum(cp.multiply(v, cp.huber(-2 * R - c, 1.5)))": 1,
+    "cp.sum(cp.abs(R - cp.outer(np.ones(T), c)))": 1,
+    "cp.norm1(R - cp.vstack([c] * T))": 1,
+    "cp.pnorm(R - cp.kron(np.ones((T, 1)), c[None, :]), 1)": 1,
+    "cp.sum(cp.abs(cp.multiply(Y > 0, R)))": 1,
+    "cp.sum(cp.maximum(0.9 * R, -0.1 * R))": 1,
+    "cp.sum(0.9 * cp.pos(R) + 0.1 * cp.neg(R))": 1,
+    "0.9 * cp.sum(cp.pos(Y - X @ B)) + 0.1 * cp.sum(cp.pos(X @ B - Y))": 1,
+    "cp.sum(0.5 * cp.abs(R) + 0.4 * R)": 1,
+    "cp.mean(cp.scalene(R, 0.9, 0.1))": 1,
+    "cp.sum_squares(cp.pos(R)) + 0.2 * cp.sum(cp.square(cp.neg(R)))": 1,
+    "lam**2 * cp.sum(cp.norm(B, 1, axis=1))": 1,
+    "cp.norm(cp.multiply(WEIGHTS, B).flatten(order='C'), 1)": 1,
+    "cp.sum(cp.abs(B[WEIGHTS > 1])) + cp.sum_squares(B)": 1,
+    "cp.norm1(cp.diag(B[:, :K]) - 1)": 1,
+    "cp.sum(cp.abs(cp.diff(B, axis=0)))": 1,
+    "cp.mixed_norm(B, 2, 1)": 1,
+    "(w * (w > 1)) @ cp.norm(B, 2, axis=1)": 1,
+    "cp.sum(cp.norm(B.T, 2, axis=0))": 1,
+    "cp.sum(cp.multiply(v, cp.norm2(B, axis=0)))": 1,
+    "sum(w[j] * cp.norm(B[j, :]) for j in range(K))": 1,
+    "cp.sum(cp.hstack([cp.norm(B[:, i], 2) for i in range(M)]))": 1,
+    "sum(cp.norm(B[group], 'fro') for group in ([0, 3], [1, 2, 5], [3, 4]))": 1,
+    "cp.norm(cp.norm(R, 2, axis=1), 2)": 1,
+    "cp.sum(cp.norm(B, 'inf', axis=1))": 1,
+    "cp.sum(cp.max(cp.abs(B), axis=0))": 1,
+    "cp.norm_inf(B[:2]) + cp.max(cp.abs(B[2:]))": 1,
+    "cp.sum(cp.norm(B, 2, axis=1)) + 0.3 * cp.sum(cp.abs(B))": 1,
+    "cp.norm((X @ B).T, 'nuc')": 1,
+    "cp.normNuc(B - 1) + cp.sum(cp.abs(R)) + cp.sum(cp.abs(B))": 3,
+}
+
+
+def matched(objective, constraints=()):
+    return match(
+        cp.Problem(cp.Minimize(objective), list(constraints)), PLACES.shape, {B.id: PLACES[:K], c.id: PLACES[K]}
+    )
+
+
+@pytest.mark.parametrize(("spelling", "count"), SPELLINGS.items())
+def test_a_term(spelling, count):
+    objective = eval(spelling, NAMES)
+    model = matched(objective)
+    Z = np.random.default_rng(1).normal(size=PLACES.shape)
+    B.value, c.value = Z[:K], Z[K]
+    assert model.objective(Z) == pytest.approx(objective.value, rel=1e-12)
+    assert len(model.terms) == count
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "name"),
+    [
+        (cp.sum(cp.logistic(R)), [], r"^logistic\(\[9×7\] \+ -\(\[9×6\] @ B\)\)$"),
+        (cp.norm(B, 2), [], "sigma_max"),
+        (cp.norm(B, 1), [], r"max\(norm1"),  # the operator norm, and not the sum of the entries' sizes
+        (cp.sum(cp.abs(B) ** 1.5), [], "power"),
+        (cp.sum(cp.abs(B[:, :K] + B[:, :K].T)), [], "abs"),
+        (cp.sum_squares(B - cp.Variable(name="shift")), [], "the variable shift"),
+        (cp.sum_squares(B @ TREE.S_perp), [cp.norm(B, "fro") <= 1], "pnorm.* <= a constant"),
+    ],
+)
+def test_an_unknown_term_is_named(objective, constraints, name):
+    with pytest.raises(Unmatched, match=name):
+        matched(objective, constraints)
