@@ -26,6 +26,10 @@ class Backend(ABC, Generic[AnyProblem]):
         """Whether it can take this instance of its type."""
         return True
 
+    def reason_to_refuse(self, problem: AnyProblem) -> str:
+        """A sentence, if there is more to say than that it cannot."""
+        return ""
+
     @abstractmethod
     def solve(self, problem: AnyProblem, tol: float) -> Solution: ...
 

@@ -54,10 +54,10 @@ def choose_backend(problem: Problem, name: str = "auto") -> Backend:
     for backend in _candidates(problem):
         if wanted in ("auto", backend.name) and backend.accepts(problem):
             return backend
-    raise BackendError(
-        f"The backend {name!r} cannot solve {problem.description}. "
-        f"Choose one of: auto, {', '.join(backends_for(problem))}."
-    )
+    sentences = [f"The backend {name!r} cannot solve {problem.description}."]
+    sentences += [backend.reason_to_refuse(problem) for backend in _candidates(problem) if backend.name == wanted]
+    sentences.append(f"Choose one of: auto, {', '.join(backends_for(problem))}.")
+    raise BackendError(" ".join(filter(None, sentences)))
 
 
 def path_backend(problem: PathProblem, name: str = "auto") -> PathBackend:

@@ -43,6 +43,22 @@ class Answer:
     excess: float  # the objective, plus what its infeasibility may have saved
 
 
+@dataclass
+class _Progress:
+    """The gap should at least halve while the count of steps doubles."""
+
+    steps: int
+    gap: float = np.inf
+
+    def has_stalled(self, steps: int, gap: float) -> bool:
+        has_halved = gap <= self.gap / 2
+        is_overdue = steps >= 2 * self.steps + 100
+        if has_halved or is_overdue:
+            self.steps = steps
+            self.gap = gap
+        return is_overdue and not has_halved
+
+
 class Solver:
     """`exact` asks for the zeros and bounds of the optimum, which a validation fold can do without."""
 
@@ -92,6 +108,8 @@ class Solver:
         update_at = _FIRST_INTERVAL
         check_at = 0
         check_under = 0.0
+        progress = _Progress(self.steps)
+        has_stalled = False
         while True:
             point, move = iteration.step(w)
             length = float(np.sqrt(move @ move))
@@ -107,6 +125,7 @@ class Solver:
                     return Start(*iteration.in_stated_units(point), iteration.step_sizes)
                 check_under = length * float(np.clip(((aim if gap <= tol else tol) / gap) ** _ORDER, 0.003, 0.6))
                 check_at = self.steps + 50 + self.steps // 4
+                has_stalled |= progress.has_stalled(self.steps, gap)
             self.steps += 1
             if self.steps < update_at:
                 w = anderson.next(w, _RELAXATION * move, _RELAXATION * length)
@@ -114,18 +133,20 @@ class Solver:
             interval *= _GROWTH
             update_at = self.steps + int(interval)
             copies, duals = iteration.in_stated_units(point)
-            iteration = Iteration(self._arrangement, self._updated(iteration, last, point))
+            iteration = Iteration(self._arrangement, self._updated(iteration, last, point, has_stalled))
+            has_stalled = False
             certifier = Certifier(iteration)
             w = iteration.state(copies, duals)
             anderson = Anderson(len(w))
             last = iteration.step(w)[0]
 
-    def _updated(self, iteration: Iteration, last: Point, point: Point) -> list[StepSizes]:
+    def _updated(self, iteration: Iteration, last: Point, point: Point, has_stalled: bool) -> list[StepSizes]:
         arrangement = self._arrangement
+        step_sizes = [sizes.reined_in() if has_stalled else sizes for sizes in iteration.step_sizes]
         return [
             sizes.shifted(term, by_column, point.copies[i] - last.copies[i], point.duals[i] - last.duals[i])
             for i, (sizes, term, by_column) in enumerate(
-                zip(iteration.step_sizes, arrangement.terms, arrangement.by_column, strict=True)
+                zip(step_sizes, arrangement.terms, arrangement.by_column, strict=True)
             )
         ]
 

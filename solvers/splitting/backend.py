@@ -128,12 +128,15 @@ class Splitting(PathBackend[PathProblem]):
         self._memory = memory
 
     def accepts(self, problem: PathProblem) -> bool:
+        return not self.reason_to_refuse(problem)
+
+    def reason_to_refuse(self, problem: PathProblem) -> str:
         if isinstance(problem, Stated):
             try:
                 read(problem)
-            except Unmatched:
-                return False
-        return True
+            except Unmatched as term:
+                return f"Splitting does not know {term}."
+        return ""
 
     def with_memory(self, memory: dict[Any, Any]) -> "Splitting":
         return Splitting(memory)

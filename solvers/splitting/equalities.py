@@ -95,7 +95,7 @@ class Equalities:
         start = 0
         for i, term in enumerate(self._terms):
             image = self._whole[i].image if i in self._whole else term.image
-            images.append((image, 1.0 if i in self._whole else _binding(term), slice(start, start + image.offset.size)))
+            images.append((image, 1.0 if i in self._whole else binding(term), slice(start, start + image.offset.size)))
             start += image.offset.size
         return images
 
@@ -140,13 +140,14 @@ class Equalities:
         return True
 
 
-def _binding(term: Term) -> Mask:
+def binding(term: Term) -> Mask:
+    """The entries of an equality's image that must be zero."""
     assert isinstance(term.atom, Entrywise)
     return np.isinf(term.atom.upper)
 
 
 def _is_whole(term: Term) -> bool:
-    return bool(_binding(term).all())
+    return bool(binding(term).all())
 
 
 def _same(first: Image, second: Image) -> bool:

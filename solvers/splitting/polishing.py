@@ -4,7 +4,7 @@ import numpy as np
 
 from ..numerics.maps import Array, Mask
 from .atoms import Nuclear
-from .equalities import Equalities
+from .equalities import Equalities, binding
 from .terms import Model, Term
 
 _ROUNDS = 4  # restoring the equalities may break a bound, and pinning that entry breaks them again
@@ -13,8 +13,6 @@ _ROUNDS = 4  # restoring the equalities may break a bound, and pinning that entr
 def polished(Z: Array, model: Model, equalities: Equalities, copies: list[Array]) -> Array | None:
     """None if no point with those zeros meets the equalities."""
     direct = [(term, copy) for term, copy in zip(model.terms, copies, strict=False) if term.image.entries is not None]
-    if not direct:
-        return equalities.restored(Z, np.ones(Z.shape, bool))
     Z = Z.copy()
     free = np.ones(Z.shape, bool)
     for term, copy in direct:
@@ -22,6 +20,9 @@ def polished(Z: Array, model: Model, equalities: Equalities, copies: list[Array]
             _set(Z, term, copy[:, : term.image.offset.shape[1]], np.ones(term.image.offset.shape, bool))
     for term, copy in direct:
         _pin(Z, free, term, copy[:, : term.image.offset.shape[1]] == 0)
+    for term in model.equalities:
+        if term.image.entries is not None:
+            _pin(Z, free, term, binding(term))
 
     bounds = [term for term, _ in direct if term.origin is not None]
     for _ in range(_ROUNDS):

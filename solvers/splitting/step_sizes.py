@@ -5,7 +5,7 @@ between a total and a small series, and between a row that a penalty keeps and o
 as the iteration goes. This is what makes the method indifferent to whether X is standardised.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _DAMPING = 0.5
 _LARGEST_CHANGE = 30.0  # of ρ, in one update
 _WIDEST = 1e3  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
+_LEAST_REACH = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class StepSizes:
     level: float
     shift_by_row: Array
     shift_by_column: Array
+    reach: float = np.log(_FURTHEST)  # of the level
 
     @property
     def roots(self) -> tuple[Array, Array]:
@@ -46,16 +48,20 @@ class StepSizes:
         columns = self.shift_by_column
         if by_column:
             columns, _ = _centred(self.shift_by_column, dual.sum(axis=0), primal.sum(axis=0))
-        level = float(np.clip(self.level + level, -np.log(_FURTHEST), np.log(_FURTHEST)))
-        return StepSizes(self.guess_by_row, self.guess_by_column, level, rows, columns)
+        level = float(np.clip(self.level + level, -self.reach, self.reach))
+        return replace(self, level=level, shift_by_row=rows, shift_by_column=columns)
+
+    def reined_in(self) -> "StepSizes":
+        """After a stall. Where one term's ρ has run away, it freezes the others' values, and they run away too."""
+        return replace(self, reach=max(self.reach / 4, _LEAST_REACH))
 
 
 def _centred(shifts: Array, dual: Array, primal: Array) -> tuple[Array, float]:
     """New shifts, about a centre, and that centre. A row that stays at zero asks for an ever larger ρ, so it has no
-    say in the centre: it would drag the others along."""
+    say in the centre: it would drag the others along. If every row asks for an extreme, neither side may win."""
     shifts = shifts + _log_ratio(dual, primal)
     moving = (dual > 0) & (primal > 0)
-    centre = float(np.mean(shifts[moving] if moving.any() else shifts))
+    centre = float(np.mean(shifts[moving]) if moving.any() else (shifts.min() + shifts.max()) / 2)
     return (shifts - centre).clip(-np.log(_WIDEST), np.log(_WIDEST)), centre
 
 

@@ -52,10 +52,10 @@ def test_dual_values_are_the_objectives_slopes(backend):
 
 
 def test_it_is_a_reconciler_like_any_other(tmp_path):
-    base = IComb("lasso", grid=[100, 3, 1e-3], folds=4, n_jobs=1)
+    base = IComb("lasso", grid=[100, 0.3, 1e-3], folds=4, n_jobs=1)
     model = sklearn.base.clone(base.extend(lambda B, S_perp: [B >= 0, B @ S_perp == 0])).fit(*DATA)
     assert model.coef_.min() == 0
-    assert model.lam_ == model.params_["lam"] == 3
+    assert model.lam_ == model.params_["lam"] == 0.3
     assert not hasattr(base, "coef_")
     assert model.intervals(BASE).upper[95].shape == BASE.shape
     assert [point.coef.min() for point in model.path(*DATA)] == [0, 0, 0]

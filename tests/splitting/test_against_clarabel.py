@@ -3,9 +3,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
+from recon_opt import Hierarchy
 from recon_opt.proofs_check import forecast_histories
 from recon_opt.solvers import solve
 from recon_opt.solvers.problems import StatedRegression
@@ -70,7 +71,7 @@ def problems(draw):
 
 
 @pytest.mark.filterwarnings("ignore::recon_opt.errors.ConvergenceWarning")
-@settings(max_examples=settings().max_examples)
+@settings(phases=[Phase.generate])  # shrinking takes minutes, and the description names the atoms
 @given(problem=problems())
 def test_the_optimum_is_clarabels_and_the_gap_bounds_the_excess(problem):
     oracle = solve(problem, "clarabel", 1e-9).report
@@ -82,3 +83,20 @@ def test_the_optimum_is_clarabels_and_the_gap_bounds_the_excess(problem):
     assert objective == pytest.approx(report.objective, rel=1e-9)
     assert infeasibility <= 1e-5
     assert -2e-6 <= objective / oracle.objective - 1 <= report.gap + 2e-8, problem.description
+
+
+@pytest.mark.parametrize("seed", [3, 8])
+def test_step_sizes_that_are_pulled_both_ways_do_not_stall(seed):
+    """Two rows of B stay at zero and ask for a larger step size; the third is at a vertex and asks for a smaller."""
+
+    def statement(B, c, X, Y):
+        loss = 0.01 * LOSSES["worst in a period"](Y - X @ B - c[None, :]) / len(Y)
+        return loss + 0.01 * PENALTIES["columns"](B) + 0.1 * PENALTIES["rows"](B) + PENALTIES["largest in a row"](B)
+
+    random = np.random.default_rng(seed)
+    hierarchy = Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]])
+    Y = hierarchy.aggregate(random.normal(5, 2, (9 + seed % 8, 2)))
+    X = Y + random.standard_t(3, Y.shape)
+    X = (X - X.mean(axis=0)) * [1, 10, 100]
+    problem = StatedRegression(X, Y - Y.mean(axis=0), function=statement, S=hierarchy.S, S_perp=hierarchy.S_perp)
+    assert solve(problem, "splitting").report.iterations < 1000

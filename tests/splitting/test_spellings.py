@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import TREE
+from support import TREE, TREE_S
 
 from recon_opt.solvers.splitting.matching import match
 from recon_opt.solvers.splitting.terms import Unmatched
@@ -15,7 +15,7 @@ WEIGHTS = RANDOM.uniform(0.5, 2, (K, M))
 B, c = cp.Variable((K, M), name="B"), cp.Variable(M, name="c")
 PLACES = np.arange((K + 1) * M).reshape(K + 1, M)
 R = Y - X @ B
-NAMES = globals() | {"w": WEIGHTS[:, 0], "v": WEIGHTS[0], "lam": cp.Parameter(nonneg=True, value=0.3)}
+NAMES = globals() | {"TREE_S": TREE_S, "w": WEIGHTS[:, 0], "v": WEIGHTS[0], "lam": cp.Parameter(nonneg=True, value=0.3)}
 
 # Each with the number of terms that the iteration is left with.
 SPELLINGS = {
