@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..hierarchy import Hierarchy
 from ..solvers.numerics.maps import Array
-from .strategies import History
+from .strategies import History, hierarchies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,3 +66,19 @@ def cases(histories: st.SearchStrategy[History]) -> st.SearchStrategy[Case]:
     return st.builds(
         lambda past, seed: Case(past[0].S.toarray(), past[1], past[2], seed), histories, st.integers(0, 2**16)
     )
+
+
+def fitting_cases() -> st.SearchStrategy[Case]:
+    """Hierarchies whose subsets can all be tried, with series of different sizes and correlated errors."""
+    return st.builds(_fitting_case, hierarchies().filter(lambda each: each.n_series <= 8), st.integers(0, 2**16))
+
+
+def _fitting_case(hierarchy: Hierarchy, seed: int) -> Case:
+    S = hierarchy.S.toarray()
+    random = np.random.default_rng([seed, len(S)])
+    m, n = S.shape
+    T = m + int(random.integers(10, 30))
+    actual = random.normal(5, 1.5, (T, n)) * random.uniform(0.5, 3, n) @ S.T
+    errors = random.normal(0.2, 1, (T, m)) + random.normal(size=(T, 1))
+    unit = 10.0 ** random.integers(-2, 3)
+    return Case(S, unit * actual, unit * (actual + errors * random.uniform(0.5, 2, m)), int(random.integers(2**16)))

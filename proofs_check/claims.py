@@ -1,22 +1,32 @@
 """The list of claims, each with its cases and the backends that it is checked on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from hypothesis import strategies as st
 
-from . import controls, exact, numerical
-from .case import Case, cases
+from . import controls, exact, fitted, numerical
+from .case import Case, cases, fitting_cases
+from .penalised_trials import CONVEX, ENUMERATED, SEARCHED
 from .strategies import forecast_histories, histories, trees, whole_histories
+from .trials import CLOSED_FORMS, RECIPES
+
+_Residual = Callable[[Case, str], float | None]
 
 _GENERAL = ("osqp", "ecos", "clarabel")
 _QUADRATIC = ("closed_form", *_GENERAL)
-_CONIC = ("newton", "coordinate_descent", "ecos", "clarabel")
+_KERNELS = ("newton", "coordinate_descent")
+_CONIC = (*_KERNELS, "ecos", "clarabel")
 
 _ANY = cases(histories())
 _FORECASTS = cases(forecast_histories())
 _WHOLE = cases(whole_histories())
 _WHOLE_FORECASTS = cases(whole_histories(square=True))
+_FITTING = fitting_cases()
+
+_FREE = "free"
+_BUILT_IN = "built in"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +47,10 @@ class Claim:
         For the fast backends, and for the general solvers.
     control : bool
         Whether it is false on purpose, so that it passes when a counterexample is found.
+    coherence : str
+        For a claim of coherence: "free" if nothing in the solves imposes it, and "built in" if some solve does.
+    share : float
+        Of the examples asked for, the part that each backend gets.
 
     Examples
     --------
@@ -46,12 +60,15 @@ class Claim:
     """
 
     title: str
-    numerical: Callable[[Case, str], float] | None = None
+    numerical: _Residual | None = None
     solvers: tuple[str, ...] = ()
     exact: Callable[[Case], float | None] | None = None
     cases: st.SearchStrategy[Case] = _ANY
     tolerances: tuple[float, float] = (1e-9, 1e-6)  # for the fast backends, and for the general solvers
     control: bool = False
+    _: KW_ONLY
+    coherence: str = ""
+    share: float = 1.0
 
     @property
     def backends(self) -> tuple[str, ...]:
@@ -62,6 +79,10 @@ class Claim:
         if backend != "exact":
             return self.cases
         return _WHOLE_FORECASTS if self.cases is _FORECASTS else _WHOLE
+
+    def share_of(self, backend: str) -> float:
+        """Of the examples asked for. A general solver takes several times as long over each, and gets half."""
+        return min(self.share, 0.5) if backend in _GENERAL else self.share
 
     def tolerance(self, backend: str) -> float:
         """The largest residual that passes on this backend."""
@@ -79,18 +100,33 @@ def _control(title: str, residual: Callable[[Case, str], float], backend: str, s
     return Claim(f"Control: {title}", residual, (backend,), None, small, (1e-3, 1e-3), control=True)
 
 
+def _free(title: str, residual: _Residual, solvers: tuple[str, ...], exactly: Any = None, **options: Any) -> Claim:
+    return Claim(title, residual, solvers, exactly, coherence=_FREE, **options)
+
+
+def _of_fits(title: str, residual: _Residual, methods: tuple[str, ...], tolerance: float, coherence: str = "") -> Claim:
+    """Its "backends" are reconcilers. They are many, so each gets fewer cases."""
+    return Claim(title, residual, methods, None, _FITTING, (tolerance, tolerance), coherence=coherence, share=1 / 3)
+
+
+_SOLVED = CONVEX + ENUMERATED + SEARCHED
+_PROMISING = ("mint", "sparse_g", "level", "bottom")
+_UNBIASED = tuple(name for name in (*CLOSED_FORMS, *_SOLVED) if name.startswith(_PROMISING))
+
 CLAIMS = {
-    "prop1": Claim(
+    "prop1": _free(
         "Conditional means are coherent",
         numerical.conditional_expectation,
         ("closed_form",),
         exact.conditional_expectation,
     ),
-    "prop2": Claim("Least squares is coherent", numerical.coherent(None), _QUADRATIC, exact.least_squares),
-    "prop3": Claim("Ridge, any diagonal Λ", numerical.coherent("ridge"), _QUADRATIC, exact.ridge),
-    "prop4": Claim("Ridge, X and Y scaled", numerical.coherent("ridge", "xy"), _QUADRATIC, exact.scaled_ridge),
-    "prop5": Claim("The group lasso is coherent", numerical.coherent("lasso"), _CONIC),
-    "prop6": Claim("Group lasso, X and Y scaled", numerical.coherent("lasso", "xy"), _CONIC),
+    "prop2": _free("Least squares is coherent", numerical.coherent(None), _QUADRATIC, exact.least_squares),
+    "prop3": _free("Ridge, any diagonal Λ", numerical.coherent("ridge"), _QUADRATIC, exact.ridge),
+    "prop3-x": _free("Ridge, X scaled", numerical.coherent("ridge", "x"), ("closed_form", "clarabel")),
+    "prop4": _free("Ridge, X and Y scaled", numerical.coherent("ridge", "xy"), _QUADRATIC, exact.scaled_ridge),
+    "prop5": _free("The group lasso is coherent", numerical.coherent("lasso"), _CONIC),
+    "prop5-x": _free("Group lasso, X scaled", numerical.coherent("lasso", "x"), (*_KERNELS, "clarabel")),
+    "prop6": _free("Group lasso, X and Y scaled", numerical.coherent("lasso", "xy"), _CONIC),
     "a-sufficient": Claim(
         "SGS = S keeps means unbiased", numerical.sufficiency, _QUADRATIC, exact.sufficiency, _FORECASTS
     ),
@@ -107,11 +143,23 @@ CLAIMS = {
     ),
     "phi": Claim("IComb is base + Φ'base", numerical.phi_form, ("closed_form", "osqp"), exact.phi_form, _FORECASTS),
     "two-thirds": Claim("OLS weights are 2/3 and 1/3", numerical.two_thirds, _QUADRATIC, exact.two_thirds),
-    "row-weights": Claim(
+    "row-weights": _free(
         "Row weights keep coherence", numerical.weighted, ("closed_form", "newton", "clarabel"), exact.weighted_ridge
     ),
-    "anchors": Claim("Anchors keep coherence", numerical.anchored, ("closed_form", "newton"), cases=_FORECASTS),
-    "subset": Claim("Subset selection is coherent", numerical.coherent("subset"), ("local_search",)),
+    "anchors": _free("Anchors keep coherence", numerical.anchored, ("closed_form", "newton"), cases=_FORECASTS),
+    "subset": Claim(
+        "Subset selection is coherent", numerical.coherent("subset"), ("local_search",), coherence=_BUILT_IN
+    ),
+    "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *RECIPES, *_SOLVED), 1e-6, _BUILT_IN),
+    "formula": _of_fits("Forecasts equal a formula", fitted.as_expected, (*CLOSED_FORMS, *ENUMERATED), 1e-8),
+    # A gap of 1e-6 in the objective allows an error of its square root in the forecasts, and in the gradient.
+    "statement": _of_fits("Forecasts equal Clarabel's", fitted.as_expected, CONVEX, 1e-3),
+    "kkt": _of_fits("KKT holds on every row", fitted.kkt, CONVEX, 1e-3),
+    "gap": _of_fits("The gap bounds the excess", fitted.gap_bounds_excess, _SOLVED, 1e-8),
+    "status": _of_fits("The status is honest", fitted.honest_status, _SOLVED, 1e-8),
+    "wrong-answers": _of_fits("A wrong answer is flagged", fitted.wrong_answer_is_flagged, fitted.CERTIFIED, 1e-8),
+    "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8),
+    "bounds": _of_fits("Bounds give the nearest point", fitted.nonnegative, ("active_set", "osqp"), 1e-6),
     "different-nu": _control("a ν for each equation", controls.different_nu, "closed_form"),
     "elementwise": _control("element-wise lasso", controls.elementwise_lasso, "newton"),
     "different-x": _control("own regressors", controls.different_regressors, "closed_form", square=True),

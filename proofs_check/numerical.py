@@ -7,19 +7,29 @@ from typing import Any
 import numpy as np
 
 from ..core.penalties import PENALTIES
+from ..fitting.preparation import STANDARDIZATIONS, prepare
 from ..hierarchy import Hierarchy
 from ..reconcilers.icomb import IComb
 from ..reconcilers.mint import MinT
 from ..reconcilers.mint_regression import MinTRegression
 from ..reconcilers.single_level import TopDown
 from ..solvers import PenalizedRegression, solve
+from ..solvers.lasso.descent import CoordinateDescent
+from ..solvers.lasso.newton import Newton
+from ..solvers.least_squares.weights import Weighted
 from ..solvers.numerics.maps import Array
 from .case import Case
 from .coherence import coherence_residual
 from .exact import indirect
 
+# In a fit, these two work inside the span of Y's rows, where even random numbers are coherent. Here they may not.
+_ON_EVERY_COLUMN = {
+    "newton": Weighted(Newton(rotate_responses=False)),
+    "coordinate_descent": Weighted(CoordinateDescent(rotate_responses=False)),
+}
 
-def _relative(found: Array, expected: Array) -> float:
+
+def relative(found: Array, expected: Array) -> float:
     return float(np.abs(found - expected).max() / (np.abs(expected).max() or 1.0))
 
 
@@ -32,7 +42,12 @@ def _model(case: Case, backend: str, penalty: str | None, **options: Any) -> ICo
 
 
 def _coherence(case: Case, model: IComb) -> float:
-    return coherence_residual(case.hierarchy, model.fit(case.hierarchy, case.Y, case.X).coef_)
+    if model.backend not in _ON_EVERY_COLUMN:
+        return coherence_residual(case.hierarchy, model.fit(case.hierarchy, case.Y, case.X).coef_)
+    problem = model.problem(case.hierarchy, case.Y, case.X)
+    B = _ON_EVERY_COLUMN[model.backend].solve(problem, model.tol).map.dense()
+    units = prepare(case.X, case.Y, STANDARDIZATIONS[model.standardize], False, None, False).y_scale
+    return coherence_residual(case.hierarchy, B * units)
 
 
 def _weights(case: Case, count: int) -> Array:
@@ -47,7 +62,7 @@ def conditional_expectation(case: Case, backend: str) -> float:
     model = IComb(None, intercept=True, backend=backend, row_weights=probabilities).fit(case.hierarchy, case.Y, cells)
     means = np.array([np.average(case.Y[known == k], axis=0, weights=probabilities[known == k]) for k in known])
     found = model.reconcile(cells)
-    return max(_relative(found, means), coherence_residual(case.hierarchy, found))
+    return max(relative(found, means), coherence_residual(case.hierarchy, found))
 
 
 def coherent(penalty: str | None, standardize: str = "none") -> Callable[[Case, str], float]:
@@ -68,7 +83,8 @@ def weighted(case: Case, backend: str) -> float:
 def anchored(case: Case, backend: str) -> float:
     anchor = str(case.random().choice(["ols", "shrink", "bottom_up", "random_walk"]))
     model = _model(case, backend, "ridge" if backend == "closed_form" else "lasso", anchor=anchor)
-    return max(_coherence(case, model), coherence_residual(case.hierarchy, model.reconcile(case.X[:3])))
+    forecasts = model.fit(case.hierarchy, case.Y, case.X).reconcile(case.X[:3])
+    return max(_coherence(case, model), coherence_residual(case.hierarchy, forecasts))
 
 
 def kkt_argument(case: Case, backend: str) -> float:
@@ -86,7 +102,7 @@ def kkt_argument(case: Case, backend: str) -> float:
 def sufficiency(case: Case, backend: str) -> float:
     """MinT has SGS = S, and so returns a coherent mean as it is."""
     model = MinT("shrink", backend=backend).fit(case.hierarchy, case.Y, case.X)
-    return _relative(model.reconcile(case.Y), case.Y)
+    return relative(model.reconcile(case.Y), case.Y)
 
 
 def top_down(case: Case, backend: str) -> float:
@@ -96,12 +112,12 @@ def top_down(case: Case, backend: str) -> float:
     S = np.vstack([np.ones(len(shares)), np.eye(len(shares))])
     model = TopDown(shares=shares).fit(Hierarchy.from_summing_matrix(S))
     means = np.outer(case.X[:, 0], S @ shares)
-    return _relative(model.reconcile(means), means) + np.allclose(S @ model.G_ @ S, S)
+    return relative(model.reconcile(means), means) + np.allclose(S @ model.G_ @ S, S)
 
 
 def mint_as_regression(case: Case, backend: str) -> float:
     history = case.hierarchy, case.Y, case.X
-    return _relative(
+    return relative(
         MinTRegression(0.0, backend).fit(*history).coef_, MinT("sample", backend=backend).fit(*history).coef_
     )
 
@@ -110,10 +126,10 @@ def phi_form(case: Case, backend: str) -> float:
     bottom = case.hierarchy.bottom
     Phi = solve(PenalizedRegression(case.X, (case.Y - case.X)[:, bottom]), backend).map.dense()
     forecasts = IComb(None, backend=backend).fit(case.hierarchy, case.Y, case.X).reconcile(case.X)
-    return _relative(case.X[:, bottom] + case.X @ Phi, forecasts[:, bottom])
+    return relative(case.X[:, bottom] + case.X @ Phi, forecasts[:, bottom])
 
 
 def two_thirds(case: Case, backend: str) -> float:
     base = np.resize(case.X, 3)
     model = MinT("ols", backend=backend).fit(Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]]))
-    return _relative(model.reconcile(base), (2 * base + indirect(base)) / 3)
+    return relative(model.reconcile(base), (2 * base + indirect(base)) / 3)

@@ -4,18 +4,26 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil
 from random import Random
+from time import monotonic
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, find, settings
 from hypothesis import strategies as st
-from hypothesis.errors import NoSuchExample
+from hypothesis.errors import Flaky, NoSuchExample
 
 from ..errors import ReconError, ReconWarning
 from .case import Case
 from .claims import Claim
 
 _LEAST_CONTROL_EXAMPLES = 500  # a control's search ends at its first counterexample
+_SECONDS_TO_SHRINK = 3.0  # one fault breaks many claims, and each may take minutes to shrink in full
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, which Hypothesis would take for one more failure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +71,41 @@ def counterexample(
     return None
 
 
+@lru_cache(maxsize=32)
+def _drawn(cases: st.SearchStrategy[Case], examples: int, seed: int) -> list[Case]:
+    """Drawing a case costs more than most checks of it, so the claims share their cases."""
+    drawn: list[Case] = []
+
+    def keep(case: Case) -> bool:
+        drawn.append(case)
+        return False
+
+    counterexample(cases, keep, examples, seed, shrink=False)
+    return drawn
+
+
+def _shrunk_failure(
+    cases: st.SearchStrategy[Case], breaks: Callable[[Case], bool], examples: int, seed: int
+) -> Case | None:
+    with warnings.catch_warnings(action="ignore", category=ReconWarning):
+        first = next(filter(breaks, _drawn(cases, examples, seed)), None)
+    if first is None:
+        return None
+    deadline = monotonic() + _SECONDS_TO_SHRINK
+    smallest = [first]
+
+    def breaks_in_time(case: Case) -> bool:
+        if monotonic() > deadline:
+            raise _OutOfTime
+        if is_broken := breaks(case):
+            smallest.append(case)
+        return is_broken
+
+    with suppress(_OutOfTime, Flaky):
+        return counterexample(cases, breaks_in_time, examples, seed) or first
+    return min(reversed(smallest), key=lambda case: case.X.size + case.Y.size)
+
+
 def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
     """Look for a counterexample to a claim, and shrink it. A solver's failure is one too.
 
@@ -70,7 +113,7 @@ def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
     ----------
     claim : Claim
     examples : int
-        Cases to try on each backend.
+        Cases to try on each backend. A slow one gets a share of them.
     seed : int
 
     Returns
@@ -95,7 +138,11 @@ def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
                 residuals.append(np.inf if np.isnan(residual) else residual)
             return residual is not None and residuals[-1] > claim.tolerance(backend)
 
-        tries = max(examples, _LEAST_CONTROL_EXAMPLES) if claim.control else examples
-        if (found := counterexample(claim.strategy(backend), breaks, tries, seed)) is not None:
+        strategy = claim.strategy(backend)
+        if claim.control:
+            found = counterexample(strategy, breaks, max(examples, _LEAST_CONTROL_EXAMPLES), seed)
+        else:
+            found = _shrunk_failure(strategy, breaks, ceil(claim.share_of(backend) * examples), seed)
+        if found is not None:
             return Outcome(claim, len(residuals), max(residuals), found, backend)
     return Outcome(claim, len(residuals), max(residuals, default=np.nan))

@@ -1,6 +1,7 @@
 """Which backends solve which type of problem, and the choice among them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
@@ -139,6 +140,15 @@ def backends_for(problem: Problem) -> list[str]:
     ['newton', 'coordinate_descent', 'splitting', 'ecos', 'clarabel']
     """
     return [backend.name for backend in _candidates(problem) if backend.name != "auto" and backend.accepts(problem)]
+
+
+@contextmanager
+def registered_meanwhile(name: str, solve: Callable[[Any], ArrayLike]) -> Iterator[None]:
+    register_backend(name, solve, lambda _: True)
+    try:
+        yield
+    finally:
+        del _registered[_spelling(name)]
 
 
 def is_registered(name: str) -> bool:

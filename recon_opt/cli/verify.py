@@ -12,6 +12,8 @@ from .terminal import progress_bar, show
 if TYPE_CHECKING:
     from ..proofs_check import Outcome
 
+_MOST_NAMES = 5
+
 
 def verify(
     examples: Annotated[int, typer.Option(min=1, help="Random cases for each claim and backend.")] = 30,
@@ -21,7 +23,7 @@ def verify(
         bool, typer.Option("--counterexamples", help="Show the controls' shrunk cases.")
     ] = False,
 ) -> None:
-    """Check the paper's propositions on random hierarchies, and that false ones are caught."""
+    """Check the paper's propositions and every reconciler on random hierarchies, and that false claims are caught."""
     from ..proofs_check import CLAIMS
     from ..proofs_check import verify as verify_claim
 
@@ -34,13 +36,12 @@ def verify(
             progress(done, len(names))
             outcomes[name] = verify_claim(CLAIMS[name], examples, seed)
 
-    table = Table("Claim", "", "Backends", "Cases", "Worst residual", "Verdict", box=box.SIMPLE_HEAD)
+    table = Table("Claim", "", "Coherence", "Backends", "Cases", "Worst residual", "Verdict", box=box.SIMPLE_HEAD)
     for name, outcome in outcomes.items():
-        backends = " ".join(outcome.claim.backends)
-        table.add_row(
-            name, outcome.claim.title, backends, str(outcome.cases), f"{outcome.worst:.0e}", _verdict(outcome)
-        )
+        about = outcome.claim.title, outcome.claim.coherence, _backends(outcome.claim.backends)
+        table.add_row(name, *about, str(outcome.cases), f"{outcome.worst:.0e}", _verdict(outcome))
     show(table)
+    print('Coherence is "free" where nothing in a solve imposes it, and "built in" where a solve may.')
     for name, outcome in outcomes.items():
         if outcome.counterexample is not None and (counterexamples or not outcome.passed):
             print(f"\n# {name}: recon-opt verify --claim {name} --examples {examples} --seed {seed}")
@@ -48,6 +49,10 @@ def verify(
             print(f"print(CLAIMS[{name!r}].residual({outcome.counterexample!r}, {outcome.backend!r}))")
     if not all(outcome.passed for outcome in outcomes.values()):
         raise typer.Exit(1)
+
+
+def _backends(names: tuple[str, ...]) -> str:
+    return " ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} methods and backends"
 
 
 def _verdict(outcome: "Outcome") -> str:

@@ -24,12 +24,15 @@ class CoordinateDescent(PathBackend[PenalizedRegression]):
     name = "coordinate_descent"
     compiles = True
 
+    def __init__(self, rotate_responses: bool = True) -> None:
+        self._rotate_responses = rotate_responses
+
     def accepts(self, problem: PenalizedRegression) -> bool:
         return not problem.is_quadratic
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         start = perf_counter()
-        reduced = reduce_problem(problem)
+        reduced = reduce_problem(problem, self._rotate_responses)
         rows = np.zeros(0, np.intp)
         B = np.zeros((0, len(reduced.Yt)))
         squares = np.einsum("ij,ij->i", reduced.Xt, reduced.Xt)

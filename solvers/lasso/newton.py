@@ -22,6 +22,9 @@ class Newton(PathBackend[PenalizedRegression]):
     name = "newton"
     compiles = True
 
+    def __init__(self, rotate_responses: bool = True) -> None:
+        self._rotate_responses = rotate_responses
+
     def accepts(self, problem: PenalizedRegression) -> bool:
         return not problem.is_quadratic
 
@@ -29,7 +32,7 @@ class Newton(PathBackend[PenalizedRegression]):
         from . import newton_kernel as kernel
 
         start = perf_counter()
-        reduced = reduce_problem(problem)
+        reduced = reduce_problem(problem, self._rotate_responses)
         k = len(reduced.Xt)
         ridge_per_lam = reduced.ridge_per_lam
         triangular = np.zeros(k, bool)

@@ -64,8 +64,11 @@ class Reduced:
         return Factored(k, used, left, right=self.basis)
 
 
-def reduce_problem(problem: PenalizedRegression) -> Reduced:
-    """Merge equal regressors, then rotate the periods and the responses. No step reads the hierarchy."""
+def reduce_problem(problem: PenalizedRegression, rotate_responses: bool = True) -> Reduced:
+    """Merge equal regressors, then rotate the periods and the responses. No step reads the hierarchy.
+
+    Rotated responses confine B to the span of Y's rows, so that it is coherent whatever a kernel returns.
+    """
     T = len(problem.Y)
     alpha = problem.l1_ratio
     w = problem.w
@@ -82,8 +85,11 @@ def reduce_problem(problem: PenalizedRegression) -> Reduced:
         explained = Q.T @ Y
         offset = 0.5 * float(np.sum((Y - Q @ explained) ** 2))
         Y = explained
-    Q, L, basis = rank_factors(Y)
-    Y = Q @ L
+    if rotate_responses:
+        Q, L, basis = rank_factors(Y)
+        Y = Q @ L
+    else:
+        basis = np.eye(Y.shape[1])
     if not len(basis):  # BLAS refuses an empty dimension
         Y = np.zeros((len(Y), 1))
         basis = np.zeros((1, basis.shape[1]))

@@ -1,0 +1,137 @@
+"""Claims about what `fit` and `reconcile` return. Each takes a case and a trial's name, and gives a residual."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..core.reconciler import Reconciler
+from ..errors import ConvergenceWarning
+from ..reconcilers.mint import MinT
+from ..solvers.numerics.maps import Array
+from ..solvers.registry import registered_meanwhile
+from ..solvers.solution import LOCAL
+from . import formulas
+from .case import Case
+from .numerical import relative
+from .penalised_trials import base_forecasts, penalised_trial
+from .trials import CLOSED_FORMS, RECIPES, Trial
+
+CERTIFIED = ("mint_shrink", "lasso", "erm_lasso", "sparse_g_lasso")  # these take a user's backend
+_LOOSE = 0.5  # a tolerance that stops a solver while its excess can still be measured
+_UNREACHABLE = 1e-300
+
+
+def _trial(case: Case, name: str) -> Trial | None:
+    direct = CLOSED_FORMS | RECIPES
+    return direct[name](case) if name in direct else penalised_trial(case, name)
+
+
+def _fitted(model: Reconciler, case: Case) -> Reconciler:
+    return model.fit(case.hierarchy, case.Y, case.X, base=base_forecasts(case))
+
+
+def _fitted_and_warned(model: Reconciler, case: Case) -> bool:
+    """Fit it, and say whether it warned that it had not converged."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        _fitted(model, case)
+    return any(issubclass(each.category, ConvergenceWarning) for each in caught)
+
+
+def coherent(case: Case, name: str) -> float | None:
+    if (trial := _trial(case, name)) is None:
+        return None
+    forecasts = _fitted(trial.model, case).reconcile(base_forecasts(case))
+    sums = forecasts[:, case.hierarchy.bottom] @ np.asarray(case.S, dtype=float).T
+    return float(np.abs(forecasts - sums).max() / np.abs(case.Y).max())
+
+
+def as_expected(case: Case, name: str) -> float | None:
+    """By `reconcile`, and by `coef_` and `intercept_`."""
+    if (trial := _trial(case, name)) is None or trial.expected is None:
+        return None
+    model = _fitted(trial.model, case)
+    base = base_forecasts(case)
+    if name.startswith("sparse_g_lasso"):
+        base = base[:1]  # only at these forecasts is its answer unique
+    expected = trial.expected(base)
+    errors = [model.reconcile(base) - expected, base @ model.coef_ + model.intercept_ - expected]
+    return float(np.abs(errors).max() / np.abs(case.Y).max())
+
+
+def kkt(case: Case, name: str) -> float:
+    trial = penalised_trial(case, name)
+    return trial.program.kkt_residual(trial.value(_fitted(trial.model, case).coef_))
+
+
+def gap_bounds_excess(case: Case, name: str) -> float:
+    """On a solve that is stopped early. The reported objective must be the true one, too."""
+    trial = penalised_trial(case, name)
+    model = _fitted(trial.model.clone(tol=_LOOSE), case)
+    answers: list[tuple[Array, Any]] = [(model.coef_, model.report_)]
+    if hasattr(model, "path"):  # which stops earlier still
+        last = model.path(case.hierarchy, case.Y, case.X, [1.5 * model.lam_, model.lam_])[-1]
+        answers.append((last.coef, last.report))
+    residuals = [0.0]
+    for coef, report in answers:
+        V = trial.value(coef)
+        residuals.append(trial.program.excess(V) - report.gap)
+        residuals.append(abs(report.objective / trial.program.objective(V) - 1))
+    return float(np.max(residuals))
+
+
+def honest_status(case: Case, name: str) -> float:
+    """An optimal fit is within the tolerance. A miss says "inaccurate" and warns, and a search claims no more."""
+    trial = penalised_trial(case, name)
+    tol = float(case.random().choice([1e-3, 1e-6, _UNREACHABLE if ":" not in name else 1e-6]))
+    model = trial.model.clone(tol=tol)
+    has_warned = _fitted_and_warned(model, case)
+    report = model.report_
+    expected = LOCAL if name.endswith("local_search") else "optimal" if report.gap <= tol else "inaccurate"
+    if report.status != expected or has_warned != (expected == "inaccurate"):
+        return 1.0
+    excess = trial.program.excess(trial.value(model.coef_))
+    return max(excess - tol, 0.0) if report.status == "optimal" else 0.0
+
+
+def wrong_answer_is_flagged(case: Case, name: str) -> float | None:
+    """A backend that returns a feasible point other than the optimum gets "inaccurate", a warning and a true gap."""
+    if (trial := _trial(case, name)) is None:
+        return None
+    S = case.hierarchy.S.toarray()
+    G = formulas.mint(S, np.diag(np.geomspace(1, 1e3, len(S))))
+    if name == "lasso":
+        G = (S @ G).T
+    model = trial.model.clone(backend="planted")
+    with registered_meanwhile("planted", lambda _: G):
+        has_warned = _fitted_and_warned(model, case)
+    is_flagged = has_warned and model.report_.status == "inaccurate"
+    if name == "mint_shrink":
+        return float(not is_flagged and relative(model.coef_, trial.expected(np.eye(len(S)))) > 1e-3)  # type: ignore[misc]
+    penalised = penalised_trial(case, name)
+    excess = penalised.program.excess(penalised.value(model.coef_))
+    return 1.0 if excess > 1e-5 and not is_flagged else max(excess - model.report_.gap, 0.0)
+
+
+def unbiased(case: Case, name: str) -> float | None:
+    """GS = I, and so coherent forecasts come back as they are."""
+    if (trial := _trial(case, name)) is None:
+        return None
+    model = _fitted(trial.model, case)
+    identity = np.eye(case.hierarchy.n_bottom)
+    return max(relative(model.G_ @ case.hierarchy.S, identity), relative(model.reconcile(case.Y), case.Y))
+
+
+def nonnegative(case: Case, backend: str) -> float | None:
+    """Under plain sums, non-negative MinT is non-negative least squares in the bottom series, in W's metric."""
+    S = case.hierarchy.S.toarray()
+    if S.min() < 0:
+        return None
+    base = base_forecasts(case) - case.X.mean(axis=0) * case.random().uniform(0, 2, len(S))
+    covariance = str(case.random().choice(["wls_var", "shrink"]))
+    whitener = np.linalg.inv(np.linalg.cholesky(formulas.covariance(covariance, S, case.Y - case.X)))
+    expected = np.array([S @ nnls(whitener @ S, whitener @ row)[0] for row in base])
+    found = _fitted(MinT(covariance), case).reconcile(base, nonnegative=True, backend=backend)
+    return float(np.abs(found - expected).max() / np.abs(base).max())
