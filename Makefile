@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint types layers installed-layout benchmarks
+.PHONY: demo test pytest lint types layers installed-layout benchmarks planted-bugs mutants
 
 demo: $(VENV)/.core
 	"$(BIN)/recon-opt" demo
@@ -34,17 +34,27 @@ installed-layout:
 	cp -R recon_opt build/layout/
 	cp -R solvers proofs_check build/layout/recon_opt/
 
+# verify runs first on the code as it is. It must pass, and it compiles the kernels that the copies share.
+planted-bugs: $(VENV)/.core
+	"$(BIN)/recon-opt" verify
+	PYTHONPATH=tests "$(BIN)/python" -m mutation.planted_bugs
+
+mutants: $(VENV)/.mutants
+	"$(BIN)/recon-opt" verify
+	PYTHONPATH=tests "$(BIN)/python" -m mutation.mutants
+
 benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/certificates.py
 	"$(BIN)/python" benchmarks/memory.py
 	"$(BIN)/python" benchmarks/crossover.py
 	"$(BIN)/python" benchmarks/sparse_g.py
+	"$(BIN)/python" benchmarks/splitting.py
 	"$(BIN)/python" benchmarks/scale.py
 	"$(BIN)/python" benchmarks/accuracy.py
 	"$(BIN)/python" benchmarks/public_data.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
-$(VENV)/.core $(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml
+$(VENV)/.core $(VENV)/.dev $(VENV)/.benchmarks $(VENV)/.mutants: $(VENV)/.%: pyproject.toml
 	$(PYTHON) -m venv "$(VENV)"
 	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".$(if $(filter core,$*),,[$*])"
 	touch $@

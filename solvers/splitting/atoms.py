@@ -116,7 +116,7 @@ class Entrywise(Atom):
 
     def dual_scale(self, Y: Array) -> float:
         ends = np.where(Y > 0, self.upper, self.lower)
-        shares = np.divide(Y, ends, out=np.zeros(Y.shape), where=ends * Y > 0)
+        shares = np.divide(Y, ends, out=np.zeros(Y.shape), where=ends != 0)
         return 1 / max(float(shares.max()), 1.0)
 
     def dual_point(self, Y: Array, U: Array) -> tuple[Array, float]:

@@ -1,0 +1,128 @@
+"""Plant bugs, one at a time, and show that `recon-opt verify` catches each. `make planted-bugs` runs this."""
+
+import os
+import re
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from mutation.faulty_copy import ROOT, faulty_copy, run_on
+
+
+class Bug(NamedTuple):
+    name: str
+    claim: str  # one that must fail
+    path: str
+    right: str
+    wrong: str
+
+    def source(self) -> str:
+        source = (ROOT / self.path).read_text("utf-8")
+        if source.count(self.right) != 1:
+            raise LookupError(f"{self.path} must hold {self.right!r} exactly once, to plant {self.name!r}.")
+        return source.replace(self.right, self.wrong)
+
+    def is_caught(self) -> bool:
+        """By the claim's verdict. A crash does not count."""
+        with faulty_copy(self.path, self.source()) as copy:
+            result = run_on(copy, "-m", "recon_opt", "verify", "--claim", self.claim)
+        return result.returncode == 1 and bool(re.search(r"\bFAILS\b", result.stdout))
+
+
+RANDOM = "np.random.default_rng(0).normal(size=B.shape)"
+
+# fmt: off
+BUGS = [
+    Bug("ridge with ν = λ for Tλ", "formula", "solvers/least_squares/ridge_svd.py",
+        "nu = T * lams[:, None]\n        self.filters", "nu = lams[:, None]\n        self.filters"),
+    Bug("Y is not scaled back in reconcile", "formula", "solvers/numerics/maps.py",
+        "/ self.input_scale) * self.output_scale", "/ self.input_scale)"),
+    Bug("the intercept is left in scaled units", "formula", "recon_opt/core/design.py",
+        "mean = data.y_centre + c", "mean = data.y_centre / data.y_scale + c"),
+    Bug("a sign in MinT's Woodbury step", "formula", "solvers/mint/projection.py",
+        "y = y - (first.T @ W.U).T", "y = y + (first.T @ W.U).T"),
+    Bug("the lasso's gap is always 0", "gap", "solvers/lasso/reduction.py",
+        "total, self.relative_gap(proof), tol", "total, 0.0, tol"),
+    Bug("the lasso's certificate is always 0", "gap", "solvers/lasso/reduction.py",
+        "return proof.gap / max(", "return 0 * proof.gap / max("),
+    Bug("sparse-G's gap is always 0", "gap", "solvers/sparse_g/newton.py",
+        "objective, gap, tol, steps", "objective, 0.0, tol, steps"),
+    Bug("splitting's gap is always 0", "gap", "solvers/splitting/backend.py",
+        "solver.gap(answer), tol", "0.0, tol"),
+    Bug("the sparse-G lasso has GS ≠ I", "unbiased", "solvers/sparse_g/closed_forms.py",
+        "return point.C.T * point.d\n", "return point.C.T * point.d * 1.001\n"),
+    Bug("sparse-G subsets have GS ≠ I", "unbiased", "solvers/subsets/series.py",
+        "G = G + np.outer(shift, u)", "G = G + np.outer(shift, u + 1e-3 * ~dropped)"),
+    Bug("Newton returns random numbers", "prop5", "solvers/lasso/newton.py",
+        "self.name, rows, B, proof", f"self.name, rows, {RANDOM}, proof"),
+    Bug("coordinate descent returns random numbers", "prop6", "solvers/lasso/descent.py",
+        "return rows, B, proof, sweeps", f"return rows, {RANDOM}, proof, sweeps"),
+    Bug("coordinate descent cuts single entries", "prop5-x", "solvers/lasso/descent.py",
+        "return rows, B, proof, sweeps", "return rows, B * (abs(B) > 0.1 * abs(B).max(initial=0)), proof, sweeps"),
+    Bug("the lasso's threshold is 5% high", "kkt", "solvers/lasso/reduction.py",
+        "l1_per_lam=T * alpha", "l1_per_lam=1.05 * T * alpha"),
+    Bug("the elastic net's ridge takes α", "statement", "solvers/lasso/reduction.py",
+        "T * (1 - alpha) / x_unit**2", "T * alpha / x_unit**2"),
+    Bug("the lasso never admits its last regressor", "kkt", "solvers/lasso/reduction.py",
+        "    X /= x_unit\n", "    X /= x_unit\n    X[:, -1] = 0.0\n"),
+    Bug("the lasso's objective lacks its constant", "gap", "solvers/lasso/reduction.py",
+        "total = (proof.objective + self.offset)", "total = proof.objective"),
+    Bug("every solve is called optimal", "status", "solvers/solution.py",
+        '"optimal" if gap <= tol else "inaccurate"', '"optimal"'),
+    Bug("a missed tolerance gives no warning", "status", "solvers/solve.py",
+        "if missed.any():", "if False:"),
+    Bug("a local search is called optimal", "status", "solvers/subsets/search.py",
+        'Report("local_search", LOCAL,', 'Report("local_search", "optimal",'),
+    Bug("enumeration skips the first candidate", "formula", "solvers/subsets/search.py",
+        "members[-1] + 1 if members else 0", "members[-1] + 1 if members else 1"),
+    Bug("an outside answer is its own lower bound", "wrong-answers", "solvers/general/certified.py",
+        "(objective - lower_bound) / max(objective, floor), infeasibility", "infeasibility"),
+    Bug("MinT's certificate ignores W", "wrong-answers", "solvers/problems/min_trace.py",
+        "_relative(removed, np.abs", "_relative(0 * removed, np.abs"),
+    Bug("ERM's lasso stops at a wrong gap", "gap", "solvers/lasso/entrywise.py",
+        "gap = excess / max(objective, floor)", "gap = 1e-3 * excess / max(objective, floor)"),
+    Bug("the empirical lasso has even weights", "statement", "recon_opt/core/selection.py",
+        "w=1 / np.linalg.norm(ols, axis=0)", "w=np.ones(len(ols.T))"),
+    Bug("sparse-G uses the wrong row of base", "formula", "recon_opt/core/selection.py",
+        "step = min(history.lead, len(base.values)) - 1", "step = -1"),
+    Bug("splitting's lower bound is its objective", "gap", "solvers/splitting/admm.py",
+        "certifier.lower_bound(point, rough.objective, enough)", "rough.objective"),
+    Bug("splitting halves the weight of a norm", "statement", "solvers/splitting/atoms.py",
+        "weights=self.weights * np.abs(", "weights=self.weights / 2 * np.abs("),
+    Bug("splitting returns tiny numbers for zeros", "kkt", "solvers/splitting/backend.py",
+        "if problem.lam == 0:", "value += 1e-12\n        if problem.lam == 0:"),
+    Bug("standard deviations divide by T − 1", "formula", "recon_opt/fitting/preparation.py",
+        "centred, centred) / len(A) if", "centred, centred) / (len(A) - 1) if"),
+    Bug("decay favours the oldest periods", "formula", "recon_opt/core/design.py",
+        "self.decay ** (periods[-1] - periods)", "self.decay ** (periods - periods[0])"),
+    Bug("the anchor's forecasts are not added back", "formula", "recon_opt/core/design.py",
+        "[result, self.whole.anchor], [1.0, 1.0]", "[result, self.whole.anchor], [1.0, 0.0]"),
+    Bug("a fold sees the period that it forecasts", "formula", "recon_opt/core/regression.py",
+        "design.window(split.start, split.stop)", "design.window(split.start, split.stop + 1)"),
+    Bug("the shrinkage intensity divides by T²", "formula", "recon_opt/covariance/intensity.py",
+        "(T * (T - 1))", "(T * T)"),
+    Bug("top-down's shares are shares of the sum", "formula", "recon_opt/reconcilers/single_level.py",
+        '"average_proportions": _mean_shares',
+        '"average_proportions": lambda parts, group: _mean_shares(parts.sum(axis=0, keepdims=True), group)'),
+    Bug("reduced rank keeps the weakest directions", "formula", "recon_opt/reconcilers/reduced_rank.py",
+        "eigenvectors[:, -rank:]", "eigenvectors[:, :rank]"),
+    Bug("MinT does not sum its bottom series", "coherent", "solvers/mint/projection.py",
+        "self.S @ (y - self.D * self.multipliers(y))[self.bottom]", "y - 0.999 * self.D * self.multipliers(y)"),
+    Bug("bounds ignore MinT's covariance", "bounds", "recon_opt/reconcilers/mint.py",
+        "metric=metric", "metric=None"),
+]
+# fmt: on
+
+
+def main() -> None:
+    missed = 0
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for bug, is_caught in zip(BUGS, pool.map(Bug.is_caught, BUGS), strict=True):
+            missed += not is_caught
+            print(f"{'caught' if is_caught else 'MISSED'} by {bug.claim:<14}{bug.name}", flush=True)
+    print(f"{len(BUGS) - missed} of {len(BUGS)} caught")
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()
