@@ -14,6 +14,7 @@ import numpy as np
 from ..numerics.maps import Array, Indices, Mask
 
 _GRAM_IS_ACCURATE = 1e-8  # the squared threshold, as a share of the largest squared singular value
+_NEAR = 1e-6
 
 
 class Atom(ABC):
@@ -44,6 +45,10 @@ class Atom(ABC):
         nearest = self.prox(U + Y)
         subgradient = U + Y - nearest
         return subgradient, float(np.vdot(subgradient, nearest)) - self.value(nearest)
+
+    def at_edge(self, Y: Array) -> Mask | None:
+        """The entries of Y that are at an end of their range, if the domain of f* is a box."""
+        return None
 
     def violated(self, U: Array) -> Mask:
         """The entries that break a constraint. Each would meet it at zero."""
@@ -122,6 +127,10 @@ class Entrywise(Atom):
     def dual_point(self, Y: Array, U: Array) -> tuple[Array, float]:
         Y = np.minimum(np.maximum(Y, self.lower), self.upper)
         return Y, self._conjugate(Y)
+
+    def at_edge(self, Y: Array) -> Mask:
+        stretched = Y * (1 + _NEAR)
+        return (stretched <= self.lower) | (stretched >= self.upper)
 
     def violated(self, U: Array) -> Mask:
         return (self._is_capped & (U > 0)) | (self._is_floored & (U < 0))

@@ -19,6 +19,9 @@ from .system import System
 # How much of the correction a term takes, beside a square, which can take any at a cost of second order.
 _WITH_ROOM = 1e-6
 _WITHOUT_ROOM = 1e-12
+_AT_EDGE = 1e-3  # times that, for one entry
+_MOST_CORRECTIONS = 12
+_ENOUGH_CORRECTION = 0.01
 
 
 class Certifier:
@@ -34,7 +37,10 @@ class Certifier:
         bound = -np.inf
         for system in self._systems:
             if bound < enough:
-                duals = self._corrected(residuals + point.duals, system)
+                duals = residuals + point.duals
+                if system is self._systems[0]:
+                    duals = self._corrected_away_from_edges(duals, system)
+                duals = self._corrected(duals, system)
                 bound = max(bound, self._bound(point, residuals, duals, objective))
         return bound
 
@@ -45,13 +51,40 @@ class Certifier:
         shares = [1.0] * self._count + shares
         return [even.reweighted(shares), even] if len(set(shares)) > 1 else [even]
 
+    def _pull(self, duals: list[Array], system: System) -> Array:
+        return _adjoint(system, duals) + system.reduced_gradient(self._arrangement.gradient)
+
     def _corrected(self, duals: list[Array], system: System) -> list[Array]:
-        parts = list(zip(system.blocks, duals, system.weights, strict=True))
-        pull = system.reduced_gradient(self._arrangement.gradient)
-        for block, y, _ in parts:
-            pull += block.adjoint(y)
-        shift = pull * system.inverse
+        shift = self._pull(duals, system) * system.inverse
+        parts = zip(system.blocks, duals, system.weights, strict=True)
         return [y - block.apply(share * shift) for block, y, share in parts]
+
+    def _corrected_away_from_edges(self, duals: list[Array], system: System) -> list[Array]:
+        """Moving a dual value at its edge lowers the bound in proportion, and moving another only by the square.
+
+        Shares that differ by entry have no closed form, so a few conjugate gradients take most of the pull away.
+        """
+        edges = [atom.at_edge(y) for atom, y in zip(self._iteration.atoms, duals[self._count :], strict=True)]
+        if all(edge is None for edge in edges) or system.is_covered_by(self._count):
+            return duals
+        shares = [
+            share if edge is None else share * np.where(edge, _AT_EDGE, 1.0)
+            for share, edge in zip(system.weights, [None] * self._count + edges, strict=True)
+        ]
+        pull = self._pull(duals, system)
+        direction = pull * system.inverse
+        first = size = np.vdot(pull, direction)
+        for _ in range(_MOST_CORRECTIONS):
+            if not size > _ENOUGH_CORRECTION**2 * first:
+                break
+            changes = [share * block.apply(direction) for block, share in zip(system.blocks, shares, strict=True)]
+            effect = _adjoint(system, changes)
+            length = size / np.vdot(direction, effect)
+            duals = [y - length * change for y, change in zip(duals, changes, strict=True)]
+            pull = pull - length * effect
+            last, size = size, np.vdot(pull, pull * system.inverse)
+            direction = pull * system.inverse + size / last * direction
+        return duals
 
     def _bound(self, point: Point, residuals: list[Array], duals: list[Array], objective: float) -> float:
         iteration = self._iteration
@@ -68,7 +101,12 @@ class Certifier:
             bound += float(np.vdot(y, image)) - conjugate
 
         system = iteration.system
-        pull = sum((block.adjoint(y) for block, y in zip(system.blocks, duals, strict=True)), iteration.gradient)
+        pull = _adjoint(system, duals) + iteration.gradient
         dual_size = np.sqrt(sum(np.vdot(y, y) for y in duals)) + system.length(iteration.gradient)
         size = max(system.size(point.k), abs(objective) / dual_size if dual_size else 0.0)
         return bound - system.length(pull) * size
+
+
+def _adjoint(system: System, duals: list[Array]) -> Array:
+    first, *others = (block.adjoint(y) for block, y in zip(system.blocks, duals, strict=True))
+    return sum(others, first)

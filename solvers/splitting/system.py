@@ -71,6 +71,11 @@ class System:
         System._weigh(twin, weights)
         return twin
 
+    def is_covered_by(self, count: int) -> bool:
+        """Whether the first so many summands hold most of the curvature in every direction."""
+        theirs = np.tensordot(self.weights[:count], self._curvatures[:count], axes=1) if count else 0.0
+        return bool((2 * theirs >= self._curvature).all())
+
     def expanded(self, k: Array) -> Array:
         return self.rows @ k @ self.columns.T
 
