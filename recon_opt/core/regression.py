@@ -135,8 +135,11 @@ class Regression(Reconciler):
         past = design.window(split.start, split.stop)
         path = np.array([params.get("lam", 0.0)]) if lams is None else lams
         predictions, gaps = self._predict(design, past, params, path, design.inputs(past, split.test), memory)
-        squares = np.sum(design.errors(past, split.test, predictions) ** 2, axis=2)
-        return squares / design.history.hierarchy.n_series, gaps  # a rotated design has fewer columns
+        return self._losses(design, past, params, design.errors(past, split.test, predictions)), gaps
+
+    def _losses(self, design: Design, window: Window, params: Params, errors: Array) -> Array:
+        """For each λ and period, from the errors of all the series."""
+        return np.sum(errors**2, axis=2) / design.history.hierarchy.n_series  # a rotated design has fewer columns
 
     def _error_periods(self, T: int) -> int:
         """Those of validation. A regression's in-sample residuals are too small, as it fits so many coefficients."""

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from ..core.arguments import DATA, WindowData, wanted_arguments
 from ..core.design import Design, Window
 from ..core.reconciler import Reconciler
@@ -13,6 +15,7 @@ from ..data.history import History
 from ..errors import MeanInterceptWarning, OptionError, StatementError, warn
 from ..fitting.fitted_map import FittedMap
 from ..fitting.preparation import Standardization
+from ..solvers.numerics.maps import Array
 from ..solvers.problems import StatedRegression
 from ..solvers.problems.stated import variables_of
 from ..tuning.validation import Choices, Params
@@ -106,6 +109,14 @@ class Prototype(UsersRegression, ProblemRegression):
         Y = window.prepared.Y
         weights = window.prepared.weights
         return StatedRegression(X, Y, row_weights=weights, function=function, S=data.S, S_perp=data.S_perp)
+
+    def _losses(self, design: Design, window: Window, params: Params, errors: Array) -> Array:
+        """A quantile is scored by its own loss. Squared errors would reward whichever λ keeps it nearest the mean."""
+        if "c" in self._variables:
+            problem = self._problem(design, window, params)
+            if problem.has_lopsided_loss():
+                return np.apply_along_axis(problem.loss_of_errors, 2, errors / window.prepared.y_scale)
+        return super()._losses(design, window, params, errors)
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         fitted_map = super()._solve(design, params)

@@ -35,7 +35,8 @@ class Validation:
     lams : ndarray of shape (C,)
         Each candidate's λ, or NaN if it has none. A grid descends.
     errors : ndarray of shape (validation periods, C)
-        Each is the mean squared error over all series, on the data's scale.
+        Each is the mean squared error over all series, on the data's scale. For a prototype that fits a
+        quantile, it is the statement's own loss.
     gaps : ndarray of shape (fits, C)
         The certificate of each fit.
     settings : list of dict

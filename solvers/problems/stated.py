@@ -169,6 +169,11 @@ class StatedRegression(Stated, LeastSquares):
             return False
         return abs(costs[0] - costs[1]) > 1e-9 * abs(costs[0])
 
+    def loss_of_errors(self, errors: Array) -> float:
+        """The objective without any fit, if every period had these m errors."""
+        Y = np.tile(errors, (len(self.Y), 1))
+        return self.changed(Y=Y, row_weights=None).objective(np.zeros(self.shape))
+
     def to_map(self, value: Array) -> LinearMap:
         return Factored.from_dense(value) if self.variable == "B" else product_of(value.T, self.S.T)
 

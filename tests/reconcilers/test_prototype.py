@@ -129,6 +129,18 @@ def test_a_quantile_with_its_own_intercept_covers_its_share(options):
     assert np.mean(actual <= model.reconcile(fitted)) == pytest.approx(0.9, abs=0.03)
 
 
+def test_a_quantile_is_tuned_by_its_own_loss():
+    def shrunk(B, c, X, Y, S_perp, lam):
+        loss, constraints = quantile(B, c, X, Y, S_perp)
+        return loss / len(Y) + lam * cp.sum_squares(B), constraints
+
+    _, actual, fitted = DATA
+    model = Prototype(shrunk, tune={"lam": [0.1, 0.001]}, folds=2, n_jobs=1).fit(*DATA)
+    for lam, score in zip(model.validation_.lams, model.validation_.errors[-1], strict=True):
+        errors = actual[-1] - Prototype(shrunk, lam).fit(TREE, actual[:-1], fitted[:-1]).reconcile(fitted[-1])
+        assert score == pytest.approx(np.maximum(0.9 * errors, -0.1 * errors).sum(), rel=0.01)
+
+
 def test_a_quantile_about_the_mean_is_warned_of():
     with pytest.warns(MeanInterceptWarning, match="argument c"):
         Prototype(lambda B, X, Y, S_perp: (cp.sum(cp.scalene(Y - X @ B, 0.9, 0.1)), [B @ S_perp == 0])).fit(*DATA)
