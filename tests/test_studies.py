@@ -58,3 +58,15 @@ def test_tourism_intervals(example, tourism_folder, capsys):
     example("tourism_intervals").main([str(tourism_folder / "ets_base.npz"), "--step", "70", "--jobs", "1"])
     coverage = re.search(r"All +base +\S+ +(\S+) +\S+ +(\S+)", capsys.readouterr().out)
     assert 60 < float(coverage[1]) < float(coverage[2]) < 100
+
+
+def test_new_idea(example, study, capsys):
+    """On one state, which is quicker."""
+    series = np.char.startswith(study["names"], "B")
+    S = study["S"][series]
+    arrays = {name: study[name][..., series] for name in ("actual", "fitted", "forecasts", "names")}
+    np.savez("state.npz", S=S[:, S.any(axis=0)], **arrays)
+    example("new_idea").main(["state.npz", "--step", "200", "--folds", "2", "--jobs", "1"])
+    changes = re.findall(r"robust factors +(\S+)", capsys.readouterr().out)
+    assert len(changes) == 4
+    assert all(0 < abs(float(change)) < 50 for change in changes)

@@ -164,7 +164,7 @@ class StatedRegression(Stated, LeastSquares):
         """Whether errors of one sign cost more than those of the other, so that the mean is not the best intercept."""
         above = np.abs(self.Y)
         try:
-            costs = [self.changed(Y=Y).objective(np.zeros(self.shape)) for Y in (above, -above)]
+            costs = [self._cost_without_fit(Y) for Y in (above, -above)]
         except Exception:  # the user's function need not accept these made-up actuals
             return False
         return abs(costs[0] - costs[1]) > 1e-9 * abs(costs[0])
@@ -172,7 +172,7 @@ class StatedRegression(Stated, LeastSquares):
     def loss_of_errors(self, errors: Array) -> float:
         """The objective without any fit, if every period had these m errors."""
         Y = np.tile(errors, (len(self.Y), 1))
-        return self.changed(Y=Y, row_weights=None).objective(np.zeros(self.shape))
+        return self._cost_without_fit(Y)
 
     def to_map(self, value: Array) -> LinearMap:
         return Factored.from_dense(value) if self.variable == "B" else product_of(value.T, self.S.T)
@@ -187,6 +187,15 @@ class StatedRegression(Stated, LeastSquares):
     def from_intercept(self, intercept: Array | float, size: int) -> Array:
         c = intercept + np.zeros(self.Y.shape[1])
         return c if self.variable == "B" else np.linalg.lstsq(self.S.toarray(), c)[0]
+
+    def _cost_without_fit(self, Y: Array) -> float:
+        """NaN if the statement has variables of its own."""
+        statement = self.changed(Y=Y).formula()
+        for name in variables_of(self.function):
+            statement.var_dict[name].save_value(np.zeros(statement.var_dict[name].shape))
+        with np.errstate(all="ignore"):
+            cost = statement.objective.value
+        return np.nan if cost is None else float(cost)
 
     def _with_intercept(self, offered: Mapping[str, object]) -> object:
         """Beside G the variable is the bottom series' intercepts. A statement may add them before S or after it."""
