@@ -9,7 +9,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..solvers.numerics.maps import Array
+from ..solvers.numerics.maps import Array, Indices
 
 Forecaster = Callable[[Array], Array]
 
@@ -51,7 +51,7 @@ class Scaled:
 
 def ridge(data: Scaled, penalties: Array) -> Array:
     """B, with a λ for each regressor."""
-    return np.linalg.solve(data.X.T @ data.X + np.diag(penalties), data.X.T @ data.Y)
+    return np.asarray(np.linalg.solve(data.X.T @ data.X + np.diag(penalties), data.X.T @ data.Y), float)
 
 
 def reduced_rank(data: Scaled, lam: float, rank: int) -> Array:
@@ -101,7 +101,7 @@ def historical_shares(parts: Array, method: str) -> Array:
     return parts.sum(axis=0) / parts.sum()
 
 
-def level_conditional(S: Array, variances: Array, bottom: Array, series: list[int]) -> Forecaster:
+def level_conditional(S: Array, variances: Array, bottom: Indices, series: list[int]) -> Forecaster:
     """Each of those series' gaps is shared among its bottom series, in proportion to their variances."""
 
     def forecaster(x: Array) -> Array:

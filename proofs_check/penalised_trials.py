@@ -47,7 +47,7 @@ def _elastic_net(alpha: float, case: Case) -> PenalisedTrial:
     random = case.random()
     options = preparation(random)
     data = Scaled.of(case.X, case.Y, **options)
-    w = 10 ** random.uniform(-0.5, 0.5, case.X.shape[1])
+    w = np.power(10.0, random.uniform(-0.5, 0.5, case.X.shape[1]))
     program = Program(data.X, data.Y, np.eye(case.Y.shape[1]), alpha * w)
     lam = _useful_lam(program, random)
     model = IComb("elastic_net", lam, l1_ratio=alpha, penalty_weights=w, **options)
@@ -59,7 +59,8 @@ def _users(is_extension: bool, case: Case) -> PenalisedTrial:
     import cvxpy as cp
 
     random = case.random()
-    options = preparation(random) | {"decay": 1.0}
+    options = preparation(random)
+    options["decay"] = 1.0
     data = Scaled.of(case.X, case.Y, **options)
     ones = np.ones(case.X.shape[1])
     program = Program(data.X, data.Y, np.eye(case.Y.shape[1]), ones)
@@ -82,7 +83,7 @@ def _regressor_subset(case: Case) -> PenalisedTrial:
     random = case.random()
     options = preparation(random)
     data = Scaled.of(case.X, case.Y, **options)
-    w = 10 ** random.uniform(-0.5, 0.5, case.X.shape[1])
+    w = np.power(10.0, random.uniform(-0.5, 0.5, case.X.shape[1]))
     lam = float(np.sum(data.Y**2) * 10 ** random.uniform(-3, -1))
     ridge = float(random.choice([0, 0.1]) * np.median(np.sum(data.X**2, axis=0)))
     program = Program(data.X, data.Y, np.eye(case.Y.shape[1]), lam * w, 0, ridge)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Trial:
     expected: Forecaster | None
 
 
-def preparation(random: np.random.Generator) -> dict:
+def preparation(random: np.random.Generator) -> dict[str, Any]:
     """Options that `IComb` and `Scaled.of` both take."""
     return {
         "standardize": str(random.choice(["none", "x", "xy"])),
@@ -58,7 +59,7 @@ def _bottom_up_map(case: Case) -> Array:
 def _least_squares(case: Case) -> Trial:
     options = preparation(case.random())
     data = Scaled.of(case.X, case.Y, **options)
-    return Trial(IComb(None, **options), data.forecaster(np.linalg.lstsq(data.X, data.Y)[0]))
+    return Trial(IComb(None, **options), data.forecaster(np.linalg.pinv(data.X) @ data.Y))
 
 
 def _ridge(case: Case) -> Trial:
@@ -67,7 +68,7 @@ def _ridge(case: Case) -> Trial:
     options = preparation(random)
     data = Scaled.of(case.X, case.Y, **options)
     lam = _ridge_lam(data, random)
-    weights = 10 ** random.uniform(-1, 1, case.X.shape[1])
+    weights = np.power(10.0, random.uniform(-1, 1, case.X.shape[1]))
     weights[0] *= random.integers(2)
     model = IComb("ridge", lam, penalty_weights=weights, **options)
     return Trial(model, data.forecaster(formulas.ridge(data, lam * weights)))

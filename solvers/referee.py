@@ -67,7 +67,7 @@ def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: fl
         Z.flat[reading.main] = value
         if isinstance(problem, Stated) and reading.intercept is not None:
             Z.flat[reading.intercept] = problem.from_intercept(solution.intercept, len(reading.intercept))
-        solver = Solver(model, Equalities(model.equalities, Z.shape), exact=False)
+        solver = Solver(model, Equalities(model.equalities, model.gradient.shape), exact=False)
         solver.run(solver.start_at(Z), 0.05 * tol, 1e-4 * tol, _MOST_STEPS)
         return solver.lower_bound + solver.rounding
     return None

@@ -69,7 +69,7 @@ _GENERAL = (OSQP, ECOS, CLARABEL)
 _GENERAL_PATHS = [Splitting(), *(CertifiedPath(solver, path_backend) for solver in _GENERAL)]
 _SERIES_SUBSETS: list[Backend] = [*searches(SeriesSubsets), Scip(SeriesSubsets)]
 
-BACKENDS: dict[type[Problem], list[Backend]] = {
+BACKENDS: dict[type, list[Backend]] = {
     MinTrace: [SparseProjection(), CertifiedMinTrace(SplittingMinimiser()), *map(CertifiedMinTrace, _GENERAL)],
     PenalizedRegression: [
         *map(Weighted, [RidgeSvd(), ScreenedNewton(), Newton(), CoordinateDescent()]),

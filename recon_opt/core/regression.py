@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -281,7 +282,7 @@ class ProblemRegression(Regression, Extendable):
     def _has_costly_grid(self, design: Design, choices: Choices) -> bool:
         """The default one, for a user's statement with many coefficients."""
         problem = self._whole_problem(design, {name: values[0] for name, values in choices.items()})
-        return isinstance(self.grid, str) and isinstance(problem, Stated) and np.prod(problem.shape) > _MANY
+        return isinstance(self.grid, str) and isinstance(problem, Stated) and prod(problem.shape) > _MANY
 
     def _rough_lam(self, design: Design, choices: Choices, lams: Array) -> float:
         """From one rough path, scored on all the validation periods. It only says where validation starts."""

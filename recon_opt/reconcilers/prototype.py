@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Prototype(UsersRegression, ProblemRegression):
             )
         return wanted
 
-    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> Reconciler:
+    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> NoReturn:
         """Not for a prototype, whose statement can have the terms and constraints itself."""
         raise OptionError("A prototype is not extended: add the terms and constraints to its statement.")
 

@@ -10,7 +10,7 @@ def with_weighted_intercept(statement: cp.Problem, root_weights: Array, title: s
     """Wherever c is repeated for the T periods, period t's copy is multiplied by `root_weights[t]`."""
     c = statement.var_dict["c"]
     T = len(root_weights)
-    found = []
+    found: list[cp.Expression] = []
 
     def rewritten(node: cp.Expression) -> cp.Expression:
         if not any(variable is c for variable in node.variables()) or node is c:

@@ -251,7 +251,7 @@ def _kronecker(node: cp.Expression, first: Any, second: Any) -> Affine:
     raise Unmatched
 
 
-_RULES: dict[str, Callable[..., Affine]] = {
+_RULES: dict[str, Any] = {
     "AddExpression": lambda node, *parts: reduce(_plus, (_broadcast(node, part) for part in parts)),
     "NegExpression": lambda node, operand: operand.times(-1.0),
     "multiply": _entrywise_product,

@@ -183,7 +183,8 @@ class TwoNorms(GroupNorms):
     def _norms(self, U: Array) -> Array:
         return np.sqrt(self._totals(np.einsum("ij,ij->i", U, U)))
 
-    _dual_norms = _norms
+    def _dual_norms(self, Y: Array) -> Array:
+        return self._norms(Y)
 
     def prox(self, V: Array) -> Array:
         return V * self._on_rows(1 - self.weights / np.maximum(self._norms(V), self.weights))

@@ -113,7 +113,7 @@ class Equalities:
             return np.concatenate([(image.linear(step) * binds).ravel() for image, binds, _ in self._images])
 
         def backward(vector: Array) -> Array:
-            return (sum(map(Image.adjoint, images, self._parts(vector))) * free).ravel()
+            return (sum(map(Image.adjoint, images, self._parts(vector)), np.zeros(free.shape)) * free).ravel()
 
         return LinearOperator((sum(image.offset.size for image in images), free.size), forward, backward, dtype=float)
 
@@ -207,6 +207,6 @@ def _inverse_and_null_space(A: Array, is_orthonormal: bool) -> tuple[Array, Arra
     return Vt[:rank].T / s[:rank] @ U[:, :rank].T, Vt[rank:].T
 
 
-def _require_zero(excess: Array, size: float) -> None:
+def _require_zero(excess: Array, size: float | np.floating) -> None:
     if np.linalg.norm(excess) > 1e-8 * size:
         raise NoSolutionError("it is infeasible: its equalities contradict each other")

@@ -121,7 +121,7 @@ def _whitening(F: Array) -> Array:
         return np.asarray(lapack.dtrtri(R)[0])
     F = F / lengths
     if len(F) >= F.shape[1]:
-        R = np.linalg.qr(F, mode="r")
+        R = np.asarray(np.linalg.qr(F, mode="r"))
         if np.abs(R.diagonal()).min() > _FOR_QR:
             return lapack.dtrtri(R)[0] / lengths[:, None]
     _, s, Vt = thin_svd(F)

@@ -37,7 +37,8 @@ def _unbroadcast(argument: cp.Expression, weights: Array) -> tuple[cp.Expression
     if argument.shape == weights.shape:
         return argument, weights
     sources = np.broadcast_to(np.arange(argument.size).reshape(argument.shape), weights.shape)
-    return argument, np.bincount(sources.ravel(), weights.ravel()).reshape(argument.shape)
+    totals = np.bincount(sources.ravel(), weights.ravel()).astype(float)
+    return argument, totals.reshape(argument.shape)
 
 
 def _entrywise_product(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]]:
