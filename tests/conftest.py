@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from recon_opt import Hierarchy
 from recon_opt.solvers import registry
+from recon_opt.solvers.splitting import users_atoms
 
 # "quick" draws the same cases on every run. Explore with --hypothesis-profile=thorough.
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}
@@ -41,5 +42,6 @@ def study(tourism_folder):
 
 
 @pytest.fixture(autouse=True)
-def no_registered_backends(monkeypatch):
+def nothing_registered(monkeypatch):
+    monkeypatch.setattr(users_atoms, "_registered", {})
     monkeypatch.setattr(registry, "_registered", {})

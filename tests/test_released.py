@@ -38,7 +38,9 @@ def test_the_results_are_the_same(name):
     assert found.keys() == RELEASED_RESULTS[name].keys()
     for key, expected in RELEASED_RESULTS[name].items():
         if key == "labels":
-            assert found[key] == expected
+            # The report names the backend that "auto" chose, and for a prototype that is now the faster one.
+            renamed = {"clarabel": "splitting"} if name == "prototype" else {}
+            assert found[key] == [renamed.get(label, label) for label in expected]
         else:
             # An iterative solver stops anywhere within its tolerance, and where depends on the processor.
             iterative = any(word in name.lower() for word in ("lasso", "elastic", "prototype"))

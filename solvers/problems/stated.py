@@ -73,6 +73,7 @@ class Stated(PathProblem):
         return c
 
     def from_intercept(self, intercept: Array | float, size: int) -> Array:
+        """The value of the variable "c", which has that size."""
         return intercept + np.zeros(size)
 
     def _require_convex(self, statement: "cp.Problem") -> None:

@@ -39,8 +39,9 @@ def register_prox(atom: type, prox: Callable[..., ArrayLike]) -> None:
     >>> import cvxpy as cp
     >>> from scipy.special import wrightomega
     >>> register_prox(cp.exp, lambda V, step: V - wrightomega(V + np.log(step)))
-    >>> def linex(B, X, Y, S_perp):
-    ...     return cp.mean(cp.exp(Y - X @ B) - (Y - X @ B)), [B @ S_perp == 0]
+    >>> def linex(G, c, X, Y, S):
+    ...     errors = Y - X @ G.T @ S.T - c[None, :]
+    ...     return cp.mean(cp.exp(errors) - errors)
     >>> Prototype(linex).fit(hierarchy, actual, fitted).report_.backend
     'splitting'
     """

@@ -11,5 +11,5 @@ def test_every_bug_can_still_be_planted():
 
 @pytest.mark.parametrize("is_planted", [True, False])
 def test_verify_fails_with_a_bug_and_not_without(is_planted):
-    bug = next(bug for bug in BUGS if bug.name == "Newton returns random numbers")
+    bug = next(bug for bug in BUGS if bug.claim == "bounds")  # the quickest claim
     assert (bug if is_planted else bug._replace(wrong=bug.right)).is_caught() == is_planted

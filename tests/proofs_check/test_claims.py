@@ -7,13 +7,14 @@ from hypothesis import Phase, find, settings
 from recon_opt import BottomUp, IComb, MinT, SparseG, TopDown, proofs_check
 from recon_opt.cli import main
 from recon_opt.proofs_check import CLAIMS, Case, check_reconciler, exact, verify
+from recon_opt.solvers.lasso.reduction import Reduced
 
 
 @pytest.mark.parametrize("name", [name for name, claim in CLAIMS.items() if not claim.control])
 def test_claims_hold(name):
     outcome = verify(CLAIMS[name], examples=8, seed=1)
     assert outcome.passed, outcome
-    assert outcome.cases >= 5 * len(CLAIMS[name].backends)
+    assert outcome.cases >= 5 * sum(map(CLAIMS[name].share_of, CLAIMS[name].backends))
 
 
 @pytest.mark.parametrize("name", [name for name, claim in CLAIMS.items() if claim.control])
@@ -77,3 +78,13 @@ def test_the_command_fails_with_a_case_that_reproduces_it(monkeypatch, capsys):
     assert all(word in output for word in ("holds", "caught", "FAILS"))
     exec(output[output.index("# false") :], {})
     assert float(capsys.readouterr().out) > 1e-3
+
+
+@pytest.mark.parametrize("backend", ["newton", "coordinate_descent"])
+@pytest.mark.parametrize("name", ["prop5", "prop5-x", "prop6"])
+def test_random_numbers_in_place_of_the_lassos_answer_break_the_propositions(name, backend, monkeypatch):
+    expand = Reduced._expand
+    random = np.random.default_rng(0)
+    monkeypatch.setattr(Reduced, "_expand", lambda self, rows, B: expand(self, rows, random.normal(size=B.shape)))
+    case = Case([[1, 1], [1, 0], [0, 1]], [[3, 1, 2], [5, 4, 1], [9, 2, 7], [4, 4, 0]], [[1], [2], [4], [1]])
+    assert CLAIMS[name].residual(case, backend) > 0.01

@@ -11,7 +11,6 @@ from recon_opt.errors import BackendError, IncoherenceWarning, MeanInterceptWarn
 from recon_opt.solvers.general import cvxpy_solvers
 from recon_opt.solvers.general.stated import StatedSolver
 from recon_opt.solvers.numerics import memory
-from recon_opt.solvers.splitting import users_atoms
 from recon_opt.solvers.splitting.backend import Path
 from recon_opt.tuning.grids import wide_grid
 
@@ -200,7 +199,6 @@ def smooth(B, X, Y, S_perp):
 
 
 def test_an_unknown_atom_goes_to_a_cone_solver_until_its_prox_is_given(monkeypatch, tmp_path):
-    monkeypatch.setattr(users_atoms, "_registered", {})
     by_cones = Prototype(smooth).fit(*DATA)
     by_cones.save(tmp_path / "model.npz")
     assert by_cones.report_.backend == "clarabel"

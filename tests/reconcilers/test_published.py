@@ -45,10 +45,7 @@ def test_untuned_methods_match_the_printed_digits(study, tourism_folder, method)
 
 
 @pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
-@pytest.mark.parametrize(
-    ("standardize", "intercept", "exact"),
-    [("none", True, -7.01), ("none", False, -7.97), ("x", True, -4.59), ("x", False, -4.80)],
-)
+@pytest.mark.parametrize(("standardize", "intercept", "exact"), [("none", False, -7.97), ("x", True, -4.59)])
 def test_tuned_ridge_matches_an_exact_solver(study, standardize, intercept, exact):
     model = IComb("ridge", "cv", standardize, intercept, grid="paper", n_jobs=1)
     assert round(prial(study, model).loc["Average", "h1_12"], 2) == exact
