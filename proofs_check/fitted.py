@@ -109,7 +109,8 @@ def wrong_answer_is_flagged(case: Case, name: str) -> float | None:
         has_warned = _fitted_and_warned(model, case)
     is_flagged = has_warned and model.report_.status == "inaccurate"
     if name == "mint_shrink":
-        return float(not is_flagged and relative(model.coef_, trial.expected(np.eye(len(S)))) > 1e-3)  # type: ignore[misc]
+        best = formulas.mint(S, formulas.covariance("shrink", S, case.Y - case.X))
+        return float(not is_flagged and relative(G, best) > 1e-3)
     penalised = penalised_trial(case, name)
     excess = penalised.program.excess(penalised.value(model.coef_))
     return 1.0 if excess > 1e-5 and not is_flagged else max(excess - model.report_.gap, 0.0)

@@ -93,10 +93,9 @@ def _regressor_subset(case: Case) -> PenalisedTrial:
 def _bottom_regression(norm: int, case: Case) -> PenalisedTrial:
     """ERM's lasso, or with the 2-norm the empirical lasso."""
     S = case.hierarchy.S.toarray()
-    if norm == 2 and not S.any(axis=1).all():
-        norm = 1  # a series that is pinned to zero would have an infinite weight
     data = Scaled.of(case.X, case.Y)
-    w = np.ones(len(S)) if norm == 1 else 1 / np.linalg.norm(np.linalg.pinv(S), axis=0)
+    ols_norms = np.linalg.norm(np.linalg.pinv(S), axis=0).clip(min=1e-5)  # zero, for a series pinned to zero
+    w = np.ones(len(S)) if norm == 1 else 1 / ols_norms
     program = Program(data.X, data.Y, S.T, w, norm)
     lam = _useful_lam(program, case.random()) / 10  # uncentred means raise the largest useful λ
     model = ERM("lasso", lam) if norm == 1 else SparseG("empirical_lasso", lam=lam)

@@ -133,19 +133,15 @@ class Extended(Reconciler):
 
     def _method(self, params: Params | None = None) -> Extendable:
         """The built-in method with every addition, at any values given."""
-        inner = self.reconciler
-        method = inner._method(params) if isinstance(inner, Extended) else inner.clone()  # noqa: SLF001
-        choices = checked_choices(self.tune)
-        addition = Addition(self.addition, {name: [params[name]] for name in choices} if params else choices)
-        if not {"B", "G"} & set(addition.wanted):
-            raise StatementError("The addition has no argument B or G, so it says nothing about the coefficients.")
-        if "lam" in addition.wanted and getattr(method, "penalty", "") is None:
-            raise OptionError(f"{inner!r} has no lam. Call the weight something else, and list its values in tune.")
-        if "lam" in choices and hasattr(method, "lam"):
-            raise OptionError(f"lam belongs to {inner!r}, so it cannot be in tune. Give its values as the grid.")
-        if "lam" in addition.wanted and "lam" not in choices and not hasattr(method, "lam"):
-            raise OptionError(f'{inner!r} has no lam. Give the addition values to try: tune={{"lam": [...]}}.')
-        method.additions = (*method.additions, addition)
+        links = [self]
+        while isinstance(inner := links[0].reconciler, Extended):
+            links.insert(0, inner)
+        method = inner.clone()
+        for link in links:
+            choices = checked_choices(link.tune)
+            addition = Addition(link.addition, {name: [params[name]] for name in choices} if params else choices)
+            _check(addition, method)
+            method.additions = (*method.additions, addition)
         return method
 
     def _tuned(self, history: History) -> tuple[Extendable, Params, Validation | None]:
@@ -169,3 +165,14 @@ class Extended(Reconciler):
     def __repr__(self) -> str:
         tune = "" if self.tune is None else f", tune={self.tune!r}"
         return f"{self.reconciler!r}.extend({self._shown(self.addition)}{tune})"
+
+
+def _check(addition: Addition, method: Extendable) -> None:
+    if not {"B", "G"} & set(addition.wanted):
+        raise StatementError("The addition has no argument B or G, so it says nothing about the coefficients.")
+    if "lam" in addition.wanted and getattr(method, "penalty", "") is None:
+        raise OptionError(f"{method!r} has no lam. Call the weight something else, and list its values in tune.")
+    if "lam" in addition.choices and hasattr(method, "lam"):
+        raise OptionError(f"lam belongs to {method!r}, so it cannot be in tune. Give its values as the grid.")
+    if "lam" in addition.wanted and "lam" not in addition.choices and not hasattr(method, "lam"):
+        raise OptionError(f'{method!r} has no lam. Give the addition values to try: tune={{"lam": [...]}}.')

@@ -38,7 +38,9 @@ def empirical_lasso(hierarchy: Hierarchy, rows: Rows) -> EmpiricalLasso:
     _require_dense_memory(hierarchy)
     S = hierarchy.S
     ols = np.linalg.solve((S.T @ S).toarray(), S.T.toarray())
-    return EmpiricalLasso(rows.X, rows.Y, S, hierarchy.bottom, w=1 / np.linalg.norm(ols, axis=0))
+    norms = np.linalg.norm(ols, axis=0)
+    norms = np.maximum(norms, 1e-8 * norms.max())  # OLS ignores a series that the constraints pin to zero
+    return EmpiricalLasso(rows.X, rows.Y, S, hierarchy.bottom, w=1 / norms)
 
 
 def benchmark(history: History, covariance: CovarianceOption, method: str) -> tuple[Benchmark, Indices | None]:

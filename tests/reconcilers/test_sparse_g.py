@@ -76,3 +76,12 @@ def test_on_tourism(study, method):
     assert model.report_.status == ("optimal" if "lasso" in method else "local_optimum")
     if method in UNBIASED:
         assert_close(model.G_ @ hierarchy.S, np.eye(77))
+
+
+def test_the_empirical_lasso_drops_a_series_that_is_pinned_to_zero():
+    hierarchy = Hierarchy.from_constraints([[1, -1, -1, 0], [0, 0, 0, 1]])
+    random = np.random.default_rng(0)
+    actual = hierarchy.aggregate(random.normal(5, 1, (30, 2)))
+    fitted = actual + random.normal(size=actual.shape)
+    expected = SparseG(lam=0.1).fit(Hierarchy.from_constraints([[1, -1, -1]]), actual[:, :3], fitted[:, :3]).coef_
+    assert_close(SparseG(lam=0.1).fit(hierarchy, actual, fitted).coef_, np.pad(expected, (0, 1)), 1e-6)
