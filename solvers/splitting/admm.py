@@ -18,7 +18,7 @@ from .terms import Model
 MOST_STEPS = 20_000
 _RELAXATION = 1.8
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
-_GROWTH = 1.3
+_GROWTH = 1.5
 _ORDER = 0.75  # the move shrinks like the gap, or like its root
 _OBJECTIVE_FLOOR = 1e-9  # as a share of the objective at K = 0
 _ROUNDING = 1e-15  # likewise

@@ -15,8 +15,9 @@ from .terms import Term
 
 _FIRST_STIFFNESS = 5.0  # a fit leaves smaller entries than the typical ones, which take a larger ρ
 _DAMPING = 0.5
+_LEANING = 1.4  # towards a larger ρ, since the answer is slower to settle than the lower bound
 _LARGEST_CHANGE = 30.0  # of ρ, in one update
-_WIDEST = 1e3  # from the first guess, of one row or column beside the others
+_WIDEST = 100.0  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
 
@@ -69,6 +70,7 @@ def _log_ratio(dual: Array, primal: Array) -> Array:
     """The damped change of log ρ that these sums of squares ask for. Where nothing moved, it is none."""
     tiny = np.finfo(float).tiny
     wanted = (np.log(dual + tiny) - np.log(primal + tiny)) / 2
+    wanted += np.log(_LEANING) * (dual > 0)
     return np.clip(_DAMPING * wanted, -np.log(_LARGEST_CHANGE), np.log(_LARGEST_CHANGE))
 
 
