@@ -80,5 +80,5 @@ def _fitting_case(hierarchy: Hierarchy, seed: int) -> Case:
     T = m + int(random.integers(10, 30))
     actual = random.normal(5, 1.5, (T, n)) * random.uniform(0.5, 3, n) @ S.T
     errors = random.normal(0.2, 1, (T, m)) + random.normal(size=(T, 1))
-    unit = 10.0 ** random.integers(-2, 3)
+    unit = 10.0 ** random.integers(-6, 7)
     return Case(S, unit * actual, unit * (actual + errors * random.uniform(0.5, 2, m)), int(random.integers(2**16)))

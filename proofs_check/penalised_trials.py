@@ -50,6 +50,7 @@ def _elastic_net(alpha: float, case: Case) -> PenalisedTrial:
     w = np.power(10.0, random.uniform(-0.5, 0.5, case.X.shape[1]))
     program = Program(data.X, data.Y, np.eye(case.Y.shape[1]), alpha * w)
     lam = _useful_lam(program, random)
+    w[0] *= random.integers(2)  # perhaps unpenalised
     model = IComb("elastic_net", lam, l1_ratio=alpha, penalty_weights=w, **options)
     return _in_B(model, data, replace(program, t=lam * alpha * w, ridge=lam * (1 - alpha) * w))
 

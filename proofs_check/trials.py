@@ -87,12 +87,16 @@ def _tuned_ridge(case: Case) -> Trial:
     options = preparation(random)
     grid = _ridge_lam(Scaled.of(case.X, case.Y, **options), random) * np.geomspace(100, 0.01, 9)
 
+    weights = np.ones(case.X.shape[1])
+    weights[0] = random.integers(2)
+
     def fit(lam: float, Y: Array, X: Array) -> Forecaster:
         data = Scaled.of(X, Y, **options)
-        return data.forecaster(formulas.ridge(data, np.full(X.shape[1], lam)))
+        return data.forecaster(formulas.ridge(data, lam * weights))
 
     best = min(grid, key=lambda lam: formulas.rolling_score(partial(fit, lam), case.Y, case.X, _FOLDS))
-    return Trial(IComb("ridge", grid=grid, folds=_FOLDS, n_jobs=1, **options), fit(best, case.Y, case.X))
+    model = IComb("ridge", grid=grid, folds=_FOLDS, n_jobs=1, penalty_weights=weights, **options)
+    return Trial(model, fit(best, case.Y, case.X))
 
 
 def _reduced_rank(case: Case) -> Trial:

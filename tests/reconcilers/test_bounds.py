@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 from support import PAIR, TREE, assert_close, history, monthly
 
 from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, SparseG, TopDown
-from recon_opt.errors import ConflictError
+from recon_opt.errors import BackendError, ConflictError
 from recon_opt.proofs_check import forecast_histories
 from recon_opt.solvers import solve
-from recon_opt.solvers.bounds import active_set
+from recon_opt.solvers.bounds import active_set, box_projection
+from recon_opt.solvers.bounds.rows import RowByRow
 
 OLS = MinT("ols").fit(PAIR)
 ACTUAL, FITTED, BASE = history()
@@ -146,3 +147,20 @@ def test_the_routes_for_large_problems(covariance, monkeypatch):
     assert (result == 0).sum() > 100
     assert result[0] == fitted[20, 0]
     assert_close(result, model.reconcile(fitted[20], backend="clarabel", **limits), 1e-7)
+
+
+def test_the_line_search_ends_where_the_slope_is_zero():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        v, direction = random.normal(size=(2, 8)) * 10 ** random.uniform(-1, 1, (2, 1))
+        move = direction * random.uniform(0.1, 10, 8)
+        lower, upper = np.sort(random.normal(size=(2, 8)), axis=0)
+        here = v.clip(lower, upper)
+        start = -random.uniform(0.1, 0.9) * direction @ ((v + 1e6 * move).clip(lower, upper) - here)
+        length = box_projection._best_length(v, move, direction, lower, upper, start)
+        assert direction @ ((v + length * move).clip(lower, upper) - here) == pytest.approx(-start)
+
+
+def test_a_backend_that_gives_up_is_not_taken_for_a_conflict():
+    with pytest.raises(BackendError, match="though some exist"):
+        RowByRow("idle", lambda _: lambda _: None).solve(OLS.bounded_problem([10, -4, 5], nonnegative=True), 1e-6)

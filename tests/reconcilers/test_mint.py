@@ -8,6 +8,8 @@ from support import PAIR, TREE, TREE_S, assert_close, history, textbook_mint
 
 from recon_opt import Hierarchy, MinT
 from recon_opt.errors import DataError, OptionError, TooLargeError, ZeroVarianceWarning
+from recon_opt.solvers import Covariance
+from recon_opt.solvers.mint import projection
 
 ACTUAL, FITTED, BASE = history()
 E = ACTUAL - FITTED
@@ -142,3 +144,23 @@ def test_dense_requests_on_200_000_series_are_refused(large):
         MinT("ols", backend="osqp").fit(large)
     with pytest.raises(TooLargeError, match=r"reconcile\(\) works without it"):
         _ = MinT("ols").fit(large).coef_
+
+
+@forms
+@pytest.mark.parametrize("weight", [2e-4, 5e-3])
+def test_a_nearly_singular_covariance_keeps_its_digits(form, weight):
+    W = Covariance(np.diag(SAMPLE), weight, E * np.sqrt((1 - weight) / len(E)))
+    assert_close(MinT(W, form).fit(TREE).reconcile(BASE), textbook_mint(TREE_S, W.dense(), BASE), 3e-14)
+
+
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.ZeroVarianceWarning")
+@pytest.mark.parametrize("unit", [1e-14, 1e14])
+def test_a_family_without_any_errors_is_free_of_units(unit):
+    variances = np.array([float(not name.startswith("A")) for name in TREE.names])
+    assert_close(MinT(variances * unit**2).fit(TREE).reconcile(BASE), MinT(variances).fit(TREE).reconcile(BASE))
+
+
+@forms
+def test_each_form_factors_its_own_matrix(form):
+    expected = projection._ByStructure if form == "structural" else projection._ByConstraints
+    assert isinstance(projection.factorise(MinT("ols", form).problem(TREE)).weighted, expected)

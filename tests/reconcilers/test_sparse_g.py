@@ -85,3 +85,11 @@ def test_the_empirical_lasso_drops_a_series_that_is_pinned_to_zero():
     fitted = actual + random.normal(size=actual.shape)
     expected = SparseG(lam=0.1).fit(Hierarchy.from_constraints([[1, -1, -1]]), actual[:, :3], fitted[:, :3]).coef_
     assert_close(SparseG(lam=0.1).fit(hierarchy, actual, fitted).coef_, np.pad(expected, (0, 1)), 1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
+def test_newton_stops_at_its_tolerance_in_any_units(unit):
+    report = SparseG(lam=unit**2).fit(TREE, unit * ACTUAL, unit * FITTED).report_
+    assert report.status == "optimal"
+    assert report.iterations == pytest.approx(SparseG(lam=1.0).fit(*DATA).report_.iterations, abs=2)
+    assert report.iterations < 100

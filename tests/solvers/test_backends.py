@@ -1,5 +1,7 @@
 """The choice of backend, paths, statements and limits."""
 
+from unittest.mock import Mock
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from recon_opt.errors import BackendError, OptionError, TooLargeError
 from recon_opt.solvers import PenalizedRegression, solve, solve_path
+from recon_opt.solvers.lasso import newton
 from recon_opt.solvers.numerics import memory
 from recon_opt.solvers.numerics.threads import one_blas_thread
 from recon_opt.solvers.problems.penalized_regression import largest_correlation
@@ -100,6 +103,26 @@ def test_a_model_too_large_for_memory_is_refused(monkeypatch):
     big = np.ones((100, 1000))
     with pytest.raises(TooLargeError, match=r"needs about [\d.,]+ GB .* 1.0 GB is free. backend='newton'"):
         solve(PenalizedRegression(big, big, 1.0, 1.0), "ecos")
+
+
+def test_a_lasso_whose_hessian_would_not_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(newton, "_ALWAYS_FITS", 1)
+    monkeypatch.setattr(newton, "require_memory", Mock(side_effect=TooLargeError))
+    with pytest.raises(TooLargeError):
+        solve(LASSO, "newton")
+
+
+@pytest.mark.parametrize("alpha", [0.0, 1.0])
+def test_a_penalised_copy_of_an_unpenalised_regressor_gets_nothing(alpha):
+    weights = np.r_[0.0, np.ones(X.shape[1] - 1)]
+    alone = solve(PenalizedRegression(X, Y + 5, 0.01, alpha, penalty_weights=weights))
+    both = solve(PenalizedRegression(np.c_[X, 3 * X[:, 0]], Y + 5, 0.01, alpha, penalty_weights=np.r_[weights, 1.0]))
+    assert_close(both.map.dense(), np.vstack([alone.map.dense(), np.zeros(Y.shape[1])]), 1e-7)
+
+
+def test_without_a_penalised_regressor_it_is_least_squares():
+    problem = PenalizedRegression(X, Y, 1.0, 1.0, penalty_weights=np.zeros(X.shape[1]))
+    assert_close(solve(problem).map.dense(), np.linalg.lstsq(X, Y)[0])
 
 
 def test_overlapping_thread_limits_restore_the_original():

@@ -44,6 +44,15 @@ def test_a_wrong_svd_is_caught(monkeypatch):
         solve(PenalizedRegression(X, Y, 0.1))
 
 
+def test_the_gap_of_ridge_by_the_gram_matrix_is_free_of_units_and_knows_when_digits_are_lost():
+    def gap(X, Y, lam):
+        return ridge_svd._Gram(PenalizedRegression(X, Y, lam), np.array([lam])).gaps[0]
+
+    assert 0 < gap(X, Y, 0.1) < 1e-20
+    assert gap(1e3 * X, 1e-2 * Y, 1e5) == pytest.approx(gap(X, Y, 0.1), rel=1e-6, abs=0)
+    assert gap(np.outer(X[:, 0], X[0]) + 1e-8 * X, Y, 1e-14) > 1e-6
+
+
 def test_a_wrong_answer_from_cvxpy_is_caught(monkeypatch):
     run = cvxpy_solvers.run
     monkeypatch.setattr(cvxpy_solvers, "run", lambda *arguments: (1.01 * run(*arguments)[0], 1))
