@@ -20,6 +20,7 @@ from recon_opt.solvers.problems import (
     SubsetRegression,
 )
 from recon_opt.solvers.sparse_g.selection_kernel import invert_by_cholesky, invert_by_woodbury
+from recon_opt.solvers.subsets.local_search import LocalSearch
 from recon_opt.solvers.subsets.regressors import RegressorSubsets
 from recon_opt.solvers.subsets.series import SeriesSubsets
 
@@ -230,3 +231,14 @@ def test_a_large_problem_is_searched_locally_and_not_enumerated():
     assert solve(problem).report.backend == "local_search"
     with pytest.raises(BackendError, match="local_search"):
         solve(problem, "enumeration")
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
+def test_local_search_finds_two_regressors_that_only_help_together(unit):
+    common, signal = np.random.default_rng(0).normal(size=(2, 50, 1))
+    problem = SubsetRegression(np.hstack([100 * common + signal, 100 * common]), unit * signal)
+    lam = 0.1 * unit**2
+    search = LocalSearch(RegressorSubsets(problem))
+    assert search.descend((), lam) == ()
+    assert search.escape((), lam) == (0, 1)
+    assert solve_path(problem, [1.1 * lam, lam], "local_search")[1].map.used_inputs().tolist() == [0, 1]
