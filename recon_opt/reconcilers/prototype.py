@@ -113,11 +113,10 @@ class Prototype(UsersRegression, ProblemRegression):
 
     def _losses(self, design: Design, window: Window, params: Params, errors: Array) -> Array:
         """A quantile is scored by its own loss. Squared errors would reward whichever λ keeps it nearest the mean."""
-        if "c" in self._variables:
-            problem = self._problem(design, window, params)
-            if problem.has_lopsided_loss():
-                return np.apply_along_axis(problem.loss_of_errors, 2, errors / window.prepared.y_scale)
-        return super()._losses(design, window, params, errors)
+        loss = self._problem(design, window, params).lopsided_loss() if "c" in self._variables else None
+        if loss is None:
+            return super()._losses(design, window, params, errors)
+        return np.apply_along_axis(loss, 2, errors / window.prepared.y_scale)
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         fitted_map = super()._solve(design, params)

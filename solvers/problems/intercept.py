@@ -1,32 +1,61 @@
-"""Weight a statement's intercept as the rows of X and Y are weighted."""
+"""Rewrite a statement wherever it repeats its intercept c for the T periods."""
+
+from collections.abc import Callable
 
 import cvxpy as cp
+import numpy as np
 
 from ..errors import StatementError
 from ..numerics.maps import Array
 
+_Change = Callable[[cp.Expression, int], cp.Expression]  # of a node, given the axis along which it repeats c
+
 
 def with_weighted_intercept(statement: cp.Problem, root_weights: Array, title: str) -> cp.Problem:
-    """Wherever c is repeated for the T periods, period t's copy is multiplied by `root_weights[t]`."""
+    """Period t's copy of c is multiplied by `root_weights[t]`."""
+
+    def weighted(node: cp.Expression, axis: int) -> cp.Expression:
+        shape = [1] * node.ndim
+        shape[axis] = -1
+        return cp.multiply(root_weights.reshape(shape), node)
+
     c = statement.var_dict["c"]
     T = len(root_weights)
-    found: list[cp.Expression] = []
-
-    def rewritten(node: cp.Expression) -> cp.Expression:
-        if not any(variable is c for variable in node.variables()) or node is c:
-            return node
-        count = len(found)
-        node = node.copy([rewritten(argument) for argument in node.args])
-        repeats_c = isinstance(node, cp.Expression) and len(node.variables()) == 1 and node.is_affine()
-        if len(found) > count or not repeats_c or node.ndim != 2 or T not in node.shape or 1 in node.shape:
-            return node
-        found.append(node)
-        return cp.multiply(root_weights[:, None] if node.shape[0] == T else root_weights[None, :], node)
-
-    objective = rewritten(statement.objective.expr)
-    if not found:
+    objective, is_found = _rewritten(statement.objective.expr, c, T, weighted)
+    if not is_found:
         raise StatementError(
             f"{title} cannot have its periods weighted unless it adds c to all of them at once, as in Y - X @ B - c. "
             "Write it so, or leave out decay."
         )
-    return cp.Problem(cp.Minimize(objective), [rewritten(constraint) for constraint in statement.constraints])
+    constraints = [_rewritten(constraint, c, T, weighted)[0] for constraint in statement.constraints]
+    return cp.Problem(cp.Minimize(objective), constraints)
+
+
+def with_shifted_intercept(objective: cp.Expression, c: cp.Variable, shifts: Array) -> cp.Expression | None:
+    """Period t's copy of c becomes c + `shifts[t]`. None if the objective does not repeat c."""
+
+    def shifted(node: cp.Expression, axis: int) -> cp.Expression:
+        def copy_at(value: Array) -> Array:
+            c.save_value(value)
+            return np.take(node.value, 0, axis)
+
+        at_zero = copy_at(np.zeros(c.shape))
+        return node + np.stack([copy_at(shift) - at_zero for shift in shifts], axis)
+
+    result, is_found = _rewritten(objective, c, len(shifts), shifted)
+    return result if is_found else None
+
+
+def _rewritten(node: cp.Expression, c: cp.Variable, T: int, change: _Change) -> tuple[cp.Expression, bool]:
+    """The node, and whether any part of it has been changed."""
+    if node is c or not any(variable is c for variable in node.variables()):
+        return node, False
+    arguments, changes = zip(*(_rewritten(argument, c, T, change) for argument in node.args), strict=True)
+    if any(changes):
+        return node.copy(list(arguments)), True
+    if not (isinstance(node, cp.Expression) and len(node.variables()) == 1 and node.is_affine()):
+        return node, False
+    is_one_series = node.shape == (T,) and type(node).__name__ == "Promote"
+    if is_one_series or (node.ndim == 2 and T in node.shape and 1 not in node.shape):
+        return change(node, node.shape.index(T)), True
+    return node, False

@@ -170,10 +170,28 @@ class StatedRegression(Stated, LeastSquares):
             return False
         return abs(costs[0] - costs[1]) > 1e-9 * abs(costs[0])
 
-    def loss_of_errors(self, errors: Array) -> float:
-        """The objective without any fit, if every period had these m errors."""
-        Y = np.tile(errors, (len(self.Y), 1))
-        return self._cost_without_fit(Y)
+    def lopsided_loss(self) -> Callable[[Array], float] | None:
+        """The objective without any fit, as a function of m errors that every period has. None if it is symmetric.
+
+        The errors come in through c, because the statement may also take its scales and thresholds from Y.
+        """
+        from .intercept import with_shifted_intercept
+
+        statement = self.changed(row_weights=None).formula()
+        c = statement.var_dict["c"]
+        to_c = np.eye(c.size) if self.variable == "B" else np.linalg.pinv(self.S.toarray()).T
+        objective = with_shifted_intercept(statement.objective.expr, c, self.Y @ to_c)
+        if objective is None or len(objective.variables()) > len(variables_of(self.function)):
+            return None
+        statement.var_dict[self.variable].save_value(np.zeros(self.shape))
+
+        def loss(errors: Array) -> float:
+            c.save_value(-errors @ to_c)
+            return float(objective.value)
+
+        typical = np.abs(self.Y).mean(axis=0)
+        with np.errstate(all="ignore"):
+            return loss if abs(loss(typical) - loss(-typical)) > 1e-9 * abs(loss(typical)) else None
 
     def to_map(self, value: Array) -> LinearMap:
         return Factored.from_dense(value) if self.variable == "B" else product_of(value.T, self.S.T)

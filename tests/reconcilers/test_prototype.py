@@ -128,16 +128,34 @@ def test_a_quantile_with_its_own_intercept_covers_its_share(options):
     assert np.mean(actual <= model.reconcile(fitted)) == pytest.approx(0.9, abs=0.03)
 
 
-def test_a_quantile_is_tuned_by_its_own_loss():
-    def shrunk(B, c, X, Y, S_perp, lam):
-        loss, constraints = quantile(B, c, X, Y, S_perp)
-        return loss / len(Y) + lam * cp.sum_squares(B), constraints
+@pytest.mark.parametrize(
+    "errors_of",
+    [
+        lambda G, c, X, Y, S: Y - X @ G.T @ S.T - c[None, :],
+        lambda G, c, X, Y, S: (Y.T - S @ (G @ X.T + c[:, None])).T,
+        lambda G, c, X, Y, S: cp.vstack([Y[:, i] - X @ (S @ G)[i] - c[i] for i in range(7)]).T,
+    ],
+)
+def test_a_quantile_is_tuned_by_its_own_loss(errors_of):
+    def shrunk(G, c, X, Y, S, lam):
+        errors = errors_of(G, c, X, Y, S) @ np.diag(1 / Y.std(axis=0))
+        return cp.sum(cp.scalene(errors, 0.9, 0.1)) / len(Y) + lam * cp.sum_squares(G)
 
     _, actual, fitted = DATA
-    model = Prototype(shrunk, tune={"lam": [0.1, 0.001]}, folds=2, n_jobs=1).fit(*DATA)
+    model = Prototype(shrunk, tune={"lam": [0.1, 0.01]}, folds=2, n_jobs=1).fit(*DATA)
     for lam, score in zip(model.validation_.lams, model.validation_.errors[-1], strict=True):
         errors = actual[-1] - Prototype(shrunk, lam).fit(TREE, actual[:-1], fitted[:-1]).reconcile(fitted[-1])
+        errors /= actual[:-1].std(axis=0)
         assert score == pytest.approx(np.maximum(0.9 * errors, -0.1 * errors).sum(), rel=0.01)
+
+
+def test_a_symmetric_loss_with_an_intercept_is_tuned_by_squared_errors():
+    def ridge_with_c(B, c, X, Y, lam):
+        return cp.sum_squares(Y - X @ B - c[None, :]) / (2 * len(Y)) + lam / 2 * cp.sum_squares(B)
+
+    found = Prototype(ridge_with_c, tune={"lam": [1.0, 0.1]}, folds=2, n_jobs=1).fit(*DATA).validation_
+    expected = Prototype(ridge, tune={"lam": [1.0, 0.1]}, folds=2, n_jobs=1).fit(*DATA).validation_
+    assert_close(found.errors, expected.errors, 1e-6)
 
 
 def test_a_quantile_about_the_mean_is_warned_of():
