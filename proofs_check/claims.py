@@ -109,7 +109,7 @@ def _of_fits(title: str, residual: _Residual, methods: tuple[str, ...], toleranc
     return Claim(title, residual, methods, None, _FITTING, (tolerance, tolerance), coherence=coherence, share=1 / 3)
 
 
-_SOLVED = CONVEX + ENUMERATED + SEARCHED
+_SOLVED = ENUMERATED + SEARCHED + CONVEX
 _PROMISING = ("mint", "sparse_g", "level", "bottom")
 _UNBIASED = tuple(name for name in (*CLOSED_FORMS, *_SOLVED) if name.startswith(_PROMISING))
 

@@ -136,19 +136,20 @@ _METHODS: dict[str, Callable[[Case], PenalisedTrial]] = {
     "subset": _regressor_subset,
     **{f"sparse_g_{method}": partial(_selection, method) for method in ("lasso", "subset", "parsimonious")},
 }
-# A method, and after a colon the backend if it is not "auto".
+# A method, and after a colon the backend if it is not "auto". IComb's lassos come last: on a first run, the
+# propositions are compiling their kernels meanwhile.
 CONVEX = (
-    "lasso",
-    "lasso:coordinate_descent",
-    "lasso:clarabel",
-    "elastic_net",
-    "elastic_net:coordinate_descent",
-    "prototype",
-    "extension",
     "erm_lasso",
     "empirical_lasso",
     "sparse_g_lasso",
     "sparse_g_lasso:splitting",
+    "prototype",
+    "extension",
+    "lasso",
+    "lasso:clarabel",
+    "elastic_net",
+    "lasso:coordinate_descent",
+    "elastic_net:coordinate_descent",
 )
 ENUMERATED = ("subset", "sparse_g_subset", "sparse_g_parsimonious")
 SEARCHED = tuple(f"{name}:local_search" for name in ENUMERATED)

@@ -1,5 +1,10 @@
 """`recon-opt verify`."""
 
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from multiprocessing import get_context
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,7 +15,7 @@ from ..errors import require_choice
 from .terminal import progress_bar, show
 
 if TYPE_CHECKING:
-    from ..proofs_check import Outcome
+    from ..proofs_check import Case, Outcome
 
 _MOST_NAMES = 5
 
@@ -25,16 +30,11 @@ def verify(
 ) -> None:
     """Check the paper's propositions and every reconciler on random hierarchies, and that false claims are caught."""
     from ..proofs_check import CLAIMS
-    from ..proofs_check import verify as verify_claim
 
     names = list(dict.fromkeys(claim or CLAIMS))
     for name in names:
         require_choice("--claim", name, CLAIMS)
-    outcomes = {}
-    with progress_bar("Checking", "claims") as progress:
-        for done, name in enumerate(names):
-            progress(done, len(names))
-            outcomes[name] = verify_claim(CLAIMS[name], examples, seed)
+    outcomes = _outcomes(names, examples, seed)
 
     table = Table("Claim", "", "Coherence", "Backends", "Cases", "Worst residual", "Verdict", box=box.SIMPLE_HEAD)
     for name, outcome in outcomes.items():
@@ -49,6 +49,38 @@ def verify(
             print(f"print(CLAIMS[{name!r}].residual({outcome.counterexample!r}, {outcome.backend!r}))")
     if not all(outcome.passed for outcome in outcomes.values()):
         raise typer.Exit(1)
+
+
+def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome"]:
+    """Where a process can be forked, the claims about the reconcilers are checked beside the others."""
+    from ..proofs_check import CLAIMS, Outcome
+
+    aside = [name for name in names if CLAIMS[name].share < 1]
+    if sys.platform != "linux" or len(aside) == len(names):
+        aside = []
+    outcomes = {}
+    with ExitStack() as stack:
+        waiting = {}
+        if aside:
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # BLAS's threads can fork
+                pool = ProcessPoolExecutor(1, get_context("fork"))
+                stack.callback(pool.shutdown, cancel_futures=True)
+                waiting = {name: pool.submit(_findings, name, examples, seed) for name in aside}
+        progress = stack.enter_context(progress_bar("Checking", "claims"))
+        for done, name in enumerate(sorted(names, key=aside.__contains__)):
+            progress(done, len(names))
+            findings = waiting[name].result() if name in waiting else _findings(name, examples, seed)
+            outcomes[name] = Outcome(CLAIMS[name], *findings)
+    return {name: outcomes[name] for name in names}
+
+
+def _findings(name: str, examples: int, seed: int) -> tuple[int, float, "Case | None", str | None]:
+    """An outcome without its claim, which cannot be sent between processes."""
+    from ..proofs_check import CLAIMS
+    from ..proofs_check import verify as verify_claim
+
+    outcome = verify_claim(CLAIMS[name], examples, seed)
+    return outcome.cases, outcome.worst, outcome.counterexample, outcome.backend
 
 
 def _backends(names: tuple[str, ...]) -> str:

@@ -69,8 +69,8 @@ def test_the_three_questions(model, answers):
 
 
 def test_the_command_fails_with_a_case_that_reproduces_it(monkeypatch, capsys):
-    monkeypatch.setitem(CLAIMS, "false", replace(CLAIMS["incoherent-y"], control=False))
-    for names, status in ((["two-thirds", "incoherent-y"], 0), (["false"], 1)):
+    monkeypatch.setitem(CLAIMS, "false", replace(CLAIMS["incoherent-y"], control=False, share=0.9))
+    for names, status in ((["bounds", "incoherent-y"], 0), (["false", "a-top-down"], 1)):
         with pytest.raises(SystemExit) as stopped:
             main(["verify", "--examples", "5", "--seed", "3", *(f"--claim={name}" for name in names)])
         assert stopped.value.code == status
