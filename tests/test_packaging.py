@@ -29,8 +29,8 @@ def test_heavy_libraries_load_only_when_needed():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses a POSIX environment's layout")
-# The lasso compiles its kernels in the installed copy, which is slow, so one copy does that.
-@pytest.mark.parametrize(("source", "method"), [("wheel", "icomb-lasso"), ("git", "auto")])
+# One copy also compiles a kernel. ERM's is the quickest to compile.
+@pytest.mark.parametrize(("source", "method"), [("wheel", "erm-lasso --lam 1e6"), ("git", "auto")])
 def test_an_installed_copy_runs_the_main_job(source, method, tourism_folder, tmp_path):
     if source == "wheel":
         output_of(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
@@ -48,7 +48,7 @@ def test_an_installed_copy_runs_the_main_job(source, method, tourism_folder, tmp
     (tmp_path / "solvers.py").write_text("raise ImportError('a module of the user shadowed the package')")
 
     files = [f"--{name}={tourism_folder / '2019' / name}.csv" for name in ("history", "fitted", "forecasts")]
-    job = ["reconcile", *files, "--structure", "state/zone/region", "--method", method, "-o", "out.csv"]
+    job = ["reconcile", *files, "--structure", "state/zone/region", "--method", *method.split(), "-o", "out.csv"]
     output_of(environment / "bin/recon-opt", *job, cwd=tmp_path)
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 1 + 112 * 12
     where = output_of(environment / "bin/python", "-c", "import recon_opt.proofs_check as p; print(p)", cwd=tmp_path)

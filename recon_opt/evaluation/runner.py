@@ -67,8 +67,9 @@ class Runner:
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
         try:
-            futures = distributed.as_completed(client.submit(_run, i, task, pure=False) for i, task in tasks.items())
-            for future in futures:
+            futures = [client.submit(_run, i, task, pure=False) for i, task in tasks.items()]
+            # Without a loop it takes the default client's, which may be another client or none.
+            for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
         finally:
             if own:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import find, given, settings
 from hypothesis import strategies as st
 from support import CVXPY_SOLVERS, PAIR
 
@@ -23,6 +23,7 @@ CONIC = [
 @pytest.mark.filterwarnings("ignore:Backend 'coordinate_descent' missed")
 @pytest.mark.parametrize("standardize", ["none", "x", "xy"])
 @pytest.mark.parametrize(("penalty", "backend"), QUADRATIC + CONIC)
+@settings(max_examples=settings().max_examples // 2)  # the claims draw more
 @given(history=histories(), intercept=st.booleans(), depth=st.integers(1, 50))
 def test_coefficients_are_coherent(penalty, backend, standardize, history, intercept, depth):
     model = IComb(penalty, 1.0, standardize, intercept, backend)

@@ -155,9 +155,15 @@ def test_searches_equal_enumeration(hierarchy, which, diagonal):
         assert np.linalg.matrix_rank(hierarchy.S[solution.map.used_inputs()].toarray()) == hierarchy.n_bottom
 
 
-@pytest.mark.parametrize(("which", "diagonal"), [(1, False), (2, True), (3, True), (4, False)])
-def test_scip_reaches_the_same_objective(hierarchy, which, diagonal):
+KINDS = [(1, False), (2, True), (3, True), (4, False)]
+FOR_SCIP = [(name, *kind) for name in ("tree", "only child", "signed") for kind in KINDS]
+FOR_SCIP.append(("crossed, 12 series", 3, True))  # it takes up to 15 seconds over each of the others
+
+
+@pytest.mark.parametrize(("name", "which", "diagonal"), FOR_SCIP)
+def test_scip_reaches_the_same_objective(name, which, diagonal):
     pytest.importorskip("pyscipopt")
+    hierarchy = HIERARCHIES[name]
     problem = integer_problems(benchmark(hierarchy, diagonal, unit=1e6))[which]
     expected = solve(problem).report.objective
     assert solve(problem, "scip").report.objective == pytest.approx(expected, rel=1e-6)
