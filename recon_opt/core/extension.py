@@ -40,6 +40,14 @@ class Addition(NamedTuple):
         return partial(self.function, **values)
 
 
+def choices_of(additions: tuple[Addition, ...]) -> Choices:
+    return {name: values for addition in additions for name, values in addition.choices.items()}
+
+
+def _needs_tuning(additions: tuple[Addition, ...]) -> bool:
+    return any(len(values) > 1 for addition in additions for values in addition.choices.values())
+
+
 class Extendable(Reconciler):
     """A method that solves one problem. `Extended` gives a copy of it the `additions`."""
 
@@ -48,9 +56,6 @@ class Extendable(Reconciler):
 
     def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> "Extended":
         return Extended(self.clone(), addition, tune)
-
-    def _choices_of_additions(self) -> Choices:
-        return {name: values for addition in self.additions for name, values in addition.choices.items()}
 
     def _extended(self, problem: PathProblem | MinTrace, data: Data, params: Params | None = None) -> Any:
         if not self.additions:
@@ -86,8 +91,9 @@ class Extended(Reconciler):
 
     @property
     def learns(self) -> bool:
-        reads_history = any({"X", "Y", "E"} & set(addition.wanted) for addition in self._method().additions)
-        return self.reconciler.learns or reads_history or self._has_choices(self._method())
+        additions = self._method().additions
+        reads_history = any({"X", "Y", "E"} & set(addition.wanted) for addition in additions)
+        return self.reconciler.learns or reads_history or _needs_tuning(additions)
 
     @property
     def any_regressors(self) -> bool:
@@ -148,16 +154,12 @@ class Extended(Reconciler):
         method = self._method()
         if method.tunes_additions:
             return method, {}, None
-        choices = {name: values for addition in method.additions for name, values in addition.choices.items()}
-        if not self._has_choices(method):
+        choices = choices_of(method.additions)
+        if not _needs_tuning(method.additions):
             return method, {name: values[0] for name, values in choices.items()}, None
         validation = validate_models(self._method, choices, history, Workers())
         best = choose(validation, "min")
         return self._method(best), best, validation
-
-    @staticmethod
-    def _has_choices(method: Extendable) -> bool:
-        return any(len(values) > 1 for addition in method.additions for values in addition.choices.values())
 
     def _error_periods(self, T: int) -> int:
         return max(T // 3, 2) if self.learns else T

@@ -29,7 +29,7 @@ from ..tuning.splits import Split, rolling_splits, validation_periods
 from ..tuning.validation import RULES, Choices, Memory, Params, Validation, Workers, choose, validate, warn_at_grid_edge
 from .arguments import WindowData
 from .design import Design, Window
-from .extension import Extendable
+from .extension import Extendable, choices_of
 from .reconciler import Reconciler
 
 _MANY = 600  # coefficients, as with about 25 series
@@ -240,7 +240,7 @@ class ProblemRegression(Regression, Extendable):
         return replace(design, keep_constants=True) if self.additions else design
 
     def _choices(self) -> Choices:
-        return self._choices_of_additions()
+        return choices_of(self.additions)
 
     def _stated(self, design: Design, window: Window, params: Params) -> PathProblem:
         """With any additions, at λ = 0."""

@@ -15,6 +15,7 @@ from ..solvers.numerics.maps import Indices
 from ..solvers.numerics.memory import require_memory
 from ..solvers.problems import Benchmark, EmpiricalLasso, Parsimonious, SelectionLasso, SelectionSubset
 from ..solvers.problems.benchmark import Selection
+from ..solvers.problems.selection_lasso import adaptive_weights
 
 _LEAST_EIGENVALUE = 1e-10  # of the correlation matrix
 
@@ -38,9 +39,7 @@ def empirical_lasso(hierarchy: Hierarchy, rows: Rows) -> EmpiricalLasso:
     _require_dense_memory(hierarchy)
     S = hierarchy.S
     ols = np.linalg.solve((S.T @ S).toarray(), S.T.toarray())
-    norms = np.linalg.norm(ols, axis=0)
-    norms = np.maximum(norms, 1e-8 * norms.max())  # OLS ignores a series that the constraints pin to zero
-    return EmpiricalLasso(rows.X, rows.Y, S, hierarchy.bottom, w=1 / norms)
+    return EmpiricalLasso(rows.X, rows.Y, S, hierarchy.bottom, w=adaptive_weights(ols))
 
 
 def benchmark(history: History, covariance: CovarianceOption, method: str) -> tuple[Benchmark, Indices | None]:

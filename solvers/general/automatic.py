@@ -34,7 +34,7 @@ class Automatic(PathBackend[Stated]):
         return Automatic(self._cone_solver, memory)
 
     def path(self, problem: Stated, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        path = Path(self._memory, exact=self._memory is None)
+        path = Path(self._memory)
         for lam in lams.tolist():
             here = problem.at(lam)
             try:
@@ -43,7 +43,7 @@ class Automatic(PathBackend[Stated]):
                 else:
                     yield self._solve_small(path, here, tol, aim)
             except Unmatched as term:
-                yield self._by_cones(here, tol, f"Splitting does not know {term}.")
+                yield self._by_cones(here, tol, term.reason)
 
     def _solve_small(self, path: Path, problem: Stated, tol: float, aim: float) -> Solution:
         try:

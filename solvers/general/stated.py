@@ -107,10 +107,10 @@ class _Model:
         for variable in self._statement.variables():
             is_ours = variable.name() in (self._problem.variable, "c")
             variable.save_value(np.zeros(variable.shape) if is_ours else None)
-        with np.errstate(all="ignore"):
-            at_zero = self._statement.objective.value
         if isinstance(self._problem, Extension):
             return natural_units(self._problem).objective
+        with np.errstate(all="ignore"):
+            at_zero = self._statement.objective.value
         return abs(at_zero) if at_zero and np.isfinite(at_zero) else self._problem.objective_scale() or 1.0
 
     def solve(self, solver: CvxpySolver, tolerance: float) -> _Answer | None:

@@ -59,8 +59,7 @@ class SelectionLasso(Selection):
 
     @cached_property
     def w(self) -> Array:
-        norms = _column_norms(self.benchmark.G)
-        return 1 / np.maximum(norms, 1e-8 * norms.max())
+        return adaptive_weights(self.benchmark.G)
 
     def largest_lam(self) -> float:
         """Where G = 0 would be optimal without the constraint. It only sets a scale."""
@@ -77,6 +76,12 @@ class SelectionLasso(Selection):
         G = value * kept
         S = self.benchmark.S.toarray() * kept[:, None]
         return (G + (np.eye(len(G)) - G @ S) @ np.linalg.pinv(S)) * kept
+
+
+def adaptive_weights(G: Array) -> Array:
+    """One over the norm of each column. That of a series which G ignores is large, but finite."""
+    norms = _column_norms(G)
+    return 1 / np.maximum(norms, 1e-8 * norms.max())
 
 
 def _column_norms(G: Array) -> Array:

@@ -61,9 +61,9 @@ def _require_memory(needed: float, problem: PathProblem | MinTrace) -> None:
 class Path:
     """Solves at one λ after another. Each starts from the same λ in `memory` if it is there, or else from the last."""
 
-    def __init__(self, memory: dict[Any, Any] | None, exact: bool) -> None:
+    def __init__(self, memory: dict[Any, Any] | None) -> None:
         self._memory = memory
-        self._exact = exact
+        self._exact = memory is None  # only validation folds have a memory, and they need no exact zeros
         self._last: Start | None = None
         self._equalities: Equalities | None = None
 
@@ -135,20 +135,19 @@ class Splitting(PathBackend[PathProblem]):
             try:
                 read(problem)
             except Unmatched as term:
-                return f"Splitting does not know {term}."
+                return term.reason
         return ""
 
     def with_memory(self, memory: dict[Any, Any]) -> "Splitting":
         return Splitting(memory)
 
     def path(self, problem: PathProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        # Only validation folds have a memory, and they need no exact zeros.
-        path = Path(self._memory, exact=self._memory is None)
+        path = Path(self._memory)
         for lam in lams.tolist():
             try:
                 yield path.solve(problem.at(lam), tol, aim)
             except Unmatched as term:
-                raise BackendError(f'Splitting does not know {term}. Use backend="auto".') from None
+                raise BackendError(f'{term.reason} Use backend="auto".') from None
 
 
 class SplittingMinimiser:

@@ -14,6 +14,10 @@ ROUNDING = 1e-13
 class Unmatched(Exception):
     """A part of the statement is not of that form. The message names it."""
 
+    @property
+    def reason(self) -> str:
+        return f"Splitting does not know {self}."
+
 
 @dataclass(frozen=True, eq=False)
 class Image:

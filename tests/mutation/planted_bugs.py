@@ -82,7 +82,7 @@ BUGS = [
     Bug("ERM's lasso stops at a wrong gap", "gap", "solvers/lasso/entrywise.py",
         "gap = excess / max(objective, floor)", "gap = 1e-3 * excess / max(objective, floor)"),
     Bug("the empirical lasso has even weights", "statement", "recon_opt/core/selection.py",
-        "w=1 / norms", "w=norms**0"),
+        "w=adaptive_weights(ols)", "w=np.ones(len(ols.T))"),
     Bug("sparse-G uses the wrong row of base", "formula", "recon_opt/core/selection.py",
         "step = min(history.lead, len(base.values)) - 1", "step = -1"),
     Bug("splitting's lower bound is its objective", "gap", "solvers/splitting/admm.py",

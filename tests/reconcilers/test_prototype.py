@@ -281,7 +281,7 @@ def test_a_large_statement_is_validated_only_near_its_best_lam():
 
 def test_warm_starts_save_steps():
     problem = Prototype(group_lasso, 1.0).problem(*DATA)
-    path = Path({}, exact=True)
+    path = Path({})
     cold = path.solve(problem, 1e-6, 1e-6).report.iterations
     assert path.solve(problem.at(1.02), 1e-6, 1e-6).report.iterations < cold
     path.solve(problem.at(50.0), 1e-6, 1e-6)
