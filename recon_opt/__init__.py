@@ -19,6 +19,7 @@ from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
 from .evaluation.comparison import compare_backends
 from .evaluation.scores import Backtest
+from .evaluation.table_scores import score_table
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .reconcilers.auto import Auto
@@ -31,12 +32,13 @@ from .reconcilers.mint import MinT
 from .reconcilers.mint_regression import MinTRegression
 from .reconcilers.prototype import Prototype
 from .reconcilers.reduced_rank import ReducedRank
+from .reconcilers.scaled_ridge import ScaledRidge
 from .reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from .reconcilers.sparse_g import SparseG
 from .reconcilers.tuned import Tuned
 from .solvers import register_backend, register_prox
 from .tables import reconcile_table, write_table
-from .uncertainty import Intervals
+from .uncertainty.intervals import Intervals
 from .version import __version__ as __version__
 
 __all__ = [
@@ -61,6 +63,7 @@ __all__ = [
     "ReconWarning",
     "Reconciler",
     "ReducedRank",
+    "ScaledRidge",
     "SparseG",
     "TopDown",
     "Tuned",
@@ -71,5 +74,6 @@ __all__ = [
     "reconcile_table",
     "register_backend",
     "register_prox",
+    "score_table",
     "write_table",
 ]

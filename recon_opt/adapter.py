@@ -11,7 +11,7 @@ from .core.reconciler import Reconciler, require_reconciler
 from .errors import DataError, OptionError, require_choice
 from .hierarchy import Hierarchy
 from .solvers.numerics.maps import Array
-from .uncertainty import Intervals
+from .uncertainty.intervals import Intervals
 
 _INTERVALS = {"normality": "gaussian", "bootstrap": "bootstrap", "conformal": "conformal"}
 

@@ -61,7 +61,7 @@ class Bounds:
     def problem(self, fit: Fit, periods: Table, base: Array, plain: Array, which: int = 0) -> NearestFeasible:
         """For the steps that map number `which` serves."""
         hierarchy = fit.hierarchy
-        steps = np.equal(fit.step_maps(plain.shape[-2]), which)
+        steps = np.equal(fit.map_numbers(plain.shape[-2]), which)
         lower, upper = self.arrays(fit, periods, base)
         rows = (each[..., steps, :].reshape(-1, hierarchy.n_series) for each in (plain, lower, upper))
         metric = fit.maps[which].metric or Covariance.diagonal(np.ones(hierarchy.n_series))
@@ -72,7 +72,7 @@ class Bounds:
         if not self:
             return plain
         result = plain.copy()
-        maps = np.array(fit.step_maps(plain.shape[-2]))
+        maps = np.array(fit.map_numbers(plain.shape[-2]))
         for which in np.unique(maps).tolist():
             steps = np.flatnonzero(maps == which)
             problem = self.problem(fit, periods, base, plain, which)

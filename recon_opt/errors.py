@@ -40,6 +40,7 @@ __all__ = [
     "ReconWarning",
     "StatementError",
     "TooLargeError",
+    "UnusedColumnWarning",
     "UnusedHistoryWarning",
     "ZeroVarianceWarning",
     "collecting",
@@ -103,6 +104,10 @@ class MeanInterceptWarning(ReconWarning):
 
 class EncodingWarning(ReconWarning):
     """A file is not Unicode, and its encoding was guessed."""
+
+
+class UnusedColumnWarning(ReconWarning):
+    """A column of a base model's uncertainty has blanks, and was not reconciled."""
 
 
 class UnusedHistoryWarning(ReconWarning):

@@ -16,7 +16,7 @@ from .files import replacing
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .hierarchy.actuals import read_actuals
-from .uncertainty import Intervals
+from .uncertainty.intervals import Intervals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -35,6 +35,13 @@ def labour_file(tourism_folder):
 
 
 @pytest.fixture(scope="session")
+def suite_folder(tourism_folder):
+    if not (folder := tourism_folder.parent / "suite").is_dir():
+        pytest.skip(f"the suite is not in {folder}; set RECON_OPT_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
 def study(tourism_folder):
     with np.load(tourism_folder / "ets_base.npz") as arrays:
         study = dict(arrays)

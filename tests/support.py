@@ -25,6 +25,11 @@ def monthly(values, columns=TREE.names, start="2020-01"):
     return pd.DataFrame(values, pd.period_range(start, periods=len(values), freq="M"), columns)
 
 
+def nixtla(dates, **models):
+    columns = {name: values.T.ravel() for name, values in models.items()}
+    return pd.DataFrame({"unique_id": np.repeat(TREE.names, len(dates)), "ds": np.tile(dates, 7), **columns})
+
+
 def assert_close(actual, expected, tolerance=1e-9):
     """Relative to the largest expected value."""
     expected = np.asarray(expected, dtype=float)

@@ -47,3 +47,38 @@ def test_the_calendar(frequency, season):
     dates = pd.date_range("2019-01-01", periods=33, freq=frequency)
     assert season_of(pd.DatetimeIndex(dates[:30].to_numpy())) == season
     assert list(following(pd.DatetimeIndex(dates[:30].to_numpy()), 3)) == list(dates[30:])
+
+
+TRENDING = ACTUAL * np.linspace(1, 3, 36)[:, None] ** 2
+
+
+@pytest.mark.parametrize(("name", "model"), [("ets", AutoETS), ("arima", AutoARIMA)])
+def test_multi_step_fitted_values_are_what_the_one_fit_would_have_forecast(name, model):
+    made = forecast_base(PAIR, TRENDING, 6, name, season=4, n_jobs=1)
+    fit = model(season_length=4).fit(TRENDING[:, 0].copy())
+    for stop in (24, 30):
+        found = [made.multi_step[lead].Total[stop + lead - 1] for lead in range(1, 7)]
+        assert_close(found, fit.forward(TRENDING[:stop, 0].copy(), 6)["mean"], 5e-3 if name == "arima" else 1e-9)
+    assert made.multi_step[1].equals(made.fitted)
+    assert made.multi_step[6].Total.isna().sum() == 5
+
+
+def test_the_seasonal_naive_model_goes_back_whole_cycles():
+    made = forecast_base(PAIR, ACTUAL, 5, "seasonal_naive", season=4)
+    assert_close(made.multi_step[4][4:], ACTUAL[:-4])
+    assert_close(made.multi_step[5][8:], ACTUAL[:-8])
+
+
+def test_out_of_sample_fitted_values_come_from_fits_that_did_not_see_them():
+    made = forecast_base(PAIR, TRENDING, 2, out_of_sample=3, n_jobs=1)
+    for lead, period in [(1, 35), (1, 33), (2, 35), (2, 33)]:
+        expected = AutoETS().forecast(TRENDING[: period - lead + 1, 1].copy(), lead)["mean"][-1]
+        assert made.multi_step[lead].A[period] == pytest.approx(expected)
+    assert made.fitted.A.notna().sum() == made.multi_step[2].A.notna().sum() == 3
+    with pytest.raises(ReconError, match="Ask for fewer"):
+        forecast_base(PAIR, TRENDING, 2, out_of_sample=34)
+
+
+def test_too_many_values_leave_only_the_first_horizon(monkeypatch):
+    monkeypatch.setattr("recon_opt.data.base_forecasts._MOST_MULTI_STEP", 200)
+    assert forecast_base(PAIR, ACTUAL, 2, "seasonal_naive").multi_step is None

@@ -30,7 +30,12 @@ from .options import (
 from .planning import PlanningOptions
 from .terminal import progress_bar, show
 
-_SCORES = ("prial", "msfe", "rmsse", "mase", "coverage", "crps", "energy")
+_POINT_SCORES = ("prial", "series", "msfe", "rmsse", "mase")
+_SCORES = (*_POINT_SCORES, "coverage", "crps", "energy")
+_TITLES = {
+    "prial": "PRIAL (% change in MSFE from the base forecasts)",
+    "series": "Series score (% change in a typical series' MSFE)",
+}
 
 
 @grouped
@@ -113,7 +118,8 @@ def backtest(
         )
     if plot:
         plots.save(plots.prial(result), plot)
-    for name in () if quiet else (name for name in tables if name == score or (levels and name not in _SCORES[:4])):
+    shown = [score, "series"] if score == "prial" else [score]
+    for name in () if quiet else (name for name in tables if name in shown or (levels and name not in _POINT_SCORES)):
         _print(name, tables[name](), result)
 
 
@@ -132,7 +138,7 @@ def _supplied(inputs: Inputs) -> dict[int, tuple[Any, Any]]:
         following = actual.index[stop : stop + len(job.base)]
         if not job.base.index[: len(following)].equals(following):
             raise DataError(f"The forecasts for {job.label} must be for the periods that follow it, without gaps.")
-        supplied[stop] = job.fitted, job.base
+        supplied[stop] = job.multi_step or job.fitted, job.base
     return supplied
 
 
@@ -152,7 +158,8 @@ def _stages(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
 
 
 def _tables(result: Backtest, levels: list[float] | None) -> dict[str, Callable[[], pd.DataFrame]]:
-    tables: dict[str, Any] = {"prial": result.prial, "msfe": result.msfe, "rmsse": result.rmsse, "mase": result.mase}
+    tables: dict[str, Any] = {"prial": result.prial, "series": result.series_score, "msfe": result.msfe}
+    tables |= {"rmsse": result.rmsse, "mase": result.mase}
     for level in levels or []:
         tables[f"coverage {level}%"] = lambda level=level: result.coverage(level)
     return tables | {"crps": result.crps, "energy": result.energy_score}
@@ -162,7 +169,7 @@ def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
     """Each method by level, over all horizons."""
     overall = table.iloc[:, -1]
     frame = pd.DataFrame({level: overall.xs(level) for level in overall.index.unique("level")})
-    if name in _SCORES[:2]:
+    if name in ("prial", "msfe"):
         with suppress(DataError):  # too few origins for a test
             tests = {
                 method: result.difference_test(method).p_value.iloc[-1] for method in frame.index if method != "base"
@@ -174,7 +181,6 @@ def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
         shown.add_column(heading, justify="right" if number else "left")
     for row in rows:
         shown.add_row(*row)
-    meaning = " (% change in MSFE from the base forecasts)" if name == "prial" else ""
-    title = name.upper() if len(name) < 6 else name.capitalize()
-    print(f"{title}{meaning}: {len(result.origins)} origins, horizon {result.actual.shape[1]}")
+    title = _TITLES.get(name, name.upper() if len(name) < 6 else name.capitalize())
+    print(f"{title}: {len(result.origins)} origins, horizon {result.actual.shape[1]}")
     show(shown)

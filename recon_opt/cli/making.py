@@ -20,6 +20,9 @@ class MakingOptions:
     temporal: Annotated[
         str | None, typer.Option(help="With --horizon, also reconcile sums over time: all, or lengths such as 3,12.")
     ] = None
+    out_of_sample: Annotated[
+        int | None, typer.Option(help="With --horizon, learn from true forecasts of this many final periods. Slower.")
+    ] = None
 
 
 def made_job(
@@ -47,6 +50,7 @@ def made_job(
             models,
             season=season,
             missing=inputs.missing,
+            out_of_sample=making.out_of_sample,
             n_jobs=jobs or -1,
             progress=progress,
         )
@@ -54,6 +58,7 @@ def made_job(
         print(f"{'base':<13}{making.base or 'ets'}, with {f'a season of {season}' if season > 1 else 'no season'}")
     past = made.pooled_fitted if model.any_regressors else made.fitted
     ahead = made.pooled_forecasts if model.any_regressors else made.forecasts
+    multi_step = made.pooled_multi_step if model.any_regressors else made.multi_step
     if hierarchy.time is not None:
         actual = hierarchy.time.arrange(actual, missing=inputs.missing)
-    return hierarchy, Job("value", None, actual, past, ahead)
+    return hierarchy, Job("value", None, actual, past, ahead, multi_step=multi_step)

@@ -21,6 +21,7 @@ from .. import (
     Prototype,
     Reconciler,
     ReducedRank,
+    ScaledRidge,
     SparseG,
     TopDown,
 )
@@ -55,6 +56,7 @@ METHODS = {
     "icomb-elastic-net": Method(partial(IComb, "elastic_net"), (*_TUNING, *_WEIGHTING, "l1_ratio")),
     "icomb-subset": Method(partial(IComb, "subset"), (*_TUNING, *_WEIGHTING, "ridge")),
     "icomb-reduced-rank": Method(ReducedRank, ("rank", "lam", "rule", "folds", *_WEIGHTING)),
+    "icomb-scaled-ridge": Method(ScaledRidge, (*_TUNING, "decay", "anchor")),
     "erm": Method(ERM, (*_SOLVING, "holdout")),
     "erm-lasso": Method(partial(ERM, "lasso"), (*_TUNING, "holdout")),
     "sparse-g-empirical-lasso": Method(partial(SparseG, "empirical_lasso"), _SPARSE),

@@ -80,7 +80,7 @@ def reconcile(
                 drawn.append(path_rows(inputs, job, fit, planning))
         if len(tables) <= _MOST_SUMMARIES:
             reconciled = result.forecast if isinstance(result, Intervals) else result
-            lines = summary(repr(model) if extra.load else name, fit, job.base, reconciled)
+            lines = summary(repr(model) if extra.load else name, fit, job, reconciled)
             printed += [job.label] if job.label else []
             printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
@@ -121,7 +121,8 @@ def _check(
         raise OptionError("Give --forecasts; or give --history and --horizon to have base forecasts made.")
     if forecasts is None and fitted is not None:
         raise OptionError("--fitted goes with --forecasts. With --horizon, the fitted values are made too.")
-    if forecasts is not None and (idle := [name for name in ("horizon", "base", "temporal") if getattr(making, name)]):
+    idle = [name.replace("_", "-") for name, value in vars(making).items() if value and name != "season"]
+    if forecasts is not None and idle:
         raise OptionError(f"--{idle[0]} is for making base forecasts, which --forecasts already gives. Leave one out.")
     if extra.load and (method or options != MethodOptions()):
         raise OptionError("--load brings its own method and options. Leave those out.")

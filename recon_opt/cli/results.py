@@ -23,10 +23,14 @@ def result_rows(
         return result_table(inputs, job, hierarchy, {"base": job.paths, "reconciled": paths}), mean
     if levels is None:
         result = fit.reconcile(job.base, **bounds)
-        columns = {"base": job.base, "reconciled": result}
+        restated = job.restated(fit, paths=planning.paths, seed=planning.seed, **bounds)
+        columns = {"base": job.base, "reconciled": result} | {each.label: frame for each, frame in restated.items()}
     else:
         method = planning.interval_method or "gaussian"
-        result = fit.intervals(job.base, levels, method, paths=planning.paths, seed=planning.seed, **bounds)
+        stated = job.uncertainty if method == "gaussian" else None
+        result = fit.intervals(
+            job.base, levels, method, paths=planning.paths, seed=planning.seed, uncertainty=stated, **bounds
+        )
         columns = {"base": job.base, "reconciled": result.forecast}
         for level in levels:
             columns |= {f"lower_{level}": result.lower[level], f"upper_{level}": result.upper[level]}
@@ -38,5 +42,6 @@ def path_rows(inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptio
         raise OptionError("--paths-output draws paths about point forecasts, and this table holds paths already.")
     bounds = planning.bounds(fit.hierarchy_.names, job.base)
     method = "gaussian" if planning.interval_method == "gaussian" else "bootstrap"
-    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, **bounds)
+    stated = job.uncertainty if planning.interval_method in (None, "gaussian") else None
+    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, uncertainty=stated, **bounds)
     return result_table(inputs, job, fit.hierarchy_, {"reconciled": paths})

@@ -1,13 +1,16 @@
 """The few lines that `reconcile` prints."""
 
+import numpy as np
 import pandas as pd
 
-from .. import FittedMap, Reconciler
+from .. import FittedMap, Hierarchy, Reconciler
 from ..errors import listing
+from ..tables import Job
 
 
-def summary(method: str, model: Reconciler, base: pd.DataFrame, reconciled: pd.DataFrame) -> dict[str, str]:
+def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) -> dict[str, str]:
     hierarchy = model.hierarchy_
+    base = job.base[hierarchy.names]
     fitted_map = model.maps_[0]
     lines = (
         {"method": f"{method}: {fitted_map.reason}"} if fitted_map.reason else {"method": method, **_tuning(fitted_map)}
@@ -30,10 +33,27 @@ def summary(method: str, model: Reconciler, base: pd.DataFrame, reconciled: pd.D
     if used.min() < used.max():
         lines["periods used"] += f", but {used.min():,} for {used.idxmin()}"
 
-    before = hierarchy.incoherence(base[hierarchy.names])
+    if len(model.maps_) > 1:
+        lines["horizons"] = f"{len(model.maps_)}, each with a map of its own. The lines above are for the first"
+    if job.stated:
+        lines["uncertainty"] = f"the base model's own is in {listing(each.column for each in job.stated)}"
+
+    lines["moved"] = f"{_moves(hierarchy, base, reconciled)} (mean absolute change, as a share of the base forecasts)"
+    before = hierarchy.incoherence(base)
     after = hierarchy.incoherence(reconciled)
     lines["incoherence"] = f"{before:.4g} before, {after:.2g} after (largest gap between a sum and its parts)"
     return lines
+
+
+def _moves(hierarchy: Hierarchy, base: pd.DataFrame, reconciled: pd.DataFrame) -> str:
+    changes = np.abs(reconciled.to_numpy() - base.to_numpy()).sum(axis=0)
+    sizes = np.abs(base.to_numpy()).sum(axis=0)
+    moves = []
+    for level, series in hierarchy.levels.items():
+        change = changes[series].sum()
+        size = sizes[series].sum()
+        moves.append(f"{level} {change / (size or 1.0):.1%}" if size or not change else f"{level} from zero")
+    return ", ".join(moves)
 
 
 def _tuning(fitted_map: FittedMap) -> dict[str, str]:

@@ -125,11 +125,6 @@ class Design:
         X = self._rotated_regressors(first) if regressors_too and large else self.rows.X
         return replace(self, rows=replace(self.rows, X=X, Y=Y), anchor=None)
 
-    def as_weights(self, first: Split) -> tuple["Design", Array]:
-        """A small design whose errors, times the matrix, are this one's. For plain ridge with a fixed anchor only."""
-        X = self._rotated_regressors(first) if is_large_and_wide(self.rows.X) else self.rows.X
-        return replace(self, rows=replace(self.rows, X=X, Y=np.eye(len(X))), anchor=None), self._less_fixed_anchor()
-
     def _less_fixed_anchor(self) -> Array:
         anchor = self.whole.anchor
         return self.rows.Y if anchor is None else self.rows.Y - anchor.apply(self.rows.X)

@@ -8,14 +8,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import uncertainty
 from ..arrays import SameKind, Table, Values, as_table, like
 from ..bounds import Bound, Bounds, Fixed
 from ..errors import DataError, OptionError, require_choice
 from ..fitting.fitted_map import Fit
+from ..fitting.past_errors import PastErrors
+from ..options import require_count
 from ..solvers.numerics.maps import Array
+from ..solvers.numerics.memory import require_memory
 from ..solvers.problems import NearestFeasible
-from ..uncertainty import FORMULAS, INTERVAL_METHODS, PATH_METHODS, Intervals
+from ..uncertainty.base_distribution import BaseDistribution, BaseUncertainty, checked_probability
+from ..uncertainty.intervals import (
+    FORMULAS,
+    INTERVAL_METHODS,
+    PATH_METHODS,
+    Intervals,
+    checked_spread,
+    ends_about,
+    path_ends,
+)
+from ..uncertainty.steps import StepErrors
 
 
 class Forecasting(ABC):
@@ -24,8 +36,8 @@ class Forecasting(ABC):
     def _fitted(self) -> Fit: ...
 
     @abstractmethod
-    def _errors_of_map(self, which: int) -> Array:
-        """Out-of-sample errors of one of the fit's maps, periods × m."""
+    def _past_errors(self) -> PastErrors:
+        """Raises a `DataError` if the history has none."""
 
     def reconcile(
         self,
@@ -127,9 +139,10 @@ class Forecasting(ABC):
         seed: int = 0,
         block: int | None = None,
         spread: ArrayLike | None = None,
+        uncertainty: BaseUncertainty = None,
         **bounds: Any,
     ) -> Array:
-        """Draw coherent sample paths about the reconciled forecasts.
+        """Draw coherent sample paths about the reconciled forecasts, with errors that persist as they did in the past.
 
         Parameters
         ----------
@@ -142,7 +155,11 @@ class Forecasting(ABC):
         block : int, optional
             Consecutive periods in a block. By default the horizon, up to half the errors.
         spread : float or array of shape (horizon,), optional
-            A factor on the errors for each step. One-step errors understate later ones where shocks persist.
+            A factor on the one-step errors for each step, in place of the growth that the history shows. Where each
+            horizon has a map of its own, or with `uncertainty`, it is a factor on that horizon's errors.
+        uncertainty : array, data frame or dict, optional
+            The base models' own: variances shaped like `base`, or quantiles as {0.1: lower, 0.9: upper}. The errors
+            then have these sizes and shapes, and the past gives only their correlations.
 
         Returns
         -------
@@ -154,10 +171,22 @@ class Forecasting(ABC):
         >>> MinT().fit(hierarchy, actual, fitted).sample(base, paths=50).shape
         (50, 2, 3)
         """
+        require_choice("method", method, PATH_METHODS)
         table, _ = self._in_order(base)
-        drawn = uncertainty.draw_errors(self._step_errors(table), method, paths, seed, block)
-        drawn *= uncertainty.checked_spread(spread, len(table.values))
-        drawn += self._fitted.apply(table.values)
+        fit = self._fitted
+        paths = require_count("paths", paths)
+        random = np.random.default_rng(require_count("seed", seed, 0))
+        shape = paths, len(table.values), fit.hierarchy.n_series
+        advice = "Ask for fewer, or for Gaussian intervals without bounds."
+        require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", advice)
+        if uncertainty is None:
+            steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
+        else:
+            stated = BaseDistribution.of(uncertainty, table, fit.inputs)
+            steps = stated.draw(fit, table.values, self._any_step_errors(table), paths, random)
+        drawn = np.stack(list(steps), axis=1)
+        drawn *= checked_spread(spread, len(table.values))
+        drawn += fit.apply(table.values)
         repeated = np.broadcast_to(table.values, (paths, *table.values.shape))
         return Bounds.of(bounds).enforce(self._fitted, table, repeated, drawn)
 
@@ -170,13 +199,14 @@ class Forecasting(ABC):
         paths: int = 1000,
         seed: int = 0,
         spread: ArrayLike | None = None,
+        uncertainty: BaseUncertainty = None,
         **bounds: Any,
     ) -> Intervals:
-        """Reconcile, and give an interval for each series. Intervals nest.
+        """Reconcile, and give an interval for each series. Intervals nest, and widen as the errors do with the horizon.
 
         Parameters
         ----------
-        base, paths, seed, spread, **bounds
+        base, paths, seed, spread, uncertainty, **bounds
             As in `sample`.
         level : float or sequence of float
             In percent.
@@ -194,16 +224,66 @@ class Forecasting(ABC):
         >>> bool((found.lower[80] < found.forecast).all())
         True
         """
+        levels = Intervals.checked_levels(level)
+        return self._intervals(base, levels, method, paths, seed, spread, uncertainty, **bounds)
+
+    def quantiles(self, base: Values, probabilities: ArrayLike, **options: Any) -> dict[float, SameKind]:
+        """Reconcile, and give quantiles for each series. They never cross.
+
+        Parameters
+        ----------
+        base, **options
+            As in `intervals`, whose ends they are.
+        probabilities : float or sequence of float
+            Between 0 and 1.
+
+        Returns
+        -------
+        dict
+            By probability, ascending: an array or data frame of shape (horizon, m).
+
+        Examples
+        --------
+        >>> found = BottomUp().fit(hierarchy).quantiles([12, 4, 5], [0.5, 0.975], uncertainty=[1, 9, 16])
+        >>> found[0.975].round(1)
+        array([18.8,  9.9, 12.8])
+        """
+        asked = sorted({checked_probability(each) for each in np.atleast_1d(probabilities).tolist()})
+        levels = {each: round(abs(200 * each - 100), 9) for each in asked}
+        found = self._intervals(base, sorted(set(levels.values())), **options)
+        return {each: (found.lower if each < 0.5 else found.upper)[level] for each, level in levels.items()}
+
+    def _intervals(
+        self,
+        base: Values,
+        levels: list[float],
+        method: str = "gaussian",
+        paths: int = 1000,
+        seed: int = 0,
+        spread: ArrayLike | None = None,
+        uncertainty: BaseUncertainty = None,
+        **bounds: Any,
+    ) -> Intervals:
+        """At any levels, even 0."""
         require_choice("method", method, INTERVAL_METHODS)
         table, restore = self._in_order(base)
         asked = Bounds.of(bounds)
-        levels = Intervals.checked_levels(level)
         forecast = self._forecast(table, table.values, asked)
-        if method in PATH_METHODS and (asked or method not in FORMULAS):
-            ends = uncertainty.path_ends(self.sample(base, paths, method, seed=seed, spread=spread, **bounds), levels)
+        stated = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted.inputs)
+        if stated is not None and method != "gaussian":
+            raise OptionError(
+                f"{method} intervals come from past errors alone, so they cannot take the base models' own."
+            )
+        has_formula = method in FORMULAS and (stated is None or stated.is_normal)
+        if method in PATH_METHODS and (asked or not has_formula):
+            drawn = self.sample(base, paths, method, seed=seed, spread=spread, uncertainty=uncertainty, **bounds)
+            ends = path_ends(drawn, levels)
         else:
-            factors = uncertainty.checked_spread(spread, len(forecast))
-            ends = FORMULAS[method](forecast, self._step_errors(table), levels, factors)
+            if stated is None:
+                widths = FORMULAS[method](self._step_errors(table, spread), levels)
+            else:
+                widths = stated.widths(self._fitted, table.values, self._any_step_errors(table), levels)
+            ends = ends_about(forecast, widths * checked_spread(spread, len(forecast))[:, None], levels)
         least, most = asked.arrays(self._fitted, table, table.values)
         lower = {each: restore(np.clip(low, least, most)) for each, (low, _) in ends.items()}
         upper = {each: restore(np.clip(high, least, most)) for each, (_, high) in ends.items()}
@@ -219,5 +299,13 @@ class Forecasting(ABC):
     def _forecast(self, periods: Table, base: Array, bounds: Bounds) -> Array:
         return bounds.enforce(self._fitted, periods, base, self._fitted.apply(base))
 
-    def _step_errors(self, periods: Table) -> list[Array]:
-        return [self._errors_of_map(which) for which in self._fitted.step_maps(len(periods.values))]
+    def _step_errors(self, periods: Table, spread: ArrayLike | None = None) -> StepErrors:
+        self._fitted.step_maps(len(periods.values))  # every step must have one
+        return StepErrors(self._fitted, self._past_errors(), periods.values, grows=spread is None)
+
+    def _any_step_errors(self, periods: Table) -> StepErrors | None:
+        """None for a fit without past forecasts."""
+        try:
+            return self._step_errors(periods)
+        except DataError:
+            return None

@@ -5,8 +5,8 @@ from typing import NoReturn
 
 from ..errors import DataError, OptionError
 from ..fitting.fitted_map import Fit
+from ..fitting.past_errors import PastErrors
 from ..fitting.storage import read_fit
-from ..solvers.numerics.maps import Array
 from .reconciler import Reconciler
 
 
@@ -31,12 +31,12 @@ class Loaded(Reconciler):
         """A file keeps only the description of the parameters."""
         return {"description": self.description}
 
-    def _errors_of_map(self, which: int) -> Array:
-        if which not in self._fitted.errors:
+    def _past_errors(self) -> PastErrors:
+        if self._fitted.errors is None:
             raise DataError(
                 "This model was saved without past errors, so it has no intervals. Fit it with fitted values."
             )
-        return self._fitted.errors[which]
+        return self._fitted.errors
 
     def __repr__(self) -> str:
         return self.description

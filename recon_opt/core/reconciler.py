@@ -14,6 +14,7 @@ from ..data.history import History, PastForecasts, has_horizons
 from ..errors import DataError, NotFittedError, OptionError, only_convergence_warnings
 from ..fitting.coefficients import Coefficients, as_fitted_map, warn_if_incoherent
 from ..fitting.fitted_map import Fit, FittedMap, worst_report
+from ..fitting.past_errors import PastErrors
 from ..fitting.storage import write_fit
 from ..hierarchy import Hierarchy
 from ..options import is_word
@@ -28,7 +29,8 @@ from .forecasting import Forecasting
 PerHorizon = Any
 
 _LARGE = 1e6  # values in the history
-_REFITS = 40  # behind the errors that intervals use
+_REFITS_BY_HORIZON = 10
+_LEAST_MULTI_STEP = 5  # errors at a horizon. With fewer, those of the one table of fitted values serve better
 _REFITS_IF_LARGE = 4
 
 
@@ -51,6 +53,7 @@ class Reconciler(Forecasting, Parameterised):
     """
 
     _state: Fit | None = None
+    _error_refits = 40  # behind the errors that intervals use
 
     @abstractmethod
     def learn(self, history: History) -> Coefficients | FittedMap:
@@ -83,6 +86,11 @@ class Reconciler(Forecasting, Parameterised):
         """Whether the fitted values may have any k columns, and not just one for each series."""
         return False
 
+    @property
+    def uses_multi_step(self) -> bool:
+        """Whether it learns a map for each horizon of `fit`'s `multi_step`."""
+        return False
+
     def fit(
         self,
         hierarchy: Hierarchy,
@@ -92,6 +100,7 @@ class Reconciler(Forecasting, Parameterised):
         base: Values | None = None,
         residuals: Values | None = None,
         missing: str | None = None,
+        multi_step: PastForecasts | None = None,
     ) -> Self:
         """Learn the map. A method ignores what it does not need.
 
@@ -110,6 +119,9 @@ class Reconciler(Forecasting, Parameterised):
             actual − fitted, which `MinT` can take in place of both.
         missing : {"zero", "unknown"}, optional
             What a NaN in the actuals means. By default it is an error.
+        multi_step : dict or array of shape (horizon, T, k), optional
+            Past forecasts by horizon, beside one table of `fitted`. Intervals use their errors, and `Auto` also learns
+            from them. Other methods learn one map, from `fitted` alone.
 
         Returns
         -------
@@ -122,8 +134,13 @@ class Reconciler(Forecasting, Parameterised):
         """
         self._state = None  # a failed fit must not leave the last one's results behind
         history = History(hierarchy, actual, fitted, base, residuals, missing)
-        histories = history.by_horizon() if has_horizons(fitted) else [history]
-        self._state = Fit(hierarchy, tuple(map(self.map_for, histories)), has_horizons(fitted), tuple(histories))
+        by_horizon = has_horizons(fitted)
+        histories = history.by_horizon() if by_horizon else [history]
+        if multi_step is not None:
+            histories = history.beside(multi_step)
+            by_horizon = self.uses_multi_step
+        maps = tuple(map(self.map_for, histories if by_horizon else [history]))
+        self._state = Fit(hierarchy, maps, by_horizon, tuple(histories), is_open_ended=multi_step is not None)
         return self
 
     def map_for(self, history: History) -> FittedMap:
@@ -182,10 +199,8 @@ class Reconciler(Forecasting, Parameterised):
         if history.has_only_residuals:
             residuals = history.residuals("An interval")
             return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
-        history.forecasts("An interval", self.any_regressors)
-        actual = history.actuals.values
-        count = self._error_periods(len(actual))
-        refits = _REFITS_IF_LARGE if actual.size > _LARGE else _REFITS
+        count = self._error_periods(_periods_forecast(history, self.any_regressors))
+        refits = _refits(history, self._error_refits)
         if fitted_map.drift is not None:  # it starts from the last actual, so it serves one period only
             refits = count
         return rolling_errors(self.settled(fitted_map.params), history, count, refits)
@@ -274,11 +289,9 @@ class Reconciler(Forecasting, Parameterised):
         --------
         >>> MinT().fit(hierarchy, actual, fitted).save("model.npz")
         """
-        fit = self._fitted
-        errors = []
         with suppress(DataError):  # without past forecasts there are no errors to keep
-            errors = [self._errors_of_map(which) for which in range(len(fit.maps))]
-        write_fit(path, repr(self), fit, errors)
+            self._past_errors()
+        write_fit(path, repr(self), self._fitted)
 
     @property
     def hierarchy_(self) -> Hierarchy:
@@ -356,16 +369,60 @@ class Reconciler(Forecasting, Parameterised):
     def _error_periods(self, T: int) -> int:
         return T // 2 if self.learns else T
 
-    def _errors_of_map(self, which: int) -> Array:
+    def _past_errors(self) -> PastErrors:
         fit = self._fitted
-        if which not in fit.errors:
-            errors = self.past_errors(fit.maps[which], fit.histories[which])
-            if len(errors) < 2:
+        if fit.errors is None:
+            histories = list(fit.histories)
+            errors = [self._errors_at_lead(history) for history in histories]
+            if len(errors[0]) < _LEAST_MULTI_STEP and histories[0].one_step is not None:
+                histories = [histories[0].one_step]
+                errors = [self.past_errors(fit.maps[0], histories[0])]
+            if len(errors[0]) < 2:
                 raise DataError(
                     "The history is too short for intervals: they need errors from at least 2 complete periods."
                 )
-            fit.errors[which] = errors
-        return fit.errors[which]
+            with only_convergence_warnings():  # the fit has warned of any gaps
+                fit.errors = PastErrors.of(errors, histories, self.any_regressors)
+        return fit.errors
+
+    def _errors_at_lead(self, history: History) -> Array:
+        fit = self._fitted
+        if fit.by_horizon or history.one_step is None:
+            return self.past_errors(fit.maps[history.lead - 1], history)
+        only = fit.maps[0]
+        if only.drift is not None:  # it is tied to the origin of its own fitted values, so it has no errors here
+            return np.zeros((0, fit.hierarchy.n_series))
+        count = self._error_periods(_periods_forecast(history, self.any_regressors))
+        model = _OnOneStep(self.settled(only.params))
+        return rolling_errors(model, history, count, _refits(history, _REFITS_BY_HORIZON))
+
+
+class _OnOneStep(Reconciler):
+    """A method that learns from the one-step history, whichever horizon it is to serve."""
+
+    def __init__(self, model: Reconciler) -> None:
+        self.model = model
+
+    @property
+    def learns(self) -> bool:
+        return self.model.learns
+
+    @property
+    def any_regressors(self) -> bool:
+        return self.model.any_regressors
+
+    def learn(self, history: History) -> FittedMap:
+        return self.model.map_for(history.one_step or history)
+
+
+def _periods_forecast(history: History, any_regressors: bool) -> int:
+    """Those with any past forecast. A backtest's may cover only the end of the history."""
+    forecasts = history.forecasts("An interval", any_regressors).values
+    return int(np.sum(~np.isnan(forecasts).all(axis=1)))
+
+
+def _refits(history: History, usual: int) -> int:
+    return _REFITS_IF_LARGE if history.actuals.values.size > _LARGE else usual
 
 
 def require_reconciler(model: object, what: str) -> Reconciler:

@@ -23,6 +23,7 @@ from .cross_sectional import (
     Variances,
 )
 from .matrices import GivenCovariance, as_covariance
+from .outliers import outlier_weights
 from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, ShrinkageBySeries
 
 
@@ -56,7 +57,7 @@ COVARIANCES: dict[str, Estimator] = {
 
 
 def estimate_covariance(
-    option: CovarianceOption, history: History, center: bool = False, decay: float = 1.0
+    option: CovarianceOption, history: History, center: bool = False, decay: float = 1.0, robust: bool = False
 ) -> tuple[Covariance, Indices | None]:
     """W, and the number of periods behind each variance."""
     names = history.hierarchy.names
@@ -73,7 +74,7 @@ def estimate_covariance(
         f"MinT with the {label} covariance",
         '; or give the residuals, or W itself as the covariance; or use "ols" or "wls_struct", which need no history',
     )
-    counts = _prepare(residuals, center, decay)
+    counts = _prepare(residuals, center, decay, robust)
     estimate = estimator(residuals)
     del residuals  # as large as the history
     W = as_covariance(estimate, names, f"covariance from {label}")
@@ -128,17 +129,19 @@ def _arguments(estimator: Estimator) -> list[str]:
     return [each.name for each in arguments]
 
 
-def _prepare(residuals: Array, center: bool, decay: float) -> Indices:
+def _prepare(residuals: Array, center: bool, decay: float, robust: bool) -> Indices:
     """Centre, weight and fill the residuals in place. Returns each series' number of periods.
 
     Gaps become zeros, and each series is scaled to keep its own variance. So E'E/T is still positive semidefinite.
     """
     T, m = residuals.shape
     gaps = np.isnan(residuals)
-    if not (center or decay < 1 or gaps.any()):
+    if not (center or decay < 1 or robust or gaps.any()):
         return np.full(m, T)
     residuals[gaps] = 0.0
     weights = decay ** np.arange(T)[::-1]
+    if robust:
+        weights = weights * outlier_weights(residuals)
     totals = np.einsum("t,ti->i", weights, ~gaps).clip(min=np.finfo(float).tiny * T)
     if center:
         residuals -= weights @ residuals / totals

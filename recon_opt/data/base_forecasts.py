@@ -1,32 +1,24 @@
-"""Make base forecasts and fitted values, one series at a time, with statsforecast."""
+"""Make base forecasts and fitted values for every series of a hierarchy."""
 
 import math
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Values
-from ..errors import DataError, FallbackWarning, OptionError, import_extra, listing, require_choice, warn
+from ..errors import DataError, FallbackWarning, OptionError, collecting, import_extra, listing, require_choice, warn
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..options import require_count
-from ..parallel import Progress, count_workers
+from ..parallel import Progress, count_workers, part_of
 from ..seasons import following, require_regular, season_of
 from ..solvers.numerics.maps import Array
+from .base_models import MODELS, Forecasts, forecast_series
 from .history import History
 
-
-class BaseModel(NamedTuple):
-    statsforecast_class: str | None
-    cost: int  # in ETS fits
-
-
-MODELS = {"ets": BaseModel("AutoETS", 1), "arima": BaseModel("AutoARIMA", 20), "seasonal_naive": BaseModel(None, 0)}
 _ALIASES = {"autoets": "ets", "autoarima": "arima", "snaive": "seasonal_naive", "seasonalnaive": "seasonal_naive"}
-_ORDINARY = (1e-2, 1e10)  # sizes at which the models' absolute tolerances do no harm
+_MOST_MULTI_STEP = 1e8  # values, which is 800 MB
 _WORTH_PROCESSES = 60  # ETS fits
 
 
@@ -35,13 +27,16 @@ class BaseForecasts:
     """Periods × series. With several models, `fitted` and `forecasts` are their mean.
 
     `pooled_fitted` and `pooled_forecasts` then add each model's own columns, named like "Total [arima]", for the
-    reconcilers that take any regressors.
+    reconcilers that take any regressors. `multi_step` and `pooled_multi_step` hold the fitted values by horizon, for
+    `Reconciler.fit`. They are None for a horizon of 1, for a temporal hierarchy, and beyond 100 million values.
     """
 
     fitted: pd.DataFrame
     forecasts: pd.DataFrame
     pooled_fitted: pd.DataFrame
     pooled_forecasts: pd.DataFrame
+    multi_step: dict[int, pd.DataFrame] | None = None
+    pooled_multi_step: dict[int, pd.DataFrame] | None = None
 
 
 def forecast_base(
@@ -52,6 +47,7 @@ def forecast_base(
     *,
     season: int | None = None,
     missing: str | None = None,
+    out_of_sample: int | None = None,
     n_jobs: int = -1,
     progress: Progress | None = None,
 ) -> BaseForecasts:
@@ -71,13 +67,16 @@ def forecast_base(
         stands in, with a `FallbackWarning`.
     season : int, optional
         Periods in a cycle. By default it comes from the dates, and without dates it is 1.
+    out_of_sample : int, optional
+        Give true forecasts of this many final periods as the fitted values, at each horizon. That refits every model
+        `out_of_sample` + `horizon` − 1 times. By default they come from the one fit, whose parameters saw every period.
     n_jobs, progress
         As in `IComb`, over the series.
 
     Returns
     -------
     BaseForecasts
-        With the data frames `fitted` (T × m) and `forecasts` (horizon × m).
+        With the data frames `fitted` (T × m) and `forecasts` (horizon × m), and the fitted values by horizon.
 
     Examples
     --------
@@ -87,17 +86,32 @@ def forecast_base(
     names = checked_models(models)
     horizon = require_count("horizon", horizon)
     if require_hierarchy(hierarchy).time is not None:
+        if out_of_sample is not None:
+            raise OptionError("Out-of-sample fitted values are not made across time scales. Leave one of them out.")
         return _across_time(hierarchy, actual, horizon, names, missing, n_jobs, progress)
     table = History(hierarchy, actual, missing=missing).actuals
     require_regular(table.index)
     season = season_of(table.index) if season is None else require_count("season", season)
-    values = forecast_all(hierarchy.names, table.values, horizon, names, season, n_jobs, progress)
     columns = pooled_names(hierarchy.names, names)
+    T = len(table.values)
+    count = None if out_of_sample is None else require_count("out_of_sample", out_of_sample, 2)
+    leads = 1 if count else affordable_leads(horizon, T * len(columns))
+    fits = 1 if count is None else count + horizon
+
+    def forecast(past: Array, number: int) -> Forecasts:
+        return forecast_all(
+            hierarchy.names, past, horizon, leads, names, season, n_jobs, part_of(progress, number, fits)
+        )
+
+    made = forecast(table.values, 0)
+    past = made.past if count is None else _out_of_sample(table.values, count, horizon, forecast)
     m = hierarchy.n_series
-    index = pd.RangeIndex(len(table.values)) if table.index is None else table.index
-    fitted = pd.DataFrame(values[:-horizon], index, columns)
-    forecasts = pd.DataFrame(values[-horizon:], following(index, horizon), columns)
-    return BaseForecasts(fitted.iloc[:, :m], forecasts.iloc[:, :m], fitted, forecasts)
+    index = pd.RangeIndex(T) if table.index is None else table.index
+    pooled = {lead: pd.DataFrame(values, index, columns) for lead, values in enumerate(past, start=1)}
+    own = {lead: frame.iloc[:, :m] for lead, frame in pooled.items()}
+    forecasts = pd.DataFrame(made.ahead, following(index, horizon), columns)
+    by_horizon = (own, pooled) if len(past) > 1 else (None, None)
+    return BaseForecasts(own[1], forecasts.iloc[:, :m], pooled[1], forecasts, *by_horizon)
 
 
 def _across_time(
@@ -117,9 +131,8 @@ def _across_time(
     made = {}
     for order, table in sums.items():
         season = time.season // order
-        made[order] = forecast_all(
-            time.series.names, table.to_numpy(), cycles * season, models, season, n_jobs, progress
-        )
+        own = forecast_all(time.series.names, table.to_numpy(), cycles * season, 1, models, season, n_jobs, progress)
+        made[order] = np.vstack([own.past[0], own.ahead])
     blocks = [time.arrange({order: made[order][:, i : i + m] for order in made}) for i in range(0, made[1].shape[1], m)]
     values = np.hstack(blocks)
     columns = pooled_names(hierarchy.names, models)
@@ -128,6 +141,30 @@ def _across_time(
     return BaseForecasts(
         fitted.iloc[:, : hierarchy.n_series], forecasts.iloc[:, : hierarchy.n_series], fitted, forecasts
     )
+
+
+def _out_of_sample(Y: Array, count: int, horizon: int, forecast: Callable[..., Forecasts]) -> Array:
+    """horizon × T × k, with each horizon's forecasts of the last `count` periods, and NaN before them."""
+    T = len(Y)
+    stops = range(T - count - horizon + 1, T)
+    if stops[0] < 2:
+        raise DataError(
+            f"{count} out-of-sample periods at a horizon of {horizon} need over {count + horizon} periods of history, "
+            f"and there are {T}. Ask for fewer."
+        )
+    with collecting() as raised:
+        made = np.array([forecast(Y[:stop], stop - stops[0] + 1).ahead for stop in stops])
+    if raised:
+        warn(f"At an earlier origin: {raised[0][1]}", FallbackWarning)
+    past = np.full((horizon, T, made.shape[2]), np.nan)
+    for step in range(horizon):
+        past[step, -count:] = made[horizon - 1 - step :][:count, step]
+    return past
+
+
+def affordable_leads(horizon: int, one_step_values: int) -> int:
+    """All the horizons, or only the first if their fitted values would take too much memory."""
+    return horizon if horizon * one_step_values <= _MOST_MULTI_STEP else 1
 
 
 def checked_models(models: str | Sequence[str]) -> tuple[str, ...]:
@@ -154,12 +191,13 @@ def forecast_all(
     names: list[str],
     Y: Array,
     horizon: int,
+    leads: int,
     models: Sequence[str],
     season: int,
     n_jobs: int = 1,
     progress: Progress | None = None,
-) -> Array:
-    """The fitted values above the forecasts, in the columns of `pooled_names`."""
+) -> Forecasts:
+    """With fitted values up to `leads` periods ahead, in the columns of `pooled_names`."""
     from joblib import Parallel, delayed
 
     if (few := (~np.isnan(Y)).sum(axis=0) < 2).any():
@@ -172,7 +210,7 @@ def forecast_all(
     workers = count_workers(n_jobs, len(tasks) if work > _WORTH_PROCESSES else 1, 3e8)
     results = {}
     run = Parallel(workers, return_as="generator")(
-        delayed(_forecast)(Y[:, i], horizon, model, season) for model, i in tasks
+        delayed(forecast_series)(Y[:, i], horizon, leads, model, season) for model, i in tasks
     )
     for result, task in zip(run, tasks, strict=True):
         results[task] = result
@@ -182,46 +220,10 @@ def forecast_all(
         reasons = {name: results[model, i][1] for name, i in zip(names, first, strict=True)}
         if failed := [f"{name!r} ({reason})" for name, reason in reasons.items() if reason]:
             warn(f"The {model} model failed for {listing(failed)}. The naive forecast stands in.", FallbackWarning)
-    blocks = [np.column_stack([results[model, i][0] for i in first]) for model in models]
-    return np.hstack([np.mean(blocks, axis=0), *blocks]) if len(blocks) > 1 else blocks[0]
+    past = [np.stack([results[model, i][0].past for i in first], axis=-1) for model in models]
+    ahead = [np.stack([results[model, i][0].ahead for i in first], axis=-1) for model in models]
+    return Forecasts(_pooled(past), _pooled(ahead))
 
 
-def _forecast(y: Array, horizon: int, model: str, season: int) -> tuple[Array, str]:
-    """The fitted values and forecasts, and why the model failed, if it did."""
-    known = np.flatnonzero(~np.isnan(y))
-    start = known[0]
-    stop = known[-1] + 1
-    filled = np.interp(np.arange(start, stop), known, y[known])
-    steps = len(y) - stop + horizon
-    values = _naive(filled, steps, season)
-    failure = ""
-    if np.ptp(filled) == 0:
-        values[:] = filled[0]
-    elif class_name := MODELS[model].statsforecast_class:
-        try:
-            values = _automatic(filled, steps, class_name, season)
-        except Exception as error:  # statsforecast raises many kinds, bare Exception among them
-            failure = str(error).strip()[:60] or type(error).__name__
-    values = np.concatenate([np.full(start, np.nan), values])
-    values[: len(y)][np.isnan(y)] = np.nan
-    return values, failure
-
-
-def _automatic(y: Array, steps: int, class_name: str, season: int) -> Array:
-    from statsforecast import models
-
-    size = np.abs(y).mean()
-    unit = 1.0 if _ORDINARY[0] <= size <= _ORDINARY[1] else 10 ** (np.floor(np.log10(size)) - 2)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # of the candidates that its search rejects
-        found = getattr(models, class_name)(season_length=season).forecast(y / unit, steps, fitted=True)
-    values = unit * np.concatenate([found["fitted"], found["mean"]])
-    if not (np.abs(values) <= 1e4 * np.abs(y).max()).all():
-        raise ArithmeticError("its forecasts are not finite, or explode")
-    return values
-
-
-def _naive(y: Array, steps: int, season: int) -> Array:
-    """Seasonal, where there is more than a cycle of history."""
-    lag = season if len(y) > season + 1 else 1
-    return np.concatenate([np.full(lag, np.nan), y[:-lag], np.resize(y[-lag:], steps)])
+def _pooled(blocks: list[Array]) -> Array:
+    return np.concatenate([np.mean(blocks, axis=0), *blocks], axis=-1) if len(blocks) > 1 else blocks[0]

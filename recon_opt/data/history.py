@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,8 @@ class History:
     hierarchy : Hierarchy
     lead : int
         How many periods ahead the fitted values were made.
+    one_step : History or None
+        If the fit was given past forecasts for several horizons, the history of the first.
 
     Examples
     --------
@@ -60,6 +63,8 @@ class History:
     lead: int = 1
     whole: "History | None" = None  # if this one was cut from it
     start: int = 0  # the place of this one's first period there
+    one_step: "History | None" = None
+    is_by_horizon: bool = False
 
     def __post_init__(self) -> None:
         require_hierarchy(self.hierarchy)
@@ -104,7 +109,7 @@ class History:
                 f"The history is too short: {method} needs at least 2 periods in which all actuals are known, and got "
                 f"{kept.sum()}."
             )
-        if not complete[np.argmax(known.any(axis=1)) :].all():
+        if not complete[self._expected(np.asarray(known.any(axis=1)))].all():
             _warn_of_gaps(np.c_[known, ~np.isnan(Y)], inputs + self.hierarchy.names, remedy)
         return Rows(_read_only(X, kept), _read_only(Y, kept), inputs, np.flatnonzero(kept), used)
 
@@ -127,8 +132,8 @@ class History:
             forecasts = self.forecasts(method, alternative=alternative).values
             residuals = self.actuals.values - forecasts
         known = _known(residuals, self.hierarchy.names, method)
-        occupied = known.any(axis=1)
-        if not known[np.argmax(occupied) :].all():
+        occupied = np.asarray(known.any(axis=1))
+        if not known[self._expected(occupied)].all():
             _warn_of_gaps(known, self.hierarchy.names, "Each variance comes from that series' own periods")
         return residuals if occupied.all() else residuals[occupied]
 
@@ -173,7 +178,8 @@ class History:
         periods = np.arange(len(self.actuals.values))[start:stop]
         forecasts = self.forecasts("Validation", any_regressors).take(periods)
         part = self.restated(self.actuals.take(periods), forecasts)
-        return replace(part, whole=self.whole or self, start=self.start + start)
+        one_step = self.one_step and self.one_step.cut(start, stop, any_regressors)
+        return replace(part, whole=self.whole or self, start=self.start + start, one_step=one_step)
 
     def restated(self, actuals: Table, forecasts: Table) -> "History":
         """With these tables, which match row for row, and are labelled as far as the given ones were."""
@@ -217,18 +223,32 @@ class History:
 
     def by_horizon(self) -> list["History"]:
         """One history for each horizon of the past forecasts."""
-        given = self.fitted
-        tables = given if isinstance(given, Mapping) else dict(enumerate(np.asanyarray(given), start=1))
-        if not tables or set(tables) != set(range(1, len(tables) + 1)):
-            keys = listing(tables) or "none"
-            raise DataError(f"Past forecasts by horizon need the keys 1, 2, 3 and so on, not: {keys}.")
-        if len({np.shape(table)[-1] for table in tables.values()}) > 1:
+        tables = dict(enumerate(tables_by_horizon(self.fitted), start=1))
+        if len({_width(table) for table in tables.values()}) > 1:
             raise DataError("The past forecasts must have the same columns at every horizon.")
         if (columns := labels_of(tables[1])) is not None:
             tables = {
                 lead: as_table(each, "fitted values", columns, gaps=True).frame() for lead, each in tables.items()
             }
-        return [replace(self, fitted=tables[lead], lead=lead) for lead in sorted(tables)]
+        first = replace(self, fitted=tables[1], is_by_horizon=True)
+        return [replace(first, fitted=tables[lead], lead=lead, one_step=first) for lead in sorted(tables)]
+
+    def beside(self, multi_step: PastForecasts) -> list["History"]:
+        """One history for each horizon of further past forecasts, with this one as their `one_step`."""
+        if self.fitted is None or has_horizons(self.fitted) or not has_horizons(multi_step):
+            raise DataError("multi_step takes {1: one-step forecasts, 2: ...}, beside one table of fitted values.")
+        histories = replace(self, fitted=multi_step).by_horizon()
+        if _width(histories[0].fitted) != _width(self.fitted):
+            raise DataError("multi_step must have the same columns as the fitted values.")
+        if (columns := labels_of(self.fitted)) is not None and labels_of(histories[0].fitted) is not None:
+            tables = [as_table(each.fitted, "multi-step forecasts", columns, gaps=True).frame() for each in histories]
+            histories = [replace(each, fitted=table) for each, table in zip(histories, tables, strict=True)]
+        return [replace(each, one_step=self) for each in histories]
+
+    @cached_property
+    def learnt(self) -> dict[object, Any]:
+        """A place for a method to keep what several horizons share."""
+        return {}
 
     @cached_property
     def _given_actuals(self) -> Table:
@@ -237,6 +257,10 @@ class History:
     @cached_property
     def _tables(self) -> dict[bool, Table]:
         return {}
+
+    def _expected(self, occupied: Mask) -> Mask:
+        """The periods that should have every value. Cutoffs that are some periods apart leave each horizon gaps."""
+        return occupied if self.is_by_horizon else np.cumsum(occupied) > 0
 
     def _naively_filled(self, X: Array, inputs: list[str]) -> Array:
         """Where there is no earlier actual, or the input is not a series, its first value stands in."""
@@ -250,6 +274,19 @@ class History:
 
 def has_horizons(fitted: object) -> bool:
     return isinstance(fitted, Mapping) or getattr(fitted, "ndim", 0) == 3
+
+
+def tables_by_horizon(given: Any) -> list[Any]:
+    """From a dict or an array of them, in order."""
+    tables = given if isinstance(given, Mapping) else dict(enumerate(np.asanyarray(given), start=1))
+    if not tables or set(tables) != set(range(1, len(tables) + 1)):
+        keys = listing(tables) or "none"
+        raise DataError(f"Past forecasts by horizon need the keys 1, 2, 3 and so on, not: {keys}.")
+    return [tables[lead] for lead in sorted(tables)]
+
+
+def _width(table: Any) -> int:
+    return int(np.shape(table)[-1])
 
 
 def _read_only(values: Array, rows: Mask) -> Array:

@@ -16,15 +16,15 @@ from .. import errors
 from ..arrays import Table, Values
 from ..bounds import Bounds
 from ..core.reconciler import Reconciler
-from ..data.base_forecasts import checked_models, forecast_all, pooled_names
-from ..data.history import History
+from ..data.base_forecasts import BaseForecasts, affordable_leads, checked_models, forecast_all, pooled_names
+from ..data.history import History, has_horizons, tables_by_horizon
 from ..errors import DataError, OptionError, warn
 from ..hierarchy import Hierarchy
 from ..options import require_count
 from ..seasons import require_regular, season_of
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
-from ..uncertainty import Intervals
+from ..uncertainty.intervals import Intervals
 from .cache import Cache, Result, digest
 from .origin import Origin, reconcile_at
 from .probabilistic import Scoring, Unreconciled
@@ -70,9 +70,10 @@ def backtest(
         periods while one actual is left. The window rolls, unless `expanding`.
     base, season
         Where the base forecasts come from. Fitted values end at the origin, and may be None if no method needs them.
+        They may be by horizon, as in `Reconciler.fit`.
 
         - Model names, as in `forecast_base`, with `season` by default from the dates.
-        - A function (past actuals as a frame, horizon) → (fitted, forecasts).
+        - A function (past actuals as a frame, horizon) → (fitted, forecasts), or what `forecast_base` returns.
         - (fitted, forecasts), each with one entry for every origin that is `step` = 1 apart.
         - {number of periods before the origin: (fitted, forecasts)}, which also sets the origins.
     limits : dict, optional
@@ -124,7 +125,8 @@ def backtest(
         key = digest(origin.key(), limits, scoring) if limits or scoring else origin.key()
         for name, model in models.items():
             model = _for_one_task(model, season)
-            work = partial(reconcile_at, origin, model, {} if name == BASE else limits, scoring)
+            seen = origin if scoring or model.uses_multi_step else replace(origin, multi_step=None)
+            work = partial(reconcile_at, seen, model, {} if name == BASE else limits, scoring)
             tasks.append(Task(f"{name} at {origin.label}", key and digest(key, model), work))
     results = runner.run(tasks, partial(report, "Reconciling"))
     _repeat_warnings(tasks, results)
@@ -174,7 +176,7 @@ def _origins(
 ) -> list[Origin]:
     T = len(table.values)
     if window is None and _is_pair(base) and base[0] is not None and base[0][0] is not None:
-        window = len(base[0][0])
+        window = len(tables_by_horizon(base[0][0])[0] if has_horizons(base[0][0]) else base[0][0])
     first = min(base, default=T) if isinstance(base, Mapping) else 2 * T // 3
     window = require_count("window", first if window is None else window, 2)
     stops = list(range(window, T, step))
@@ -205,31 +207,38 @@ def _with_base(origins: list[Origin], base: Any, runner: Runner, progress: Calla
             for o, i in zip(origins, places, strict=True)
         ]
     keys: list[str | None] = [None] * len(origins)
+    leads = 1
     if not callable(base):
         base = checked_models(base)
+        columns = pooled_names(origins[0].hierarchy.names, base)
+        leads = affordable_leads(origins[0].horizon, sum(len(each.actual) for each in origins) * len(columns))
         library = None if base == ("seasonal_naive",) else version("statsforecast")
-        keys = [digest(each.hierarchy.names, each.actual, each.horizon, each.season, base, library) for each in origins]
+        keys = [digest(o.hierarchy.names, o.actual, o.horizon, leads, o.season, base, library) for o in origins]
     tasks = [
-        Task(f"Base forecasts at {o.label}", key, partial(_forecast, o, base))
+        Task(f"Base forecasts at {o.label}", key, partial(_forecast, o, base, leads))
         for o, key in zip(origins, keys, strict=True)
     ]
     results = runner.run(tasks, progress)
     _repeat_warnings(tasks, results)
     return [
-        replace(origin, fitted=made.arrays.get("fitted"), base=made.arrays["base"], inputs=made.notes["inputs"])
+        replace(origin, inputs=made.notes["inputs"], **made.arrays)  # type: ignore[arg-type]
         for origin, made in zip(origins, results, strict=True)
     ]
 
 
-def _forecast(origin: Origin, base: Any) -> Result:
+def _forecast(origin: Origin, base: Any, leads: int) -> Result:
     names = origin.hierarchy.names
     horizon = origin.horizon
     if callable(base):
-        made = origin.supplied(*base(pd.DataFrame(origin.actual, origin.index, names, copy=True), horizon))
+        given = base(pd.DataFrame(origin.actual, origin.index, names, copy=True), horizon)
+        if isinstance(given, BaseForecasts):
+            given = given.pooled_fitted, given.pooled_forecasts, given.pooled_multi_step
+        made = origin.supplied(*given)
     else:
-        values = forecast_all(names, origin.actual, horizon, base, origin.season)
-        made = replace(origin, fitted=values[:-horizon], base=values[-horizon:], inputs=pooled_names(names, base))
-    arrays = {"fitted": made.fitted, "base": made.base}
+        past, ahead = forecast_all(names, origin.actual, horizon, leads, base, origin.season)
+        made = replace(origin, fitted=past[0], base=ahead, inputs=pooled_names(names, base))
+        made = replace(made, multi_step=past if leads > 1 else None)
+    arrays = {"fitted": made.fitted, "base": made.base, "multi_step": made.multi_step}
     return Result({name: values for name, values in arrays.items() if values is not None}, {"inputs": made.inputs})
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import as_table
+from ..core.cutoffs import fit_on_cutoffs
 from ..core.reconciler import Reconciler
+from ..data.history import has_horizons, tables_by_horizon
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
 from ..solvers.numerics.maps import Array
@@ -25,9 +27,10 @@ class Origin:
     stop: int  # the periods before it in the whole history
     horizon: int
     season: int
-    fitted: Array | None = None
+    fitted: Array | None = None  # T × k, or horizon × T × k
     base: Array = field(default_factory=lambda: np.zeros((0, 0)))
     inputs: list[str] = field(default_factory=list)
+    multi_step: Array | None = None  # horizon × T × k, beside one table of fitted values
 
     @property
     def label(self) -> str:
@@ -44,12 +47,13 @@ class Origin:
             self.fitted,
             self.base,
             self.inputs,
+            self.multi_step,
         )
 
     def own_base(self) -> Array:
         return self.base[:, : self.hierarchy.n_series]
 
-    def supplied(self, fitted: Any, forecasts: Any) -> "Origin":
+    def supplied(self, fitted: Any, forecasts: Any, multi_step: Any = None) -> "Origin":
         names = self.hierarchy.names
         table = as_table(forecasts, f"forecasts at {self.label}", None)
         given = table.columns or [*names, *map(str, range(len(names), table.values.shape[1]))]
@@ -61,7 +65,15 @@ class Origin:
                 f"The forecasts at {self.label} cover {len(table.values)} periods, and the horizon is {self.horizon}."
             )
         base = table.values[table.time_order()][: self.horizon]
-        return replace(self, fitted=None if fitted is None else self._aligned(fitted, inputs), base=base, inputs=inputs)
+        past = self._aligned_at_each_horizon(fitted, inputs)
+        return replace(
+            self, fitted=past, base=base, inputs=inputs, multi_step=self._aligned_at_each_horizon(multi_step, inputs)
+        )
+
+    def _aligned_at_each_horizon(self, fitted: Any, inputs: list[str]) -> Array | None:
+        if not has_horizons(fitted):
+            return None if fitted is None else self._aligned(fitted, inputs)
+        return np.array([self._aligned(table, inputs) for table in tables_by_horizon(fitted)])
 
     def _aligned(self, fitted: Any, inputs: list[str]) -> Array:
         """Row for row with the actuals: by label where the labels are the history's, or else ending at the origin."""
@@ -80,9 +92,18 @@ def reconcile_at(origin: Origin, model: Reconciler, bounds: dict[str, Any], scor
     hierarchy = origin.hierarchy
     inputs = origin.inputs if model.any_regressors else hierarchy.names
     actual = pd.DataFrame(origin.actual, origin.index, hierarchy.names)
-    fitted = None if origin.fitted is None else pd.DataFrame(origin.fitted[:, : len(inputs)], origin.index, inputs)
-    base = origin.base[:, : len(inputs)]
-    model.fit(hierarchy, actual, fitted, base=pd.DataFrame(base, columns=inputs), missing="unknown")
-    base = pd.DataFrame(base, columns=inputs)[model.maps_[0].inputs].to_numpy()
+    ahead = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
+
+    def labelled(values: Array | None) -> Any:
+        if values is None or values.ndim == 2:
+            return None if values is None else pd.DataFrame(values[:, : len(inputs)], origin.index, inputs)
+        return dict(enumerate(map(labelled, values), start=1))
+
+    fitted = labelled(origin.fitted)
+    if has_horizons(fitted):
+        fit_on_cutoffs(model, hierarchy, actual, fitted, ahead, "unknown")
+    else:
+        model.fit(hierarchy, actual, fitted, base=ahead, missing="unknown", multi_step=labelled(origin.multi_step))
+    base = ahead[model.maps_[0].inputs].to_numpy()
     arrays = {"forecasts": model.reconcile(base, **bounds)} | (scoring.of(model, base, bounds) if scoring else {})
-    return Result(arrays, {"lam": model.lam_, "kept": len(model.kept_), "gap": model.report_.gap})
+    return Result(arrays, {"lam": model.maps_[0].lam, "kept": len(model.kept_), "gap": model.report_.gap})

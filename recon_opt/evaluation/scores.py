@@ -13,20 +13,37 @@ from ..solvers.numerics.maps import Array, Indices
 
 BASE = "base"
 ALL = "All"
+_NEGLIGIBLE = 1e-12
 
 
 def naive_scales(past: Array, season: int) -> Array:
     """The mean absolute, and root mean squared, error of the seasonal naive forecast. NaN where that is zero."""
     lag = season if len(past) > season else 1
     changes = past[lag:] - past[:-lag]
-    scales = np.array([_mean(np.abs(changes), 0), np.sqrt(_mean(changes**2, 0))])
+    scales = np.array([known_mean(np.abs(changes), 0), np.sqrt(known_mean(changes**2, 0))])
     return np.where(scales > 0, scales, np.nan)
 
 
-def _mean(values: Array, axis: int | tuple[int, ...]) -> Array:
+def known_mean(values: Array, axis: int | tuple[int, ...]) -> Array:
     """Of the values that are there, or NaN."""
     counts = np.sum(~np.isnan(values), axis=axis)
     return np.nansum(values, axis=axis) / np.where(counts > 0, counts, np.nan)
+
+
+def scored_levels(hierarchy: Hierarchy) -> dict[str, Indices]:
+    """The hierarchy's own, and one of all its series."""
+    levels = hierarchy.levels
+    return levels | {f"{ALL} series" if ALL in levels else ALL: np.arange(hierarchy.n_series)}
+
+
+def geometric_change(squares: Array, base_squares: Array, series: Indices) -> Array:
+    """The geometric mean of those series' ratios, as a change in percent. The last axis holds all the series.
+
+    A series whose base forecasts were perfect has no ratio.
+    """
+    least = _NEGLIGIBLE * known_mean(base_squares, -1)[..., None]
+    ratios = squares / np.where(base_squares > least, base_squares, np.nan)
+    return 100 * np.expm1(known_mean(np.log(np.maximum(ratios[..., series], _NEGLIGIBLE)), -1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +84,7 @@ class Backtest:
 
     def msfe(self) -> pd.DataFrame:
         """Mean squared forecast error."""
-        return self._table(lambda name: _mean(self._errors(name) ** 2, 0))
+        return self._table(lambda name: known_mean(self._errors(name) ** 2, 0))
 
     def prial(self) -> pd.DataFrame:
         """The change in MSFE from the base forecasts', in percent. Negative is better."""
@@ -75,30 +92,41 @@ class Backtest:
         base = msfe.to_numpy()[:: len(self.forecasts)].repeat(len(self.forecasts), axis=0)
         return (100 * (msfe.div(np.where(base > 0, base, np.nan)) - 1)).drop(index=BASE, level="method")
 
+    def series_score(self) -> pd.DataFrame:
+        """The change in a typical series' MSFE, in percent: the geometric mean of each one's ratio to the base's.
+
+        The largest series decide PRIAL. Here each counts alike.
+        """
+        squares = {name: self._by_span(known_mean(self._errors(name) ** 2, 0)) for name in self.forecasts}
+        table = self._by_level(lambda name, series: geometric_change(squares[name], squares[BASE], series))
+        return table.drop(index=BASE, level="method")
+
     def mase(self) -> pd.DataFrame:
         """Absolute errors, each over the seasonal naive forecast's mean one in its training window."""
-        return self._table(lambda name: _mean(np.abs(self._errors(name)) / self._scales[:, None, 0], 0))
+        return self._table(lambda name: known_mean(np.abs(self._errors(name)) / self._scales[:, None, 0], 0))
 
     def rmsse(self) -> pd.DataFrame:
         """Each series' root mean squared error, scaled likewise. Series that never change are left out of both."""
-        return self._table(lambda name: _mean((self._errors(name) / self._scales[:, None, 1]) ** 2, 0), np.sqrt)
+        return self._table(lambda name: known_mean((self._errors(name) / self._scales[:, None, 1]) ** 2, 0), np.sqrt)
 
     def coverage(self, level: float) -> pd.DataFrame:
         """The percentage of actuals inside the intervals of that level."""
         inside = self._scored("inside")
         if level not in self._interval_levels:
             raise OptionError(f"The backtest has intervals at the levels {self._interval_levels}, not at {level!r}.")
-        return self._table(lambda name: 100 * _mean(inside[name][:, self._interval_levels.index(level)], 0))
+        return self._table(lambda name: 100 * known_mean(inside[name][:, self._interval_levels.index(level)], 0))
 
     def crps(self) -> pd.DataFrame:
         """The continuous ranked probability score of the sample paths, in the data's units. Lower is better."""
-        return self._table(lambda name: _mean(self._scored("crps")[name], 0))
+        return self._table(lambda name: known_mean(self._scored("crps")[name], 0))
 
     def energy_score(self) -> pd.DataFrame:
         """Its counterpart for all the series jointly, so it has only the level "All"."""
         m = self.hierarchy.n_series
         scores = self._scored("energy")
-        return self._table(lambda name: _mean(scores[name], 0)[:, None].repeat(m, axis=1)).iloc[-len(self.forecasts) :]
+        return self._table(lambda name: known_mean(scores[name], 0)[:, None].repeat(m, axis=1)).iloc[
+            -len(self.forecasts) :
+        ]
 
     def _scored(self, name: str) -> dict[str, Array]:
         if not self._path_scores:
@@ -119,9 +147,9 @@ class Backtest:
         if count < 2 * overlap + 1:
             raise DataError(f"The test needs at least {2 * overlap + 1} origins at this horizon and step, not {count}.")
         rows = {}
-        for level, series in self._levels().items():
-            losses = _mean(gaps[:, :, series], (1, 2))
-            mean = float(_mean(losses, 0))
+        for level, series in scored_levels(self.hierarchy).items():
+            losses = known_mean(gaps[:, :, series], (1, 2))
+            mean = float(known_mean(losses, 0))
             centred = np.nan_to_num(losses - mean)
             covariances = np.correlate(centred, centred, "full")[count - 1 : count - 1 + overlap] / count
             variance = 2 * covariances.sum() - covariances[0]
@@ -136,27 +164,26 @@ class Backtest:
         require_choice("method", method, self.forecasts)
         return self.forecasts[method] - self.actual
 
-    def _levels(self) -> dict[str, Indices]:
-        levels = self.hierarchy.levels
-        return levels | {f"{ALL} series" if ALL in levels else ALL: np.arange(self.hierarchy.n_series)}
-
     def _table(self, score: Callable[[str], Array], finish: Callable[[Array], Array] = np.asarray) -> pd.DataFrame:
         """`score` gives a method's horizon × m figures, and `finish` acts on each series' mean over horizons."""
+        figures = {name: finish(self._by_span(score(name))) for name in self.forecasts}
+        return self._by_level(lambda name, series: known_mean(figures[name][:, series], 1))
+
+    @property
+    def _spans(self) -> dict[str, slice]:
         horizon = self.actual.shape[1]
         spans = {f"h{step + 1}": slice(step, step + 1) for step in range(horizon)}
-        spans |= {f"h1_{last}": slice(last) for last in (horizon // 2, horizon) if last > 1}
-        scores = {name: score(name) for name in self.forecasts}
-        columns = {
-            name: np.array([finish(_mean(each[span], 0)) for span in spans.values()]) for name, each in scores.items()
-        }
-        rows = {
-            (level, name): _mean(columns[name][:, series], 1)
-            for level, series in self._levels().items()
-            for name in scores
-        }
-        return pd.DataFrame(
-            list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["level", "method"]), list(spans)
-        )
+        return spans | {f"h1_{last}": slice(last) for last in (horizon // 2, horizon) if last > 1}
+
+    def _by_span(self, figures: Array) -> Array:
+        return np.array([known_mean(figures[span], 0) for span in self._spans.values()])
+
+    def _by_level(self, row: Callable[[str, Indices], Array]) -> pd.DataFrame:
+        """`row` gives a method's figure in each span, for some series."""
+        levels = scored_levels(self.hierarchy)
+        rows = {(level, name): row(name, series) for level, series in levels.items() for name in self.forecasts}
+        index = pd.MultiIndex.from_tuples(rows, names=["level", "method"])
+        return pd.DataFrame(list(rows.values()), index, list(self._spans))
 
     def __repr__(self) -> str:
         return f"Backtest({len(self.origins)} origins, horizon {self.actual.shape[1]}, methods {list(self.forecasts)})"

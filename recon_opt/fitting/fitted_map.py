@@ -12,9 +12,11 @@ from ..hierarchy import Hierarchy
 from ..solvers import Covariance, Report, Solution
 from ..solvers.numerics.maps import Array, Indices, LinearMap, Product, Sparse, Sum
 from ..tuning.validation import Params, Validation
+from .past_errors import PastErrors
 
 # For the methods that run no solver.
 _DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
+_SMALL_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,12 @@ class FittedMap:
         """The m forecasts, for x with k columns."""
         return self.linear.apply(x - self.input_centre) + self.output_centre
 
+    def response(self, x: Array, changes: Array) -> Array:
+        """How the forecasts from the k values x move with each row of small changes in them."""
+        if self.linear.is_linear:
+            return self.linear.apply(changes)
+        return (self.apply(x + _SMALL_STEP * changes) - self.apply(x)) / _SMALL_STEP
+
     @cached_property
     def coef(self) -> Array:
         return self.linear.dense()
@@ -109,34 +117,38 @@ def worst_report(maps: Sequence[FittedMap]) -> Report:
     return max((each.report for each in maps), key=lambda report: (report.status == "inaccurate", report.gap))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Fit:
     """One map for all horizons, or one for each."""
 
     hierarchy: Hierarchy
     maps: tuple[FittedMap, ...]
     by_horizon: bool
-    histories: tuple[History, ...] = ()
-    errors: dict[int, Array] = field(default_factory=dict)  # for each map, once they are needed
+    histories: tuple[History, ...] = ()  # one for each horizon that has past forecasts
+    errors: PastErrors | None = None  # once they are needed
+    is_open_ended: bool = False  # then the last horizon's map also serves later ones
 
     @property
     def inputs(self) -> list[str]:
         return self.maps[0].inputs
 
-    def step_maps(self, horizon: int) -> list[int]:
-        """Which map serves each step."""
-        if self.by_horizon and horizon > len(self.maps):
+    def step_maps(self, horizon: int) -> list[FittedMap]:
+        """The map that serves each step."""
+        return [self.maps[number] for number in self.map_numbers(horizon)]
+
+    def map_numbers(self, horizon: int) -> list[int]:
+        if self.by_horizon and horizon > len(self.maps) and not self.is_open_ended:
             raise DataError(
                 f"The model was fitted for {len(self.maps)} horizons, but there are {horizon} periods to forecast. "
                 "Give past forecasts for every horizon, or one table of them to serve all."
             )
-        return list(range(horizon)) if self.by_horizon else [0] * horizon
+        return [min(step, len(self.maps) - 1) for step in range(horizon)]
 
     def apply(self, base: Array) -> Array:
         """For base forecasts whose last two axes are steps ahead and inputs."""
         horizon, k = base.shape[-2:]
         if self.by_horizon:
-            steps = [self.maps[i].apply(base[..., i, :].reshape(-1, k)) for i in self.step_maps(horizon)]
+            steps = [each.apply(base[..., i, :].reshape(-1, k)) for i, each in enumerate(self.step_maps(horizon))]
             return np.stack(steps, axis=1).reshape(*base.shape[:-1], -1)
         only = self.maps[0]
         forecasts = only.apply(base.reshape(-1, k)).reshape(*base.shape[:-1], -1)

@@ -16,6 +16,7 @@ class Standardization(NamedTuple):
     X: bool = False
     Y: bool = False
     X_as_Y: bool = False  # each series' forecast takes the unit of its actuals, so that S holds of both
+    constants: bool = False  # constant regressors stay as they are
 
 
 STANDARDIZATIONS = {"none": Standardization(), "x": Standardization(X=True), "xy": Standardization(X=True, Y=True)}
@@ -59,10 +60,10 @@ def prepare(
     Y = y_centred if intercept else Y
 
     varies = x_spread > 0
-    columns = np.arange(len(varies)) if keep_constants else np.flatnonzero(varies)
+    columns = np.arange(len(varies)) if keep_constants or standardize.constants else np.flatnonzero(varies)
     if not len(columns):  # one column of zeros stands in, so that every backend still has a problem
         columns = np.zeros(1, np.intp)
-    if not varies.all() and not standardize.X_as_Y:
+    if not varies.all() and not (standardize.X_as_Y or standardize.constants):
         X = X[:, columns] * varies[columns]
 
     x_scale = np.ones(len(columns))

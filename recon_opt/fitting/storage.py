@@ -23,13 +23,15 @@ from ..hierarchy import Hierarchy
 from ..hierarchy.temporal import TimeScales
 from ..hierarchy.tree import Forest
 from ..solvers.mint.projection import Projection, factorise
-from ..solvers.numerics.maps import Array, Factored, Product, Rescaled, Sparse, Sum
+from ..solvers.numerics.maps import Factored, Product, Rescaled, Sparse, Sum
 from ..solvers.problems import Covariance, MinTrace
 from ..solvers.solution import Report
 from ..tuning.validation import Validation
 from ..version import __version__
 from .fitted_map import Fit, FittedMap
 from .forecast_proportions import ForecastProportions
+from .past_errors import LeadErrors, PastErrors
+from .persistence import Persistence
 
 FORMAT = "recon-opt model"
 VERSION = 1
@@ -53,6 +55,10 @@ _KINDS: dict[str, tuple[type, str]] = {
     "sum": (Sum, "terms weights"),
     "forecast_proportions": (ForecastProportions, "hierarchy forest"),
     "forest": (Forest, "series parent depth"),
+    # These occur only under the manifest's "past_errors", which a file may lack, and an older reader skips.
+    "past_errors": (PastErrors, "leads persistence periods"),
+    "lead_errors": (LeadErrors, "reconciled base shift"),
+    "persistence": (Persistence, "lags phi theta"),
 }
 # A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
 _OPTIONAL = {"map": "params", "report": "note", "validation": "settings"}
@@ -60,9 +66,11 @@ _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _DAMAGE = (BadZipFile, EOFError, OSError, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 
 
-def write_fit(path: str | Path, description: str, fit: Fit, errors: list[Array]) -> None:
+def write_fit(path: str | Path, description: str, fit: Fit) -> None:
     arrays = _Arrays()
+    errors = [] if fit.errors is None else [each.reconciled for each in fit.errors.leads]
     contents = {"hierarchy": fit.hierarchy, "maps": fit.maps, "by_horizon": fit.by_horizon, "errors": errors}
+    contents |= {"past_errors": fit.errors, "is_open_ended": fit.is_open_ended}
     manifest = {"format": FORMAT, "version": VERSION, "written_by": __version__, "model": description}
     manifest |= {name: _encode(value, arrays) for name, value in contents.items()}
     entries: dict[str, Any] = dict(arrays.values())
@@ -97,8 +105,11 @@ def _read(path: str | Path, archive: Mapping[str, np.ndarray]) -> tuple[str, Fit
     arrays = dict(archive)
     hierarchy = _decode(manifest["hierarchy"], arrays)
     maps = tuple(_with_params(each) for each in _decode(manifest["maps"], arrays))
-    errors = dict(enumerate(_decode(manifest["errors"], arrays)))
-    return manifest["model"], Fit(hierarchy, maps, manifest["by_horizon"], errors=errors)
+    errors = _decode(manifest.get("past_errors"), arrays)
+    if errors is None and (by_map := _decode(manifest["errors"], arrays)):
+        errors = PastErrors([LeadErrors(each, None, shift) for shift, each in enumerate(by_map)])
+    fit = Fit(hierarchy, maps, manifest["by_horizon"], (), errors, manifest.get("is_open_ended", False))
+    return manifest["model"], fit
 
 
 def _with_params(fitted_map: FittedMap) -> FittedMap:

@@ -41,6 +41,8 @@ class MinT(Extendable):
         The relative KKT residual above which a `ConvergenceWarning` is given.
     decay : float
         Weight each period's residuals by decay ** age.
+    robust : bool
+        Give a period whose squared residuals are z times the usual, if z > 1, the weight 1/z.
 
     References
     ----------
@@ -63,6 +65,7 @@ class MinT(Extendable):
     tol: float = DEFAULT_TOLERANCE
     _: KW_ONLY
     decay: float = 1.0
+    robust: bool = False
 
     @property
     def learns(self) -> bool:
@@ -107,6 +110,7 @@ class MinT(Extendable):
     def _stated(self, history: History) -> tuple[Any, Indices | None]:
         require_choice("form", self.form, FORMS)
         center = require_flag("center", self.center)
-        W, periods_used = estimate_covariance(self.covariance, history, center, require_decay(self.decay))
+        robust = require_flag("robust", self.robust)
+        W, periods_used = estimate_covariance(self.covariance, history, center, require_decay(self.decay), robust)
         problem = MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form)
         return self._extended(problem, history_data(history, W.dense)), periods_used

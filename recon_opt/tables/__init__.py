@@ -1,9 +1,10 @@
 """Files and data frames in and out: the only place that parses. The command is built on these names."""
 
-from .inputs import Inputs, Job, read_inputs
-from .jobs import reconcile_table
+from .inputs import Inputs, read_inputs
+from .job import Job
 from .options import ReadOptions
 from .outputs import result_table
+from .reconciling import reconcile_table
 from .writing import check_output, printed, write_table
 
 __all__ = [

@@ -1,72 +1,32 @@
 """The tables of one reconciliation, read and matched with each other."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..core.loaded import Loaded
-from ..core.reconciler import Reconciler
-from ..errors import DataError, FileError, ReconError, UnusedHistoryWarning, listing, warn
+from ..errors import DataError, FileError, UnusedColumnWarning, UnusedHistoryWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
 from ..seasons import absent_periods, season_of
 from ..solvers.numerics.maps import Array, Indices
 from .cells import folded
+from .companions import Companion
+from .cutoffs import known_entries, up_to
+from .job import Job
 from .options import ReadOptions
 from .panel import Panel, read_panel
 from .periods import is_monthly
 from .structure import hierarchy_of, is_formula, locate, read_hierarchy
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """One model's forecasts from one cutoff, with the past that was known then.
-
-    Attributes
-    ----------
-    actual, fitted : DataFrame of shape (T, m), or None
-    base : DataFrame of shape (horizon, m)
-
-    Examples
-    --------
-    >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
-    >>> inputs = read_inputs("city", table, None, None, ReadOptions())
-    >>> job = next(inputs.jobs())
-    >>> job.fit(MinT("ols"), inputs.hierarchy).reconcile(job.base).to_numpy()
-    array([[11.,  5.,  6.]])
-    """
-
-    model: str
-    cutoff: Any
+class _Past(NamedTuple):
     actual: pd.DataFrame | None
-    fitted: pd.DataFrame | None
-    base: pd.DataFrame
-    paths: Array | None = None  # if the table holds sample paths; `base` is then their mean
-    entries: Indices | None = None  # of the forecasts' panel
-    spots: Indices | None = None  # each entry's place in the flattened `base` or `paths`
-    label: str = ""  # for messages, where there are several jobs
-    fitted_fault: str = ""  # why there are no fitted values, though some were given
-
-    @contextmanager
-    def naming(self) -> Iterator[None]:
-        """Within this context, errors say which model and cutoff they are about."""
-        try:
-            yield
-        except ReconError as error:
-            raise type(error)(f"For {self.label}: {error}" if self.label else str(error)) from None
-
-    def fit(self, model: Reconciler, hierarchy: Hierarchy, missing: str | None = None) -> Reconciler:
-        """A copy of the model, fitted on this job's past. A model loaded from a file is used as it is."""
-        if isinstance(model, Loaded):
-            return model
-        if self.fitted_fault and model.needs_fitted:
-            raise DataError(f"{self.fitted_fault} Supply them, or choose one model with --value.")
-        return model.clone().fit(hierarchy, self.actual, self.fitted, base=self.base, missing=missing)
+    fitted: pd.DataFrame | None = None
+    multi_step: dict[int, pd.DataFrame] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +85,7 @@ class Inputs:
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for model in panel.models:
             values = panel.values(model)
+            companions = {each: panel.values(each.column) for each in panel.roles.companions.get(model, [])}
             column, fault = self._fitted_column(model)
             past = None if column is None else self.panels["fitted"].values(column)
             for number, entries in enumerate(groups):
@@ -136,9 +97,25 @@ class Inputs:
                 self._require(panel, np.isnan(grid), periods, advice)
                 base = self._frame(panel, grid.mean(axis=0), periods)
                 cutoff = cutoffs.periods[number] if cutoffs else None
-                actual, fitted = self._past(past, cutoff, base.index[0])
+                actual, fitted, multi_step = self._past(past, cutoff, base.index[0])
                 paths = None if panel.paths is None else grid
-                yield Job(model, cutoff, actual, fitted, base, paths, entries, spots, ", ".join(labels), fault)
+                job = Job(model, cutoff, actual, fitted, base, paths, entries, spots, ", ".join(labels), fault)
+                stated = self._stated(companions, entries) if paths is None else {}
+                yield replace(job, multi_step=multi_step, is_from_cutoffs=True, stated=stated)
+
+    def _stated(self, companions: dict[Companion, Array], entries: Indices) -> dict[Companion, pd.DataFrame]:
+        panel = self.panels["forecasts"]
+        stated = {}
+        for companion, values in companions.items():
+            if len(blanks := entries[np.isnan(values[entries])]):
+                warn(
+                    f"{panel.where(blanks[0])} has no value for {companion.column!r}, so that column is not "
+                    "reconciled. Give it for every series.",
+                    UnusedColumnWarning,
+                )
+            else:
+                stated[companion] = self._entry_frame(panel, values, entries)
+        return stated
 
     def _fitted_column(self, model: str) -> tuple[str | None, str]:
         """A lone model goes with a lone column of any name. Otherwise, or beside "y", names must match."""
@@ -153,19 +130,20 @@ class Inputs:
             f"{fitted.cells.source} has no fitted values for the model {model!r}, only for {listing(fitted.models)}.",
         )
 
-    def _past(self, values: Array | None, cutoff: Any, first: Any) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    def _past(self, values: Array | None, cutoff: Any, first: Any) -> _Past:
         actual = self.actual
         panel = self.panels.get("fitted")
         if actual is not None and cutoff is not None:
-            actual = actual[_up_to(actual.index, cutoff)]
+            actual = actual[up_to(actual.index, cutoff)]
         elif actual is not None and isinstance(actual.index, pd.DatetimeIndex) and isinstance(first, pd.Timestamp):
             actual = actual[actual.index < first] if actual.index[0] < first else actual
-        if panel is None or values is None or not len(entries := _known_entries(panel, cutoff)):
-            return None if actual is None or actual.empty else actual, None
+        entries, by_horizon = (np.zeros(0, np.intp), []) if panel is None else known_entries(panel, cutoff)
+        if panel is None or values is None or not len(entries):
+            return _Past(None if actual is None or actual.empty else actual)
         grid, periods, _ = self._grid(panel, values, entries)
         fitted = self._frame(panel, grid[0], periods)
         if actual is None or self.actual is None:
-            return None, fitted
+            return _Past(None, fitted)
         source = self.panels.get("history", panel).cells.source
         if len(extra := periods[~fitted.index.isin(self.actual.index)]):
             raise DataError(
@@ -181,7 +159,10 @@ class Inputs:
                 f"from the other {len(fitted)} periods of the history.",
                 UnusedHistoryWarning,
             )
-        return actual, fitted if len(fitted) else None
+        if not len(fitted):
+            return _Past(actual)
+        tables = [self._entry_frame(panel, values, each).reindex(fitted.index) for each in by_horizon]
+        return _Past(actual, fitted, dict(enumerate(tables, start=1)) or None)
 
     @cached_property
     def _places(self) -> dict[int, Indices]:
@@ -192,6 +173,10 @@ class Inputs:
 
     def _frame(self, panel: Panel, values: Array, periods: Indices) -> pd.DataFrame:
         return pd.DataFrame(values, panel.times.index[periods], self.hierarchy.names, copy=False)
+
+    def _entry_frame(self, panel: Panel, values: Array, entries: Indices) -> pd.DataFrame:
+        grid, periods, _ = self._grid(panel, values, entries)
+        return self._frame(panel, grid[0], periods)
 
     def _require(self, panel: Panel, gaps: np.ndarray, periods: Indices, advice: str) -> None:
         if gaps.any():
@@ -262,35 +247,3 @@ def _actual_column(panel: Panel, is_history: bool) -> str | None:
             "key column to the structure."
         )
     return panel.models[0]
-
-
-def _up_to(index: "pd.Index[Any]", cutoff: Any) -> np.ndarray:
-    try:
-        return np.asarray(index <= cutoff)
-    except TypeError:
-        raise DataError(
-            f"The cutoff {cutoff} is not a period like the history's {index[0]}. Write them alike."
-        ) from None
-
-
-def _known_entries(panel: Panel, cutoff: Any) -> Indices:
-    """The past forecasts that a fit at the cutoff may use, one for each series and period.
-
-    They are the in-sample values of that cutoff's own fit if there are any, or else each period's latest forecast.
-    """
-    times = panel.times
-    cutoffs = panel.cutoffs
-    known = np.ones(len(times.periods), bool) if cutoff is None else _up_to(times.index, cutoff)
-    if cutoffs is None:
-        return np.flatnonzero(known[times.codes])
-    made = np.ones(len(cutoffs.periods), bool) if cutoff is None else _up_to(cutoffs.index, cutoff)
-    usable = known[times.codes] & made[cutoffs.codes]
-    last = np.flatnonzero(made)[-1:].tolist() or [-1]
-    in_sample = np.flatnonzero(
-        usable & (cutoffs.codes == last[0]) & _up_to(times.index, cutoffs.periods[last[0]])[times.codes]
-    )
-    if len(in_sample):
-        return in_sample
-    latest = np.full(len(times.periods), -1)
-    np.maximum.at(latest, times.codes[usable], cutoffs.codes[usable])
-    return np.flatnonzero(usable & (cutoffs.codes == latest[times.codes]))

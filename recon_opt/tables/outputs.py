@@ -10,7 +10,8 @@ from ..errors import FileError, listing
 from ..hierarchy import Hierarchy
 from ..seasons import following
 from ..solvers.numerics.maps import Array, Indices
-from .inputs import Inputs, Job
+from .inputs import Inputs
+from .job import Job
 from .panel import Panel
 from .periods import spelled_like
 

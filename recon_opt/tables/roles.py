@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ..errors import FileError, listing
 from .cells import Cells, Column, folded
+from .companions import Companion, find_companions
 from .numbers import is_missing, is_number
 from .options import ReadOptions
 from .periods import is_date
@@ -35,6 +36,7 @@ class Roles:
     values: list[str]
     actual: str | None = None  # beside models' columns
     groups: dict[str, str] = field(default_factory=dict)  # the "cutoff" and "path" columns, where there are any
+    companions: dict[str, list[Companion]] = field(default_factory=dict)  # by model
 
 
 def find_roles(cells: Cells, structure_keys: list[str], known: Set[str], options: ReadOptions) -> Roles:
@@ -94,13 +96,16 @@ def find_roles(cells: Cells, structure_keys: list[str], known: Set[str], options
     left = [column for column in others if column != time]
     if not keys:
         return Roles([], True, time, left, groups=present)
+    forecasts = [column for column in left if column in numeric - {*timely, by_name(_ACTUAL_NAMES)}]
+    companions = find_companions(forecasts, value)
     if value:
-        return Roles(keys, named, time, [value], by_name(_ACTUAL_NAMES), present)
-    values = [column for column in left if column in numeric and not _INTERVAL.fullmatch(column)]
+        return Roles(keys, named, time, [value], by_name(_ACTUAL_NAMES), present, companions)
+    stated = {each.column for own in companions.values() for each in own}
+    values = [column for column in left if column in numeric - stated and not _INTERVAL.fullmatch(column)]
     # A column such as year or horizon beside the time column is not a model.
     values = [column for column in values if column not in timely] or values or [_only(cells, "value", left)]
     actual = by_name(_ACTUAL_NAMES) if len(values) > 1 else None
-    return Roles(keys, named, time, [column for column in values if column != actual], actual, present)
+    return Roles(keys, named, time, [column for column in values if column != actual], actual, present, companions)
 
 
 def holds_numbers(column: Column) -> bool:

@@ -1,6 +1,7 @@
 """The command beyond plain reconciliation: raw history, limits, intervals, saved models and backtests."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,30 @@ def test_limits_and_intervals(run):
     assert_close(wide(read_output()), expected.forecast)
     assert_close(wide(read_output(), "lower_95"), expected.lower[95])
     assert_close(wide(read_output(), "upper_80"), expected.upper[80])
+
+
+def test_the_summary_says_how_far_each_level_moved(run):
+    output = run(*JOB, "--method", "bottom-up")[1]
+    changes = np.abs(TREE.aggregate(BASE[:, 3:]) - BASE)
+    total, states = (changes[:, series].sum() / BASE[:, series].sum() for series in (slice(1), slice(1, 3)))
+    assert re.search(rf"moved +\w+ {total:.1%}, state {states:.1%}, \S+ 0.0%", output)
+
+
+def test_the_base_models_own_intervals(run):
+    table = pd.read_csv("forecasts.csv", dtype=str, keep_default_na=False).astype({"forecasts": float})
+    table.assign(**{"forecasts-lo-80": 0.9 * table.forecasts, "forecasts-hi-80": 1.1 * table.forecasts}).to_csv(
+        "forecasts.csv", index=False
+    )
+    expected = MinT().fit(TREE, ACTUAL, FITTED).intervals(BASE, uncertainty={0.1: 0.9 * BASE, 0.9: 1.1 * BASE})
+    assert "forecasts-lo-80, forecasts-hi-80" in run(*JOB, "--method", "mint-shrink")[1]
+    assert_close(wide(read_output(), "lower_80"), expected.lower[80])
+    assert run(*JOB, "--method", "mint-shrink", "--interval", "95")[0] == 0
+    assert_close(wide(read_output(), "upper_95"), expected.upper[95])
+
+
+def test_out_of_sample_fitted_values(run):
+    assert "periods used 12" in run("reconcile", *NAIVE, "--horizon", "2", "--out-of-sample", "12", "-o", "out.csv")[1]
+    assert "--out-of-sample is for making" in run(*JOB, "--out-of-sample", "12")[2]
 
 
 def test_paths_go_out_and_come_back(run):
@@ -81,6 +106,7 @@ def test_from_the_history_alone(run):
     assert status == 0
     assert "a season of 12" in output
     assert "auto: " in output
+    assert "2, each with a map of its own" in output
     assert list(read_output().month.unique()) == ["Jan-2020", "Feb-2020"]
     assert TREE.incoherence(wide(read_output())) < 1e-10
     assert_close(wide(read_output()), np.tile(ACTUAL.mean(axis=0), (2, 1)), 0.2)
@@ -120,7 +146,10 @@ def test_backtest(run, suffix, start):
     job = ["backtest", *NAIVE, "--horizon", "2", "--method", "ols,icomb-ridge", "--lam", "1", "--jobs", "1"]
     status, output, _ = run(*job, "-o", f"table.{suffix}", "--interval", "80", "--paths", "20", "--cache", "kept")
     assert status == 0
-    assert all(word in output for word in ("PRIAL", "14 origins", "p, against base", "Coverage 80%", "CRPS", "Energy"))
+    assert all(
+        word in output
+        for word in ("PRIAL", "Series score", "14 origins", "p, against base", "Coverage 80%", "CRPS", "Energy")
+    )
     assert Path(f"table.{suffix}").read_text().startswith(start)
     assert len(os.listdir("kept")) == 14 * 4
 

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 from support import TREE, assert_close, history, monthly
 
-from recon_opt import Auto, BottomUp, IComb, MinT, ReconError, SparseG, TopDown, backtest
+from recon_opt import Auto, BottomUp, IComb, MinT, ReconError, SparseG, TopDown, backtest, forecast_base
 from recon_opt.evaluation.probabilistic import crps, energy_score
 
 ACTUAL, FITTED, _ = history(periods=50)
@@ -37,6 +37,8 @@ def test_scores_by_hand():
     base_errors = np.array([future[t : t + 3] for t in stops]) - base[:, None]
     msfe, base_msfe = (np.nanmean(each[..., 1:3] ** 2, axis=0).mean(axis=1) for each in (errors, base_errors))
     assert_close(result.msfe().loc["level 1", "up"], [*msfe, msfe.mean()])
+    ratios = np.divide(*(np.nanmean(each[..., 1:3] ** 2, axis=0).mean(axis=0) for each in (errors, base_errors)))
+    assert result.series_score().h1_3["level 1", "up"] == pytest.approx(100 * (np.sqrt(ratios.prod()) - 1))
     assert_close(
         result.prial().loc["level 1", "up"], 100 * (np.r_[msfe / base_msfe, msfe.mean() / base_msfe.mean()] - 1)
     )
@@ -94,6 +96,16 @@ def test_supplied_forecasts_reproduce_the_published_figures(study):
     )
     assert result.prial().h1_12["All"].round(2).tolist() == [20.60, 4.81]
     assert len(result.origins) == 144
+
+
+def test_made_forecasts_give_auto_every_horizon_and_other_methods_the_first():
+    result = run(models={"auto": Auto(), "mint": MinT()}, base="seasonal_naive", step=20)
+    made = forecast_base(TREE, ACTUAL[:30], 3, "seasonal_naive")
+    base = made.forecasts.to_numpy()
+    assert_close(result.forecasts["auto"][0], Auto().fit(TREE, ACTUAL[:30], made.multi_step).reconcile(base))
+    assert_close(result.forecasts["mint"][0], MinT().fit(TREE, ACTUAL[:30], made.fitted).reconcile(base))
+    own = run(models={"auto": Auto()}, base=lambda *past: forecast_base(TREE, *past, "seasonal_naive"), step=20)
+    assert_close(own.forecasts["auto"], result.forecasts["auto"])
 
 
 def test_the_cache_serves_only_the_same_data_and_settings(tmp_path):

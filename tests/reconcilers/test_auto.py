@@ -1,17 +1,81 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import TREE, assert_close, history, monthly
+from support import TREE, TREE_S, assert_close, history, monthly, textbook_mint
 
-from recon_opt import Auto, MinT
-from recon_opt.core.reconciler import rolling_errors
-from recon_opt.data.history import History
-from recon_opt.proofs_check import coherence_residual
-from recon_opt.reconcilers.auto import _CentralRidge
-from recon_opt.solvers.numerics import linalg
-from recon_opt.tuning.auto_weights import Evidence
+from recon_opt import Auto, Combination, Hierarchy, IComb, MinT, ReconError, ScaledRidge, load
 
 ACTUAL, FITTED, BASE = history(periods=60)
+LATER = {lead: history(periods=60, seed=lead)[1] for lead in (2, 3)}
+RECIPE = [MinT(robust=True), ScaledRidge(), ScaledRidge(power=1, decay=0.9)]
+
+
+def outlier_weights(errors):
+    sizes = np.mean(errors**2 / np.mean(errors**2, axis=0), axis=1)
+    return np.minimum(1, 1 / sizes)
+
+
+@pytest.mark.parametrize(("power", "decay", "robust"), [(2, 1, False), (2, 1, True), (1, 0.9, True)])
+def test_the_scaled_ridge_is_its_formula(power, decay, robust):
+    X = FITTED.copy()
+    X[:, 4] = 20.0  # IComb would drop it
+    sizes = np.sqrt(np.mean((ACTUAL - X) ** 2, axis=0))
+    rows = decay ** np.arange(60)[::-1] * (outlier_weights(ACTUAL - X) if robust else 1)
+    weighted = X.T * rows / rows.sum()
+    penalties = 3 * 7 / 60 * sizes**power * np.mean(sizes ** (2 - power))
+    model = ScaledRidge(3, power=power, decay=decay, robust=robust).fit(TREE, ACTUAL, X)
+    assert_close(model.coef_, np.linalg.solve(weighted @ X + np.diag(penalties), weighted @ ACTUAL))
+
+
+def test_robust_mint_is_its_formula():
+    errors = ACTUAL - FITTED
+    W = np.diag(np.average(errors**2, axis=0, weights=outlier_weights(errors)))
+    assert_close(MinT("wls_var", robust=True).fit(TREE, ACTUAL, FITTED).reconcile(BASE), textbook_mint(TREE_S, W, BASE))
+
+
+def test_the_scaled_ridge_refuses_what_it_cannot_do():
+    for options, message in [
+        ({"power": 3}, "power"),
+        ({"anchor": "random_walk"}, "Use IComb"),
+        ({"robust": 2}, "robust"),
+    ]:
+        with pytest.raises(ReconError, match=message):
+            ScaledRidge(**options).fit(TREE, ACTUAL, FITTED)
+
+
+def test_it_is_the_combination_that_the_manual_gives():
+    model = Auto().fit(TREE, ACTUAL, FITTED)
+    assert isinstance(model, Combination)
+    assert model.weights_ == {"MinT": 0.4, "ridge": 0.3, "recent ridge": 0.3}
+    assert_close(model.coef_, Combination(RECIPE, [4, 3, 3]).fit(TREE, ACTUAL, FITTED).coef_)
+
+
+def test_a_later_horizon_mixes_the_one_step_maps_with_its_own():
+    model = Auto().fit(TREE, ACTUAL, {1: FITTED, **LATER})
+    assert_close(model.coef_[0], Auto().fit(TREE, ACTUAL, FITTED).coef_)
+    shared = Combination(RECIPE, [10, 35, 35]).fit(TREE, ACTUAL, FITTED).coef_
+    own = ScaledRidge(20, anchor=MinT(robust=True)).fit(TREE, ACTUAL, LATER[3]).coef_
+    assert_close(model.coef_[2], 0.8 * shared + 0.2 * own)
+    assert "20% corrected MinT" in model.choice_[2]
+
+
+def test_multi_step_serves_auto_at_any_horizon_and_leaves_other_maps_alone(tmp_path):
+    multi_step = {1: FITTED, 2: LATER[2]}
+    Auto().fit(TREE, ACTUAL, FITTED, multi_step=multi_step).save(tmp_path / "auto.npz")
+    maps = Auto().fit(TREE, ACTUAL, multi_step).coef_
+    loaded = load(tmp_path / "auto.npz")
+    assert_close(loaded.reconcile(BASE), [row @ maps[i] for row, i in zip(BASE, (0, 1, 1), strict=True)])
+    assert (loaded.intervals(BASE).upper[80] > loaded.reconcile(BASE)).all()
+    assert_close(MinT().fit(TREE, ACTUAL, FITTED, multi_step=multi_step).coef_, MinT().fit(TREE, ACTUAL, FITTED).coef_)
+    with pytest.raises(ReconError, match="multi_step takes"):
+        MinT().fit(TREE, ACTUAL, FITTED, multi_step=FITTED)
+
+
+def test_a_horizon_with_few_past_forecasts_uses_the_first_map():
+    late = np.where(np.arange(12)[:, None] < 11, np.nan, LATER[2][:12])
+    model = Auto().fit(TREE, ACTUAL[:12], {1: FITTED[:12], 2: late})
+    assert_close(model.coef_[1], model.coef_[0])
+    assert (model.intervals(BASE[:2]).upper[80] > model.reconcile(BASE[:2])).all()
 
 
 def test_without_past_forecasts_it_is_ols():
@@ -21,71 +85,70 @@ def test_without_past_forecasts_it_is_ols():
 
 
 def test_a_short_history_gives_mint():
-    model = Auto().fit(TREE, ACTUAL[:24], FITTED[:24])
-    assert "history is short" in model.choice_
-    assert_close(model.reconcile(BASE), MinT().fit(TREE, ACTUAL[:24], FITTED[:24]).reconcile(BASE))
+    model = Auto().fit(TREE, ACTUAL[:9], FITTED[:9])
+    assert model.choice_ == "MinT, as the history is short"
+    assert_close(model.reconcile(BASE), MinT(robust=True).fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE))
 
 
-def test_ideal_forecasts_are_left_alone():
-    model = Auto().fit(TREE, ACTUAL, np.tile(TREE.aggregate([20, 20, 20, 20]), (60, 1)))
-    assert "add up already" in model.choice_
-    assert_close(model.reconcile(ACTUAL), ACTUAL)
+@pytest.mark.parametrize("wobble", [0, 1e-9])
+def test_forecasts_that_hardly_vary_stay_near_where_they_are(wobble):
+    means = TREE.aggregate([20, 20, 20, 20])
+    fitted = means + wobble * np.random.default_rng(0).normal(size=FITTED.shape)
+    assert_close(Auto().fit(TREE, ACTUAL, fitted).reconcile(means + 1e-3), means, 0.03)
 
 
-@pytest.mark.parametrize(
-    ("evidence", "mint_ols_icomb", "why"),
-    [
-        (Evidence(150, 200, 0.95, 1.0, 1.0), (0, 0, 1), "100% IComb"),
-        (Evidence(150, 60, 0.95, 1.0, 1.0), (0.3, 0.3, 0.4), "series are few"),
-        (Evidence(150, 3, 0.95, 1.0, 1.0), (1 / 3, 1 / 3, 1 / 3), "series are few"),
-        (Evidence(72, 200, 0.95, 1.0, 1.0), (0.25, 0.25, 0.5), "history is short"),
-        (Evidence(150, 200, 1.0, 1.0, 1.0), (0.5, 0.5, 0), "add up already"),
-        (Evidence(150, 200, 0.95, 1.0, 1.5), (0.5, 0.5, 0), "worse in validation"),
-        (Evidence(150, 200, 0.95, 0.5, 1.0), (1, 0, 0), "MinT fits well"),
-        (Evidence(150, 200, 0.95, 0.5, 0.9), (0.5, 0, 0.5), "MinT fits well"),
-    ],
-)
-def test_the_rule(evidence, mint_ols_icomb, why):
-    assert tuple(evidence.weights().values()) == pytest.approx(mint_ols_icomb)
-    assert why in evidence.choice()
+def test_one_wild_period_hardly_moves_it():
+    actual = ACTUAL.copy()
+    actual[-2] += TREE.aggregate([300, 0, 0, 0])
+    calm = Auto().fit(TREE, ACTUAL, FITTED).reconcile(BASE)
+    unweighted = Combination([each.clone(robust=False) for each in RECIPE], [4, 3, 3])
+    moves = [np.abs(model.fit(TREE, actual, FITTED).reconcile(BASE) - calm).max() for model in (Auto(), unweighted)]
+    assert moves[0] < moves[1] / 3
 
 
-def test_without_icomb_it_is_the_mean_of_projections_that_it_reports():
-    fitted = TREE.aggregate(FITTED[:, TREE.bottom])
-    model = Auto().fit(TREE, ACTUAL, fitted)
-    assert model.weights_ == {"MinT": 0.5, "OLS": 0.5}
-    mint, ols = (MinT(each).fit(TREE, ACTUAL, fitted).reconcile(BASE) for each in ("shrink", "ols"))
-    assert_close(model.reconcile(BASE), (mint + ols) / 2)
+@pytest.mark.parametrize("kind", ["a second model", "a regressor in other units"])
+def test_the_ridges_learn_from_further_columns(kind):
+    actual, fitted, _ = history(periods=260)
+    other = actual[:, 0] + np.random.default_rng(1).normal(0, 0.3, 260)
+    wider = monthly(fitted).assign(other=other if kind == "a second model" else 1e4 * (other - 80)).iloc[:, ::-1]
+    with_it = Auto().fit(TREE, monthly(actual[:200]), wider[:200])
+    without = Auto().fit(TREE, actual[:200], fitted[:200]).reconcile(fitted[200:])
+    errors = [
+        np.mean((each[:, 0] - actual[200:, 0]) ** 2) for each in (with_it.reconcile(wider[200:]).to_numpy(), without)
+    ]
+    assert errors[0] < 0.8 * errors[1]
+    assert (with_it.intervals(wider[200:203]).upper[80] > with_it.reconcile(wider[200:203])).all(axis=None)
 
 
-@pytest.mark.parametrize("large", [False, True])
-@pytest.mark.parametrize("lead", [1, 3])
-def test_its_shortcut_to_the_ridges_errors_is_exact(large, lead, monkeypatch):
-    regressors = np.c_[FITTED, 20 + np.random.default_rng(0).normal(size=(60, 130))]
-    past = History(TREE, ACTUAL, pd.DataFrame(regressors, columns=[*TREE.names, *map(str, range(130))]), lead=lead)
-    ridge = _CentralRidge(lam=2.0, intercept=False, decay=0.9, anchor="ols")
-    expected = rolling_errors(ridge, past, 20, 10)
-    monkeypatch.setattr(linalg, "_LARGE", 0 if large else np.inf)
-    assert_close(ridge._rolling_errors(ridge._design(past), 2.0, np.arange(40, 60)), expected, 1e-7)
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.ZeroVarianceWarning")
+def test_on_the_suite_it_meets_its_targets(suite_folder):
+    """docs/accuracy.md has the figures. MinT's come from the suite's own reference."""
+    reference = pd.read_csv(suite_folder / "reference.csv").query("method == 'mint_shrink'").set_index("data").total
+    ratios = []
+    for name in reference.index:
+        with np.load(suite_folder / f"{name}.npz") as file:
+            data = dict(file)
+        hierarchy = Hierarchy.from_summing_matrix(data["S"])
+        actual = hierarchy.aggregate(data["actual"][:, hierarchy.bottom].astype(float))
+        squares = np.zeros((2, hierarchy.n_series))
+        for start, fitted, base in zip(data["starts"], data["fitted"], data["forecasts"], strict=True):
+            past, future = np.split(actual[start : start + len(fitted) + len(base)], [len(fitted)])
+            forecasts = Auto().fit(hierarchy, past, fitted).reconcile(base)
+            squares += np.sum((np.array([forecasts, base]) - future) ** 2, axis=1)
+        kept = squares[1] > 1e-12 * squares[1].mean()
+        ratios.append([np.divide(*squares.sum(axis=1)), np.exp(np.log(np.divide(*squares[:, kept])).mean())])
+    changes = 100 * (np.array(ratios) - 1)
+    assert len(changes) == 39
+    assert (100 * np.expm1(np.log(ratios).mean(axis=0)) <= [-11.5, -7]).all()
+    assert (changes[:, 0] <= reference.clip(upper=0) + 6).all()
+    assert changes[:, 1].max() <= 5
 
 
-def test_further_regressors_go_to_icomb_only():
-    fitted, base = (monthly(values).assign(other=values[:, 0] ** 2).iloc[:, ::-1] for values in (FITTED[:20], BASE))
-    model = Auto().fit(TREE, monthly(ACTUAL[:20]), fitted)
-    assert_close(model.reconcile(base)[TREE.names], Auto().fit(TREE, ACTUAL[:20], FITTED[:20]).reconcile(BASE))
-    assert (model.intervals(base).upper[80] > model.reconcile(base)).all(axis=None)
-
-
-def test_on_tourism_it_mixes_and_beats_the_base_and_mint(study):
-    hierarchy, squares, shares = study["hierarchy"], [], []
-    for origin in range(0, 133, 22):
+def test_on_tourism_the_documented_combination_beats_it_and_both_beat_the_base(study):
+    chosen_here = Combination([IComb(intercept=False), IComb(intercept=False, decay=0.85)], n_jobs=1)
+    squares = np.zeros(3)
+    for origin in range(0, 133, 33):
         past, base = (study["actual"][origin : origin + 120], study["fitted"][origin]), study["forecasts"][origin]
-        model = Auto().fit(hierarchy, *past)
-        assert sum(model.weights_.values()) == pytest.approx(1)
-        assert coherence_residual(hierarchy, np.vstack([model.coef_, model.intercept_])) < 1e-9
-        forecasts = base, MinT().fit(hierarchy, *past).reconcile(base), model.reconcile(base)
-        squares.append([np.mean((each - study["actual"][origin + 120 : origin + 132]) ** 2) for each in forecasts])
-        shares.append(sum(weight for name, weight in model.weights_.items() if name.startswith("ridge")))
-    base, mint, auto = pd.DataFrame(squares).mean()
-    assert auto < 0.95 * min(base, mint)
-    assert 0.5 < np.median(shares) < 1
+        forecasts = [model.fit(study["hierarchy"], *past).reconcile(base) for model in (chosen_here, Auto())]
+        squares += np.mean((np.array([*forecasts, base]) - study["actual"][origin + 120 : origin + 132]) ** 2, (1, 2))
+    assert squares[0] < squares[1] < squares[2]

@@ -97,8 +97,8 @@ def test_mint_minimises_the_distance_from_the_base_in_its_own_metric():
     )
     assert_close(model.reconcile(BASE[0], lower=23, upper={"A": 47}), y.value, 1e-7)
     assert_close(
-        Auto().fit(TREE, ACTUAL[:20], FITTED[:20]).reconcile(BASE, lower=23),
-        MinT().fit(TREE, ACTUAL[:20], FITTED[:20]).reconcile(BASE, lower=23),
+        Auto().fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE, lower=23),
+        MinT(robust=True).fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE, lower=23),
     )
 
 

@@ -24,6 +24,7 @@ from recon_opt import (
     MinTRegression,
     ReconOpt,
     ReducedRank,
+    ScaledRidge,
     SparseG,
     TopDown,
     backtest,
@@ -48,6 +49,7 @@ BUILT_IN = [
     ERM(),
     ERM("lasso"),
     MinTRegression(),
+    ScaledRidge(),
     Auto(),
     SparseG(season=1),
 ]

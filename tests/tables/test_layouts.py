@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
-from support import PAIR, TREE, TREE_S, assert_close, history
+from support import PAIR, TREE, TREE_S, assert_close, history, nixtla
 
 from recon_opt import BottomUp, Hierarchy, MinT, ReconError, TopDown, reconcile_table, write_table
 from recon_opt.errors import MissingValuesWarning
@@ -16,11 +16,6 @@ DATES = pd.date_range("2016-09-30", periods=43, freq="ME")
 KEYS = pd.DataFrame({"state": [None, "A", "B", "A", "A", "B", "B"], "city": [None] * 3 + TREE.names[3:]})
 LINKS = pd.DataFrame({"child": TREE.names, "parent": [None, "Total", "Total", "A", "A", "B", "B"]})
 MATRIX = pd.DataFrame(TREE_S, TREE.names, TREE.names[3:]).rename_axis("unique_id").reset_index()
-
-
-def nixtla(dates, **models):
-    columns = {name: values.T.ravel() for name, values in models.items()}
-    return pd.DataFrame({"unique_id": np.repeat(TREE.names, len(dates)), "ds": np.tile(dates, 7), **columns})
 
 
 def long(values, dates):
@@ -96,7 +91,7 @@ def test_several_models_each_with_their_own_fitted_values():
     result = reconcile_table(MinT(), TREE, forecasts, fitted=nixtla(DATES[:40], ARIMA=other, y=ACTUAL, ETS=FITTED))
     assert_close(result.ETS, EXPECTED.T.ravel())
     assert_close(result.ARIMA, MinT().fit(TREE, ACTUAL, other).reconcile(BASE + 1).T.ravel())
-    assert result["ETS-lo-80"].equals(forecasts["ETS-lo-80"])
+    assert (result["ETS-lo-80"] < result.ETS).all()
     only_one = nixtla(DATES[:40], y=ACTUAL, ETS=FITTED)
     with pytest.raises(ReconError, match="no fitted values for the model 'ARIMA'"):
         reconcile_table(MinT(), TREE, forecasts, fitted=only_one)

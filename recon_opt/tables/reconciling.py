@@ -25,11 +25,14 @@ def reconcile_table(
     structure : str, Hierarchy or table
         Key columns such as "state/zone * purpose", a hierarchy, a parent–child table or a summing matrix.
     forecasts : data frame or path
-        pandas or polars; long, with a row for each series and period, or wide.
+        pandas or polars; long, with a row for each series and period, or wide. A model's variances, interval ends or
+        quantiles, in columns such as "ets-lo-80", are reconciled with it.
     history, fitted : data frame or path, optional
-        The actuals and the past forecasts. `fitted` may hold both, with the actuals as "y".
+        The actuals and the past forecasts. `fitted` may hold both, with the actuals as "y". With a column of cutoffs,
+        it gives each horizon a history of its own.
     **options
-        `reconcile`'s bounds, such as `nonnegative`; and the fields of `tables.ReadOptions`.
+        `reconcile`'s bounds, such as `nonnegative`; `paths` and `seed`, as in `intervals`; and the fields of
+        `tables.ReadOptions`.
 
     Returns
     -------
@@ -44,6 +47,7 @@ def reconcile_table(
     """
     require_reconciler(model, "The first argument")
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
+    drawing = {name: options.pop(name) for name in ("paths", "seed") if name in options}
     inputs = read_inputs(structure, forecasts, history, fitted, reading)
     panel = inputs.panels["forecasts"]
     results = {name: np.empty(len(panel.series)) for name in panel.models}
@@ -53,6 +57,10 @@ def reconcile_table(
             paths = job.base.to_numpy()[None] if job.paths is None else job.paths
             reconciled = fit.reconcile_paths(paths, periods=job.base.index, **options)
             results[job.model][job.entries] = reconciled.ravel()[job.spots]
+            for companion, frame in job.restated(fit, **options, **drawing).items():
+                if companion.column not in results:
+                    results[companion.column] = panel.values(companion.column).copy()
+                results[companion.column][job.entries] = frame.to_numpy().ravel()[job.spots]
     if not panel.is_long:
         results = dict(zip(panel.roles.values, results["value"].reshape(len(panel.roles.values), -1), strict=True))
     if not (isinstance(forecasts, pd.DataFrame) or is_polars(forecasts)):

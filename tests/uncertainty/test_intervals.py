@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import t as student
 from support import PAIR, TREE, assert_close, history, monthly
 
 from recon_opt import Auto, BottomUp, IComb, MinT, ReconError, SparseG, TopDown
@@ -34,7 +35,10 @@ def test_icomb_uses_its_validation_errors():
         ]
     )
     found = model.intervals(BASE[0], 95)
-    assert_close(found.upper[95] - model.reconcile(BASE[0]), 2.178813 * np.sqrt(np.mean(errors**2, axis=0)), 1e-6)
+    weights = 0.9 ** np.arange(12)[::-1]
+    quantile = student.ppf(0.975, weights.sum() ** 2 / np.sum(weights**2))
+    variances = (1 + 4 / 90) * np.average(errors**2, axis=0, weights=weights)
+    assert_close(found.upper[95] - model.reconcile(BASE[0]), quantile * np.sqrt(variances))
     found = model.intervals(BASE[0], 80, "conformal")
     assert_close(found.forecast - found.lower[80], np.sort(np.abs(errors), axis=0)[10])
     with pytest.raises(ReconError, match="needs 19 rolling errors, and there are 12"):
@@ -96,7 +100,7 @@ def test_limits_that_would_cross_if_each_were_projected():
 
 def test_each_horizon_has_its_own_errors():
     past = np.array([ACTUAL + lead * (FITTED - ACTUAL) for lead in (1, 2, 3)])
-    found = MinT("ols").fit(TREE, ACTUAL, past).intervals(BASE, 80)
+    found = MinT("ols").fit(TREE, ACTUAL, past).intervals(BASE, 80, "conformal")
     widths = found.upper[80] - found.lower[80]
     assert_close(widths, np.outer([1, 2, 3], widths[0]), 0.03)
 

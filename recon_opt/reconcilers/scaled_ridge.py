@@ -1,0 +1,107 @@
+"""Ridge IComb whose penalty comes from the forecasts' own errors, so that it needs no tuning."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from ..core.design import Design, Window
+from ..core.reconciler import Reconciler
+from ..core.regression import ProblemRegression
+from ..covariance.intensity import mean_squares
+from ..covariance.outliers import outlier_weights
+from ..data.history import History
+from ..data.targets import errors_of, targets_of
+from ..errors import OptionError, require_choice
+from ..fitting.preparation import Standardization
+from ..options import is_word, require_decay, require_flag, require_number
+from ..solvers.numerics.maps import Array, Mask
+from ..solvers.problems import PenalizedRegression
+from ..tuning.validation import Params
+from .icomb import anchored
+
+_GRID = np.geomspace(1e3, 1e-3, 25)
+_LEAST_ERROR = 1e-6  # beside a forecast's own size. A perfect one would go unpenalised, and cost the others digits
+
+
+@dataclass(eq=False, repr=False)
+class ScaledRidge(ProblemRegression):
+    """Regress the actuals Y (T × m) on any forecasts X (T × k), and penalise each forecast by its own past errors.
+
+        min over B of  Σ_t r_t ‖Y_t − X_t B‖² / 2T + λ k/T Σ_j s_j² ‖B_j‖₂² / 2
+
+    s_j is forecast j's root mean squared error. The factor k/T shrinks more where there are many forecasts or few
+    periods, so one λ suits most hierarchies, in any units. There is no intercept, and constant forecasts are kept.
+
+    Parameters
+    ----------
+    lam : float or "cv"
+    power : float
+        From 0 to 2. In place of s_j², use s_j ** power times the mean of s ** (2 − power). Below 2, the large series
+        lead the small ones.
+    decay, anchor
+        As in `IComb`, except for "random_walk".
+    robust : bool
+        Give a period whose squared errors are z times the usual, if z > 1, the weight 1/z.
+    backend, grid, rule, folds, window, tol, n_jobs, progress
+        As in `IComb`.
+
+    Examples
+    --------
+    >>> forecasts = ScaledRidge().fit(hierarchy, actual, fitted).reconcile(base)
+    >>> hierarchy.incoherence(forecasts) < 1e-9
+    True
+    """
+
+    lam: float | str = 5.0
+    _: KW_ONLY
+    power: float = 2.0
+    decay: float = 1.0
+    robust: bool = True
+    anchor: str | Reconciler | None = None
+    backend: str = "auto"
+
+    def _named_grid(self, name: str, design: Design) -> Array:
+        require_choice("grid", name, ("relative",))
+        return _GRID
+
+    def _design(self, history: History) -> Design:
+        if is_word(self.anchor, "random_walk"):
+            raise OptionError('ScaledRidge cannot shrink to a random walk. Use IComb(anchor="random_walk").')
+        rows = history.rows("ScaledRidge", any_regressors=True)
+        design = Design(history, rows, Standardization(constants=True), decay=require_decay(self.decay))
+        if require_flag("robust", self.robust):
+            weights = np.ones(len(history.actuals.values))
+            weights[rows.periods] = outlier_weights(_errors(design, slice(None))[0])
+            design = replace(design, row_weights=weights)
+        return anchored(design, self.anchor)
+
+    def _problem(self, design: Design, window: Window, params: Params) -> PenalizedRegression:
+        power = require_number("power", self.power, 0, 2, "a number from 0 to 2")
+        data = window.prepared
+        T, k = data.X.shape
+        weights = k / T * _penalty_weights(design, window.rows, power)
+        return PenalizedRegression(data.X, data.Y, penalty_weights=weights, row_weights=data.weights)
+
+    def _error_periods(self, T: int) -> int:
+        return super()._error_periods(T) if is_word(self.lam, "cv") else T // 2
+
+
+def _errors(design: Design, rows: slice) -> tuple[Array, Mask]:
+    """The forecasts' errors in those rows, and which columns are forecasts of a series."""
+    X = design.rows.X[rows]
+    Y = design.rows.Y[rows]
+    targets = targets_of(X, Y, design.history.series_among(design.rows.inputs))
+    return errors_of(X, Y, targets), targets >= 0
+
+
+def _penalty_weights(design: Design, rows: slice, power: float) -> Array:
+    """A regressor that forecasts no series has no errors, and units of its own. Its variance stands in."""
+    X = design.rows.X[rows]
+    errors, are_forecasts = _errors(design, rows)
+    squares = mean_squares(errors)
+    squares[~are_forecasts] = X[:, ~are_forecasts].var(axis=0)
+    weights = np.maximum(squares, _LEAST_ERROR**2 * mean_squares(X))
+    if are_forecasts.any():
+        sizes = np.sqrt(weights[are_forecasts])
+        weights[are_forecasts] = sizes**power * np.mean(sizes ** (2 - power))
+    return np.where(weights > 0, weights, 1.0)  # such a column is zero throughout, so any weight serves

@@ -1,0 +1,66 @@
+"""The columns that state a model's uncertainty beside its forecasts: variances, interval ends and quantiles."""
+
+import re
+from typing import NamedTuple
+
+from .cells import folded
+
+_NUMBER = r"(?P<number>\d*\.?\d+)"
+_ENDINGS = [
+    re.compile(rf"(?:(?P<model>.+?)[-_ ])?{ending}", re.IGNORECASE)
+    for ending in (
+        rf"(?P<word>lo|hi|lower|upper)[-_ ]?{_NUMBER}",
+        rf"(?P<word>q|ql|p|quantile)[-_ ]?{_NUMBER}",
+        r"(?P<word>)(?P<number>0\.\d+)",
+        r"(?P<word>median|var|variance|sd|std)(?P<number>)",
+    )
+]
+_SIDES = {"lo": "lower", "lower": "lower", "hi": "upper", "upper": "upper"}
+_SPREADS = {"var": "variance", "variance": "variance", "sd": "sd", "std": "sd"}
+_OUR_OUTPUT = "reconciled"
+
+
+class Companion(NamedTuple):
+    column: str
+    label: str  # in the command's output: "variance", "sd", or such as "lower_80" and "quantile_0.1"
+    probability: float | None = None
+
+
+def find_companions(columns: list[str], chosen: str | None = None) -> dict[str, list[Companion]]:
+    """By the column of the model that they belong to. One that names no model goes with the only, or the chosen one."""
+    readings = {column: found for column in columns if column != chosen and (found := _read(column))}
+    models = [column for column in columns if column not in readings]
+    owners: dict[str | None, str] = {model: model for model in models}
+    if chosen or len(models) == 1 or _OUR_OUTPUT in models:
+        owners[None] = chosen or (models[0] if len(models) == 1 else _OUR_OUTPUT)
+    if chosen and (found := _read(chosen)):
+        owners.setdefault(found[0], chosen)
+    for column, (model, companion) in readings.items():
+        if companion.probability == 0.5:  # a model of quantiles alone has its median as the forecast
+            owners.setdefault(model, column)
+    companions: dict[str, list[Companion]] = {}
+    for column, (model, companion) in readings.items():
+        if model in owners and owners[model] != column:
+            companions.setdefault(owners[model], []).append(companion)
+    # A lone median says nothing of the spread. It is another model.
+    return {model: own for model, own in companions.items() if any(each.probability != 0.5 for each in own)}
+
+
+def _read(column: str) -> tuple[str | None, Companion] | None:
+    """The model that a column's name mentions, and what the column would hold."""
+    match = next(filter(None, (ending.fullmatch(column) for ending in _ENDINGS)), None)
+    if match is None:
+        return None
+    model = match["model"]
+    word = folded(match["word"])
+    if word in _SPREADS:
+        return None if model is None and word == "var" else (model, Companion(column, _SPREADS[word]))  # VAR is a model
+    number = float(match["number"] or 0.5)
+    if word in _SIDES:
+        half = number / 200 if _SIDES[word] == "upper" else -number / 200
+        companion = Companion(column, f"{_SIDES[word]}_{number:g}", round(0.5 + half, 9))
+        return (model, companion) if 1 <= number < 100 else None
+    if model is None and len(match["number"]) == 1:  # q1 may be a quarter or a quartile
+        return None
+    probability = number if number < 1 else round(number / 100, 9)
+    return (model, Companion(column, f"quantile_{probability:g}", probability)) if 0 < probability < 1 else None

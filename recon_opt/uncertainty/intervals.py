@@ -1,0 +1,91 @@
+"""The interval methods. Each turns a fit's errors at each step into widths, or into sample paths."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import SameKind
+from ..errors import DataError, OptionError
+from ..options import require_number
+from ..solvers.numerics.maps import Array
+from .gaussian import draw_gaussian, gaussian_widths
+from .steps import StepErrors
+
+Ends = dict[float, tuple[Array, Array]]  # lower and upper, by level
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Forecasts with their intervals.
+
+    Attributes
+    ----------
+    forecast : array or data frame of shape (horizon, m)
+    lower, upper : dict
+        The intervals' ends by level in percent, each shaped like the forecast.
+
+    Examples
+    --------
+    >>> list(MinT().fit(hierarchy, actual, fitted).intervals(base).upper)
+    [80, 95]
+    """
+
+    forecast: SameKind
+    lower: dict[float, SameKind]
+    upper: dict[float, SameKind]
+
+    @staticmethod
+    def checked_levels(level: ArrayLike) -> list[float]:
+        """The levels in percent as `lower` and `upper` have them: ascending, and whole numbers where they can be."""
+        wanted = "a percentage from 1 to 99.99, such as 95"
+        levels = sorted({require_number("level", each, 1, 99.99, wanted) for each in np.atleast_1d(level).tolist()})
+        if not levels:
+            raise OptionError(f"level must hold {wanted}.")
+        return [int(each) if each.is_integer() else each for each in levels]
+
+
+def checked_spread(spread: ArrayLike | None, horizon: int) -> Array:
+    try:
+        factors = np.broadcast_to(np.asarray(1.0 if spread is None else spread, dtype=float), horizon)
+    except (TypeError, ValueError):
+        factors = np.array([np.nan])
+    if not (np.isfinite(factors) & (factors > 0)).all():
+        raise OptionError(f"spread must be a positive number, or {horizon} of them: one for each step ahead.")
+    return factors[:, None]
+
+
+def _resample(errors: StepErrors, paths: int, random: np.random.Generator, block: int | None) -> Iterator[Array]:
+    return (step.reconciled for step in errors.drawn_paths(paths, random, block))
+
+
+def _conformal_widths(errors: StepErrors, levels: list[float]) -> Array:
+    count = errors.count
+    for level in levels:
+        needed = math.ceil(level / (100 - level) - 1e-9)
+        if count < needed:
+            raise DataError(
+                f"A {level}% conformal interval needs {needed} rolling errors, and there are {count}. Give more "
+                'history or folds, lower the level, or use method="gaussian".'
+            )
+    ranks = [math.ceil((count + 1) * level / 100 - 1e-9) for level in levels]
+    sizes = (np.pad(np.abs(step.reconciled), ((1, 0), (0, 0))) for step in errors.every_path())  # rank 0 is for level 0
+    return np.array([np.sort(each, axis=0)[ranks] for each in sizes])
+
+
+def ends_about(forecast: Array, widths: Array, levels: list[float]) -> Ends:
+    """For widths of steps × levels × m."""
+    return {level: (forecast - widths[:, i], forecast + widths[:, i]) for i, level in enumerate(levels)}
+
+
+def path_ends(paths: Array, levels: list[float]) -> Ends:
+    quantiles = np.quantile(paths, [[0.5 - level / 200, 0.5 + level / 200] for level in levels], axis=0)
+    return {level: (pair[0], pair[1]) for level, pair in zip(levels, quantiles, strict=True)}
+
+
+PATH_METHODS = {"gaussian": draw_gaussian, "bootstrap": _resample}
+# A method's ends come from its formula, or from quantiles of its paths. One with both takes the paths under bounds.
+FORMULAS = {"gaussian": gaussian_widths, "conformal": _conformal_widths}
+INTERVAL_METHODS = tuple(PATH_METHODS | FORMULAS)
