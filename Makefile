@@ -50,8 +50,11 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/sparse_g.py
 	"$(BIN)/python" benchmarks/splitting.py
 	"$(BIN)/python" benchmarks/scale.py
-	"$(BIN)/python" benchmarks/accuracy.py
-	"$(BIN)/python" benchmarks/public_data.py
+	"$(BIN)/python" benchmarks/suite.py --picture docs/suite.png
+	"$(BIN)/python" benchmarks/suite_intervals.py
+	"$(BIN)/python" benchmarks/other_bases.py
+	"$(BIN)/python" benchmarks/simulations.py
+	"$(BIN)/python" benchmarks/arima_gap.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
 $(VENV)/.core $(VENV)/.dev $(VENV)/.benchmarks $(VENV)/.mutants: $(VENV)/.%: pyproject.toml

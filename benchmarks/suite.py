@@ -54,7 +54,10 @@ def peers(kind: str, method: str | None, data: DataSet, origin: Origin) -> np.nd
     if kind == "TopDown":
         arguments["tags"] = {"top": places[:1], "bottom": places[bottom]}
     model = getattr(methods, kind)(*filter(None, [method]))
-    return model.fit_predict(S=data.hierarchy.S.toarray()[order], **arguments)["mean"][places].T
+    try:
+        return model.fit_predict(S=data.hierarchy.S.toarray()[order], **arguments)["mean"][places].T
+    except Exception as error:  # it refuses with a bare Exception
+        raise ReconError(str(error)) from error
 
 
 def forecasters() -> dict[str, Forecaster]:
@@ -78,7 +81,7 @@ def measure(forecast: Forecaster, file: Path, most: int | None, result: Path) ->
     for origin in origins:
         try:
             forecasts.append(forecast(data, origin))
-        except (ReconError, ValueError, np.linalg.LinAlgError) as error:
+        except ReconError as error:
             forecasts.append(origin.base)
             refusals.append(str(error))
     seconds = (time.process_time() - start) / len(origins)

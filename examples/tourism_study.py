@@ -1,6 +1,7 @@
 """The paper's tourism study: 144 rolling origins, its 17 reconcilers, and Auto.
 
     python examples/tourism_study.py --study ets_base.npz        on base forecasts made by R's ets()
+    python examples/tourism_study.py --study ets_base.npz --forecasts arima_base.npz      or by its auto.arima()
     python examples/tourism_study.py --csv TRA-final.csv         makes its own with statsforecast
     python examples/tourism_study.py --base arima --step 5       downloads the authors' CSV first
 
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, backtest
+from recon_opt import Auto, BottomUp, Combination, Hierarchy, IComb, MinT, backtest
 
 SOURCE = "https://raw.githubusercontent.com/ShanikaLW/icomb-paper/HEAD/data/TRA-final.csv"
 METHODS = {
@@ -29,6 +30,8 @@ METHODS = {
         for intercept in (1, 0)
     },
     "auto": Auto(),
+    # Chosen on this very study, so its result here flatters it.
+    "two ridges": Combination([IComb(intercept=False), IComb(intercept=False, decay=0.85)]),
 }
 
 
@@ -54,6 +57,13 @@ def read_study(path: Path) -> tuple[Hierarchy, np.ndarray, tuple[np.ndarray, np.
         )
 
 
+def read_forecasts(path: Path) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """Other base forecasts for some of the study's origins, by the number of periods before each."""
+    with np.load(path) as data:
+        origins = zip(data["starts"], data["fitted"], data["forecasts"], strict=True)
+        return {int(start) + len(fitted): (fitted, forecasts) for start, fitted, forecasts in origins}
+
+
 def published(path: Path, base_model: str) -> pd.Series:
     """The paper's figure for each method, over all series and horizons."""
     table = pd.read_csv(path).query("base_model == @base_model and level == 'Average'")
@@ -69,6 +79,7 @@ def report(stage: str, done: int, total: int) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--study", type=Path, help="actuals with their base forecasts, as .npz")
+    parser.add_argument("--forecasts", type=Path, help="base forecasts to use in place of those, as .npz")
     parser.add_argument("--csv", default=SOURCE, help="the authors' data: a path, or by default their address")
     parser.add_argument("--base", choices=["ets", "arima", "seasonal_naive"], default="ets")
     parser.add_argument("--step", type=int, default=1, help="take every nth origin")
@@ -80,6 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser.parse_args(arguments)
 
     hierarchy, actual, base = read_study(options.study) if options.study else (*read_source(options.csv), options.base)
+    base = read_forecasts(options.forecasts) if options.forecasts else base
     methods = {name: model for name, model in METHODS.items() if name.startswith(tuple(options.only))}
     settings = {"step": options.step, "cache": options.cache, "n_jobs": options.jobs, "progress": report}
     result = backtest(hierarchy, actual, methods, horizon=12, window=120, base=base, season=12, **settings)

@@ -38,6 +38,8 @@ def test_tourism_from_the_raw_file_and_from_the_study(example, tourism_folder, s
     script.main([*data, "--only", "ols", "wls", "--jobs", "1", "--output", "table.csv"])
     assert re.search(r"wls_var .* 8\.29 .* 8\.29", capsys.readouterr().out)
     assert pd.read_csv("table.csv").shape == (10, 16)
+    script.main([*data[:2], "--forecasts", str(tourism_folder / "arima_base.npz"), "--only", "ols", "--jobs", "1"])
+    assert "14 origins" in capsys.readouterr().out
 
 
 def test_labour(example, labour_file, capsys):

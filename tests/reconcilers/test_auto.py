@@ -110,7 +110,7 @@ def test_one_wild_period_hardly_moves_it():
 def test_the_ridges_learn_from_further_columns(kind):
     actual, fitted, _ = history(periods=260)
     other = actual[:, 0] + np.random.default_rng(1).normal(0, 0.3, 260)
-    wider = monthly(fitted).assign(other=other if kind == "a second model" else 1e4 * (other - 80)).iloc[:, ::-1]
+    wider = monthly(fitted).assign(other=other if kind == "a second model" else 1e4 * other).iloc[:, ::-1]
     with_it = Auto().fit(TREE, monthly(actual[:200]), wider[:200])
     without = Auto().fit(TREE, actual[:200], fitted[:200]).reconcile(fitted[200:])
     errors = [
