@@ -313,7 +313,7 @@ def _known(values: Array, names: list[str], method: str) -> Mask:
             f"{method} has no past forecast errors for {listing(empty)}: all its fitted values or actuals are "
             'missing. Supply some, or use a method that needs none, such as MinT with "wls_struct".'
         )
-    if len(values) < 2:
+    if known.any(axis=1).sum() < 2:
         raise DataError(f"The history is too short: {method} needs at least 2 periods, and got 1.")
     return known
 

@@ -45,7 +45,7 @@ class Auto(Combination):
     Parameters
     ----------
     n_jobs, progress
-        As in `IComb`. Auto has no folds to share out, so it runs in one process, and reports each member.
+        Accepted as in `IComb`. They have no effect, as there are no folds to run.
 
     Examples
     --------
@@ -108,8 +108,6 @@ class Auto(Combination):
         for name, ridge in ridges:
             with only_convergence_warnings():  # MinT has warned of any gaps
                 maps[name] = _map_of(ridge, history)
-            if self.progress:
-                self.progress(len(maps), len(_MEMBERS))
         return maps
 
 

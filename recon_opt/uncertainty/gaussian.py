@@ -38,7 +38,8 @@ def student_steps(errors: StepErrors, block: int | None = None) -> Iterator[Stud
         weights /= weights.sum()
         freedom = max(new_share / (weights @ weights), _LEAST_FREEDOM)
         # A wrong parameter, such as a drift, does its harm again at each step that the errors carry over.
-        widening = 1 + _PARAMETERS * (1 + earlier_steps * (1 - new_share)) / periods
+        exposed_steps = 1 + earlier_steps * (1 - new_share)
+        widening = 1 + _PARAMETERS * min(exposed_steps / periods, 1 / 2)
         yield StudentStep(step.reconciled * np.sqrt(widening * weights)[:, None], freedom)
 
 
