@@ -21,17 +21,15 @@ from ..options import is_word
 from ..parameters import Parameterised
 from ..solvers import Report
 from ..solvers.numerics.maps import Array
-from ..tuning.splits import LEAST_TRAINING, Split, rolling_splits
-from ..tuning.validation import Choices, Params, Workers, run_folds
+from ..tuning.validation import Choices, Params
 from .forecasting import Forecasting
+from .rolling import affordable_refits, periods_forecast, rolling_errors
 
 # One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
 PerHorizon = Any
 
-_LARGE = 1e6  # values in the history
 _REFITS_BY_HORIZON = 10
 _LEAST_MULTI_STEP = 5  # errors at a horizon. With fewer, those of the one table of fitted values serve better
-_REFITS_IF_LARGE = 4
 
 
 class Reconciler(Forecasting, Parameterised):
@@ -199,8 +197,8 @@ class Reconciler(Forecasting, Parameterised):
         if history.has_only_residuals:
             residuals = history.residuals("An interval")
             return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
-        count = self._error_periods(_periods_forecast(history, self.any_regressors))
-        refits = _refits(history, self._error_refits)
+        count = self._error_periods(periods_forecast(history, self.any_regressors))
+        refits = affordable_refits(history, self._error_refits)
         if fitted_map.drift is not None:  # it starts from the last actual, so it serves one period only
             refits = count
         return rolling_errors(self.settled(fitted_map.params), history, count, refits)
@@ -392,71 +390,15 @@ class Reconciler(Forecasting, Parameterised):
         only = fit.maps[0]
         if only.drift is not None:  # it is tied to the origin of its own fitted values, so it has no errors here
             return np.zeros((0, fit.hierarchy.n_series))
-        count = self._error_periods(_periods_forecast(history, self.any_regressors))
-        model = _OnOneStep(self.settled(only.params))
-        return rolling_errors(model, history, count, _refits(history, _REFITS_BY_HORIZON))
-
-
-class _OnOneStep(Reconciler):
-    """A method that learns from the one-step history, whichever horizon it is to serve."""
-
-    def __init__(self, model: Reconciler) -> None:
-        self.model = model
-
-    @property
-    def learns(self) -> bool:
-        return self.model.learns
-
-    @property
-    def any_regressors(self) -> bool:
-        return self.model.any_regressors
-
-    def learn(self, history: History) -> FittedMap:
-        return self.model.map_for(history.one_step or history)
-
-
-def _periods_forecast(history: History, any_regressors: bool) -> int:
-    """Those with any past forecast. A backtest's may cover only the end of the history."""
-    forecasts = history.forecasts("An interval", any_regressors).values
-    return int(np.sum(~np.isnan(forecasts).all(axis=1)))
-
-
-def _refits(history: History, usual: int) -> int:
-    return _REFITS_IF_LARGE if history.actuals.values.size > _LARGE else usual
+        count = self._error_periods(periods_forecast(history, self.any_regressors))
+        refits = affordable_refits(history, _REFITS_BY_HORIZON)
+        return rolling_errors(self.settled(only.params), history, count, refits, on_one_step=True)
 
 
 def require_reconciler(model: object, what: str) -> Reconciler:
     if not isinstance(model, Reconciler):
         raise OptionError(f"{what} must be a reconciler such as MinT() or IComb(), not {model!r}.")
     return model
-
-
-def rolling_errors(model: Reconciler, history: History, count: int, refits: int) -> Array:
-    """Actuals less reconciled forecasts in the last `count` periods, from an expanding window refitted `refits` times.
-
-    Periods with gaps are left out, and so are those whose past is too short to fit on.
-    """
-    periods = history.complete_periods("Validation", model.any_regressors)
-    periods = periods[periods >= LEAST_TRAINING + history.lead - 1][-count:]
-    nothing = np.zeros((0, history.hierarchy.n_series))
-
-    def fold(split: Split) -> Array:
-        with suppress(DataError):
-            return held_out_errors(model, history, split)[0]
-        return nothing
-
-    with only_convergence_warnings():
-        if not model.learns:
-            return held_out_errors(model, history, Split(0, len(history.actuals.values), periods))[0]
-        splits = rolling_splits(periods, history.lead, refits)
-        return np.vstack([nothing, *run_folds(fold, [(split,) for split in splits], Workers())])
-
-
-def held_out_errors(model: Reconciler, history: History, split: Split) -> tuple[Array, Report]:
-    """The errors on a split's test periods of a fit on its earlier ones, and that fit's report."""
-    fitted_map = model.map_for(history.cut(split.start, split.stop, model.any_regressors))
-    base = history.forecasts("Validation", model.any_regressors).values[split.test]
-    return history.actuals.values[split.test] - fitted_map.apply(base), fitted_map.report
 
 
 def seen_by(model: Reconciler, history: History, method: str) -> History:

@@ -11,7 +11,8 @@ from ..solvers.solution import DEFAULT_TOLERANCE
 from ..solvers.solve import warn_if_inaccurate
 from ..tuning.splits import Split, rolling_splits, validation_periods
 from ..tuning.validation import Choices, Params, Validation, Workers, validate
-from .reconciler import Reconciler, held_out_errors
+from .reconciler import Reconciler
+from .rolling import held_out_errors
 
 
 def validate_models(

@@ -178,7 +178,7 @@ class History:
         periods = np.arange(len(self.actuals.values))[start:stop]
         forecasts = self.forecasts("Validation", any_regressors).take(periods)
         part = self.restated(self.actuals.take(periods), forecasts)
-        one_step = self.one_step and self.one_step.cut(start, stop, any_regressors)
+        one_step = self.one_step and self.one_step.cut(start, stop, any_regressors=True)
         return replace(part, whole=self.whole or self, start=self.start + start, one_step=one_step)
 
     def restated(self, actuals: Table, forecasts: Table) -> "History":

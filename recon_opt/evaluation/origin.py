@@ -53,6 +53,14 @@ class Origin:
     def own_base(self) -> Array:
         return self.base[:, : self.hierarchy.n_series]
 
+    def labelled(self, past: Array | None, inputs: list[str]) -> Any:
+        """Past forecasts of the first inputs, as a data frame or as one for each horizon."""
+        if past is None:
+            return None
+        if past.ndim == 2:
+            return pd.DataFrame(past[:, : len(inputs)], self.index, inputs)
+        return {lead: self.labelled(table, inputs) for lead, table in enumerate(past, start=1)}
+
     def supplied(self, fitted: Any, forecasts: Any, multi_step: Any = None) -> "Origin":
         names = self.hierarchy.names
         table = as_table(forecasts, f"forecasts at {self.label}", None)
@@ -65,10 +73,9 @@ class Origin:
                 f"The forecasts at {self.label} cover {len(table.values)} periods, and the horizon is {self.horizon}."
             )
         base = table.values[table.time_order()][: self.horizon]
-        past = self._aligned_at_each_horizon(fitted, inputs)
-        return replace(
-            self, fitted=past, base=base, inputs=inputs, multi_step=self._aligned_at_each_horizon(multi_step, inputs)
-        )
+        fitted = self._aligned_at_each_horizon(fitted, inputs)
+        multi_step = self._aligned_at_each_horizon(multi_step, inputs)
+        return replace(self, fitted=fitted, base=base, inputs=inputs, multi_step=multi_step)
 
     def _aligned_at_each_horizon(self, fitted: Any, inputs: list[str]) -> Array | None:
         if not has_horizons(fitted):
@@ -93,17 +100,12 @@ def reconcile_at(origin: Origin, model: Reconciler, bounds: dict[str, Any], scor
     inputs = origin.inputs if model.any_regressors else hierarchy.names
     actual = pd.DataFrame(origin.actual, origin.index, hierarchy.names)
     ahead = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
-
-    def labelled(values: Array | None) -> Any:
-        if values is None or values.ndim == 2:
-            return None if values is None else pd.DataFrame(values[:, : len(inputs)], origin.index, inputs)
-        return dict(enumerate(map(labelled, values), start=1))
-
-    fitted = labelled(origin.fitted)
+    fitted = origin.labelled(origin.fitted, inputs)
     if has_horizons(fitted):
         fit_on_cutoffs(model, hierarchy, actual, fitted, ahead, "unknown")
     else:
-        model.fit(hierarchy, actual, fitted, base=ahead, missing="unknown", multi_step=labelled(origin.multi_step))
+        multi_step = origin.labelled(origin.multi_step, inputs)
+        model.fit(hierarchy, actual, fitted, base=ahead, missing="unknown", multi_step=multi_step)
     base = ahead[model.maps_[0].inputs].to_numpy()
     arrays = {"forecasts": model.reconcile(base, **bounds)} | (scoring.of(model, base, bounds) if scoring else {})
     return Result(arrays, {"lam": model.maps_[0].lam, "kept": len(model.kept_), "gap": model.report_.gap})

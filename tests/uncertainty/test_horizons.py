@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from support import PAIR, TREE, assert_close
+from support import PAIR, TREE, assert_close, monthly
 
-from recon_opt import Auto, BottomUp, IComb, MinT, TopDown, load
+from recon_opt import Auto, BottomUp, Combination, IComb, MinT, TopDown, load
 from recon_opt.fitting.persistence import estimate_persistence
 
 HORIZON = 8
@@ -92,6 +92,14 @@ def test_any_reconcilers_width_grows_on_random_walks(model, tmp_path):
     given = model.intervals(base, 80, spread=np.arange(1, 9)).upper[80] - model.reconcile(base)
     assert_close(given, np.outer(np.arange(1, 9), widths[0]))
     assert TREE.incoherence(model.sample(base, 20, "gaussian").reshape(-1, 7)) < 1e-8
+
+
+def test_a_combination_with_further_regressors_has_intervals_at_each_horizon():
+    actual, past, base, _ = simulated("walk", 0)
+    wider = {lead: monthly(past[lead - 1]).assign(other=past[lead - 1][:, 0] + 1) for lead in (1, 2, 3)}
+    model = Combination([MinT("wls_var"), IComb(lam=1.0)]).fit(TREE, monthly(actual), wider)
+    found = model.intervals(monthly(base[:3]).assign(other=base[:3, 0] + 1), 80)
+    assert (np.diff((found.upper[80] - found.lower[80]).mean(axis=1)) > 0).all()
 
 
 def test_residuals_with_the_actuals_are_as_good_as_fitted_values():
