@@ -72,3 +72,18 @@ def test_new_idea(example, study, capsys):
     changes = re.findall(r"robust factors +(\S+)", capsys.readouterr().out)
     assert len(changes) == 4
     assert all(0 < abs(float(change)) < 50 for change in changes)
+
+
+def test_the_suites_ranking_matches_its_reference_and_resumes(suite_folder, monkeypatch, tmp_path, capsys):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    suite = importlib.import_module("suite")
+    options = ["--data", str(suite_folder), "--sets", "cigar", "--results", str(tmp_path), "--jobs", "1"]
+    options += ["--only", "bottom-up", "hierarchicalforecast BottomUp", "--picture", str(tmp_path / "suite.png")]
+    suite.main(options)
+    table = capsys.readouterr().out
+    reference = pd.read_csv(suite_folder / "reference.csv", index_col=[0, 1]).loc["cigar", "bottom_up"]
+    assert table.count(f"| {reference.total:+.1f} | {reference.series:+.1f} |") == 2
+    assert (tmp_path / "suite.png").exists()
+    monkeypatch.setattr(suite, "measure", None)
+    suite.main(options)
+    assert capsys.readouterr().out == table
