@@ -127,7 +127,7 @@ def _signed(change: float) -> str:
 def draw(results: pd.DataFrame, names: list[str], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(9, 1.3 + 0.3 * len(names)), layout="constrained")
+    figure = Figure(figsize=(10, 1.3 + 0.2 * len(names)), layout="constrained")
     titles = {"total": "Total squared error", "series": "A typical series' squared error"}
     for axes, (score, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
         axes.axvline(0, color="black", linewidth=0.8)
@@ -135,11 +135,12 @@ def draw(results: pd.DataFrame, names: list[str], path: Path) -> None:
             values = results[score][name].to_numpy()
             axes.plot(np.clip(100 * (values - 1), -60, 60), np.full(len(values), row), "o", color="C0", alpha=0.3, ms=4)
             axes.plot(min(mean_change(values), 60), row, "D", color="C3", ms=6)
-        axes.set(title=title, xlabel="% change from the base forecasts, cut off at ±60", xlim=(-63, 63))
+        axes.set(title=title, xlim=(-63, 63))
         axes.set_yticks(range(len(names)), names)
         axes.set_ylim(len(names) - 0.5, -0.5)
     figure.suptitle("Each dot is a data set, and the diamond their geometric mean. Left is better.", fontsize=10)
-    figure.savefig(path, dpi=110)
+    figure.supxlabel("Change from the base forecasts in percent, cut off at ±60", fontsize=10)
+    figure.savefig(path, dpi=100)
 
 
 def main(arguments: list[str] | None = None) -> None:
