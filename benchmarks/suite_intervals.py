@@ -62,11 +62,13 @@ def main(arguments: list[str] | None = None) -> None:
     files = suite_files(options.data, options.sets)
     results = Parallel(options.jobs)(delayed(measure)(file, options.origins) for file in files)
     coverage = np.array([each for each, _ in results])
-    changes = mean_change(np.array([scores.sum(axis=1) / scores[0].sum() for _, scores in results]))
-    print_header("Method", "95%: first / last / sum", "80%: first / last / sum", "Sets under 80%", "Interval score")
+    ratios = np.array([scores.sum(axis=1) / scores[0].sum() for _, scores in results])
+    spans = [f"{level}%: first / last / sum" for level in LEVELS]
+    print_header("Method", *spans, "Sets under 80%", "Interval score: mean / worst set")
     for case, name in enumerate(CASES):
         means = [" / ".join(f"{each:.1f}" for each in row) for row in coverage[:, case].mean(axis=0)]
-        print_row([name, *means, int((coverage[:, case, 0, 1] < 80).sum()), f"{changes[case]:+.1f}"])
+        changes = f"{mean_change(ratios[:, case]):+.1f} / {100 * (ratios[:, case].max() - 1):+.0f}"
+        print_row([name, *means, int((coverage[:, case, 0, 1] < 80).sum()), changes])
 
 
 if __name__ == "__main__":

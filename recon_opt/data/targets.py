@@ -7,6 +7,7 @@ from ..solvers.numerics.maps import Array, Indices
 _BLOCK = 256  # columns to match at once
 _COMPARED_PERIODS = 60
 _FARTHEST = 4  # a forecast's mean squared error, in variances of its series. The naive one's is at most that
+_LEAST_VARIANCE = 1e-6  # beside the series' mean variance, so that a constant series can have forecasts too
 
 
 def targets_of(X: Array, Y: Array, named: Indices) -> Indices:
@@ -20,12 +21,14 @@ def targets_of(X: Array, Y: Array, named: Indices) -> Indices:
     if not len(unnamed) or not len(complete):
         return targets
     actual = Y[complete]
+    variances = actual.var(axis=0)
+    variances = np.maximum(variances, _LEAST_VARIANCE * variances.mean())
     for start in range(0, len(unnamed), _BLOCK):
         columns = unnamed[start : start + _BLOCK]
         forecasts = X[np.ix_(complete, columns)]
         nearest = np.argmin(np.sum(actual**2, axis=0) - 2 * forecasts.T @ actual, axis=1)
         errors = np.mean((actual[:, nearest] - forecasts) ** 2, axis=0)
-        targets[columns] = np.where(errors <= _FARTHEST * actual[:, nearest].var(axis=0), nearest, -1)
+        targets[columns] = np.where(errors <= _FARTHEST * variances[nearest], nearest, -1)
     return targets
 
 

@@ -21,6 +21,7 @@ from .icomb import anchored
 
 _GRID = np.geomspace(1e3, 1e-3, 25)
 _LEAST_ERROR = 1e-6  # beside a forecast's own size. A perfect one would go unpenalised, and cost the others digits
+_LEAST_SHARE = 0.01  # of the mean error. Else a dormant series gets huge coefficients, which tell when it wakes
 
 
 @dataclass(eq=False, repr=False)
@@ -29,8 +30,9 @@ class ScaledRidge(ProblemRegression):
 
         min over B of  Σ_t r_t ‖Y_t − X_t B‖² / 2T + λ k/T Σ_j s_j² ‖B_j‖₂² / 2
 
-    s_j is forecast j's root mean squared error. The factor k/T shrinks more where there are many forecasts or few
-    periods, so one λ suits most hierarchies, in any units. There is no intercept, and constant forecasts are kept.
+    s_j is forecast j's root mean squared error, and at least 1% of their mean. The factor k/T shrinks more where there
+    are many forecasts or few periods, so one λ suits most hierarchies, in any units. There is no intercept, and
+    constant forecasts are kept.
 
     Parameters
     ----------
@@ -103,5 +105,6 @@ def _penalty_weights(design: Design, rows: slice, power: float) -> Array:
     weights = np.maximum(squares, _LEAST_ERROR**2 * mean_squares(X))
     if are_forecasts.any():
         sizes = np.sqrt(weights[are_forecasts])
+        sizes = np.maximum(sizes, _LEAST_SHARE * sizes.mean())
         weights[are_forecasts] = sizes**power * np.mean(sizes ** (2 - power))
     return np.where(weights > 0, weights, 1.0)  # such a column is zero throughout, so any weight serves

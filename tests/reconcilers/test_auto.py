@@ -97,6 +97,22 @@ def test_forecasts_that_hardly_vary_stay_near_where_they_are(wobble):
     assert_close(Auto().fit(TREE, ACTUAL, fitted).reconcile(means + 1e-3), means, 0.03)
 
 
+@pytest.mark.parametrize("second_model", [False, True])
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_dormant_series_that_wakes_moves_the_others_little(level, second_model):
+    """Its forecasts have been perfect but for rounding, which must not be taken for a signal."""
+    jitter = np.random.default_rng(0).normal(size=(2, 60)) * 1e-6
+    actual = ACTUAL - TREE.aggregate(np.outer(ACTUAL[:, -1] - level, [0, 0, 0, 1]))
+    fitted = monthly(actual + FITTED - ACTUAL)
+    dormant = [fitted.columns[-1], "other"] if second_model else [fitted.columns[-1]]
+    for column, noise in zip(dormant, jitter, strict=False):
+        fitted[column] = level + noise
+    model = Auto().fit(TREE, monthly(actual), fitted)
+    awake = fitted[-1:].assign(**dict.fromkeys(dormant, level + 0.1))
+    moves = model.reconcile(awake) - model.reconcile(fitted[-1:])
+    assert moves.abs().max(axis=None) < 0.1 * actual[:, 0].mean()
+
+
 def test_one_wild_period_hardly_moves_it():
     actual = ACTUAL.copy()
     actual[-2] += TREE.aggregate([300, 0, 0, 0])
