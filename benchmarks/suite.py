@@ -1,7 +1,8 @@
 """Rank every built-in method, and hierarchicalforecast's, on the suite.
 
 Each method's result on each data set is kept in --results, so a run that is stopped goes on where it was. Delete that
-folder after changing a method. The slow methods get a table of their own, from fewer origins.
+folder after changing a method. The slow methods get a table of their own, from fewer origins of
+the smaller data sets.
 """
 
 import json
@@ -148,6 +149,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--results", type=Path, default=ROOT / "build/suite")
     parser.add_argument("--only", nargs="+", default=[""], help="the methods whose names begin like these")
     parser.add_argument("--slow-origins", type=int, default=3, help="of each data set; 0 leaves those methods out")
+    parser.add_argument("--slow-series", type=int, default=100, help="the most in a data set for those methods")
     parser.add_argument("--picture", type=Path)
     options = parser.parse_args(arguments)
     files = suite_files(options.data, options.sets)
@@ -159,9 +161,10 @@ def main(arguments: list[str] | None = None) -> None:
     if options.picture:
         draw(results, [name for name in ranking if "periods" not in name], options.picture)
     slow = [name for name in names if name.startswith(SLOW)]
-    if slow and options.slow_origins:
+    small = [file for file in files if DataSet(file).hierarchy.n_series <= options.slow_series]
+    if slow and small and options.slow_origins:
         beside = ["auto", "icomb-ridge", REFERENCE]
-        print_ranking(run([*beside, *slow], files, options.slow_origins, options.results, options.jobs))
+        print_ranking(run([*beside, *slow], small, options.slow_origins, options.results, options.jobs))
 
 
 if __name__ == "__main__":
