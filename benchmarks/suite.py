@@ -1,8 +1,7 @@
 """Rank every built-in method, and hierarchicalforecast's, on the suite.
 
 Each method's result on each data set is kept in --results, so a run that is stopped goes on where it was. Delete that
-folder after changing a method. The slow methods get a table of their own, from fewer origins of
-the smaller data sets.
+folder after changing a method. The slow methods get a table of their own, from the smaller data sets.
 """
 
 import json
@@ -71,11 +70,11 @@ def forecasters() -> dict[str, Forecaster]:
     return found
 
 
-def measure(forecast: Forecaster, file: Path, most: int | None, result: Path) -> None:
+def measure(forecast: Forecaster, file: Path, result: Path) -> None:
     """Where a method refuses an origin, the base forecasts stand in."""
     warnings.simplefilter("ignore")
     data = DataSet(file)
-    origins = data.origins(most)
+    origins = data.origins()
     forecasts = []
     refusals = []
     start = time.process_time()
@@ -93,11 +92,11 @@ def measure(forecast: Forecaster, file: Path, most: int | None, result: Path) ->
         output.write(json.dumps({"total": total, "series": series, "seconds": seconds, "refusals": refusals}).encode())
 
 
-def run(names: list[str], files: list[Path], most: int | None, folder: Path, jobs: int) -> pd.DataFrame:
+def run(names: list[str], files: list[Path], folder: Path, jobs: int) -> pd.DataFrame:
     """A row for each method and data set."""
     methods = forecasters()
-    paths = {(name, file): folder / f"{name} {file.stem} {most or 'all'}.json" for name in names for file in files}
-    left = [(methods[name], file, most, path) for (name, file), path in paths.items() if not path.exists()]
+    paths = {(name, file): folder / f"{name} {file.stem}.json" for name in names for file in files}
+    left = [(methods[name], file, path) for (name, file), path in paths.items() if not path.exists()]
     Parallel(jobs, batch_size=1)(delayed(measure)(*task) for task in left)
     rows = {(name, file.stem): json.loads(path.read_text()) for (name, file), path in paths.items()}
     return pd.DataFrame.from_dict(rows, orient="index")
@@ -148,23 +147,22 @@ def main(arguments: list[str] | None = None) -> None:
     parser = suite_parser(__doc__)
     parser.add_argument("--results", type=Path, default=ROOT / "build/suite")
     parser.add_argument("--only", nargs="+", default=[""], help="the methods whose names begin like these")
-    parser.add_argument("--slow-origins", type=int, default=3, help="of each data set; 0 leaves those methods out")
-    parser.add_argument("--slow-series", type=int, default=100, help="the most in a data set for those methods")
+    parser.add_argument("--slow-series", type=int, default=100, help="the most in a data set for the slow methods")
     parser.add_argument("--picture", type=Path)
     options = parser.parse_args(arguments)
     files = suite_files(options.data, options.sets)
     options.results.mkdir(parents=True, exist_ok=True)
     names = [name for name in forecasters() if name.startswith(tuple(options.only)) or name == REFERENCE]
 
-    results = run([name for name in names if not name.startswith(SLOW)], files, None, options.results, options.jobs)
+    results = run([name for name in names if not name.startswith(SLOW)], files, options.results, options.jobs)
     ranking = print_ranking(results)
     if options.picture:
         draw(results, [name for name in ranking if "periods" not in name], options.picture)
     slow = [name for name in names if name.startswith(SLOW)]
     small = [file for file in files if DataSet(file).hierarchy.n_series <= options.slow_series]
-    if slow and small and options.slow_origins:
+    if slow and small:
         beside = ["auto", "icomb-ridge", REFERENCE]
-        print_ranking(run([*beside, *slow], small, options.slow_origins, options.results, options.jobs))
+        print_ranking(run([*beside, *slow], small, options.results, options.jobs))
 
 
 if __name__ == "__main__":
