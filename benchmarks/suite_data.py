@@ -8,6 +8,7 @@ import numpy as np
 from common import ROOT
 
 from recon_opt import Hierarchy
+from recon_opt.evaluation.scores import geometric_change
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,7 @@ def suite_files(folder: Path, names: list[str] | None) -> list[Path]:
 
 def ratios(squares: np.ndarray, base_squares: np.ndarray) -> tuple[float, float]:
     """The total and the series score, from each series' mean squared error, as ratios to the base forecasts'."""
-    kept = base_squares > 1e-12 * base_squares.mean()
-    typical = np.exp(np.log(np.maximum(squares[kept] / base_squares[kept], 1e-12)).mean())
+    typical = 1 + float(geometric_change(squares, base_squares, np.arange(len(squares)))) / 100
     return squares.sum() / base_squares.sum(), typical
 
 

@@ -124,9 +124,8 @@ class Backtest:
         """Its counterpart for all the series jointly, so it has only the level "All"."""
         m = self.hierarchy.n_series
         scores = self._scored("energy")
-        return self._table(lambda name: known_mean(scores[name], 0)[:, None].repeat(m, axis=1)).iloc[
-            -len(self.forecasts) :
-        ]
+        table = self._table(lambda name: known_mean(scores[name], 0)[:, None].repeat(m, axis=1))
+        return table.iloc[-len(self.forecasts) :]
 
     def _scored(self, name: str) -> dict[str, Array]:
         if not self._path_scores:

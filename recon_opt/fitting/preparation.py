@@ -53,7 +53,7 @@ class Prepared:
 def prepare(
     X: Array, Y: Array, standardize: Standardization, intercept: bool, weights: Array | None, keep_constants: bool
 ) -> Prepared:
-    """A constant regressor is left out, or with `keep_constants` becomes a column of zeros; under `X_as_Y` it stays."""
+    """Unless `standardize` keeps it as it is, a constant regressor is left out, or with `keep_constants` zeroed."""
     x_mean, x_centred, x_spread = _moments(X, weights)
     y_mean, y_centred, y_spread = _moments(Y, weights)
     X = x_centred if intercept else X
@@ -63,7 +63,7 @@ def prepare(
     columns = np.arange(len(varies)) if keep_constants or standardize.constants else np.flatnonzero(varies)
     if not len(columns):  # one column of zeros stands in, so that every backend still has a problem
         columns = np.zeros(1, np.intp)
-    if not varies.all() and not (standardize.X_as_Y or standardize.constants):
+    if not varies.all() and not standardize.constants:
         X = X[:, columns] * varies[columns]
 
     x_scale = np.ones(len(columns))

@@ -98,7 +98,7 @@ class Prototype(UsersRegression, ProblemRegression):
         design = replace(Design.of(history, rows, self.standardize, self.intercept, self.decay), keep_constants=True)
         is_square = len(rows.inputs) == history.hierarchy.n_series
         if by_errors or ("G" in self._variables and is_square and self.standardize == "none"):
-            design = replace(design, standardize=Standardization(Y=design.standardize.Y, X_as_Y=True))
+            design = replace(design, standardize=Standardization(Y=design.standardize.Y, X_as_Y=True, constants=True))
         return anchored(design, self.anchor)
 
     def _problem(self, design: Design, window: Window, params: Params) -> StatedRegression:
