@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .calendars import as_dates
 from .errors import DataError, listing
 from .solvers.numerics.maps import Array, Indices
 
@@ -55,7 +56,16 @@ def is_polars(data: Any) -> bool:
 def from_polars(frame: Any) -> pd.DataFrame:
     """Column by column, which needs no PyArrow."""
     frame = frame.collect() if hasattr(frame, "collect") else frame
-    return pd.DataFrame({column.name: column.to_numpy() for column in frame.get_columns()})
+    return pd.DataFrame({column.name: _from_polars_column(column) for column in frame.get_columns()})
+
+
+def _from_polars_column(column: Any) -> Any:
+    """NumPy has no time zones, and no blanks among whole numbers."""
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.DatetimeIndex(column.to_numpy()).tz_localize("UTC").tz_convert(zone)
+    if column.dtype.is_integer() and column.null_count():
+        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    return column.to_numpy()
 
 
 def as_pandas(data: Any) -> Any:
@@ -87,7 +97,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
     """
     data = as_pandas(data)
     labels = labels_of(data)
-    index = data.index if isinstance(data, pd.DataFrame) else None
+    index = as_dates(data.index) if isinstance(data, pd.DataFrame) else None
     values = _as_floats(data, what)
     if values.ndim == 1:
         values = values[None, :]

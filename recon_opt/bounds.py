@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Table, Values, as_pandas
+from .calendars import as_dates
 from .errors import ConflictError, OptionError, listing
 from .fitting.fitted_map import Fit
 from .options import require_flag
@@ -118,6 +119,7 @@ def _by_step_and_series(option: str, given: Bound, names: list[str], periods: Ta
     values = np.full((len(periods.values), len(names)), np.nan)
     given = as_pandas(given)
     if isinstance(given, pd.DataFrame) and periods.index is not None and not isinstance(given.index, pd.RangeIndex):
+        given = given.set_axis(as_dates(given.index))
         if len(strays := given.index.difference(periods.index)):
             raise OptionError(f"{option} has periods that the forecasts lack: {listing(strays.astype(str))}.")
         given = given.reindex(periods.index)

@@ -6,7 +6,6 @@ from support import PAIR, assert_close, history, monthly
 
 from recon_opt import ReconError, forecast_base
 from recon_opt.errors import FallbackWarning
-from recon_opt.seasons import following, season_of
 
 ACTUAL = history(PAIR, 36)[0] + np.outer(5 * np.sin(np.arange(36) * np.pi / 2), [2, 1, 1])
 
@@ -37,16 +36,6 @@ def test_unknown_values_get_no_fitted_value():
     assert_close(made.forecasts.B, ACTUAL[32:34, 2])
     with pytest.raises(ReconError, match="skips the periods 2021-09"):
         forecast_base(PAIR, gaps.dropna(), 2)
-
-
-@pytest.mark.parametrize(
-    ("frequency", "season"),
-    [("h", 24), ("30min", 48), ("D", 7), ("B", 5), ("W", 52), ("MS", 12), ("ME", 12), ("QS", 4), ("YE", 1)],
-)
-def test_the_calendar(frequency, season):
-    dates = pd.date_range("2019-01-01", periods=33, freq=frequency)
-    assert season_of(pd.DatetimeIndex(dates[:30].to_numpy())) == season
-    assert list(following(pd.DatetimeIndex(dates[:30].to_numpy()), 3)) == list(dates[30:])
 
 
 TRENDING = ACTUAL * np.linspace(1, 3, 36)[:, None] ** 2

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Values
+from ..calendars import following, require_regular, season_of
 from ..errors import DataError, FallbackWarning, OptionError, collecting, import_extra, listing, require_choice, warn
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..options import require_count
 from ..parallel import Progress, count_workers, part_of
-from ..seasons import following, require_regular, season_of
 from ..solvers.numerics.maps import Array
 from .base_models import MODELS, Forecasts, forecast_series
 from .history import History

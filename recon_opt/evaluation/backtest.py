@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from .. import errors
 from ..arrays import Table, Values
 from ..bounds import Bounds
+from ..calendars import require_regular, season_of
 from ..core.reconciler import Reconciler
 from ..data.base_forecasts import BaseForecasts, affordable_leads, checked_models, forecast_all, pooled_names
 from ..data.history import History, has_horizons, tables_by_horizon
 from ..errors import DataError, OptionError, warn
 from ..hierarchy import Hierarchy
 from ..options import require_count
-from ..seasons import require_regular, season_of
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
 from ..uncertainty.intervals import Intervals

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..calendars import season_of
 from ..data.history import History
 from ..errors import DataError, OptionError, listing, require_choice
-from ..seasons import season_of
 from ..solvers.numerics.maps import Array
 from ..tables import Inputs, ReadOptions, read_inputs
 from .scores import geometric_change, known_mean, naive_scales, scored_levels

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import Table, as_table
+from ..calendars import require_regular
 from ..errors import DataError, HierarchyError, IncompleteCycleWarning, OptionError, warn
-from ..seasons import require_regular
 from ..solvers.numerics.maps import Array, Indices
 from .actuals import read_actuals
 from .aggregation import Aggregation

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Values
+from ..calendars import season_of
 from ..core.extension import Data, Extendable, history_data
 from ..core.reconciler import PerHorizon
 from ..core.selection import SELECTION_METHODS, SelectionMethod, benchmark, empirical_lasso
@@ -17,7 +18,6 @@ from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
 from ..options import is_word, require_count, require_tolerance, tuned_or_given
 from ..parallel import Progress
-from ..seasons import season_of
 from ..solvers import solve
 from ..solvers.numerics.maps import Array, Indices
 from ..solvers.numerics.threads import blas_threads_for

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..calendars import absent_periods, season_of
 from ..errors import DataError, FileError, UnusedColumnWarning, UnusedHistoryWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns, parse_structure
-from ..seasons import absent_periods, season_of
 from ..solvers.numerics.maps import Array, Indices
 from .cells import folded
 from .companions import Companion

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..calendars import following
 from ..errors import FileError, listing
 from ..hierarchy import Hierarchy
-from ..seasons import following
 from ..solvers.numerics.maps import Array, Indices
 from .inputs import Inputs
 from .job import Job

@@ -1,0 +1,90 @@
+"""The calendar's answers for an index of any kind: dates, pandas' periods or whole numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, listing
+from .calendar import Calendar
+from .dates import calendar_of
+
+
+def as_dates(index: "pd.Index[Any]") -> "pd.Index[Any]":
+    """An index of `datetime` objects or of Arrow's dates, as a `DatetimeIndex`. Any other is left as it is."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or not len(index):
+        return index
+    if isinstance(index, pd.CategoricalIndex):
+        plain = as_dates(pd.Index(index.tolist(), name=index.name))
+        return plain if isinstance(plain, pd.DatetimeIndex | pd.PeriodIndex) else index
+    if index.dtype.kind != "M" and index.inferred_type not in ("date", "datetime", "datetime64"):
+        return index
+    moments = [pd.Timestamp(each) for each in index]
+    zone = moments[-1].tz  # their offsets may differ
+    return pd.DatetimeIndex([each.tz_convert(zone) if each.tz else each for each in moments], name=index.name)
+
+
+def season_of(index: "pd.Index[Any] | None") -> int:
+    """The periods in a year, in a week for daily data, or in a day for finer data. 1 if the dates show none."""
+    if isinstance(index, pd.PeriodIndex):
+        index = pd.DatetimeIndex(index.to_timestamp(), freq=None)  # type: ignore[arg-type]
+    if not isinstance(index, pd.DatetimeIndex) or index.nunique() < 2:
+        return 1
+    dates = index if index.is_monotonic_increasing and index.is_unique else index.dropna().unique().sort_values()
+    calendar = calendar_of(dates)
+    usual_gap = (dates[1:] - dates[:-1]).median()
+    if usual_gap > 4 * calendar.length:  # they only lie on that calendar by being whole days or seconds
+        calendar = Calendar("", calendar.grid, usual_gap)
+    return calendar.season
+
+
+def following(index: "pd.Index[Any]", count: int) -> "pd.Index[Any]":
+    """The next periods after an index that is in order. Where its labels have no pattern, the steps ahead."""
+    steps = np.arange(1, count + 1)
+    if isinstance(index, pd.PeriodIndex):
+        return _periods(index[-1].ordinal + _period_step(index) * steps, index)
+    if isinstance(index, pd.DatetimeIndex):
+        return calendar_of(index).after(index[-1], count)
+    if pd.api.types.is_integer_dtype(index):
+        return pd.Index(index[-1] + _whole_step(index.to_numpy()) * steps)
+    return pd.RangeIndex(1, count + 1)
+
+
+def absent_periods(index: "pd.Index[Any] | None") -> "pd.Index[Any]":
+    """The periods that an index in order skips."""
+    if index is None or len(index) < 3 or not index.is_unique:
+        return pd.Index([])
+    if isinstance(index, pd.PeriodIndex):
+        return _periods(np.arange(index[0].ordinal, index[-1].ordinal, _period_step(index)), index).difference(index)
+    if isinstance(index, pd.DatetimeIndex):
+        return calendar_of(index).absent(index)
+    if pd.api.types.is_integer_dtype(index) and index.is_monotonic_increasing:
+        step = _whole_step(index.to_numpy())
+        if (index[-1] - index[0]) // step > 1000 * len(index) + 100_000:
+            raise DataError(f"The periods from {index[0]} to {index[-1]} are not evenly spaced. Give dates, or counts.")
+        return pd.RangeIndex(index[0], index[-1], step).difference(index)
+    return pd.Index([])
+
+
+def require_regular(index: "pd.Index[Any] | None") -> None:
+    if index is not None and index.has_duplicates:
+        raise DataError(f"The history repeats the period {index[index.duplicated()][0]}. Keep one row, or sum them.")
+    if len(absent := absent_periods(index)):
+        raise DataError(
+            f"The history skips the periods {listing(absent.astype(str))}, so its season would slip. Add them, with "
+            'NaN and missing="zero" or "unknown" if they have no values (--missing on the command line).'
+        )
+
+
+def _whole_step(numbers: np.ndarray) -> int:
+    differences = np.diff(numbers.astype(np.int64))
+    return int(np.gcd.reduce(differences) * np.sign(differences.min())) if differences.any() else 1
+
+
+def _period_step(index: pd.PeriodIndex) -> int:
+    """Ordinals count the frequency's base unit, so those of 15-minute periods are 15 apart."""
+    return _whole_step(np.array([period.ordinal for period in index])) if len(index) > 1 else index.freq.n  # type: ignore[union-attr]
+
+
+def _periods(ordinals: np.ndarray, like: pd.PeriodIndex) -> pd.PeriodIndex:
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=like.freq)  # type: ignore[attr-defined]
