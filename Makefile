@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint types layers installed-layout benchmarks planted-bugs mutants
+.PHONY: demo test pytest lint types layers installed-layout lowest benchmarks planted-bugs mutants
 
 demo: $(VENV)/.core
 	"$(BIN)/recon-opt" demo
@@ -33,6 +33,15 @@ installed-layout:
 	mkdir -p build/layout
 	cp -R recon_opt build/layout/
 	cp -R solvers proofs_check build/layout/recon_opt/
+
+# The tests, on the oldest release of each dependency that pyproject.toml allows. Those that need a peer are left out.
+lowest:
+	$(PYTHON) -m venv --clear "$(VENV)-lowest"
+	"$(VENV)-lowest/bin/python" -m pip install --quiet uv
+	"$(VENV)-lowest/bin/uv" pip install --quiet --python "$(VENV)-lowest/bin/python" --resolution lowest-direct \
+		--editable ".[all]" "pytest>=8" "pytest-xdist>=3.6" "scikit-learn>=1.5"
+	OPENBLAS_NUM_THREADS=1 "$(VENV)-lowest/bin/pytest" --numprocesses auto --dist worksteal \
+		-W ignore::DeprecationWarning --ignore tests/test_adapter.py --ignore tests/test_packaging.py
 
 # verify runs first on the code as it is. It must pass, and it compiles the kernels that the copies share.
 planted-bugs: $(VENV)/.core

@@ -92,6 +92,7 @@ def main(arguments: list[str] | None = None) -> None:
 
     hierarchy, actual, base = read_study(options.study) if options.study else (*read_source(options.csv), options.base)
     base = read_forecasts(options.forecasts) if options.forecasts else base
+    base = "arima_as_published" if isinstance(base, str) and base == "arima" else base
     methods = {name: model for name, model in METHODS.items() if name.startswith(tuple(options.only))}
     settings = {"step": options.step, "cache": options.cache, "n_jobs": options.jobs, "progress": report}
     result = backtest(hierarchy, actual, methods, horizon=12, window=120, base=base, season=12, **settings)

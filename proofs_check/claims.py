@@ -6,6 +6,7 @@ from typing import Any
 
 from hypothesis import strategies as st
 
+from ..solvers.general.cvxpy_solvers import is_installed
 from . import controls, exact, fitted, numerical
 from .case import Case, cases, fitting_cases
 from .penalised_trials import CONVEX, ENUMERATED, SEARCHED
@@ -14,10 +15,11 @@ from .trials import CLOSED_FORMS, RECIPES
 
 _Residual = Callable[[Case, str], float | None]
 
-_GENERAL = ("osqp", "ecos", "clarabel")
+_CONE_SOLVERS = tuple(filter(is_installed, ("ecos", "clarabel")))
+_GENERAL = ("osqp", *_CONE_SOLVERS)
 _QUADRATIC = ("closed_form", *_GENERAL)
 _KERNELS = ("newton", "coordinate_descent")
-_CONIC = (*_KERNELS, "ecos", "clarabel")
+_CONIC = (*_KERNELS, *_CONE_SOLVERS)
 
 _ANY = cases(histories())
 _FORECASTS = cases(forecast_histories())

@@ -1,6 +1,7 @@
 """Use a reconciler inside hierarchicalforecast's `HierarchicalReconciliation`."""
 
 from dataclasses import fields, is_dataclass
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from .bounds import Bounds
 from .core.reconciler import Reconciler, require_reconciler
 from .errors import DataError, OptionError, require_choice
 from .hierarchy import Hierarchy
+from .parameters import fingerprint
 from .solvers.numerics.maps import Array
 from .uncertainty.intervals import Intervals
 
@@ -26,7 +28,8 @@ class ReconOpt:
     model : Reconciler
         A copy is fitted for each model column; `model_` is the last.
     name : str, optional
-        For the result's columns. By default it is made from the model's options.
+        For the result's columns. By default it is made from the model's options, with a short code for those that
+        have no name, such as a dict or an anchor.
     missing : str, optional
         As in `Reconciler.fit`.
     **bounds
@@ -120,7 +123,18 @@ def _column_label(model: Reconciler, bounds: dict[str, Any]) -> dict[str, object
     elif is_dataclass(model):
         order = {field.name: place for place, field in enumerate(fields(model))}
         changed = dict(sorted(changed.items(), key=lambda item: order.get(item[0], len(order))))
-    return {"model": type(model).__name__} | {
+    label: dict[str, object] = {"model": type(model).__name__} | {
         name: value if value is None or np.isscalar(value) else getattr(value, "__name__", "given")
         for name, value in (changed | bounds).items()
     }
+    options = model.changed_params() | bounds
+    if unshown := {name: value for name, value in options.items() if name != "progress" and not _is_named(value)}:
+        label["id"] = fingerprint(unshown)
+    return label
+
+
+def _is_named(value: object) -> bool:
+    """Whether the label says all that there is to say of it."""
+    if value is None or np.isscalar(value):
+        return True
+    return isfunction(value) and value.__name__.isidentifier() and value.__closure__ is None

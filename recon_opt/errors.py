@@ -18,6 +18,7 @@ from .solvers.errors import (
     collecting,
     warn,
 )
+from .solvers.errors import silencing as silencing
 
 __all__ = [
     "BackendError",
@@ -36,6 +37,7 @@ __all__ = [
     "MissingValuesWarning",
     "NotFittedError",
     "OptionError",
+    "ReadingWarning",
     "ReconError",
     "ReconWarning",
     "StatementError",
@@ -106,8 +108,12 @@ class EncodingWarning(ReconWarning):
     """A file is not Unicode, and its encoding was guessed."""
 
 
+class ReadingWarning(ReconWarning):
+    """A table could be read in more than one way, and the choice changes the forecasts."""
+
+
 class UnusedColumnWarning(ReconWarning):
-    """A column of a base model's uncertainty has blanks, and was not reconciled."""
+    """A column of a base model's uncertainty could not be reconciled, and was emptied."""
 
 
 class UnusedHistoryWarning(ReconWarning):

@@ -3,12 +3,30 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 from uuid import uuid4
 
 from .errors import FileError
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{uuid4().hex}.partial")
+
+
+def require_writable(path: Path) -> None:
+    """Try it, since permissions do not show a read-only disk or a full one."""
+    if path.exists() and not path.is_file():
+        return
+    draft = _draft_of(path.resolve())
+    try:
+        draft.write_bytes(b"\0")
+    except OSError as error:
+        raise FileError(f"Cannot write in the folder of {path}: {error.strerror or error}. Choose another.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 @contextmanager
@@ -20,7 +38,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
                 yield file
             return
         target = path.resolve()
-        draft = target.with_name(f".{uuid4().hex}.partial")
+        draft = _draft_of(target)
         try:
             with draft.open("xb") as file:
                 yield file

@@ -1,5 +1,6 @@
 """Run independent calls on several cores, and report their progress."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
@@ -10,6 +11,7 @@ import numpy as np
 
 from .errors import OptionError
 from .solvers.numerics.memory import free_bytes
+from .solvers.numerics.orphans import end_with
 
 Progress = Callable[[int, int], None]  # called with the tasks done, and the tasks in all
 Result = TypeVar("Result")
@@ -35,7 +37,12 @@ def as_finished(
     if workers > 1:
         from joblib import Parallel, delayed
 
-        run = Parallel(workers, prefer="threads" if threads else "processes", return_as="generator_unordered")
+        kind = (
+            {"prefer": "threads"}
+            if threads
+            else {"prefer": "processes", "initializer": end_with, "initargs": (os.getpid(),)}
+        )
+        run = Parallel(workers, return_as="generator_unordered", **kind)
         with suppress(BrokenProcessPool, PicklingError):
             for position, result in run(delayed(_numbered)(i, work, call) for i, call in enumerate(calls)):
                 left.remove(position)

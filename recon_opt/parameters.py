@@ -1,13 +1,20 @@
 """scikit-learn's conventions for an object's parameters, without needing that library."""
 
+import hashlib
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from copy import copy, deepcopy
+from dataclasses import fields, is_dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
+from .arrays import is_polars
 from .errors import OptionError, require_choice
+from .solvers import Covariance
 
 
 class Parameterised:
@@ -120,6 +127,52 @@ def cloned(value: object) -> object:
     if isinstance(value, list | tuple) and any(map(has_params, value)):
         return type(value)(map(cloned, value))
     return deepcopy(value) if has_params(value) else value
+
+
+def own_copy(value: Any) -> Any:
+    """One that no change to the original reaches: of data, of an object with parameters, or of a container of them."""
+    if isinstance(value, Parameterised):
+        twin = value.clone()
+        vars(twin).update({name: own_copy(part) for name, part in vars(twin).items()})
+        return twin
+    if isinstance(value, np.ndarray | pd.DataFrame | pd.Series) or sparse.issparse(value):
+        return value.copy()
+    if isinstance(value, Mapping):
+        return {key: own_copy(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(own_copy, value))
+    if isinstance(value, Covariance):
+        return deepcopy(value)
+    return value.clone() if is_polars(value) else cloned(value)
+
+
+def fingerprint(value: object) -> str:
+    """A short code that tells options apart, and is the same in every run."""
+    return hashlib.sha256(repr(_described(value)).encode()).hexdigest()[:6]
+
+
+def _described(value: Any) -> object:
+    if has_params(value):
+        return type(value).__name__, _described(value.get_params(deep=False))
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return _described([*value.axes, value.to_numpy()])
+    if isinstance(value, np.ndarray | pd.Index) or sparse.issparse(value):
+        return repr((value.toarray() if sparse.issparse(value) else value).tolist())
+    if isinstance(value, Mapping):
+        return sorted((repr(key), repr(_described(item))) for key, item in value.items())
+    if isinstance(value, list | tuple | set):
+        items = [_described(item) for item in value]
+        return sorted(map(repr, items)) if isinstance(value, set) else items
+    if isinstance(value, partial):
+        return _described([value.func, value.args, value.keywords])
+    if inspect.isfunction(value):
+        held = [cell.cell_contents for cell in value.__closure__ or () if cell.cell_contents is not value]
+        return _described([value.__code__, value.__defaults__, held])
+    if inspect.iscode(value):
+        return _described([value.co_code, value.co_names, value.co_consts])
+    if is_dataclass(value) and not isinstance(value, type):
+        return _described({each.name: getattr(value, each.name) for each in fields(value)})
+    return type(value).__name__ if " at 0x" in repr(value) else repr(value)
 
 
 def _is_same(value: object, default: object) -> bool:

@@ -1,9 +1,10 @@
 """The roots of the error and warning families, and the members that a solver can raise."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
 
@@ -71,6 +72,42 @@ def collecting() -> Iterator[list[tuple[str, str]]]:
         yield found
     finally:
         _collected.reset(token)
+
+
+class _SilencedHere:
+    """Stands in a filter for the pattern of its messages, and matches only within `silencing`."""
+
+    def match(self, message: str) -> bool:
+        return any(message.startswith(start) for start in _silenced.get())
+
+
+_silenced: ContextVar[tuple[str, ...]] = ContextVar("silenced", default=())
+_silencing_lock = threading.Lock()
+_silencing_users: list[ExitStack] = []
+
+
+@contextmanager
+def silencing(start: str = "") -> Iterator[None]:
+    """Hide this thread's warnings that begin so.
+
+    Python's filters are the whole process's, and threads that each save and restore them leave each other's behind.
+    So the first user saves them, and the last restores them.
+    """
+    with _silencing_lock:
+        shared = _silencing_users[0] if _silencing_users else ExitStack()
+        if not _silencing_users:
+            shared.enter_context(warnings.catch_warnings())
+            warnings.filters.insert(0, ("ignore", _SilencedHere(), Warning, None, 0))  # type: ignore[attr-defined]
+        _silencing_users.append(shared)
+    token = _silenced.set((*_silenced.get(), start))
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+        with _silencing_lock:
+            _silencing_users.pop()
+            if not _silencing_users:
+                shared.close()
 
 
 def warn(message: str, category: type[ReconWarning]) -> None:

@@ -14,7 +14,7 @@ from .errors import BackendError, OptionError
 from .general import mint_twin, units  # noqa: F401  (they register how a general solver sees each problem)
 from .general.automatic import Automatic
 from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
-from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP
+from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP, is_installed
 from .general.scip import Scip
 from .general.stated import StatedSolver
 from .lasso.descent import CoordinateDescent
@@ -57,6 +57,8 @@ def choose_backend(problem: Problem, name: str = "auto") -> Backend:
             return backend
     sentences = [f"The backend {name!r} cannot solve {problem.description}."]
     sentences += [backend.reason_to_refuse(problem) for backend in _candidates(problem) if backend.name == wanted]
+    if wanted == ECOS.name and not is_installed(wanted):
+        sentences = ["ECOS is not installed, as it has no wheel for this Python. With a C compiler: pip install ecos."]
     sentences.append(f"Choose one of: auto, {', '.join(backends_for(problem))}.")
     raise BackendError(" ".join(filter(None, sentences)))
 
@@ -149,6 +151,15 @@ def registered_meanwhile(name: str, solve: Callable[[Any], ArrayLike]) -> Iterat
         yield
     finally:
         del _registered[_spelling(name)]
+
+
+def registered_backends() -> dict[str, Minimiser]:
+    return dict(_registered)
+
+
+def adopt_backends(backends: dict[str, Minimiser]) -> None:
+    """In a worker process, those that `registered_backends` gave in the one that sent the work."""
+    _registered.update(backends)
 
 
 def is_registered(name: str) -> bool:

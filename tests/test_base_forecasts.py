@@ -13,11 +13,15 @@ ACTUAL = history(PAIR, 36)[0] + np.outer(5 * np.sin(np.arange(36) * np.pi / 2), 
 def test_several_models_are_statsforecasts_own():
     quarters = pd.DataFrame(ACTUAL, pd.date_range("2010-03-31", periods=36, freq="QE"), PAIR.names)
     made = forecast_base(PAIR, quarters, 3, ["ets", "AutoARIMA"], n_jobs=1)
+    published = forecast_base(PAIR, quarters, 3, "arima_as_published", n_jobs=1)
     ets, arima = (
         model(season_length=4).forecast(ACTUAL[:, 1].copy(), 3, fitted=True) for model in (AutoETS, AutoARIMA)
     )
     assert_close(made.pooled_forecasts["A [ets]"], ets["mean"], 1e-6)
-    assert_close(made.pooled_fitted["A [arima]"], arima["fitted"], 1e-6)
+    assert_close(published.fitted.A, arima["fitted"], 1e-6)
+    assert_close(arima["fitted"][:4], ACTUAL[:4, 1], 2e-3)  # which is why they are left out
+    assert made.pooled_fitted["A [arima]"][:4].isna().all()
+    assert_close(made.pooled_fitted["A [arima]"][4:], arima["fitted"][4:], 1e-6)
     assert_close(made.forecasts.A, (ets["mean"] + arima["mean"]) / 2, 1e-6)
     assert made.forecasts.index[1] == pd.Timestamp("2019-06-30")
 
@@ -49,7 +53,7 @@ def test_multi_step_fitted_values_are_what_the_one_fit_would_have_forecast(name,
         found = [made.multi_step[lead].Total[stop + lead - 1] for lead in range(1, 7)]
         assert_close(found, fit.forward(TRENDING[:stop, 0].copy(), 6)["mean"], 5e-3 if name == "arima" else 1e-9)
     assert made.multi_step[1].equals(made.fitted)
-    assert made.multi_step[6].Total.isna().sum() == 5
+    assert made.multi_step[6].Total.isna().sum() == 5 + made.fitted.Total.isna().sum()
 
 
 def test_the_seasonal_naive_model_goes_back_whole_cycles():

@@ -128,7 +128,9 @@ def _monthly_calendars(days: pd.DatetimeIndex, months: int) -> Iterator[Calendar
     span = {1: "month", 3: "quarter", 12: "year"}.get(months, f"{months} months")
     for name, rule in rules.items():
         yield Calendar(
-            f"every {span} ({name})", partial(_in_months, first.replace(day=1), months, rule), months * _MONTH
+            f"every {span}" if name in ("day 1", "last day") else f"every {span} ({name})",
+            partial(_in_months, first.replace(day=1), months, rule),
+            months * _MONTH,
         )
 
 

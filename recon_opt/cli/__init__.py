@@ -1,8 +1,12 @@
 """The `recon-opt` command: arguments, then a library call, then output."""
 
 import io
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Annotated
 
@@ -38,11 +42,24 @@ def _options(
     """Make forecasts of a total and of its parts add up."""
 
 
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """On SIGTERM, unwind as on any other exit, which removes half-written files and stops the workers."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no λ
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _ending_tidily():
         warnings.simplefilter("always", ReconWarning)
         once = cache(messages().print)
         warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")

@@ -15,7 +15,7 @@ from .. import backtest as run_backtest
 from ..errors import DataError, OptionError, require_choice
 from ..tables import Inputs, check_output, printed, read_inputs, write_table
 from .figures import check_figure
-from .methods import METHOD_HELP, build_reconcilers
+from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
     BaseModels,
     FileOptions,
@@ -26,8 +26,10 @@ from .options import (
     Season,
     Structure,
     grouped,
+    input_files,
 )
 from .planning import PlanningOptions
+from .summary import reading_lines
 from .terminal import progress_bar, show
 
 _POINT_SCORES = ("prial", "series", "msfe", "rmsse", "mase")
@@ -69,9 +71,8 @@ def backtest(
     files: FileOptions,
 ) -> None:
     """Score reconcilers out of sample, refitting them and the base models at many past origins."""
-    models = build_reconcilers(
-        [name.strip() for text in method or ["ols,mint-shrink,auto"] for name in text.split(",")], options
-    )
+    names = [name.strip() for text in method or ["ols,mint-shrink,auto"] for name in text.split(",")]
+    models = build_reconcilers(names, options)
     require_choice("--score", score, _SCORES)
     levels = planning.levels() or ([80, 95] if score in ("coverage", "crps", "energy") else None)
     if structure is None or (horizon is None and forecasts is None):
@@ -79,7 +80,9 @@ def backtest(
     if (forecasts and base) or (fitted and not forecasts):
         raise OptionError("Give --base to have forecasts made, or --forecasts with --fitted to supply them, not a mix.")
     for path in filter(None, (output, plot)):
-        check_output(path, filter(None, (history, fitted, forecasts)))
+        check_output(path, input_files(structure, history, fitted, forecasts, *map(method_file, names)))
+    if output and plot and output.resolve() == plot.resolve():
+        raise OptionError("Two outputs have the same name. Give each its own.")
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
@@ -96,7 +99,7 @@ def backtest(
             step=step,
             base=supplied or base or "ets",
             season=season,
-            missing=files.missing,
+            missing=inputs.missing,
             limits=planning.bounds(inputs.hierarchy.names),
             level=levels,
             interval_method=planning.interval_method or "gaussian",
@@ -118,6 +121,8 @@ def backtest(
         )
     if plot:
         plots.save(plots.prial(result), plot)
+    for line in () if quiet else reading_lines(inputs):
+        print(line)
     shown = [score, "series"] if score == "prial" else [score]
     for name in () if quiet else (name for name in tables if name in shown or (levels and name not in _POINT_SCORES)):
         _print(name, tables[name](), result)
@@ -127,13 +132,13 @@ def _supplied(inputs: Inputs) -> dict[int, tuple[Any, Any]]:
     panel = inputs.panels["forecasts"]
     actual = inputs.actual
     assert actual is not None
-    if panel.cutoffs is None or len(panel.models) > 1:
+    if panel.cutoffs is None or len(panel.models) > 1 or panel.spans is not None:
         raise DataError(
-            f"{panel.cells.source} must hold one model's forecasts, with a column that says when each was made. "
-            "Name them with --value and --cutoff."
+            f"{panel.cells.source} must hold one model's forecasts at one time scale, with a column that says when "
+            "each was made. Name them with --value and --cutoff."
         )
     supplied = {}
-    for job in inputs.jobs():
+    for job in inputs.jobs(every_series=True):
         stop = int((actual.index <= job.cutoff).sum())
         following = actual.index[stop : stop + len(job.base)]
         if not job.base.index[: len(following)].equals(following):

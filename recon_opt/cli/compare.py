@@ -13,8 +13,9 @@ from .. import Hierarchy, History, compare_backends
 from ..errors import OptionError
 from ..simulation import simulate
 from ..tables import check_output, read_inputs, write_table
-from .methods import METHOD_HELP, build_reconcilers
-from .options import FileOptions, FittedFile, HistoryFile, MethodOptions, Structure, grouped
+from .methods import METHOD_HELP, build_reconcilers, method_file
+from .options import FileOptions, FittedFile, HistoryFile, MethodOptions, Structure, grouped, input_files
+from .summary import reading_lines
 from .terminal import messages, show
 
 _FORMATS = {"objective": ".10g", "gap": ".1e", "distance": ".1e", "incoherence": ".1e", "seconds": ".3f"}
@@ -42,7 +43,7 @@ def compare(
     (model,) = build_reconcilers([method], replace(options, backend=None)).values()
     paths = [path for path in (history, fitted, forecasts) if path is not None]
     if output is not None:
-        check_output(output, paths)
+        check_output(output, input_files(structure, *paths, method_file(method)))
     if bool(paths) != (structure is not None):
         raise OptionError("Give both --structure and the files, or neither for a simulated problem.")
     data = _simulated() if structure is None else _read(structure, history, fitted, forecasts, files)
@@ -67,9 +68,11 @@ def _read(
 ) -> tuple[Any, ...]:
     """The first model and cutoff."""
     inputs = read_inputs(structure, forecasts or fitted or history, history, fitted, files.reading())
-    job = next(inputs.jobs())
+    job = next(inputs.jobs(every_series=True))
+    for line in reading_lines(inputs):
+        print(line)
     actual = (
-        None if job.actual is None else History(inputs.hierarchy, job.actual, missing=files.missing).actuals.frame()
+        None if job.actual is None else History(inputs.hierarchy, job.actual, missing=inputs.missing).actuals.frame()
     )
     return inputs.hierarchy, actual, job.fitted, job.base if forecasts else None
 

@@ -1,15 +1,18 @@
 """Base forecasts for the command, from the history alone."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated
 
 import typer
 
-from .. import Hierarchy, Reconciler, forecast_base
+from .. import Reconciler, forecast_base
 from ..errors import DataError, OptionError
-from ..tables import Inputs, Job
+from ..tables import Inputs, Job, job_on_calendar
 from .options import BaseModels, Season
 from .terminal import progress_bar
+
+_DAYS_IN = {"week": range(7, 8), "month": range(28, 32), "quarter": range(90, 93), "year": range(364, 367)}
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,10 @@ class MakingOptions:
     base: BaseModels = None
     season: Season = None
     temporal: Annotated[
-        str | None, typer.Option(help="With --horizon, also reconcile sums over time: all, or lengths such as 3,12.")
+        str | None,
+        typer.Option(
+            help="Also reconcile sums over time: calendar periods such as week,month; lengths such as 3,12; or all."
+        ),
     ] = None
     out_of_sample: Annotated[
         int | None, typer.Option(help="With --horizon, learn from true forecasts of this many final periods. Slower.")
@@ -27,22 +33,22 @@ class MakingOptions:
 
 def made_job(
     inputs: Inputs, model: Reconciler, making: MakingOptions, jobs: int | None, quiet: bool
-) -> tuple[Hierarchy, Job]:
-    """The hierarchy to reconcile on, and base forecasts for it."""
-    hierarchy = inputs.hierarchy
-    actual = inputs.actual
-    assert actual is not None
+) -> tuple[Job, str]:
+    """The job, and a line that says how its base forecasts were made."""
     season = making.season or inputs.season
-    if making.temporal is not None:
-        if season < 2:
-            raise DataError("--temporal needs a season, and the periods show none. Give --season.")
-        if making.temporal != "all" and not making.temporal.replace(",", "").isdigit():
-            raise OptionError(f"--temporal must be all, or lengths such as 3,12, not {making.temporal!r}.")
-        orders = None if making.temporal == "all" else [int(order) for order in making.temporal.split(",") if order]
-        hierarchy = hierarchy.across_time(season, orders)
+    models = making.base or "ets"
+    horizon = making.horizon or 0
+    hierarchy = inputs.hierarchy
     with progress_bar("Base forecasts", "series", quiet) as progress:
-        horizon = making.horizon or 0
-        models = making.base or "ets"
+        if scales := _calendar_scales(making.temporal, inputs, season):
+            if making.out_of_sample is not None:
+                raise OptionError("--out-of-sample is not for calendar time scales. Leave one of them out.")
+            job = job_on_calendar(inputs, horizon, scales, season, models=models, n_jobs=jobs or -1, progress=progress)
+            return job, f"{models}, also for each calendar {' and '.join(scales)} (--temporal)"
+        if making.temporal is not None:
+            hierarchy = hierarchy.across_time(season, _orders(making.temporal, season))
+        actual = inputs.actual
+        assert actual is not None
         made = forecast_base(
             hierarchy,
             actual,
@@ -54,11 +60,35 @@ def made_job(
             n_jobs=jobs or -1,
             progress=progress,
         )
-    if not quiet:
-        print(f"{'base':<13}{making.base or 'ets'}, with {f'a season of {season}' if season > 1 else 'no season'}")
     past = made.pooled_fitted if model.any_regressors else made.fitted
     ahead = made.pooled_forecasts if model.any_regressors else made.forecasts
     multi_step = made.pooled_multi_step if model.any_regressors else made.multi_step
     if hierarchy.time is not None:
         actual = hierarchy.time.arrange(actual, missing=inputs.missing)
-    return hierarchy, Job("value", None, actual, past, ahead, multi_step=multi_step)
+    line = f"{models}, with {f'a season of {season}' if season > 1 else 'no season'}"
+    if season > 1 and made.season_use:
+        uses = Counter(use for each in made.season_use.values() for use in each)
+        line += ": " + ", ".join(f"{use} for {count:,} series" for use, count in uses.most_common())
+    return Job("value", None, hierarchy, actual, past, ahead, multi_step=multi_step), line
+
+
+def _calendar_scales(temporal: str | None, inputs: Inputs, season: int) -> list[str]:
+    """Those named; or those that numbers of days stand for, if they do not divide the season."""
+    parts = [part.strip().lower().removesuffix("s") for part in (temporal or "").split(",") if part.strip()]
+    if temporal == "all" or not parts:
+        return []
+    if not all(map(str.isdigit, parts)):
+        if any(map(str.isdigit, parts)):
+            raise OptionError(f"--temporal takes names such as week,month, or lengths such as 3,12, not {temporal!r}.")
+        return parts
+    lengths = [int(part) for part in parts if part != "1"]
+    if inputs.calendar != "every day" or all(length and season % length == 0 for length in lengths):
+        return []
+    names = [name for length in lengths for name, days in _DAYS_IN.items() if length in days]
+    return names if len(names) == len(lengths) else []
+
+
+def _orders(temporal: str, season: int) -> list[int] | None:
+    if season < 2:
+        raise DataError("--temporal needs a season, and the periods show none. Give --season.")
+    return None if temporal == "all" else [int(order) for order in temporal.split(",") if order.strip()]

@@ -103,10 +103,15 @@ def build_reconcilers(names: list[str], options: MethodOptions) -> dict[str, Rec
     }
 
 
+def method_file(text: str | None) -> Path | None:
+    """The file of a method that is given as FILE.py:NAME."""
+    file = (text or "").rpartition(":")[0]
+    return Path(file) if file.endswith(".py") else None
+
+
 def _method(text: str) -> Method:
-    file, _, attribute = text.rpartition(":")
-    if file.endswith(".py"):
-        model = _as_reconciler(_load(Path(file), attribute), text)
+    if file := method_file(text):
+        model = _as_reconciler(_load(file, text.rpartition(":")[2]), text)
         return Method(model.clone, tuple(model.get_params(deep=False)))
     name = text.lower().replace("_", "-")
     name = _ALIASES.get(name, name)

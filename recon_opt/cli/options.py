@@ -23,6 +23,10 @@ Structure = Annotated[
 Jobs = Annotated[int | None, typer.Option(help="Cores to use (default all).")]
 BaseModels = Annotated[str | None, typer.Option(help="Base models, with commas: ets (default), arima, seasonal-naive.")]
 Season = Annotated[int | None, typer.Option(help="Periods in a cycle (default: from the dates).")]
+RawLabels = Annotated[
+    bool,
+    typer.Option("--raw-labels", help="In CSV, write a label such as =1+1 as it is, though a spreadsheet runs it."),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress or summary.")]
 
 
@@ -34,8 +38,12 @@ def _method(text: str, *names: str) -> Any:
     return option("Method", text, *names)
 
 
-def _reading(text: str) -> Any:
-    return option("Where a file is ambiguous", text)
+def _reading(text: str, *names: str) -> Any:
+    return option("Where a file is ambiguous", text, *names)
+
+
+def _summing(text: str, *names: str) -> Any:
+    return option("Summing rows", text, *names)
 
 
 @dataclass(frozen=True)
@@ -68,18 +76,46 @@ class MethodOptions:
 
 @dataclass(frozen=True)
 class FileOptions:
-    time: Annotated[str | None, _reading("The time column.")] = None
+    time: Annotated[str | None, _reading("The time column; or several, such as year,month.")] = None
     value: Annotated[str | None, _reading("The value column, or the one model to reconcile.")] = None
+    history_value: Annotated[str | None, _reading("The column of actuals.")] = None
+    fitted_value: Annotated[str | None, _reading("The value column of --fitted alone.")] = None
+    forecasts_value: Annotated[str | None, _reading("The value column of --forecasts alone.")] = None
+    model: Annotated[str | None, _reading("The column that names each row's model.")] = None
+    ignore: Annotated[list[str] | None, _reading("A column to leave out. May be repeated.")] = None
     series: Annotated[str | None, _reading("The column of series' names, where there are no key columns.")] = None
     cutoff: Annotated[str | None, _reading("The column that says when each forecast was made.")] = None
+    total_label: Annotated[
+        list[str] | None, _reading("A key that marks an aggregate, as a blank does. May be repeated.")
+    ] = None
+    not_total: Annotated[
+        list[str] | None, _reading("A key that is a series of its own, though it looks like a total.")
+    ] = None
+    fill_down: Annotated[
+        bool | None, _reading("Whether a blank key repeats the one above it.", "--fill-down/--no-fill-down")
+    ] = None
     sheet: Annotated[str | None, _reading("The workbook's sheet.")] = None
     missing: Annotated[str | None, _reading("What an absent value in the history means: zero or unknown.")] = None
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
     date_order: Annotated[str | None, _reading("dmy or mdy, for dates like 03/04/2019.")] = None
+    calendar: Annotated[
+        str | None, _reading("Such as days, working-days, iso-weeks, retail-weeks or fiscal-years.")
+    ] = None
+    timezone: Annotated[str | None, _reading("The zone of the dates' clocks, such as Europe/Berlin.")] = None
     encoding: Annotated[str | None, _reading("The files' encoding, such as cp1252.")] = None
+    sum: Annotated[bool, _summing("Add up rows with the same keys and period.", "--sum")] = False
+    frequency: Annotated[str | None, _summing("Sum dates into a calendar day, week, month, quarter or year.")] = None
+    keep_partial: Annotated[
+        bool, _summing("Keep a first or last period that is only partly covered.", "--keep-partial")
+    ] = False
 
     def reading(self) -> ReadOptions:
         return ReadOptions(**vars(self))
+
+
+def input_files(structure: str | None, *paths: Path | None) -> list[Path]:
+    """Those that an output must not replace. The structure may be a file."""
+    return [Path(path) for path in (structure, *paths) if path]
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

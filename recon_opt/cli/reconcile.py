@@ -2,21 +2,33 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
 
 from .. import Hierarchy, Intervals, load, plots
-from ..errors import DataError, OptionError
-from ..tables import check_output, read_inputs, write_table
+from ..errors import OptionError
+from ..tables import Job, check_output, read_inputs, write_table
 from .figures import check_figure
 from .making import MakingOptions, made_job
-from .methods import METHOD_HELP, build_reconcilers
-from .options import FileOptions, FittedFile, HistoryFile, Jobs, MethodOptions, Quiet, Structure, grouped, option
+from .methods import METHOD_HELP, build_reconcilers, method_file
+from .options import (
+    FileOptions,
+    FittedFile,
+    HistoryFile,
+    Jobs,
+    MethodOptions,
+    Quiet,
+    RawLabels,
+    Structure,
+    grouped,
+    input_files,
+    option,
+)
 from .planning import PlanningOptions
 from .results import path_rows, result_rows
-from .summary import summary
+from .summary import reading_lines, summary
 from .terminal import progress_bar
 
 _MOST_SUMMARIES = 3
@@ -35,11 +47,12 @@ def reconcile(
     *,
     history: HistoryFile = None,
     fitted: FittedFile = None,
-    forecasts: Annotated[Path | None, typer.Option(help="The base forecasts to reconcile, for every series.")] = None,
+    forecasts: Annotated[Path | None, typer.Option(help="The base forecasts to reconcile.")] = None,
     structure: Structure = None,
     method: Annotated[str | None, typer.Option(help=f"By default auto. One of: {METHOD_HELP}")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The table to write: .csv, .parquet or .xlsx.")],
     quiet: Quiet = False,
+    raw_labels: RawLabels = False,
     jobs: Jobs = None,
     making: MakingOptions,
     options: MethodOptions,
@@ -56,13 +69,16 @@ def reconcile(
     name = method or "auto"
     model = load(extra.load) if extra.load else build_reconcilers([name], options)[name]
     inputs = read_inputs(structure or _across_series(model.hierarchy_), forecasts, history, fitted, files.reading())
-    hierarchy = inputs.hierarchy
     work = inputs.jobs()
+    made_by = None
     if forecasts is None:
-        hierarchy, job = made_job(inputs, model, making, jobs, quiet)
+        job, made_by = made_job(inputs, model, making, jobs, quiet)
         work = iter([job])
-    if extra.load and model.hierarchy_.names != hierarchy.names:
-        raise DataError("The saved model is for other series than these tables. Leave out --structure, or fit anew.")
+    elif making.temporal and inputs.panels["forecasts"].spans is None:
+        raise OptionError(
+            f"--temporal with --forecasts needs forecasts at several time scales, and {forecasts} has one. Add a column "
+            "span, with the number of periods in each row's sum."
+        )
 
     tables: list[pd.DataFrame] = []
     drawn = []
@@ -70,7 +86,7 @@ def reconcile(
     for job in work:
         with job.naming(), progress_bar("Tuning λ", quiet=quiet) as progress:
             ready = model if extra.load else model.clone(progress=progress, n_jobs=jobs, season=making.season)
-            fit = job.fit(ready, hierarchy, inputs.missing)
+            fit = job.fit(ready, inputs.missing)
         if tables and (extra.save or extra.plot):
             raise OptionError("--save and --plot take one model and one cutoff. Choose a model with --value.")
         with job.naming():
@@ -84,11 +100,11 @@ def reconcile(
             printed += [job.label] if job.label else []
             printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
-    figure = plots.forecasts(hierarchy, job.base, result, job.actual) if extra.plot else None
+    figure = _figure(job, result) if extra.plot else None
     table = pd.concat(tables).sort_index(kind="stable")
-    write_table(table, output)
+    write_table(table, output, raw_labels=raw_labels)
     if extra.paths_output:
-        write_table(pd.concat(drawn), extra.paths_output)
+        write_table(pd.concat(drawn), extra.paths_output, raw_labels=raw_labels)
     if extra.save:
         fit.save(extra.save)
     if figure and extra.plot:
@@ -96,10 +112,18 @@ def reconcile(
     if not quiet:
         if len(tables) > _MOST_SUMMARIES:
             printed.append(f"and {len(tables) - _MOST_SUMMARIES} more fits")
-        size = f"{hierarchy.n_series:,} series × {len(job.base):,} {'cycles' if hierarchy.time else 'periods'}"
+        size = f"{job.hierarchy.n_series:,} series × {len(job.base):,} {'cycles' if job.hierarchy.time else 'periods'}"
+        if job.scales is not None:
+            size = f"{inputs.hierarchy.n_series:,} series × {len(job.scales.spans.starts):,} periods and sums of them"
         if len(tables) > 1:
             size = f"{len(table):,} rows from {len(tables)} fits"
-        print(*printed, f"Wrote {size} to {output}", sep="\n")
+        print(*reading_lines(inputs, made_by), *printed, f"Wrote {size} to {output}", sep="\n")
+
+
+def _figure(job: Job, result: pd.DataFrame | Intervals) -> Any:
+    """A series that had no base forecast is drawn with its reconciled one."""
+    reconciled = result.forecast if isinstance(result, Intervals) else result
+    return plots.forecasts(job.hierarchy, job.base.combine_first(reconciled), result, job.actual)
 
 
 def _across_series(hierarchy: Hierarchy) -> Hierarchy:
@@ -121,7 +145,9 @@ def _check(
         raise OptionError("Give --forecasts; or give --history and --horizon to have base forecasts made.")
     if forecasts is None and fitted is not None:
         raise OptionError("--fitted goes with --forecasts. With --horizon, the fitted values are made too.")
-    idle = [name.replace("_", "-") for name, value in vars(making).items() if value and name != "season"]
+    idle = [
+        name.replace("_", "-") for name, value in vars(making).items() if value and name not in ("season", "temporal")
+    ]
     if forecasts is not None and idle:
         raise OptionError(f"--{idle[0]} is for making base forecasts, which --forecasts already gives. Leave one out.")
     if extra.load and (method or options != MethodOptions()):
@@ -132,6 +158,6 @@ def _check(
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise OptionError("Two outputs have the same name. Give each its own.")
     for path in outputs:
-        check_output(path, filter(None, (history, fitted, forecasts, extra.load, structure and Path(structure))))  # type: ignore[arg-type]
+        check_output(path, input_files(structure, history, fitted, forecasts, extra.load, method_file(method)))
     if extra.plot:
         check_figure(extra.plot)

@@ -20,7 +20,7 @@ def result_rows(
             raise OptionError("--interval is for point forecasts, and this table holds sample paths. Leave it out.")
         paths = fit.reconcile_paths(job.paths, **bounds)
         mean = pd.DataFrame(paths.mean(axis=0), job.base.index, hierarchy.names)
-        return result_table(inputs, job, hierarchy, {"base": job.paths, "reconciled": paths}), mean
+        return result_table(inputs, job, {"base": job.paths, "reconciled": paths}), mean
     if levels is None:
         result = fit.reconcile(job.base, **bounds)
         restated = job.restated(fit, paths=planning.paths, seed=planning.seed, **bounds)
@@ -34,7 +34,7 @@ def result_rows(
         columns = {"base": job.base, "reconciled": result.forecast}
         for level in levels:
             columns |= {f"lower_{level}": result.lower[level], f"upper_{level}": result.upper[level]}
-    return result_table(inputs, job, hierarchy, columns), result
+    return result_table(inputs, job, columns), result
 
 
 def path_rows(inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptions) -> pd.DataFrame:
@@ -44,4 +44,4 @@ def path_rows(inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptio
     method = "gaussian" if planning.interval_method == "gaussian" else "bootstrap"
     stated = job.uncertainty if planning.interval_method in (None, "gaussian") else None
     paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, uncertainty=stated, **bounds)
-    return result_table(inputs, job, fit.hierarchy_, {"reconciled": paths})
+    return result_table(inputs, job, {"reconciled": paths})

@@ -5,16 +5,33 @@ import pandas as pd
 
 from .. import FittedMap, Hierarchy, Reconciler
 from ..errors import listing
-from ..tables import Job
+from ..tables import Inputs, Job
+
+
+def reading_lines(inputs: Inputs, made_by: str | None = None) -> list[str]:
+    """What the reader decided, and how any base forecasts were made."""
+    lines = [("read", note) for note in inputs.notes]
+    if made_by:
+        lines += [("calendar", f"{inputs.calendar} (--calendar)")] if inputs.calendar else []
+        lines.append(("base", made_by))
+    return [f"{label:<13}{text}" for label, text in lines]
 
 
 def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) -> dict[str, str]:
     hierarchy = model.hierarchy_
-    base = job.base[hierarchy.names]
+    reconciled = reconciled[hierarchy.names]
+    base = job.base.reindex(columns=hierarchy.names).fillna(reconciled)  # a series without one has not moved
     fitted_map = model.maps_[0]
     lines = (
         {"method": f"{method}: {fitted_map.reason}"} if fitted_map.reason else {"method": method, **_tuning(fitted_map)}
     )
+    if job.scales is not None and method == "auto":
+        weights = (
+            "the number of periods and series in each sum"
+            if job.scales.errors is None
+            else "each series' errors at each scale"
+        )
+        lines["method"] = f"auto: MinT, weighted by {weights}"
     lines["backend"] = model.report_.backend
     if model.report_.note:
         lines["backend"] += f". {model.report_.note}"

@@ -1,10 +1,12 @@
 """`recon-opt verify`."""
 
+import os
 import sys
+import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -63,7 +65,7 @@ def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome"
         waiting = {}
         if aside:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # BLAS's threads can fork
-                pool = ProcessPoolExecutor(1, get_context("fork"))
+                pool = ProcessPoolExecutor(1, get_context("fork"), _end_with_parent)
                 stack.callback(pool.shutdown, cancel_futures=True)
                 waiting = {name: pool.submit(_findings, name, examples, seed) for name in aside}
         progress = stack.enter_context(progress_bar("Checking", "claims"))
@@ -72,6 +74,15 @@ def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome"
             findings = waiting[name].result() if name in waiting else _findings(name, examples, seed)
             outcomes[name] = Outcome(CLAIMS[name], *findings)
     return {name: outcomes[name] for name in names}
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _findings(name: str, examples: int, seed: int) -> tuple[int, float, "Case | None", str | None]:

@@ -18,7 +18,7 @@ from ..fitting.past_errors import PastErrors
 from ..fitting.storage import write_fit
 from ..hierarchy import Hierarchy
 from ..options import is_word
-from ..parameters import Parameterised
+from ..parameters import Parameterised, own_copy
 from ..solvers import Report
 from ..solvers.numerics.maps import Array
 from ..tuning.validation import Choices, Params
@@ -51,6 +51,7 @@ class Reconciler(Forecasting, Parameterised):
     """
 
     _state: Fit | None = None
+    _as_fitted: "Reconciler | None" = None  # with the options that it had then
     _error_refits = 40  # behind the errors that intervals use
 
     @abstractmethod
@@ -132,13 +133,14 @@ class Reconciler(Forecasting, Parameterised):
         """
         self._state = None  # a failed fit must not leave the last one's results behind
         history = History(hierarchy, actual, fitted, base, residuals, missing)
-        by_horizon = has_horizons(fitted)
-        histories = history.by_horizon() if by_horizon else [history]
-        if multi_step is not None:
-            histories = history.beside(multi_step)
-            by_horizon = self.uses_multi_step
-        maps = tuple(map(self.map_for, histories if by_horizon else [history]))
-        self._state = Fit(hierarchy, maps, by_horizon, tuple(histories), is_open_ended=multi_step is not None)
+        by_horizon = has_horizons(fitted) if multi_step is None else self.uses_multi_step
+        maps = tuple(map(self.map_for, _histories(history, multi_step) if by_horizon else [history]))
+        # Intervals are worked out later, from data and options that the caller is free to change. The data is copied
+        # only now, when the fit's working memory is free again.
+        kept = History(hierarchy, *map(own_copy, (actual, fitted, base, residuals)), missing)
+        histories = tuple(_histories(kept, own_copy(multi_step)))
+        self._as_fitted = own_copy(self)
+        self._state = Fit(hierarchy, maps, by_horizon, histories, is_open_ended=multi_step is not None)
         return self
 
     def map_for(self, history: History) -> FittedMap:
@@ -241,6 +243,7 @@ class Reconciler(Forecasting, Parameterised):
         """
         twin = super().clone()
         vars(twin).pop("_state", None)
+        vars(twin).pop("_as_fitted", None)
         stored = self._stored()
         vars(twin).update({name: value for name, value in options.items() if name in stored and value is not None})
         return twin
@@ -289,7 +292,7 @@ class Reconciler(Forecasting, Parameterised):
         """
         with suppress(DataError):  # without past forecasts there are no errors to keep
             self._past_errors()
-        write_fit(path, repr(self), self._fitted)
+        write_fit(path, repr(self._as_fitted or self), self._fitted)
 
     @property
     def hierarchy_(self) -> Hierarchy:
@@ -370,21 +373,21 @@ class Reconciler(Forecasting, Parameterised):
     def _past_errors(self) -> PastErrors:
         fit = self._fitted
         if fit.errors is None:
+            model = self._as_fitted or self
             histories = list(fit.histories)
-            errors = [self._errors_at_lead(history) for history in histories]
+            errors = [model._errors_at_lead(fit, history) for history in histories]  # noqa: SLF001
             if len(errors[0]) < _LEAST_MULTI_STEP and histories[0].one_step is not None:
                 histories = [histories[0].one_step]
-                errors = [self.past_errors(fit.maps[0], histories[0])]
+                errors = [model.past_errors(fit.maps[0], histories[0])]
             if len(errors[0]) < 2:
                 raise DataError(
                     "The history is too short for intervals: they need errors from at least 2 complete periods."
                 )
             with only_convergence_warnings():  # the fit has warned of any gaps
-                fit.errors = PastErrors.of(errors, histories, self.any_regressors)
+                fit.errors = PastErrors.of(errors, histories, model.any_regressors)
         return fit.errors
 
-    def _errors_at_lead(self, history: History) -> Array:
-        fit = self._fitted
+    def _errors_at_lead(self, fit: Fit, history: History) -> Array:
         if fit.by_horizon or history.one_step is None:
             return self.past_errors(fit.maps[history.lead - 1], history)
         only = fit.maps[0]
@@ -393,6 +396,13 @@ class Reconciler(Forecasting, Parameterised):
         count = self._error_periods(periods_forecast(history, self.any_regressors))
         refits = affordable_refits(history, _REFITS_BY_HORIZON)
         return rolling_errors(self.settled(only.params), history, count, refits, on_one_step=True)
+
+
+def _histories(history: History, multi_step: PastForecasts | None) -> list[History]:
+    """One for each horizon that has past forecasts."""
+    if multi_step is not None:
+        return history.beside(multi_step)
+    return history.by_horizon() if has_horizons(history.fitted) else [history]
 
 
 def require_reconciler(model: object, what: str) -> Reconciler:

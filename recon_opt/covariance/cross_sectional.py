@@ -50,7 +50,7 @@ class Structural(Parameterised):
     """
 
     def __call__(self, hierarchy: Hierarchy) -> Array:
-        return hierarchy.S.power(2).sum(axis=1)
+        return hierarchy.sizes
 
 
 class Variances(Parameterised):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.history import History
 from ..errors import OptionError, ZeroVarianceWarning, listing, require_choice, warn
+from ..parameters import own_copy
 from ..solvers import Covariance
 from ..solvers.numerics.maps import Array, Indices
 from .cross_sectional import (
@@ -63,7 +64,7 @@ def estimate_covariance(
     names = history.hierarchy.names
     estimator = _estimator(option)
     if estimator is None:
-        return as_covariance(option, names, "covariance"), None
+        return as_covariance(own_copy(option), names, "covariance"), None
     label = repr(getattr(option, "__name__", option))
     if "hierarchy" in _arguments(estimator):
         estimator = partial(estimator, hierarchy=history.hierarchy)

@@ -45,7 +45,7 @@ class ShrinkageByOrder(Parameterised):
     """
 
     def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
-        return _shrunk_blocks(_by_order(residuals, hierarchy), hierarchy.n_series)
+        return shrunk_blocks(_by_order(residuals, hierarchy), hierarchy.n_series)
 
 
 class ShrinkageBySeries(Parameterised):
@@ -59,7 +59,7 @@ class ShrinkageBySeries(Parameterised):
 
     def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
         by_series = np.arange(hierarchy.n_series).reshape(_time_scales(hierarchy).series.n_series, -1)
-        return _shrunk_blocks([(own[None], residuals[:, own]) for own in by_series], hierarchy.n_series)
+        return shrunk_blocks([(own[None], residuals[:, own]) for own in by_series], hierarchy.n_series)
 
 
 @dataclass(repr=False)
@@ -119,7 +119,7 @@ def _by_order(residuals: Array, hierarchy: Hierarchy) -> list[tuple[Indices, Arr
     return [(places, residuals[:, places].reshape(-1, time.series.n_series)) for places in columns]
 
 
-def _shrunk_blocks(blocks: list[tuple[Indices, Array]], m: int) -> Covariance:
+def shrunk_blocks(blocks: list[tuple[Indices, Array]], m: int) -> Covariance:
     """Block diagonal. Each row of a block's `places` is a set of columns that gets its residuals' covariance."""
     rank = sum(len(places) * min(residuals.shape) for places, residuals in blocks)
     require_memory(32.0 * rank * m, "This covariance", '"wls_order" needs almost none.')

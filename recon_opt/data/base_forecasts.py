@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from ..calendars import following, require_regular, season_of
 from ..errors import DataError, FallbackWarning, OptionError, collecting, import_extra, listing, require_choice, warn
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..options import require_count
-from ..parallel import Progress, count_workers, part_of
+from ..parallel import Progress, as_finished, count_workers, part_of
 from ..solvers.numerics.maps import Array
-from .base_models import MODELS, Forecasts, forecast_series
+from .base_models import MODELS, forecast_series
 from .history import History
 
 _ALIASES = {"autoets": "ets", "autoarima": "arima", "snaive": "seasonal_naive", "seasonalnaive": "seasonal_naive"}
@@ -29,6 +30,8 @@ class BaseForecasts:
     `pooled_fitted` and `pooled_forecasts` then add each model's own columns, named like "Total [arima]", for the
     reconcilers that take any regressors. `multi_step` and `pooled_multi_step` hold the fitted values by horizon, for
     `Reconciler.fit`. They are None for a horizon of 1, for a temporal hierarchy, and beyond 100 million values.
+    `season_use` says for each model and series what became of the season: "in the model", "taken out first" or
+    "not used".
     """
 
     fitted: pd.DataFrame
@@ -37,6 +40,13 @@ class BaseForecasts:
     pooled_forecasts: pd.DataFrame
     multi_step: dict[int, pd.DataFrame] | None = None
     pooled_multi_step: dict[int, pd.DataFrame] | None = None
+    season_use: dict[str, list[str]] | None = None
+
+
+class PooledForecasts(NamedTuple):
+    past: Array  # leads × T × k
+    ahead: Array
+    season_use: dict[str, list[str]]
 
 
 def forecast_base(
@@ -64,7 +74,8 @@ def forecast_base(
     horizon : int
     models : str or list of str
         Of "ets" (AutoETS), "arima" (AutoARIMA) and "seasonal_naive". Where one fails, the seasonal naive forecast
-        stands in, with a `FallbackWarning`.
+        stands in, with a `FallbackWarning`. ARIMA's first d + Dm periods get no fitted value, as those would copy the
+        actuals; "arima_as_published" keeps them, as the paper does.
     season : int, optional
         Periods in a cycle. By default it comes from the dates, and without dates it is 1.
     out_of_sample : int, optional
@@ -98,7 +109,7 @@ def forecast_base(
     leads = 1 if count else affordable_leads(horizon, T * len(columns))
     fits = 1 if count is None else count + horizon
 
-    def forecast(past: Array, number: int) -> Forecasts:
+    def forecast(past: Array, number: int) -> PooledForecasts:
         return forecast_all(
             hierarchy.names, past, horizon, leads, names, season, n_jobs, part_of(progress, number, fits)
         )
@@ -111,7 +122,7 @@ def forecast_base(
     own = {lead: frame.iloc[:, :m] for lead, frame in pooled.items()}
     forecasts = pd.DataFrame(made.ahead, following(index, horizon), columns)
     by_horizon = (own, pooled) if len(past) > 1 else (None, None)
-    return BaseForecasts(own[1], forecasts.iloc[:, :m], pooled[1], forecasts, *by_horizon)
+    return BaseForecasts(own[1], forecasts.iloc[:, :m], pooled[1], forecasts, *by_horizon, made.season_use)
 
 
 def _across_time(
@@ -143,7 +154,7 @@ def _across_time(
     )
 
 
-def _out_of_sample(Y: Array, count: int, horizon: int, forecast: Callable[..., Forecasts]) -> Array:
+def _out_of_sample(Y: Array, count: int, horizon: int, forecast: Callable[..., PooledForecasts]) -> Array:
     """horizon × T × k, with each horizon's forecasts of the last `count` periods, and NaN before them."""
     T = len(Y)
     stops = range(T - count - horizon + 1, T)
@@ -196,10 +207,8 @@ def forecast_all(
     season: int,
     n_jobs: int = 1,
     progress: Progress | None = None,
-) -> Forecasts:
+) -> PooledForecasts:
     """With fitted values up to `leads` periods ahead, in the columns of `pooled_names`."""
-    from joblib import Parallel, delayed
-
     if (few := (~np.isnan(Y)).sum(axis=0) < 2).any():
         short = listing(repr(names[i]) for i in np.flatnonzero(few))
         raise DataError(f"The history of {short} is too short to forecast: it needs at least 2 values.")
@@ -209,20 +218,19 @@ def forecast_all(
     work = sum(MODELS[model].cost for model, _ in tasks)
     workers = count_workers(n_jobs, len(tasks) if work > _WORTH_PROCESSES else 1, 3e8)
     results = {}
-    run = Parallel(workers, return_as="generator")(
-        delayed(forecast_series)(Y[:, i], horizon, leads, model, season) for model, i in tasks
-    )
-    for result, task in zip(run, tasks, strict=True):
-        results[task] = result
+    calls = [(Y[:, i], horizon, leads, model, season) for model, i in tasks]
+    for number, result in as_finished(forecast_series, calls, workers):
+        results[tasks[number]] = result
         if progress:
             progress(len(results), len(tasks))
     for model in models:
-        reasons = {name: results[model, i][1] for name, i in zip(names, first, strict=True)}
+        reasons = {name: results[model, i].failure for name, i in zip(names, first, strict=True)}
         if failed := [f"{name!r} ({reason})" for name, reason in reasons.items() if reason]:
             warn(f"The {model} model failed for {listing(failed)}. The naive forecast stands in.", FallbackWarning)
-    past = [np.stack([results[model, i][0].past for i in first], axis=-1) for model in models]
-    ahead = [np.stack([results[model, i][0].ahead for i in first], axis=-1) for model in models]
-    return Forecasts(_pooled(past), _pooled(ahead))
+    past = [np.stack([results[model, i].forecasts.past for i in first], axis=-1) for model in models]
+    ahead = [np.stack([results[model, i].forecasts.ahead for i in first], axis=-1) for model in models]
+    season_use = {model: [results[model, i].season_use for i in first] for model in models}
+    return PooledForecasts(_pooled(past), _pooled(ahead), season_use)
 
 
 def _pooled(blocks: list[Array]) -> Array:

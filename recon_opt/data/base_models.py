@@ -1,16 +1,23 @@
 """Fit a base model to one series, for its forecasts and its fitted values at each horizon."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import silencing
 from ..solvers.numerics.maps import Array
+from .long_season import LEAST_SPARE, estimate_season
 
 _ORDINARY = (1e-2, 1e10)  # sizes at which the models' absolute tolerances do no harm
 _EXPLOSION = 1e4  # times the largest actual
+_LONGEST_SEASON = 24  # that AutoETS fits
+_AMPLE_CYCLES = 2  # with no more, the models seldom afford a season
+_CLEAR_GAIN = 0.9  # in squared errors, since the harmonics were chosen on the same periods
+_IN_MODEL = "in the model"
+_TAKEN_OUT = "taken out first"
+_NO_SEASON = "not used"
 
 
 class Forecasts(NamedTuple):
@@ -18,6 +25,12 @@ class Forecasts(NamedTuple):
 
     past: Array  # leads × T: row h − 1 holds the forecasts made h periods before
     ahead: Array
+
+
+class SeriesFit(NamedTuple):
+    forecasts: Forecasts
+    season_use: str
+    failure: str = ""  # why the model failed, if it did
 
 
 def _ets_from_states(model: Any, y: Array, fitted: Array, leads: int) -> Array:
@@ -43,48 +56,81 @@ def _arima_from_errors(model: Any, y: Array, fitted: Array, leads: int) -> Array
     return past
 
 
+def _ets_has_season(model: Any) -> bool:
+    return model.model_["components"][2] != "N"
+
+
+def _arima_has_season(model: Any) -> bool:
+    _, _, P, Q, _, _, D = model.model_["arma"]
+    return bool(P or Q or D)
+
+
+def _differenced_periods(model: Any) -> int:
+    """d + Dm. The filter starts from the actuals themselves, so its first fitted values nearly copy them."""
+    return len(model.model_["model"]["delta"])
+
+
 class BaseModel(NamedTuple):
     statsforecast_class: str | None
     cost: int  # in ETS fits
     multi_step: Callable[[Any, Array, Array, int], Array] | None = None
+    has_season: Callable[[Any], bool] | None = None
+    unforecast_periods: Callable[[Any], int] = lambda model: 0  # at the start
 
 
 MODELS = {
-    "ets": BaseModel("AutoETS", 1, _ets_from_states),
-    "arima": BaseModel("AutoARIMA", 20, _arima_from_errors),
+    "ets": BaseModel("AutoETS", 1, _ets_from_states, _ets_has_season),
+    "arima": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season, _differenced_periods),
+    "arima_as_published": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season),
     "seasonal_naive": BaseModel(None, 0),
 }
 
 
-def forecast_series(y: Array, horizon: int, leads: int, name: str, season: int) -> tuple[Forecasts, str]:
-    """Also says why the model failed, if it did. Unknown values are interpolated, and get no fitted value."""
+def forecast_series(y: Array, horizon: int, leads: int, name: str, season: int) -> SeriesFit:
+    """Unknown values are interpolated, and get no fitted value."""
     known = np.flatnonzero(~np.isnan(y))
     start = known[0]
     stop = known[-1] + 1
     filled = np.interp(np.arange(start, stop), known, y[known])
     steps = len(y) - stop + horizon
-    made = _naive(filled, steps, leads, season)
-    failure = ""
+    fit = SeriesFit(_naive(filled, steps, leads, season), _IN_MODEL if 1 < season < len(filled) - 1 else _NO_SEASON)
     if np.ptp(filled) == 0:
-        made.past[:] = filled[0]
+        fit.forecasts.past[:] = filled[0]
     elif MODELS[name].statsforecast_class:
         try:
-            made = _automatic(filled, steps, leads, MODELS[name], season)
+            fit = _with_any_season(filled, steps, leads, MODELS[name], season)
         except Exception as error:  # statsforecast raises many kinds, bare Exception among them
-            failure = str(error).strip()[:60] or type(error).__name__
+            fit = fit._replace(failure=str(error).strip()[:60] or type(error).__name__)
     past = np.full((leads, len(y)), np.nan)
-    past[:, known] = made.past[:, known - start]
-    return Forecasts(past, made.ahead[-horizon:]), failure
+    past[:, known] = fit.forecasts.past[:, known - start]
+    return fit._replace(forecasts=Forecasts(past, fit.forecasts.ahead[-horizon:]))
 
 
-def _automatic(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -> Forecasts:
+def _with_any_season(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -> SeriesFit:
+    """Where the model could not weigh the season up, it is also tried on the series less its season."""
+    plain = _automatic(y, steps, leads, kind, season)
+    was_weighed = len(y) > _AMPLE_CYCLES * season and (season <= _LONGEST_SEASON or plain.season_use == _IN_MODEL)
+    if season < 2 or was_weighed or len(y) < season + LEAST_SPARE:
+        return plain
+    if plain.season_use == _IN_MODEL and season <= _LONGEST_SEASON:
+        return plain
+    found = estimate_season(y, season)
+    adjusted = y - found.at(0, len(y))
+    past, ahead = _automatic(adjusted, steps, leads, kind, 1).forecasts
+    errors = found.inflation * (adjusted - past)
+    compared = ~np.isnan(errors[0] + plain.forecasts.past[0])
+    if np.sum(errors[0, compared] ** 2) >= _CLEAR_GAIN * np.sum((y - plain.forecasts.past[0])[compared] ** 2):
+        return plain
+    return SeriesFit(Forecasts(y - errors, ahead + found.at(len(y), steps)), _TAKEN_OUT)
+
+
+def _automatic(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -> SeriesFit:
     from statsforecast import models
 
     size = np.abs(y).mean()
     unit = 1.0 if _ORDINARY[0] <= size <= _ORDINARY[1] else 10 ** (np.floor(np.log10(size)) - 2)
     y = y / unit
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # of the candidates that its search rejects
+    with silencing(), np.errstate(all="ignore"):  # the warnings are of candidates that its search rejects
         model = getattr(models, str(kind.statsforecast_class))(season_length=season).fit(y)
         ahead = np.asarray(model.predict(steps)["mean"])
         fitted = np.asarray(model.predict_in_sample()["fitted"])
@@ -93,7 +139,11 @@ def _automatic(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -
     if not (np.abs(np.r_[fitted, ahead]) <= largest).all():
         raise ArithmeticError("its forecasts are not finite, or explode")
     past[0] = fitted
-    return Forecasts(unit * np.where(np.abs(past) > largest, fitted, past), unit * ahead)
+    past = unit * np.where(np.abs(past) > largest, fitted, past)
+    for lead in range(leads):
+        past[lead, : kind.unforecast_periods(model) + lead] = np.nan
+    has_season = kind.has_season is not None and kind.has_season(model)
+    return SeriesFit(Forecasts(past, unit * ahead), _IN_MODEL if has_season else _NO_SEASON)
 
 
 def _naive(y: Array, steps: int, leads: int, season: int) -> Forecasts:

@@ -235,7 +235,7 @@ def _forecast(origin: Origin, base: Any, leads: int) -> Result:
             given = given.pooled_fitted, given.pooled_forecasts, given.pooled_multi_step
         made = origin.supplied(*given)
     else:
-        past, ahead = forecast_all(names, origin.actual, horizon, leads, base, origin.season)
+        past, ahead, _ = forecast_all(names, origin.actual, horizon, leads, base, origin.season)
         made = replace(origin, fitted=past[0], base=ahead, inputs=pooled_names(names, base))
         made = replace(made, multi_step=past if leads > 1 else None)
     arrays = {"fitted": made.fitted, "base": made.base, "multi_step": made.multi_step}

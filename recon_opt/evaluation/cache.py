@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import FileError
-from ..files import replacing
+from ..files import replacing, require_writable
 from ..parameters import Parameterised
 from ..solvers.registry import is_registered
 from ..version import __version__
@@ -84,6 +84,10 @@ class Cache:
                 self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise FileError(f"Cannot use {folder} as the cache folder: {error.strerror}.") from None
+
+    def require_room(self) -> None:
+        if self.folder:
+            require_writable(self.folder / "result")
 
     def get(self, key: str | None) -> Result | None:
         if self.folder is None or key is None:

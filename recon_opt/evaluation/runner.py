@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import OptionError, ReconError, collecting, import_extra
 from ..parallel import as_finished, count_workers
 from ..solvers.numerics.threads import one_blas_thread
+from ..solvers.registry import adopt_backends, registered_backends
+from ..solvers.splitting.users_atoms import adopt_atoms, registered_atoms
 from .cache import Cache, Result
 
 _BYTES_PER_WORKER = 4e8
@@ -21,8 +23,21 @@ class Task:
     work: Callable[[], Result]
 
 
-def _run(number: int, task: Task) -> tuple[int, Result]:
+class _Registered(NamedTuple):
+    """The user's own backends and atoms, which a worker's process has not seen."""
+
+    backends: dict[str, Any]
+    atoms: dict[Any, Any]
+
+    @classmethod
+    def here(cls) -> "_Registered":
+        return cls(registered_backends(), registered_atoms())
+
+
+def _run(number: int, task: Task, registered: _Registered) -> tuple[int, Result]:
     """On one BLAS thread, so that the numbers do not depend on how the work was shared out."""
+    adopt_backends(registered.backends)
+    adopt_atoms(registered.atoms)
     start = time.thread_time()
     try:
         with one_blas_thread(), collecting() as warnings:
@@ -44,6 +59,7 @@ class Runner:
         waiting = {i: task for i, task in enumerate(tasks) if i not in results}
         progress(len(results), len(tasks))
         if waiting:
+            self.cache.require_room()
             for i, result in self._here(waiting) if self.scheduler is None else self._on_cluster(waiting):
                 self.cache.put(tasks[i].key, result)
                 results[i] = result
@@ -52,7 +68,8 @@ class Runner:
 
     def _here(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
         workers = count_workers(self.n_jobs, len(tasks), _BYTES_PER_WORKER)
-        return (numbered for _, numbered in as_finished(_run, list(tasks.items()), workers))
+        calls = [(i, task, _Registered.here()) for i, task in tasks.items()]
+        return (numbered for _, numbered in as_finished(_run, calls, workers))
 
     def _on_cluster(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
         """Each task carries its own data, so the scheduler can give a dead worker's tasks to another."""
@@ -67,7 +84,7 @@ class Runner:
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
         try:
-            futures = [client.submit(_run, i, task, pure=False) for i, task in tasks.items()]
+            futures = [client.submit(_run, i, task, _Registered.here(), pure=False) for i, task in tasks.items()]
             # Without a loop it takes the default client's, which may be another client or none.
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()

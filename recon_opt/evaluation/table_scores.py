@@ -140,7 +140,7 @@ def _compared(inputs: Inputs, season: int | None) -> dict[str, _Compared]:
     actual = _actuals(inputs)
     season = season or season_of(actual.index)
     parts = defaultdict(list)
-    for job in replace(inputs, panels={"forecasts": inputs.panels["forecasts"]}).jobs():
+    for job in replace(inputs, panels={"forecasts": inputs.panels["forecasts"]}).jobs(every_series=True):
         after = actual.reindex(job.base.index).to_numpy()
         places = actual.index.get_indexer(job.base.index)
         scales = naive_scales(actual.to_numpy()[: max(places[0], 0)], season)
@@ -153,7 +153,10 @@ def _compared(inputs: Inputs, season: int | None) -> dict[str, _Compared]:
 
 def _actuals(inputs: Inputs) -> pd.DataFrame:
     """Of all the series: from the history, and where that ends, from the forecasts' own table."""
-    sources = [inputs, replace(inputs, panels={"fitted": inputs.panels["forecasts"]}, missing="unknown")]
+    own = Inputs(
+        inputs.hierarchy, {"fitted": inputs.panels["forecasts"]}, {"fitted": inputs.places["forecasts"]}, "unknown"
+    )
+    sources = [inputs, own]
     given = [each.actual for each in sources if each.actual is not None]
     if not given:
         raise DataError('Scores need the actuals. Give the history, or a column "y" beside the forecasts.')

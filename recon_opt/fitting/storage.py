@@ -6,6 +6,7 @@ or a field there changes the format, and needs a new version that still reads th
 """
 
 import json
+import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,12 +25,14 @@ from ..hierarchy.temporal import TimeScales
 from ..hierarchy.tree import Forest
 from ..solvers.mint.projection import Projection, factorise
 from ..solvers.numerics.maps import Factored, Product, Rescaled, Sparse, Sum
+from ..solvers.numerics.memory import require_memory
 from ..solvers.problems import Covariance, MinTrace
 from ..solvers.solution import Report
 from ..tuning.validation import Validation
 from ..version import __version__
 from .fitted_map import Fit, FittedMap
 from .forecast_proportions import ForecastProportions
+from .integrity import require_sound
 from .past_errors import LeadErrors, PastErrors
 from .persistence import Persistence
 
@@ -93,8 +96,8 @@ def read_fit(path: str | Path) -> tuple[str, Fit]:
         raise FileError(f"{path} is truncated or damaged ({error}). Copy it again, or fit and save anew.") from None
 
 
-def _read(path: str | Path, archive: Mapping[str, np.ndarray]) -> tuple[str, Fit]:
-    manifest = json.loads(archive["manifest"].tobytes()) if "manifest" in archive else {}
+def _read(path: str | Path, archive: Any) -> tuple[str, Fit]:
+    manifest = json.loads(_Entries(archive)["manifest"].tobytes()) if "manifest" in archive else {}
     if manifest.get("format") != FORMAT:
         raise FileError(f"{path} is not a model that recon-opt saved.")
     if manifest["version"] > VERSION:
@@ -102,14 +105,37 @@ def _read(path: str | Path, archive: Mapping[str, np.ndarray]) -> tuple[str, Fit
             f"{path} has format version {manifest['version']}, from recon-opt {manifest.get('written_by')}. This "
             f"release reads up to version {VERSION}: upgrade it."
         )
-    arrays = dict(archive)
+    arrays = _Entries(archive)
     hierarchy = _decode(manifest["hierarchy"], arrays)
     maps = tuple(_with_params(each) for each in _decode(manifest["maps"], arrays))
     errors = _decode(manifest.get("past_errors"), arrays)
     if errors is None and (by_map := _decode(manifest["errors"], arrays)):
         errors = PastErrors([LeadErrors(each, None, shift) for shift, each in enumerate(by_map)])
     fit = Fit(hierarchy, maps, manifest["by_horizon"], (), errors, manifest.get("is_open_ended", False))
-    return manifest["model"], fit
+    require_sound(fit)
+    return str(manifest["model"]), fit
+
+
+class _Entries(dict[str, np.ndarray]):
+    """An archive's arrays, each read when a record first names it."""
+
+    def __init__(self, archive: Any) -> None:
+        self._archive = archive
+
+    def __missing__(self, name: str) -> np.ndarray:
+        entry = self._archive.zip.getinfo(f"{name}.npy")
+        with self._archive.zip.open(entry) as file:
+            read_header = (
+                np.lib.format.read_array_header_1_0
+                if np.lib.format.read_magic(file) == (1, 0)
+                else np.lib.format.read_array_header_2_0
+            )
+            shape, _, kind = read_header(file)
+        if math.prod(shape) * kind.itemsize > entry.file_size:
+            raise ValueError(f"its entry {name} is shorter than its shape")
+        require_memory(entry.file_size, "Loading the model", "Load it where more is free.")
+        self[name] = self._archive[name]
+        return self[name]
 
 
 def _with_params(fitted_map: FittedMap) -> FittedMap:
@@ -157,7 +183,7 @@ def _decode(record: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     if kind in _SPARSE:
         parts = tuple(_decode(record[name], arrays) for name in ("data", "indices", "indptr"))
         matrix = _SPARSE[kind](parts, tuple(record["shape"]))
-        matrix.check_format()
+        matrix.check_format(full_check=True)
         return matrix
     if kind == "keys":
         return pd.DataFrame(record["columns"], dtype=object)
@@ -167,6 +193,8 @@ def _decode(record: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     values = {name: _decode(record[name], arrays) for name in names.split()}
     if (optional := _OPTIONAL.get(kind)) and optional in record:
         values[optional] = _decode(record[optional], arrays)
+    if cls is Covariance and not all(np.isfinite(part).all() for part in values.values()):
+        raise ValueError("a covariance is not finite")
     return factorise(**values) if cls is Projection else cls(**values)
 
 

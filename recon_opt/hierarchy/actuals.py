@@ -69,12 +69,9 @@ def _coherent_actuals(hierarchy: Aggregation, actual: Table) -> Array:
     size = np.abs(values) @ weights
     if (mismatch <= _EXACT * size).all():
         return values
-    allowed = _SIGNIFICANT_DIGITS * size + _EXACT * np.abs(values).max()
+    allowed = allowed_mismatch(values, weights, np.zeros(hierarchy.n_series))
     if (mismatch > allowed).any():
-        steps = _rounding_steps(values)
-        # Independent roundings of many terms stay far below their worst case.
-        rounding = np.minimum(0.5 * steps @ weights, 2 * np.sqrt(steps**2 @ weights.power(2)))
-        allowed = allowed + np.minimum(rounding, _MOST_ROUNDING * size.mean(axis=0) / 2)
+        allowed = allowed_mismatch(values, weights, rounding_steps(values))
     summed = values[:, hierarchy.bottom] @ hierarchy.S.T
     if (broken := mismatch > allowed).any():
         period, constraint = np.unravel_index(np.argmax(mismatch * broken), mismatch.shape)
@@ -88,7 +85,16 @@ def _coherent_actuals(hierarchy: Aggregation, actual: Table) -> Array:
     return summed
 
 
-def _rounding_steps(values: Array) -> Array:
+def allowed_mismatch(values: Array, weights: Any, steps: Array) -> Array:
+    """Periods × constraints: what rounding to these steps explains. `weights` are the sizes of the coefficients."""
+    size = np.abs(values) @ weights
+    # Independent roundings of many terms stay far below their worst case.
+    rounding = np.minimum(0.5 * steps @ weights, 2 * np.sqrt(steps**2 @ weights**2))
+    rounding = np.minimum(rounding, _MOST_ROUNDING * size.mean(axis=0) / 2)
+    return _SIGNIFICANT_DIGITS * size + _EXACT * np.abs(values).max() + rounding
+
+
+def rounding_steps(values: Array) -> Array:
     """For each series, the largest power of ten that divides all its values; 0 if none of ten tried does."""
     largest = np.abs(values).max(axis=0)
     step = 10.0 ** np.floor(np.log10(np.where(largest > 0, largest, 1.0)))

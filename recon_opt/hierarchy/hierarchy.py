@@ -13,12 +13,13 @@ from scipy import sparse
 from ..arrays import SameKind, Values, as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
 from ..solvers.numerics.linalg import orthogonal_complement
-from ..solvers.numerics.maps import Indices
+from ..solvers.numerics.maps import Array, Indices
 from .constraints import solve_constraints
 from .keys import build_from_keys
 from .matrix import as_sparse, bottom_rows
 from .parents import build_from_parents
 from .temporal import TimeScales, checked_orders
+from .total_labels import Labels, TotalLabels, as_labels
 from .tree import levels_by_depth
 
 
@@ -57,15 +58,20 @@ class Hierarchy:
     time: "TimeScales[Hierarchy] | None" = None
 
     @classmethod
-    def from_keys(cls, frame: pd.DataFrame, structure: str) -> "Hierarchy":
+    def from_keys(
+        cls, frame: pd.DataFrame, structure: str, *, total_label: Labels = (), not_total: Labels = ()
+    ) -> "Hierarchy":
         """Build it from the key columns of a table.
 
         Parameters
         ----------
         frame : data frame
-            Rows may repeat, and rows with blank keys are aggregates.
+            Rows may repeat. A key that is blank, "<aggregated>" or "__total" marks an aggregate, and so, with a
+            warning, does one such as "Total". A row that has no parts is a bottom series, so branches may end early.
         structure : str
             / nests and * crosses: "state/zone * purpose".
+        total_label, not_total : str or list of str
+            Further keys that mark an aggregate; and keys that do not.
 
         Returns
         -------
@@ -78,7 +84,8 @@ class Hierarchy:
         >>> Hierarchy.from_keys(keys, "state/region").names
         ['Total', 'A', 'B', 'A/x', 'A/y', 'B/z']
         """
-        return cls(*build_from_keys(from_polars(frame) if is_polars(frame) else frame, structure))
+        labels = TotalLabels(as_labels(total_label), as_labels(not_total))
+        return cls(*build_from_keys(from_polars(frame) if is_polars(frame) else frame, structure, labels))
 
     @classmethod
     def from_summing_matrix(cls, S: Any, names: Iterable[object] | None = None) -> "Hierarchy":
@@ -140,7 +147,8 @@ class Hierarchy:
         Parameters
         ----------
         links : data frame or dict
-            With the columns "parent" and "child", or {child: parent}. A root's parent is blank.
+            With the columns "parent" and "child", or {child: parent}. A root's parent is blank. A dict of lists is
+            {parent: children}, or as in darts {child: parents}.
 
         Returns
         -------
@@ -227,6 +235,11 @@ class Hierarchy:
     @property
     def n_bottom(self) -> int:
         return len(self.bottom)
+
+    @property
+    def sizes(self) -> Array:
+        """The number of bottom series in each series, or with weights the sum of their squares."""
+        return self.S.power(2).sum(axis=1)
 
     @cached_property
     def S_perp(self) -> sparse.csc_array:

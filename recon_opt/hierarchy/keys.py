@@ -8,58 +8,108 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..errors import HierarchyError, listing
+from ..errors import HierarchyError, ReadingWarning, listing, warn
 from ..solvers.numerics.maps import Indices
+from .key_groups import group_numbers, group_sums, has_parts
+from .sizes import require_levels
 from .structure import key_columns, level_columns, parse_structure
+from .total_labels import TotalLabels
+from .totals import Evidence, find_totals, shown
+
+Parts = tuple[sparse.csr_array, list[str], Indices, pd.DataFrame, dict[str, Indices]]
 
 
-def build_from_keys(
-    frame: pd.DataFrame, structure: str
-) -> tuple[sparse.csr_array, list[str], Indices, pd.DataFrame, dict[str, Indices]]:
-    """S, the names, the bottom rows, the keys and the levels."""
+def build_from_keys(frame: pd.DataFrame, structure: str, labels: TotalLabels | None) -> Parts:
+    """S, the names, the bottom rows, the keys and the levels. Without `labels`, only a blank marks an aggregate."""
     chains = parse_structure(structure)
     columns = key_columns(chains)
     _require_columns(frame, columns)
-    coded = {column: _encode(frame[column]) for column in columns}
+    coded = [_encode(frame[column]) for column in columns]
     # Only combinations that occur, whatever categories a column declares. Blank is −1.
-    given = pd.DataFrame({column: codes for column, (codes, _) in coded.items()}).drop_duplicates()
+    codes = np.column_stack([each for each, _ in coded])
+    groups = group_numbers(codes, range(len(columns)))
+    given = codes[np.unique(groups, return_index=True)[1]]
+    require_levels(chains, len(given))
 
-    def decode(codes: pd.DataFrame) -> pd.DataFrame:
-        labels = {column: coded[column][1][codes[column].to_numpy()] for column in columns}
-        return pd.DataFrame(labels, dtype=object)
+    def decode(rows: Indices) -> pd.DataFrame:
+        return pd.DataFrame({column: coded[i][1][rows[:, i]] for i, column in enumerate(columns)}, dtype=object)
 
+    if labels is not None:
+        numbers = frame.drop(columns=columns).select_dtypes("number").to_numpy(float, na_value=np.nan)
+        typed, settled = _without_totals(decode(given), chains, group_sums(groups, np.nan_to_num(numbers)), labels)
+        for row, column in np.argwhere(typed != settled):
+            text = settled[row, column]
+            given[row, column] = given[np.argmax(typed[:, column] == text), column] if text else -1
     for coarse, fine in (pair for chain in chains for pair in pairwise(chain)):
-        if len(skipped := given[(given[coarse] < 0) & (given[fine] >= 0)]):
+        if len(skipped := given[(given[:, columns.index(coarse)] < 0) & (given[:, columns.index(fine)] >= 0)]):
             raise HierarchyError(
                 f"{describe_keys(decode(skipped[:1]))[0]} has a {fine} but no {coarse}, which the structure "
-                f"puts above it. Fill in its {coarse}, or cross the two columns with *."
+                f"puts above it. If it is one {coarse}'s, fill that in. If it sums over them, cross the two columns "
+                "with *."
             )
-    leaves = given[(given >= 0).all(axis=1)].sort_values(columns, ignore_index=True)
-    if leaves.empty:
+    if not (given >= 0).all(axis=1).any():
         raise HierarchyError(f"No row has all of {listing(columns)} filled in, so there are no bottom series.")
+    leaves = np.unique(given[~has_parts(given)], axis=0)
+    # A branch may end early, but a row that lacks one of the crossed groups altogether sums over that group.
+    tops = [columns.index(chain[0]) for chain in chains]
+    if len(childless := leaves[(leaves[:, tops] < 0).any(axis=1)]):
+        raise HierarchyError(
+            f"No bottom series lies under {listing(describe_keys(decode(childless)))}. Add its parts, or, if "
+            "it is a bottom series itself, give it a label in each blank key."
+        )
+    S, series, bottom, levels = _levels_above(leaves, chains)
+    keys = decode(series)
+    return S, _names(keys), bottom, keys, levels
 
+
+def _levels_above(
+    leaves: Indices, chains: list[list[str]]
+) -> tuple[sparse.csr_array, Indices, Indices, dict[str, Indices]]:
+    """S, each series' codes, the bottom rows and the levels. A leaf is in the levels whose keys it has."""
+    columns = key_columns(chains)
+    filled = leaves >= 0
+    bottom = np.empty(len(leaves), np.intp)
     blocks = []
     rows = []
+    members = []
     levels = {}
     start = 0
     for name, kept in level_columns(chains).items():
-        group = leaves.groupby(kept).ngroup().to_numpy() if kept else np.zeros(len(leaves), np.intp)
-        block = leaves.iloc[np.unique(group, return_index=True)[1]].copy()
-        block[[column for column in columns if column not in kept]] = -1
+        is_kept = np.isin(columns, kept)
+        own = np.flatnonzero(filled[:, is_kept].all(axis=1))
+        keys = pd.DataFrame(np.where(is_kept, leaves[own], -1))
+        group = keys.groupby(list(keys.columns)).ngroup().to_numpy()
+        block = keys.to_numpy()[np.unique(group, return_index=True)[1]]
+        ends_here = (filled[own] == is_kept).all(axis=1)
+        bottom[own[ends_here]] = start + group[ends_here]
         blocks.append(block)
         rows.append(start + group)
+        members.append(own)
         levels[name] = np.arange(start, start + len(block))
         start += len(block)
-    series = pd.concat(blocks, ignore_index=True)
-    if len(childless := given[~pd.MultiIndex.from_frame(given).isin(pd.MultiIndex.from_frame(series))]):
-        raise HierarchyError(
-            f"No bottom series lies under {listing(describe_keys(decode(childless)))}. Add its parts, or, if "
-            "it has none, repeat its label in the blank keys."
-        )
-    n = len(leaves)
-    entries = np.ones(n * len(rows)), (np.concatenate(rows), np.tile(np.arange(n), len(rows)))
-    keys = decode(series)
-    return sparse.csr_array(entries, (start, n)), _names(keys), np.arange(start - n, start), keys, levels
+    entries = np.concatenate(rows), np.concatenate(members)
+    S = sparse.csr_array((np.ones(len(entries[0])), entries), (start, len(leaves)))
+    return S, np.vstack(blocks), bottom, levels
+
+
+def _without_totals(
+    keys: pd.DataFrame, chains: list[list[str]], sums: np.ndarray, labels: TotalLabels
+) -> tuple[np.ndarray, np.ndarray]:
+    """The keys as text, and again with a blank where a row sums over one. `sums` totals each column of numbers."""
+    texts = [tuple("" if key is None else str(key) for key in row) for row in keys.to_numpy().tolist()]
+    # Dates and codes are numbers too, so the labels lead, and any one column of numbers may bear them out.
+    by_label = find_totals(texts, chains, Evidence(labels=labels))
+    marked = find_totals(texts, chains, Evidence(labels=TotalLabels(labels.totals, set().union(*texts))))
+    found = by_label
+    if by_label.keys != marked.keys and sums.shape[1]:
+        by_column = [find_totals(texts, chains, Evidence(column[:, None], labels=labels)) for column in sums.T]
+        found = by_label if any(each.keys == by_label.keys for each in by_column) else marked
+    if changed := [
+        shown(text) for text, key, sure in zip(texts, by_label.keys, marked.keys, strict=True) if key != sure
+    ]:
+        outcome = "aggregates, by their labels" if found is by_label else "bottom series, as they are far from any sum"
+        warn(f"{listing(changed)}: taken as {outcome}. total_label= and not_total= say which they are.", ReadingWarning)
+    return np.array(texts, dtype=object), np.array(found.keys, dtype=object)
 
 
 def describe_keys(keys: pd.DataFrame) -> list[str]:
@@ -90,6 +140,8 @@ def _encode(column: "pd.Series[Any]") -> tuple[Indices, np.ndarray]:
     """Codes in sorted order, and the label of each. Code −1 is blank, and indexes the final None."""
     codes, found = pd.factorize(column)
     labels = list(found.tolist())
+    if column.dtype.kind == "f" and (codes < 0).any() and all(label.is_integer() for label in labels):
+        labels = list(map(int, labels))  # pandas holds whole numbers as floats once there is a blank among them
     filled = [i for i, label in enumerate(labels) if not (isinstance(label, str) and not label.strip())]
     try:
         filled.sort(key=labels.__getitem__)

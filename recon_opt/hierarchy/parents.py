@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..errors import HierarchyError, listing
 from ..solvers.numerics.maps import Indices
+from .sizes import MOST_DEPTH, require_depth
 
 
 def link_columns(columns: list[Any]) -> tuple[Any, Any] | None:
@@ -23,7 +24,7 @@ def link_columns(columns: list[Any]) -> tuple[Any, Any] | None:
 def build_from_parents(links: Any) -> tuple[sparse.csr_array, list[str], Indices]:
     """S, the names and the bottom rows. Series come level by level from the top, in order of appearance."""
     if isinstance(links, Mapping):
-        pairs = [(parent, child) for child, parent in links.items()]
+        pairs = _pairs_of(links)
     elif isinstance(links, pd.DataFrame) and (columns := link_columns(list(links.columns))):
         pairs = list(zip(links[columns[0]].tolist(), links[columns[1]].tolist(), strict=True))
     else:
@@ -44,19 +45,74 @@ def build_from_parents(links: Any) -> tuple[sparse.csr_array, list[str], Indices
             f"The links go in a circle through {listing(repr(names[i]) for i in np.flatnonzero(circular))}."
         )
     leaves = np.flatnonzero(np.diff(under.indptr) == 0)
-    depth = np.zeros(len(names))
-    S = term = sparse.eye_array(len(names), format="csr")[:, leaves]
-    while (term := under @ term).nnz:
-        S = S + term
-        np.maximum.at(depth, children, depth[parents] + 1)
+    depth = _depths(under)
+    require_depth(int(depth.max()), depth[leaves].sum())
+    # Each round adds the links of one more generation. They are summed once, which keeps a deep tree quick.
+    terms = [sparse.eye_array(len(names), format="csr")[:, leaves].tocoo()]
+    while (term := (under @ terms[-1]).tocoo()).nnz:
+        terms.append(term)
+    rows, columns, paths = (np.concatenate([getattr(each, part) for each in terms]) for part in ("row", "col", "data"))
+    S = sparse.csr_array((paths, (rows, columns)), terms[0].shape)
     if S.max() > 1:
         parent, leaf = (int(each[0]) for each in (S > 1).nonzero())
-        raise HierarchyError(
-            f"{names[leaves[leaf]]!r} would count twice in {names[parent]!r}. List only one way of splitting each "
-            "parent; other groups can stay as roots."
-        )
+        if not _is_dict_of_lists(links):
+            raise HierarchyError(
+                f"{names[leaves[leaf]]!r} would count twice in {names[parent]!r}. List only one way of splitting each "
+                "parent; other groups can stay as roots."
+            )
+        S.data[:] = 1.0  # darts lists every way of splitting a total, and means each bottom series once
     order = np.argsort(depth, kind="stable")
     return sparse.csr_array(S[order]), [names[i] for i in order], np.argsort(order)[leaves]
+
+
+def _depths(under: sparse.csr_array) -> Indices:
+    """The longest way down to each series. It stops counting just beyond the limit."""
+    depth = np.zeros(under.shape[0], np.intp)
+    generation = np.unique(under.indices)
+    for level in range(1, MOST_DEPTH + 2):
+        if not len(generation):
+            break
+        depth[generation] = level
+        generation = np.unique(under[generation].indices)
+    return depth
+
+
+def _is_dict_of_lists(links: Any) -> bool:
+    return isinstance(links, Mapping) and any(map(pd.api.types.is_list_like, links.values()))
+
+
+def _pairs_of(links: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """Parents and children. Of the two ways to read a dict of lists, the right one has a single root."""
+    if not _is_dict_of_lists(links):
+        return [(parent, child) for child, parent in links.items()]
+    if all(isinstance(value, Mapping) or not value for value in links.values()):
+        return [(None, root) for root in links] + _nested_pairs(links)
+    listed = {key: list(value) if pd.api.types.is_list_like(value) else [value] for key, value in links.items()}
+    downwards = [(key, item) for key, items in listed.items() for item in items if _name(item)]
+    keys = {key for key, _ in downwards}
+    items = {item for _, item in downwards}
+    readings = [
+        pairs
+        for pairs, roots in ((downwards, keys - items), ([pair[::-1] for pair in downwards], items - keys))
+        if len(roots) == 1
+    ]
+    if len(readings) != 1:
+        raise HierarchyError(
+            "These lists could hold each key's children or its parents. Give {child: parent}, as in "
+            '{"a": "total", "b": "total"}, or a table with the columns "parent" and "child".'
+        )
+    return readings[0]
+
+
+def _nested_pairs(tree: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
+    """Of {"total": {"a": {}, "b": ["x", "y"]}}."""
+    pairs = []
+    waiting = list(tree.items())
+    for parent, children in waiting:
+        is_one = children is not None and not pd.api.types.is_list_like(children)
+        pairs += [(parent, child) for child in ([children] if is_one else children or ())]
+        waiting += children.items() if isinstance(children, Mapping) else ()
+    return pairs
 
 
 def _name(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Files and data frames in and out: the only place that parses. The command is built on these names."""
 
+from .calendar_sums import job_on_calendar
 from .inputs import Inputs, read_inputs
 from .job import Job
 from .options import ReadOptions
@@ -12,6 +13,7 @@ __all__ = [
     "Job",
     "ReadOptions",
     "check_output",
+    "job_on_calendar",
     "printed",
     "read_inputs",
     "reconcile_table",

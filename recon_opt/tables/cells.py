@@ -1,19 +1,17 @@
 """A table as columns of cells, whatever it was read from."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
 from functools import cached_property
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from ..errors import FileError, listing
+from ..hierarchy.total_labels import folded
 from ..solvers.numerics.maps import Array, Indices
-
-HEADER_WITHIN = 50  # rows
 
 
 class Column:
@@ -44,6 +42,15 @@ class Column:
         """The values, if the source already holds them as numbers."""
         return None
 
+    @property
+    def zone(self) -> tzinfo | None:
+        """The time zone, if the source holds one."""
+        return None
+
+    def take(self, rows: Indices) -> "Column":
+        codes, used = pd.factorize(self.codes[rows])
+        return Column(codes, self.texts[used])
+
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
@@ -65,6 +72,15 @@ class TypedColumn(Column):
     def numbers(self) -> Array | None:
         return self._values.to_numpy(float, na_value=np.nan) if self._values.dtype.kind in "fiu" else None
 
+    @property
+    def zone(self) -> tzinfo | None:
+        kind = self._values.dtype
+        zone = getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None)
+        return zone and pd.DatetimeTZDtype(tz=zone).tz
+
+    def take(self, rows: Indices) -> "Column":
+        return TypedColumn(self._values.iloc[rows])
+
     def as_given(self, rows: Indices) -> Any:
         return self._values.array.take(rows)
 
@@ -72,12 +88,15 @@ class TypedColumn(Column):
 def as_text(value: Any) -> str:
     if isinstance(value, str):
         return value
+    if isinstance(value, tuple):  # a column's keys, in a header of several levels
+        return "/".join(filter(None, map(as_text, value)))
     if pd.isna(value) is True:
         return ""
     if isinstance(value, pd.Period):
         value = value.start_time
     if isinstance(value, datetime):
-        return value.date().isoformat() if value.time() == datetime.min.time() else value.isoformat(" ")
+        is_a_day = value.time() == datetime.min.time() and value.tzinfo is None
+        return value.date().isoformat() if is_a_day else value.isoformat(" ")
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
@@ -88,6 +107,12 @@ class Cells:
     lines: Indices  # each row's number in the source
     delimiter: str = ","
     row_word: str = "line"
+    is_stacked: bool = False  # its header had several rows
+    is_summed: bool = False  # then its rows are not the source's
+
+    def take(self, rows: Indices, names: Iterable[str] | None = None) -> "Cells":
+        columns = {name: self.columns[name].take(rows) for name in (self.columns if names is None else names)}
+        return replace(self, columns=columns, lines=self.lines[rows])
 
     def find(self, name: str) -> str | None:
         """The column of this name, ignoring letter case and spacing unless one matches exactly."""
@@ -100,22 +125,14 @@ class Cells:
         return f"{self.source}, {self.row_word} {self.lines[row]}"
 
 
-def folded(name: str) -> str:
-    return " ".join(normalize("NFKC", name).casefold().split())
-
-
-def find_header(rows: Sequence[Sequence[str]], expected: list[str]) -> tuple[int, bool]:
-    """The header's place among the first rows, and whether it has the `expected` columns and more.
-
-    Without them, it is the first row as full as any, allowing for a blank corner above a column of row labels.
-    """
-    filled = [{folded(cell) for cell in row if cell.strip()} for row in rows]
-    wanted = set(map(folded, expected))
-    if wanted and (matches := [i for i, cells in enumerate(filled) if wanted < cells]):
-        return matches[0], True
-    counts = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    widths = [count + (count > 0 and not row[0].strip()) for count, row in zip(counts, rows, strict=True)]
-    return next((i for i, width in enumerate(widths) if width >= max(counts) > 0), 0), False
+def combinations(columns: Sequence[Column]) -> tuple[Indices, Indices]:
+    """A number for each row's combination of texts, in order of appearance; and the first row of each."""
+    numbers: Any = 0
+    for column in columns:
+        numbers = pd.factorize(numbers * len(column.texts) + column.codes)[0]
+    first = np.empty(numbers.max() + 1, np.intp)
+    first[numbers[::-1]] = np.arange(len(numbers))[::-1]
+    return numbers, first
 
 
 def named_columns(source: str, header: Sequence[str], columns: Sequence[Column]) -> dict[str, Column]:

@@ -3,19 +3,24 @@
 import re
 from typing import NamedTuple
 
-from .cells import folded
+from ..hierarchy.total_labels import folded
 
 _NUMBER = r"(?P<number>\d*\.?\d+)"
+_SIDE = "lo|hi|lower|upper|lwr|upr"
 _ENDINGS = [
-    re.compile(rf"(?:(?P<model>.+?)[-_ ])?{ending}", re.IGNORECASE)
+    re.compile(rf"(?:(?P<model>.+?)[-_ ])??{ending}", re.IGNORECASE)
     for ending in (
-        rf"(?P<word>lo|hi|lower|upper)[-_ ]?{_NUMBER}",
+        rf"(?P<word>{_SIDE}|low|high)[-_ .]?{_NUMBER}%?",
+        rf"{_NUMBER}%?[-_ .](?P<word>{_SIDE})",
+        rf"\.?(?:(?:ci|pi|conf)[-_ .])?(?P<word>{_SIDE})(?:[-_ ]?(?:bound|limit|ci|pi))?(?P<number>)",
         rf"(?P<word>q|ql|p|quantile)[-_ ]?{_NUMBER}",
         r"(?P<word>)(?P<number>0\.\d+)",
+        rf"(?P<word>){_NUMBER}%",
         r"(?P<word>median|var|variance|sd|std)(?P<number>)",
     )
 ]
-_SIDES = {"lo": "lower", "lower": "lower", "hi": "upper", "upper": "upper"}
+_SIDES = dict.fromkeys(("lo", "low", "lower", "lwr"), "lower") | dict.fromkeys(("hi", "high", "upper", "upr"), "upper")
+UNSTATED_LEVEL = 80  # Prophet's default. The reconciled ends of a symmetric interval are the same at any level
 _SPREADS = {"var": "variance", "variance": "variance", "sd": "sd", "std": "sd"}
 _OUR_OUTPUT = "reconciled"
 
@@ -26,8 +31,11 @@ class Companion(NamedTuple):
     probability: float | None = None
 
 
-def find_companions(columns: list[str], chosen: str | None = None) -> dict[str, list[Companion]]:
-    """By the column of the model that they belong to. One that names no model goes with the only, or the chosen one."""
+def find_companions(columns: list[str], chosen: str | None = None) -> tuple[dict[str, list[Companion]], list[str]]:
+    """By the column of the model that they belong to; and the quantiles and interval ends that belong to none.
+
+    One that names no model goes with the only, or the chosen one.
+    """
     readings = {column: found for column in columns if column != chosen and (found := _read(column))}
     models = [column for column in columns if column not in readings]
     owners: dict[str | None, str] = {model: model for model in models}
@@ -43,7 +51,9 @@ def find_companions(columns: list[str], chosen: str | None = None) -> dict[str, 
         if model in owners and owners[model] != column:
             companions.setdefault(owners[model], []).append(companion)
     # A lone median says nothing of the spread. It is another model.
-    return {model: own for model, own in companions.items() if any(each.probability != 0.5 for each in own)}
+    companions = {model: own for model, own in companions.items() if any(each.probability != 0.5 for each in own)}
+    unowned = {column: companion for column, (model, companion) in readings.items() if model not in owners}
+    return companions, [column for column, companion in unowned.items() if companion.probability not in (None, 0.5)]
 
 
 def _read(column: str) -> tuple[str | None, Companion] | None:
@@ -55,12 +65,15 @@ def _read(column: str) -> tuple[str | None, Companion] | None:
     word = folded(match["word"])
     if word in _SPREADS:
         return None if model is None and word == "var" else (model, Companion(column, _SPREADS[word]))  # VAR is a model
+    if word in _SIDES and not match["number"]:
+        half = UNSTATED_LEVEL / 200 if _SIDES[word] == "upper" else -UNSTATED_LEVEL / 200
+        return model, Companion(column, _SIDES[word], round(0.5 + half, 9))
     number = float(match["number"] or 0.5)
     if word in _SIDES:
         half = number / 200 if _SIDES[word] == "upper" else -number / 200
         companion = Companion(column, f"{_SIDES[word]}_{number:g}", round(0.5 + half, 9))
         return (model, companion) if 1 <= number < 100 else None
-    if model is None and len(match["number"]) == 1:  # q1 may be a quarter or a quartile
+    if model is None and word and len(match["number"]) == 1:  # q1 may be a quarter or a quartile
         return None
-    probability = number if number < 1 else round(number / 100, 9)
+    probability = number if number < 1 and "%" not in column else round(number / 100, 9)
     return (model, Companion(column, f"quantile_{probability:g}", probability)) if 0 < probability < 1 else None

@@ -20,26 +20,29 @@ def up_to(index: "pd.Index[Any]", cutoff: Any) -> Mask:
         ) from None
 
 
-def known_entries(panel: Panel, cutoff: Any) -> tuple[Indices, list[Indices]]:
+def known_entries(panel: Panel, entries: Indices, cutoff: Any) -> tuple[Indices, list[Indices]]:
     """The past forecasts that a fit at the cutoff may use: one for each series and period, and those of each horizon.
 
-    The first are the in-sample values of that cutoff's own fit if there are any, which have no horizons. Otherwise they
-    are each period's latest forecast.
+    They are among the `entries`. The first are the in-sample values of that cutoff's own fit if there are any, which
+    have no horizons. Otherwise they are each period's latest forecast.
     """
     times = panel.times
     cutoffs = panel.cutoffs
-    known = up_to(times.index, cutoff)
+    usable = np.zeros(len(times.codes), bool)
+    usable[entries] = up_to(times.index, cutoff)[times.codes[entries]]
+    if panel.spans is not None:
+        usable &= panel.spans == 1
     if cutoffs is None:
-        return np.flatnonzero(known[times.codes]), []
+        return np.flatnonzero(usable), []
     made = up_to(cutoffs.index, cutoff)
-    usable = known[times.codes] & made[cutoffs.codes]
+    usable &= made[cutoffs.codes]
     last = np.flatnonzero(made)[-1:].tolist() or [-1]
     in_sample = np.flatnonzero(
-        usable & (cutoffs.codes == last[0]) & up_to(times.index, cutoffs.periods[last[0]])[times.codes]
+        usable & (cutoffs.codes == last[0]) & up_to(times.index, cutoffs.index[last[0]])[times.codes]
     )
     if len(in_sample):
         return in_sample, []
-    latest = np.full(len(times.periods), -1)
+    latest = np.full(len(times.index), -1)
     np.maximum.at(latest, times.codes[usable], cutoffs.codes[usable])
     # A forecast's horizon is its period's place among those that follow its cutoff.
     leads = times.codes + 1 - times.index.searchsorted(cutoffs.index, side="right")[cutoffs.codes]

@@ -11,21 +11,24 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FileError
-from .cells import HEADER_WITHIN, Cells, Column, find_header, named_columns
+from .cells import Cells, Column, named_columns
+from .escapes import from_plain_text
+from .headers import HEADER_WITHIN, Expected, Header, find_header, read_header
 
 _DELIMITERS = ",;\t|"
 _CELLS_AT_ONCE = 200_000
 
 
-def read_delimited(source: str, text: str, expected: list[str]) -> Cells:
+def read_delimited(source: str, text: str, expected: Expected) -> Cells:
     """The header, perhaps under a title, should have the `expected` columns."""
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text.strip():
         raise FileError(f"{source} is empty.")
-    delimiter, skipped = _dialect(source, text, expected)
+    delimiter, found = _dialect(source, text, expected)
+    header = list(map(from_plain_text, found.names))
     reader = _reader(text, delimiter)
     try:
-        header = [cell.strip() for cell in next(islice(reader, skipped, None))]
+        next(islice(reader, found.last_row, None))
         width = max((i + 1 for i, name in enumerate(header) if name), default=1)
         chunks = [
             (lines, [pd.factorize(cells) for cells in block.T])
@@ -36,19 +39,21 @@ def read_delimited(source: str, text: str, expected: list[str]) -> Cells:
     if not chunks:
         raise FileError(f"{source} has a header but no rows.")
     columns = []
+    has_apostrophes = "'" in text
     for i in range(width):
         codes, texts = zip(*(chunk[i] for _, chunk in chunks), strict=True)
         starts = np.cumsum([0, *map(len, texts[:-1])])
+        every = np.concatenate(texts)
+        unescaped = map(from_plain_text, every) if has_apostrophes else every
         columns.append(
-            Column(
-                np.concatenate([part + start for part, start in zip(codes, starts, strict=True)]), np.concatenate(texts)
-            )
+            Column(np.concatenate([part + start for part, start in zip(codes, starts, strict=True)]), unescaped)
         )
     return Cells(
         source,
         named_columns(source, header[:width], columns),
         np.concatenate([lines for lines, _ in chunks]),
         delimiter,
+        is_stacked=found.is_stacked,
     )
 
 
@@ -84,8 +89,8 @@ def _blocks(source: str, reader: Any, header: list[str], width: int) -> Iterator
         yield np.array(lines), np.array(rows, dtype=object).reshape(-1, width)
 
 
-def _dialect(source: str, text: str, expected: list[str]) -> tuple[str, int]:
-    """The delimiter, and the number of rows above the header."""
+def _dialect(source: str, text: str, expected: Expected) -> tuple[str, Header]:
+    """The delimiter, and the header."""
     start = text[:10_000_000]
     ranked = []
     for delimiter in _DELIMITERS:
@@ -96,7 +101,8 @@ def _dialect(source: str, text: str, expected: list[str]) -> tuple[str, int]:
         skipped, matches = find_header(rows, expected)
         width = len(rows[skipped])
         alike = Counter(map(len, rows))[width] * (width > 1)
-        ranked.append(((matches, alike, -skipped, width), delimiter, skipped))
+        ranked.append(((matches, alike, -skipped, width), delimiter, rows))
     if not ranked:
         raise FileError(f"{source} is not a delimited table. Look for a quote that is not closed in its first lines.")
-    return max(ranked, key=lambda candidate: candidate[0])[1:]
+    _, delimiter, rows = max(ranked, key=lambda candidate: candidate[0])
+    return delimiter, read_header(source, rows, expected)

@@ -2,18 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core.cutoffs import fit_on_cutoffs
 from ..core.loaded import Loaded
 from ..core.reconciler import Reconciler
+from ..data.history import History
 from ..errors import DataError, ReconError
 from ..hierarchy import Hierarchy
-from ..solvers.numerics.maps import Array, Indices
+from ..incomplete.given import loaded_on_given, on_given
+from ..incomplete.newcomers import with_newcomers, with_prior
+from ..incomplete.scales import Scales
+from ..solvers.numerics.maps import Array
 from .companions import Companion
+from .placement import Placement
 
 _ONE_DEVIATION = (0.158655254, 0.841344746)  # the normal probabilities below and above the mean
 
@@ -24,31 +30,38 @@ class Job:
 
     Attributes
     ----------
-    actual, fitted : DataFrame of shape (T, m), or None
-    base : DataFrame of shape (horizon, m)
+    hierarchy : Hierarchy
+        That of the tables, without any series that have retired.
+    actual : DataFrame of shape (T, m), or None
+    fitted : DataFrame of shape (T, k), or None
+    base : DataFrame of shape (horizon, k)
+        Of the k series that have forecasts.
 
     Examples
     --------
     >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
     >>> inputs = read_inputs("city", table, None, None, ReadOptions())
     >>> job = next(inputs.jobs())
-    >>> job.fit(MinT("ols"), inputs.hierarchy).reconcile(job.base).to_numpy()
+    >>> job.fit(MinT("ols")).reconcile(job.base).to_numpy()
     array([[11.,  5.,  6.]])
     """
 
     model: str
     cutoff: Any
+    hierarchy: Hierarchy
     actual: pd.DataFrame | None
     fitted: pd.DataFrame | None
     base: pd.DataFrame
-    paths: Array | None = None  # if the table holds sample paths; `base` is then their mean
-    entries: Indices | None = None  # of the forecasts' panel
-    spots: Indices | None = None  # each entry's place in the flattened `base` or `paths`
-    label: str = ""  # for messages, where there are several jobs
-    fitted_fault: str = ""  # why there are no fitted values, though some were given
+    _: KW_ONLY
     multi_step: dict[int, pd.DataFrame] | None = None  # fitted values by horizon
+    paths: Array | None = None  # if the table holds sample paths; `base` is then their mean
+    placement: Placement | None = None  # if the forecasts come from a table
+    label: str = ""  # for messages, where there are several jobs
+    fitted_fault: str = ""  # why there are no fitted values to use, though some were given
     is_from_cutoffs: bool = False  # then `fitted` holds each period's latest forecast among those
     stated: dict[Companion, pd.DataFrame] = field(default_factory=dict)  # the base model's own uncertainty
+    new: list[str] = field(default_factory=list)  # bottom series that have no history
+    scales: Scales | None = None  # if it is across time scales that make no cycles
 
     @property
     def uncertainty(self) -> pd.DataFrame | dict[float, pd.DataFrame] | None:
@@ -65,6 +78,8 @@ class Job:
         """Each column of the base model's uncertainty, reconciled. The options are those of `Reconciler.intervals`."""
         if not self.stated:
             return {}
+        if options.keys() <= {"paths", "seed"} and self._is_unmoved(fit):  # so they still belong to the forecasts
+            return dict(self.stated)
         probabilities = [*_ONE_DEVIATION, *(each.probability for each in self.stated if each.probability is not None)]
         quantiles = fit.quantiles(self.base, probabilities, uncertainty=self.uncertainty, **options)
         deviations = (quantiles[_ONE_DEVIATION[1]] - quantiles[_ONE_DEVIATION[0]]) / 2
@@ -74,6 +89,10 @@ class Job:
             for each in self.stated
         }
 
+    def _is_unmoved(self, fit: Reconciler) -> bool:
+        forecasts = fit.reconcile(self.base)
+        return forecasts.shape == self.base.shape and np.allclose(forecasts, self.base, rtol=1e-9, atol=0)
+
     @contextmanager
     def naming(self) -> Iterator[None]:
         """Within this context, errors say which model and cutoff they are about."""
@@ -82,14 +101,29 @@ class Job:
         except ReconError as error:
             raise type(error)(f"For {self.label}: {error}" if self.label else str(error)) from None
 
-    def fit(self, model: Reconciler, hierarchy: Hierarchy, missing: str | None = None) -> Reconciler:
-        """A copy of the model, fitted on this job's past. A model loaded from a file is used as it is."""
+    def placed(self, values: pd.DataFrame | Array, copies: int = 1) -> Array:
+        """Results for the hierarchy's series, as one for each of the job's rows in the table. A retired series has 0."""
+        assert self.placement is not None
+        if isinstance(values, pd.DataFrame):
+            return self.placement.taken(values.to_numpy(), list(values.columns), 0.0, copies)
+        return self.placement.taken(values, self.hierarchy.names, 0.0, copies)
+
+    def fit(self, model: Reconciler, missing: str | None = None) -> Reconciler:
+        """A copy of the model, fitted on this job's past. A model loaded from a file is not fitted again."""
+        given = list(self.base.columns)
         if isinstance(model, Loaded):
-            return model
+            return loaded_on_given(model, self.hierarchy, given)
         if self.fitted_fault and model.needs_fitted:
-            raise DataError(f"{self.fitted_fault} Supply them, or choose one model with --value.")
-        if self.multi_step and self.is_from_cutoffs:
-            return fit_on_cutoffs(model.clone(), hierarchy, self.actual, self.multi_step, self.base, missing)
-        return model.clone().fit(
-            hierarchy, self.actual, self.fitted, base=self.base, missing=missing, multi_step=self.multi_step
-        )
+            raise DataError(f"{self.fitted_fault} Supply its fitted values, or name the column to use with --value.")
+        model = model.clone() if self.scales is None else self.scales.model_for(model.clone())
+        actual, fitted, multi_step = self.actual, self.fitted, self.multi_step
+        if self.new:
+            history = History(self.hierarchy, actual, fitted, missing=missing)
+            actual, fitted, multi_step = with_prior(history, self.new, self.base, multi_step)
+        if self.new and model.learns and (fitted is not None or not model.needs_fitted):
+            model = with_newcomers(model, self.hierarchy, given, self.new)
+        else:
+            model = on_given(model, self.hierarchy, given)
+        if multi_step and self.is_from_cutoffs:
+            return fit_on_cutoffs(model, self.hierarchy, actual, multi_step, self.base, missing)
+        return model.fit(self.hierarchy, actual, fitted, base=self.base, missing=missing, multi_step=multi_step)

@@ -1,11 +1,18 @@
 """What a table may leave ambiguous."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
-from ..errors import require_choice
+from pandas.tseries.frequencies import to_offset
+
+from ..errors import OptionError, require_choice
 from ..hierarchy.actuals import MISSING
+from ..hierarchy.total_labels import Labels, TotalLabels, as_labels
+from ..options import require_flag
+from .times.reading import CALENDARS_OF_LABELS
 
 DATE_ORDERS = ("dmy", "mdy")
+FREQUENCIES = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}  # as pandas' periods
+CALENDARS_OF_DATES = {"days": "D", "working-days": "B", "weeks": "7D"}  # as pandas' offsets
 
 
 @dataclass(frozen=True)
@@ -14,12 +21,31 @@ class ReadOptions:
 
     Parameters
     ----------
-    time, value, series, cutoff : str, optional
+    time : str or list of str, optional
+        The time column; or several that make the period together, such as "year,month".
+    value, series, cutoff, model : str, optional
         The names of those columns.
+    history_value, fitted_value, forecasts_value : str, optional
+        The value column of that table alone.
+    ignore : str or list of str, optional
+        Columns to leave out.
     encoding, sheet : str, optional
     decimal : {".", ","}, optional
     date_order : {"dmy", "mdy"}, optional
+    calendar : str, optional
+        Such as "retail-weeks", "fiscal-years" or "working-days"; or one of pandas' frequencies.
+    timezone : str, optional
     missing : {"zero", "unknown"}, optional
+    sum : bool
+        Add up rows with the same keys and period.
+    frequency : {"day", "week", "month", "quarter", "year"}, optional
+        Sum dates into these calendar periods.
+    keep_partial : bool
+        Keep a first or last such period that the dates cover only in part.
+    total_label, not_total : str or list of str, optional
+        Keys that mark an aggregate, as a blank does; and keys that do not, whatever they look like.
+    fill_down : bool, optional
+        Whether a blank key repeats the one above it, as in a pivot table.
 
     Examples
     --------
@@ -27,7 +53,7 @@ class ReadOptions:
     ','
     """
 
-    time: str | None = None
+    time: Labels = None
     value: str | None = None
     series: str | None = None
     cutoff: str | None = None
@@ -36,8 +62,44 @@ class ReadOptions:
     date_order: str | None = None
     sheet: str | None = None
     missing: str | None = None
+    _: KW_ONLY
+    model: str | None = None
+    history_value: str | None = None
+    fitted_value: str | None = None
+    forecasts_value: str | None = None
+    ignore: Labels = None
+    calendar: str | None = None
+    timezone: str | None = None
+    sum: bool = False
+    frequency: str | None = None
+    keep_partial: bool = False
+    total_label: Labels = None
+    not_total: Labels = None
+    fill_down: bool | None = None
 
     def __post_init__(self) -> None:
-        for option, choices in (("decimal", (".", ",")), ("date_order", DATE_ORDERS), ("missing", MISSING)):
+        choices = {"decimal": (".", ","), "date_order": DATE_ORDERS, "missing": MISSING, "frequency": FREQUENCIES}
+        for option, allowed in choices.items():
             if getattr(self, option) is not None:
-                require_choice(f"--{option.replace('_', '-')}", getattr(self, option), choices)
+                require_choice(f"--{option.replace('_', '-')}", getattr(self, option), allowed)
+        require_flag("sum", self.sum)
+        if self.keep_partial and self.frequency is None:
+            raise OptionError("--keep-partial is for the periods of --frequency. Give that too, or leave it out.")
+        if self.calendar is not None and self.calendar not in CALENDARS_OF_LABELS:
+            try:
+                to_offset(self.date_step)
+            except ValueError:
+                require_choice(
+                    "--calendar", self.calendar, [*dict.fromkeys([*CALENDARS_OF_DATES, *CALENDARS_OF_LABELS])]
+                )
+
+    @property
+    def date_step(self) -> str | None:
+        """The frequency that `calendar` gives to dates, if it gives one."""
+        if self.calendar in CALENDARS_OF_LABELS and self.calendar not in CALENDARS_OF_DATES:
+            return None
+        return CALENDARS_OF_DATES.get(self.calendar or "", self.calendar)
+
+    @property
+    def total_labels(self) -> TotalLabels:
+        return TotalLabels(as_labels(self.total_label), as_labels(self.not_total))

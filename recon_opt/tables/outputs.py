@@ -13,87 +13,132 @@ from ..solvers.numerics.maps import Array, Indices
 from .inputs import Inputs
 from .job import Job
 from .panel import Panel
-from .periods import spelled_like
+from .times.parts import split_labels
 
 
-def result_table(
-    inputs: Inputs, job: Job, hierarchy: Hierarchy, columns: Mapping[str, pd.DataFrame | Array]
-) -> pd.DataFrame:
+def result_table(inputs: Inputs, job: Job, columns: Mapping[str, pd.DataFrame | Array]) -> pd.DataFrame:
     """Lay out a job's results as a long table, with its keys and periods as they were typed.
 
     Parameters
     ----------
     inputs : Inputs
     job : Job
-    hierarchy : Hierarchy
-        The one that was reconciled on, which may add time scales to that of the inputs.
     columns : dict
         By name, data frames of shape (horizon, m) or sample paths of shape (paths, horizon, m). Paths about point
-        forecasts get a column "path".
+        forecasts get a column "path". The one named "base" has the job's own columns.
 
     Returns
     -------
     DataFrame
+        With the rows of the forecasts, and then those of any series that had none.
 
     Examples
     --------
     >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
     >>> inputs = read_inputs("city", table, None, None, ReadOptions())
     >>> job = next(inputs.jobs())
-    >>> list(result_table(inputs, job, inputs.hierarchy, {"base": job.base}))
+    >>> list(result_table(inputs, job, {"base": job.base}))
     ['city', 'month', 'base']
     """
-    if job.entries is None:
-        labels = _future_labels(inputs, hierarchy, len(job.base))
-    else:
-        panel = inputs.panels["forecasts"]
-        labels = _entry_labels(panel, job.entries).set_axis(pd.Index(job.entries))
-        labels = _with_columns(labels, {"model": job.model}) if len(panel.models) > 1 else labels
-    arrays = {
-        name: values[hierarchy.names].to_numpy() if isinstance(values, pd.DataFrame) else values
-        for name, values in columns.items()
-    }
-    first = next(iter(arrays.values()))
+    labels = _future_labels(inputs, job) if job.placement is None else _placed_labels(inputs, job)
+    first = next(iter(columns.values()))
     copies = 1
     if first.ndim == 3 and job.paths is None:
         copies = len(first)
         numbers = np.repeat(np.arange(1, copies + 1), len(labels))
         labels = _with_columns(labels.iloc[np.tile(np.arange(len(labels)), copies)], {"path": numbers})
-    spots = slice(None) if job.spots is None else job.spots
-    return _with_columns(labels, {name: each.reshape(copies, -1)[:, spots].ravel() for name, each in arrays.items()})
+    results = {}
+    for name, values in columns.items():
+        if job.placement is None:
+            results[name] = np.ravel(values[job.hierarchy.names] if isinstance(values, pd.DataFrame) else values)
+        elif name == "base":
+            results[name] = job.placement.taken(np.asarray(values), list(job.base.columns), np.nan, copies)
+        else:
+            results[name] = job.placed(values, copies)
+    return _with_columns(labels, results)
 
 
-def _entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
+def _placed_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
+    panel = inputs.panels["forecasts"]
+    placement = job.placement
+    assert placement is not None
+    labels = entry_labels(panel, placement.entries).set_axis(pd.Index(placement.entries))
+    if len(placement.templates):
+        added = entry_labels(panel, placement.templates)
+        keys = series_labels(panel, inputs.hierarchy, placement.added_series)
+        labels = stacked(labels, added.assign(**keys).set_axis(len(panel.series) + added.index))
+    has_own_column = "model" in panel.roles.groups and len(panel.value_columns) == 1
+    return _with_columns(labels, {"model": job.model}) if len(panel.models) > 1 and not has_own_column else labels
+
+
+def entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
     """Those entries' keys and periods, as they were typed."""
     roles = panel.roles
     rows = panel.rows(entries)
-    cells = panel.cells
-    headers = np.array(roles.values, dtype=object)[entries // len(cells.lines)]
-    labels = {name: cells.columns[name].as_given(rows) for name in roles.keys} or {"series": headers}
-    labels |= {roles.time: cells.columns[roles.time].as_given(rows)} if roles.time else {"period": headers}
-    return pd.DataFrame(labels | {name: cells.columns[name].as_given(rows) for name in roles.groups.values()})
+    columns = panel.cells.columns
+    headers = np.array(roles.values, dtype=object)[entries // len(panel.cells.lines)]
+    labels = {name: columns[name].as_given(rows) for name in roles.keys} or {"series": headers}
+    labels |= {name: columns[name].as_given(rows) for name in roles.time} or {"period": headers}
+    return pd.DataFrame(labels | {name: columns[name].as_given(rows) for name in roles.groups.values()})
 
 
-def _future_labels(inputs: Inputs, hierarchy: Hierarchy, rows: int) -> pd.DataFrame:
-    """Labels for `rows` × series new forecasts, flattened, in the manner of the history's table."""
+def series_labels(panel: Panel, hierarchy: Hierarchy, series: Indices) -> dict[str, np.ndarray]:
+    """Those series' keys or names, under the panel's columns."""
+    if hierarchy.keys is None or panel.roles.named:
+        return {(panel.roles.keys or ["series"])[0]: np.array(hierarchy.names, dtype=object)[series]}
+    return dict(zip(panel.roles.keys, hierarchy.keys.to_numpy()[series].T, strict=True))
+
+
+def stacked(rows: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
+    """One table below the other. New keys are text, and take the type of their column if they can."""
+    columns = {}
+    for name, own in rows.items():
+        new = added[name] if name in added else pd.Series(None, added.index, object)
+        joined = pd.concat([own.astype(object), new.astype(object)])
+        if own.dtype.kind in "iuf":
+            try:
+                numbers = pd.array(
+                    [None if pd.isna(each) else each if not isinstance(each, str) else _number(each) for each in joined]
+                )
+                joined = pd.Series(numbers, joined.index)
+                joined = joined.astype(own.dtype) if own.dtype.kind == "f" or not joined.hasnans else joined
+            except ValueError:
+                pass
+        elif not isinstance(own.dtype, pd.CategoricalDtype) and own.dtype.kind != "b":
+            joined = joined.astype(own.dtype)
+        columns[name] = joined
+    return pd.DataFrame(columns)
+
+
+def _number(text: str) -> float:
+    return int(text) if text.lstrip("-").isdigit() else float(text)
+
+
+def _future_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
+    """Labels for the job's new forecasts, flattened, in the manner of the history's table."""
     panel = inputs.panels["history"]
-    time = hierarchy.time
     actual = inputs.actual
     assert actual is not None
-    keys: Any = inputs.hierarchy.keys
-    if keys is None or panel.roles.named:
-        keys = pd.DataFrame({(panel.roles.keys or ["series"])[0]: inputs.hierarchy.names})
-    else:
-        keys = keys.set_axis(panel.roles.keys, axis=1)
+    rows = len(job.base)
     m = inputs.hierarchy.n_series
-    season = 1 if time is None else time.season
-    spans = np.ones(1, np.intp) if time is None else time.slot_orders
-    starts = np.cumsum(spans) - spans
-    periods = (season * np.arange(rows)[:, None] + np.tile(starts % season, m)).ravel()
-    future = np.array(spelled_like(following(actual.index, rows * season), panel.times.periods, panel.times.typed))
-    labels = keys.iloc[np.tile(np.repeat(np.arange(m), len(spans)), rows)].reset_index(drop=True)
-    labels[panel.roles.time or "period"] = future[periods]
-    return labels if time is None else _with_columns(labels, {"span": np.tile(spans, rows * m)})
+    time = job.hierarchy.time
+    if job.scales is not None:
+        starts = job.scales.spans.starts
+        spans = job.scales.spans.lengths
+    else:
+        spans = np.ones(1, np.intp) if time is None else time.slot_orders
+        starts = (np.cumsum(spans) - spans) % (1 if time is None else time.season)
+    cycle = int((starts + spans).max())
+    periods = (cycle * np.arange(rows)[:, None] + np.tile(starts, m)).ravel()
+    future = panel.times.spelled(following(actual.index, rows * cycle))
+    labels = series_labels(panel, inputs.hierarchy, np.tile(np.repeat(np.arange(m), len(spans)), rows))
+    times = (
+        split_labels(future, panel.time_parts)
+        if panel.time_parts
+        else {(panel.roles.time or ["period"])[0]: np.array(future)}
+    )
+    frame = pd.DataFrame(labels, dtype=object).assign(**{name: texts[periods] for name, texts in times.items()})
+    return frame if time is None and job.scales is None else _with_columns(frame, {"span": np.tile(spans, rows * m)})
 
 
 def _with_columns(labels: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:

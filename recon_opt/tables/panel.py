@@ -1,48 +1,37 @@
-"""A table of any layout as entries, each with a series, a period and perhaps a cutoff and a path."""
+"""A table of any layout as entries, each with a series, a period and perhaps a cutoff, a path and a model."""
 
-from collections.abc import Set
-from dataclasses import dataclass, replace
-from datetime import datetime
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, listing
 from ..solvers.numerics.maps import Array, Indices
-from .cells import Cells, Column
+from ..solvers.numerics.memory import require_memory
+from .cells import Cells, Column, combinations
+from .notes import Notes
 from .numbers import parse_numbers
 from .options import ReadOptions
-from .periods import Period, is_date, parse_periods
-from .roles import COUNTED, Roles, find_roles
-from .sources import read_cells
+from .roles import COUNTED, Roles, holds_numbers
+from .times.parts import Part, joined_column, read_parts, unit_named
+from .times.spellings import is_date
+from .times.timeline import TimeColumn, Times, read_times
 
-_BLANKS = ("", "<aggregated>")
+_ONLY_VALUE = "value"  # the model of a wide table
 
 
-@dataclass(frozen=True, eq=False)
-class Times:
-    """Entry i is at `periods[codes[i]]`. Periods are distinct and in order, each with one text as it was typed."""
+class Model(NamedTuple):
+    name: str
+    column: str
+    entries: Indices
 
-    codes: Indices
-    periods: list[Period]
-    typed: list[str]
 
-    @classmethod
-    def read(cls, cells: Cells, name: str, date_order: str | None) -> "Times":
-        column = cells.columns[name]
-        parsed = parse_periods(cells, name, date_order)
-        typed = dict(sorted(zip(parsed[::-1], column.texts[::-1], strict=True), key=lambda pair: pair[0]))
-        place = {period: i for i, period in enumerate(typed)}
-        return cls(np.array([place[period] for period in parsed])[column.codes], list(typed), list(typed.values()))
-
-    @cached_property
-    def index(self) -> "pd.Index[Any]":
-        return pd.Index(self.periods)
-
-    def at_month_starts(self) -> "Times":
-        return replace(self, periods=[day.replace(day=1) if isinstance(day, datetime) else day for day in self.periods])
+class Grid(NamedTuple):
+    values: Array  # paths × periods × series, with NaN in the gaps
+    periods: Indices  # their places in the panel's times
+    spots: Indices  # each entry's place in the flattened values
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,25 +40,70 @@ class Panel:
 
     cells: Cells
     roles: Roles
-    keys: pd.DataFrame  # each distinct series as typed; a blank marks an aggregate
+    keys: pd.DataFrame  # each distinct series as typed
     series: Indices  # each entry's row of `keys`
     times: Times
     cutoffs: Times | None
-    paths: Indices | None
     decimal: str | None
+    time_parts: list[Part] = field(default_factory=list)
+    spans: Indices | None = None  # each entry's number of periods, in a table of several time scales
+    _parsed: dict[str, Array] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, cells: Cells, roles: Roles, times: Times, cutoffs: Times | None, decimal: str | None) -> "Panel":
+        """`times` and `cutoffs` have a code for each row, or for each column of periods."""
+        count = len(cells.lines)
+        copies = 1 if roles.is_long else len(roles.values)
+        if roles.keys:
+            columns = [cells.columns[name] for name in roles.keys]
+            series, first = combinations(columns)
+            labels = [column.texts[column.codes[first]] for column in columns]
+            keys = pd.DataFrame(dict(zip(roles.keys, labels, strict=True)), dtype=object)
+            series = np.tile(series, copies)
+        else:
+            series = np.repeat(np.arange(copies), count)
+            keys = pd.DataFrame({"series": roles.values}, dtype=object)
+        times = times.spread(lambda codes: np.tile(codes, copies) if roles.time else np.repeat(codes, count))
+        cutoffs = cutoffs and cutoffs.spread(lambda codes: np.tile(codes, copies))
+        parts = read_parts(cells, roles.time) if len(roles.time) > 1 else []
+        return cls(cells, roles, keys, series, times, cutoffs, decimal, parts)
+
+    def group(self, role: str) -> Indices | None:
+        """Each entry's code in the column of that role, if there is one."""
+        if role not in self.roles.groups:
+            return None
+        codes = self.cells.columns[self.roles.groups[role]].codes
+        return np.tile(codes, len(self.series) // len(codes))
 
     @property
-    def is_long(self) -> bool:
-        return bool(self.roles.keys and self.roles.time)
+    def paths(self) -> Indices | None:
+        return self.group("path")
 
     @property
-    def models(self) -> list[str]:
-        return self.roles.values if self.is_long else ["value"]
+    def value_columns(self) -> list[str]:
+        return self.roles.values if self.roles.is_long else [_ONLY_VALUE]
 
-    def values(self, model: str) -> Array:
+    @property
+    def models(self) -> list[Model]:
+        """One for each value column, and for each name in a column of models."""
+        columns = self.value_columns
+        codes = self.group("model")
+        if codes is None:
+            entries = np.arange(len(self.series))
+            return [Model(column, column, entries) for column in columns]
+        names = self.cells.columns[self.roles.groups["model"]].texts
+        return [
+            Model(f"{name} {column}" if columns[1:] else name, column, np.flatnonzero(codes == code))
+            for column in columns
+            for code, name in enumerate(names)
+        ]
+
+    def values(self, column: str) -> Array:
         """For each entry, with NaN for a blank."""
-        columns = [model] if self.is_long else self.roles.values
-        return parse_numbers(self.cells, columns, self.decimal)
+        if column not in self._parsed:
+            names = [column] if self.roles.is_long else self.roles.values
+            self._parsed[column] = parse_numbers(self.cells, names, self.decimal)
+        return self._parsed[column]
 
     def rows(self, entries: Any) -> Any:
         return entries % len(self.cells.lines)
@@ -77,88 +111,76 @@ class Panel:
     def where(self, entry: int) -> str:
         return self.cells.where(self.rows(entry))
 
-    def grid(
-        self, values: Array, entries: Indices, places: Indices, names: list[str]
-    ) -> tuple[Array, Indices, Indices]:
-        """Those entries as paths × periods × series with NaN in the gaps; their periods; and each entry's flat place.
-
-        `places` gives each row of `keys` its position among `names`.
-        """
+    def grid(self, column: str, entries: Indices, places: Indices, names: list[str]) -> Grid:
+        """`places` gives each row of `keys` its position among `names`."""
         codes = self.times.codes[entries]
         periods = np.flatnonzero(np.bincount(codes))
         paths = 0 if self.paths is None else pd.factorize(self.paths[entries])[0]
-        spots = (paths * len(periods) + np.searchsorted(periods, codes)) * len(names) + places[self.series[entries]]
-        grid = np.full((np.max(paths) + 1, len(periods), len(names)), np.nan)
-        grid.ravel()[spots] = np.arange(len(spots))
-        if (grid.ravel()[spots] != np.arange(len(spots))).any():
-            raise self._repeated(entries, spots, places, names)
-        grid.ravel()[spots] = values[entries]
-        return grid, periods, spots
-
-    def _repeated(self, entries: Indices, spots: Indices, places: Indices, names: list[str]) -> DataError:
-        again = int(np.argmax(pd.Index(spots).duplicated()))
-        entry = entries[again]
-        first = entries[np.argmax(spots == spots[again])]
-        roles = self.roles
-        used = {*roles.keys, roles.time, *roles.groups.values(), roles.values[-1]}
-        unread = [name for name in self.cells.columns if name not in used and self.is_long]
-        hint = ""
-        if unread:
-            hint = f", or put a column that tells them apart ({', '.join(unread[:5])}) in the structure or --cutoff"
-        return DataError(
-            f"{self.where(entry)}: ({names[places[self.series[entry]]]}, "
-            f"{self.times.typed[self.times.codes[entry]]}) is "
-            f"there twice, first on {self.cells.row_word} {self.cells.lines[self.rows(first)]}. Keep one row{hint}."
+        series = places[self.series[entries]]
+        spots = (paths * len(periods) + np.searchsorted(periods, codes)) * len(names) + series
+        shape = np.max(paths) + 1, len(periods), len(names)
+        return Grid(
+            self.scattered(column, entries, spots, shape, np.array(names, dtype=object), series), periods, spots
         )
 
+    def scattered(
+        self, column: str, entries: Indices, spots: Indices, shape: tuple[int, ...], names: np.ndarray, series: Indices
+    ) -> Array:
+        """The entries' values at their spots, which must differ. `names[series]` names each entry."""
+        advice = "If its dates are those of transactions, give --sum --frequency month."
+        require_memory(8.0 * np.prod(shape, dtype=float), f"{self.cells.source} as periods × series", advice)
+        grid = np.full(shape, np.nan)
+        grid.ravel()[spots] = np.arange(len(spots))
+        if (grid.ravel()[spots] != np.arange(len(spots))).any():
+            again = int(np.argmax(pd.Index(spots).duplicated()))
+            first = entries[np.argmax(spots == spots[again])]
+            raise self._repeated(first, entries[again], names[series[again]])
+        grid.ravel()[spots] = self.values(column)[entries]
+        return grid
 
-def read_panel(
-    source: Any, role: str, structure_keys: list[str], options: ReadOptions, known: Set[str] = frozenset()
-) -> Panel:
-    cells = read_cells(source, role, structure_keys, options)
-    roles = find_roles(cells, structure_keys, known, options)
-    count = len(cells.lines)
-    copies = 1 if roles.keys and roles.time else len(roles.values)
-    if roles.keys:
-        series, keys = _distinct({name: cells.columns[name] for name in roles.keys})
-        series = np.tile(series, copies)
-        keys.columns = pd.Index(roles.keys if roles.named else structure_keys)
-    else:
-        series = np.repeat(np.arange(copies), count)
-        keys = pd.DataFrame({"series": roles.values}, dtype=object)
+    def _repeated(self, first: int, entry: int, name: str) -> DataError:
+        return DataError(
+            f"{self.where(entry)}: ({name}, {self.times.typed[self.times.codes[entry]]}) is there twice, first on "
+            f"{self.cells.row_word} {self.cells.lines[self.rows(first)]}. {self._advice(self.rows(first), self.rows(entry))}"
+        )
+
+    def _advice(self, row: int, other: int) -> str:
+        """From the columns in which the two rows differ."""
+        columns = self.cells.columns
+        differing = [
+            name for name in self.roles.unused(self.cells) if columns[name].codes[row] != columns[name].codes[other]
+        ]
+        unused = self.roles.unused(self.cells)
+        if timely := [name for name in unused if unit_named(name)] if any(map(unit_named, differing)) else []:
+            return f"If the period is in several columns, give --time {','.join([*timely, *self.roles.time])}."
+        advice = "To add such rows up, give --sum; and to sum dates into months, --frequency month too."
+        if labels := [name for name in differing if not holds_numbers(columns[name])]:
+            return (
+                f"They differ in {listing(map(repr, labels))}. If that splits the series, add it to the structure. If "
+                f"it names models or cutoffs, give it as --model or --cutoff. {advice}"
+            )
+        return f"{advice} If one is a mistake, remove it. If a column of numbers tells them apart, add it to the structure."
+
+
+def read_panels(
+    tables: Mapping[str, Cells], roles: Mapping[str, Roles], options: ReadOptions, notes: Notes
+) -> dict[str, Panel]:
+    columns = {(role, "time"): _time_column(cells, roles[role]) for role, cells in tables.items()}
+    for role, cells in tables.items():
+        if name := roles[role].groups.get("cutoff"):
+            columns[role, "cutoff"] = TimeColumn(cells, name, cells.columns[name])
+    times = dict(zip(columns, read_times(list(columns.values()), options, notes), strict=True))
+    return {
+        role: Panel.of(cells, roles[role], times[role, "time"], times.get((role, "cutoff")), options.decimal)
+        for role, cells in tables.items()
+    }
+
+
+def _time_column(cells: Cells, roles: Roles) -> TimeColumn:
+    if len(roles.time) == 1:
+        return TimeColumn(cells, roles.time[0], cells.columns[roles.time[0]])
     if roles.time:
-        times = Times.read(cells, roles.time, options.date_order)
-        times = replace(times, codes=np.tile(times.codes, copies))
-    else:
-        times = _header_times(cells, roles.values, options.date_order)
-        times = replace(times, codes=np.repeat(times.codes, count))
-    cutoffs = None
-    paths = None
-    if "cutoff" in roles.groups:
-        cutoffs = Times.read(cells, roles.groups["cutoff"], options.date_order)
-        cutoffs = replace(cutoffs, codes=np.tile(cutoffs.codes, copies))
-    if "path" in roles.groups:
-        paths = np.tile(cells.columns[roles.groups["path"]].codes, copies)
-    return Panel(cells, roles, keys, series, times, cutoffs, paths, options.decimal)
-
-
-def _distinct(columns: dict[str, Column]) -> tuple[Indices, pd.DataFrame]:
-    """Each row's combination of texts, and the combinations in order of appearance."""
-    combined: Any = 0
-    for column in columns.values():
-        combined = pd.factorize(combined * len(column.texts) + column.codes)[0]
-    first = np.empty(combined.max() + 1, np.intp)
-    first[combined[::-1]] = np.arange(len(combined))[::-1]
-    keys = pd.DataFrame({name: column.texts[column.codes[first]] for name, column in columns.items()}, dtype=object)
-    return combined, keys.mask(keys.isin(_BLANKS), "")
-
-
-def _header_times(cells: Cells, headers: list[str], date_order: str | None) -> Times:
-    texts = [text if is_date(text) or not (match := COUNTED.fullmatch(text)) else match[1] for text in headers]
-    row = Cells(
-        cells.source,
-        {"header": Column(np.arange(len(texts)), texts)},
-        1 + np.arange(len(texts)),
-        row_word="period column",
-    )
-    return Times.read(row, "header", date_order)
+        return TimeColumn(cells, ",".join(roles.time), joined_column(cells, read_parts(cells, roles.time)))
+    texts = [text if is_date(text) or not (match := COUNTED.fullmatch(text)) else match[1] for text in roles.values]
+    places = np.arange(len(texts))
+    return TimeColumn(Cells(cells.source, {}, 1 + places, row_word="period column"), "header", Column(places, texts))

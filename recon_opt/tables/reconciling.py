@@ -3,14 +3,12 @@
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import is_polars
 from ..core.reconciler import Reconciler, require_reconciler
-from .cells import as_text
 from .inputs import read_inputs
 from .options import ReadOptions
+from .returning import Results
 
 
 def reconcile_table(
@@ -37,7 +35,8 @@ def reconcile_table(
     Returns
     -------
     data frame
-        The `forecasts` table with its values reconciled, in the layout and the kind of frame that it came in.
+        The `forecasts` table with its values reconciled, in the layout and the kind of frame that it came in. Series
+        that had no forecast are added. A pandas frame's `attrs["notes"]` has what the reader decided.
 
     Examples
     --------
@@ -49,32 +48,17 @@ def reconcile_table(
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
     drawing = {name: options.pop(name) for name in ("paths", "seed") if name in options}
     inputs = read_inputs(structure, forecasts, history, fitted, reading)
-    panel = inputs.panels["forecasts"]
-    results = {name: np.empty(len(panel.series)) for name in panel.models}
+    results = Results(inputs.panels["forecasts"], inputs.hierarchy)
     for job in inputs.jobs():
+        assert job.placement is not None
         with job.naming():
-            fit = job.fit(model, inputs.hierarchy, reading.missing)
+            fit = job.fit(model, inputs.missing)
             paths = job.base.to_numpy()[None] if job.paths is None else job.paths
             reconciled = fit.reconcile_paths(paths, periods=job.base.index, **options)
-            results[job.model][job.entries] = reconciled.ravel()[job.spots]
+            results.put(job.placement, job.placement.column, job.placed(reconciled))
             for companion, frame in job.restated(fit, **options, **drawing).items():
-                if companion.column not in results:
-                    results[companion.column] = panel.values(companion.column).copy()
-                results[companion.column][job.entries] = frame.to_numpy().ravel()[job.spots]
-    if not panel.is_long:
-        results = dict(zip(panel.roles.values, results["value"].reshape(len(panel.roles.values), -1), strict=True))
-    if not (isinstance(forecasts, pd.DataFrame) or is_polars(forecasts)):
-        rows = np.arange(len(panel.cells.lines))
-        return pd.DataFrame({name: column.as_given(rows) for name, column in panel.cells.columns.items()} | results)
-    return _replaced(forecasts, results)
-
-
-def _replaced(frame: Any, results: dict[str, np.ndarray]) -> Any:
-    names = frame.collect_schema().names() if is_polars(frame) else frame.columns
-    columns = {name: results[text] for name in names if (text := as_text(name).strip()) in results}
-    if is_polars(frame):
-        import polars
-
-        return frame.with_columns(polars.Series(name, values) for name, values in columns.items())
-    replaced = pd.DataFrame(columns, index=frame.index)
-    return pd.concat([frame.drop(columns=list(columns)), replaced], axis=1).reindex(columns=frame.columns)
+                results.put(job.placement, companion.column, job.placed(frame))
+    table = results.like(forecasts)
+    if isinstance(table, pd.DataFrame) and inputs.notes:
+        table.attrs["notes"] = list(inputs.notes)
+    return table

@@ -1,23 +1,27 @@
 """Work out what each column of a table is for, and so whether the table is long or wide."""
 
 import re
-from collections.abc import Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..errors import FileError, listing
-from .cells import Cells, Column, folded
+from ..hierarchy.total_labels import as_labels, folded
+from .cells import Cells, Column, combinations
 from .companions import Companion, find_companions
+from .headers import Expected
 from .numbers import is_missing, is_number
 from .options import ReadOptions
-from .periods import is_date
+from .times.parts import parts_by_name
+from .times.spellings import is_date
 
 _TIME_NAMES = {"date", "datetime", "ds", "h", "horizon", "period", "step", "t", "time", "timestamp"}
 _TIME_NAMES |= {"day", "week", "month", "quarter", "year"}
 _SERIES_NAMES = ("unique_id", "series", "series_id", "id", "node", "name")
-_CUTOFF_NAMES = ("cutoff", "origin")
-_PATH_NAMES = ("sample", "path", "draw")
+_GROUP_NAMES = {"cutoff": ("cutoff", "origin"), "path": ("sample", "path", "draw")}
+# These may also only describe a row, so they count only where rows repeat without them.
+_SPLITTING_NAMES = {"model": (".model", "model", "method"), "span": ("span", "scale", "frequency", "freq")}
 _ACTUAL_NAMES = ("y", "actual", "actuals")
-_INTERVAL = re.compile(r".+-(lo|hi)-[\d.]+")
+_FORECAST_NAMES = ("yhat", ".mean", ".fitted")  # beside which Prophet and fable write components and residuals
+_BY_PRODUCTS = ("yhat_lower", "trend", ".resid", ".innov")
 COUNTED = re.compile(r"[A-Za-z]{1,6}[_ ]?(\d+)")  # such as d_1
 _SAMPLE = 200  # distinct cells that show what a column holds
 
@@ -32,80 +36,166 @@ class Roles:
 
     keys: list[str]
     named: bool
-    time: str | None
+    time: list[str]  # one column, or several that make the period together
     values: list[str]
     actual: str | None = None  # beside models' columns
-    groups: dict[str, str] = field(default_factory=dict)  # the "cutoff" and "path" columns, where there are any
+    groups: dict[str, str] = field(default_factory=dict)  # the "cutoff", "path", "model" and "span" columns
     companions: dict[str, list[Companion]] = field(default_factory=dict)  # by model
+    orphans: list[str] = field(default_factory=list)  # quantiles and interval ends of no one model
+
+    @property
+    def is_long(self) -> bool:
+        return bool(self.keys and self.time)
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.keys, *self.time, *self.groups.values()]
+
+    def unused(self, cells: Cells) -> list[str]:
+        stated = [each.column for own in self.companions.values() for each in own]
+        used = {*self.labels, *self.values, self.actual, *stated, *self.orphans}
+        return [column for column in cells.columns if column not in used]
 
 
-def find_roles(cells: Cells, structure_keys: list[str], known: Set[str], options: ReadOptions) -> Roles:
+def time_columns(cells: Cells, options: ReadOptions) -> list[str]:
+    """Those that --time names, if this table has them all."""
+    given = as_labels(options.time)
+    names = given[0].split(",") if len(given) == 1 and not cells.find(given[0]) else given
+    found = [cells.find(name.strip()) for name in names]
+    return [] if None in found else [column for column in found if column]
+
+
+def find_roles(cells: Cells, expected: Expected, options: ReadOptions, may_split: bool = True) -> Roles:
     """An option that names no column here may be meant for another file, so the file then speaks for itself.
 
-    `known` holds the series' names, folded, if the hierarchy is known already.
+    Only forecasts `may_split` into several models or time scales.
     """
-    found = [cells.find(name) for name in structure_keys]
+    chosen = {"value": options.value, "series": options.series, "cutoff": options.cutoff}
+    chosen |= {"model": options.model if may_split else None}
+    asked = {role: column for role, name in chosen.items() if name and (column := cells.find(name))}
+    time = time_columns(cells, options)
+    found = [cells.find(name) for name in expected.keys]
     keys = [name for name in found if name is not None]
-    named = not any(found)
-    others = [column for column in cells.columns if column not in keys]
-    spelled = {folded(column): column for column in reversed(others)}
-    time, value, series, cutoff = (
-        cells.find(name) if name else None for name in (options.time, options.value, options.series, options.cutoff)
-    )
-    for option, column in (("--time", time), ("--value", value), ("--cutoff", cutoff)):
-        if column is not None and (column in keys or [time, value, cutoff].count(column) > 1):
-            raise FileError(
-                f"{option} names {column!r}, which has another role in {cells.source}. Choose another column."
-            )
+    _require_one_role_each(cells, keys, time, asked)
+    ignored = {cells.find(name) for name in as_labels(options.ignore)}
+    others = [column for column in cells.columns if column not in keys and column not in ignored]
+    spelled = {folded(column): column for column in reversed(others) if column not in (*time, *asked.values())}
 
     def by_name(names: tuple[str, ...]) -> str | None:
-        return next((spelled[name] for name in names if spelled.get(name) not in (None, time, value)), None)
+        return next((spelled[name] for name in names if name in spelled), None)
 
-    groups = {"cutoff": cutoff or by_name(_CUTOFF_NAMES), "path": by_name(_PATH_NAMES)}
-    series = (series or by_name(_SERIES_NAMES)) if named else None
+    groups = {role: asked.get(role) or by_name(names) for role, names in _GROUP_NAMES.items()}
+    groups |= {"model": asked.get("model")}
+    splitting = {role: by_name(names) for role, names in _SPLITTING_NAMES.items() if may_split and not groups.get(role)}
+    splitting = {role: column for role, column in splitting.items() if column and folded(column) not in expected.names}
+    series = (asked.get("series") or by_name(_SERIES_NAMES)) if not keys else None
     others = [column for column in others if column not in (series, *groups.values())]
-    numeric = {column for column in others if holds_numbers(cells.columns[column])}
-    texts = [column for column in others if column not in numeric]
-    dated = [column for column in texts if any(map(is_date, cells.columns[column].texts[:5]))]
-    timely = [column for column in others if folded(column) in _TIME_NAMES]
-    if named and series is None and known and sum(folded(column) in known for column in numeric) > 1:
-        others = [column for column in others if column in (time, *numeric, *dated, *timely) or folded(column) in known]
-        texts = dated  # it is wide, and other text is only remarks
-    if named and series is None and not structure_keys and len(labels := set(texts) - {time, *dated, *timely}) == 1:
-        series = labels.pop()
-        others.remove(series)
-    if None in found and not (
-        named and (series or (len(numeric - set(timely)) > 1 and set(texts) <= {*dated, *timely}))
-    ):
-        absent = listing(repr(name) for name, column in zip(structure_keys, found, strict=True) if column is None)
-        raise FileError(
-            f"{cells.source} has no column {absent}, which the structure names. Its header seems to be: "
-            f"{', '.join(list(cells.columns)[:12])[:300]!r}."
-        )
-    keys = [series] if series else keys
     present = {role: column for role, column in groups.items() if column}
+    roles = _Layout(cells, expected, others, splitting).roles(keys, series, time, asked.get("value"))
+    roles = replace(roles, groups=present)
+    roles = _with_splits(cells, roles, splitting)
+    return _with_models(cells, roles, asked.get("value"), by_name(_ACTUAL_NAMES)) if roles.is_long else roles
 
-    periods = [column for column in others if column in numeric and _names_a_period(column)]
-    if keys and periods and not (time or dated or timely):
-        return Roles(keys, named, None, [column for column in others if _names_a_period(column)], groups=present)
-    if len(others) < 2:
-        raise FileError(
-            f"{cells.source} needs a time and a value column beside its keys, but has only {listing(others)}."
+
+def _require_one_role_each(cells: Cells, keys: list[str], time: list[str], asked: dict[str, str]) -> None:
+    wanted = [("time", column) for column in time] + [pair for pair in asked.items() if pair[0] != "series"]
+    for option, column in wanted:
+        if column in keys or [each for _, each in wanted].count(column) > 1:
+            raise FileError(
+                f"--{option} names {column!r}, which has another role in {cells.source}. Choose another column."
+            )
+
+
+class _Layout:
+    """The columns that are not keys, sorted by what they hold."""
+
+    def __init__(self, cells: Cells, expected: Expected, others: list[str], splitting: dict[str, str]) -> None:
+        self.cells = cells
+        self.expected = expected
+        self.numeric = {column for column in others if holds_numbers(cells.columns[column])}
+        self.others = [column for column in others if column in self.numeric or column not in splitting.values()]
+        self.texts = [column for column in self.others if column not in self.numeric]
+        self.dated = [column for column in self.texts if any(map(is_date, cells.columns[column].texts[:5]))]
+        self.timely = [column for column in self.others if folded(column) in _TIME_NAMES]
+
+    def roles(self, keys: list[str], series: str | None, time: list[str], value: str | None) -> Roles:
+        """Every column of a long table that has no other role is among its values."""
+        named = not keys
+        parts = [] if time else parts_by_name(self.cells, self.others)
+        if parts and set(self.dated) <= set(parts):
+            time = parts
+        about_time = {*time, *self.dated, *self.timely}
+        known = self.expected.names
+        if named and series is None and sum(folded(column) in known for column in self.numeric) > 1:
+            # It is wide, and other text is only remarks.
+            self.others = [each for each in self.others if each in self.numeric | about_time or folded(each) in known]
+            self.texts = self.dated
+        if named and series is None and not self.expected.keys and len(labels := set(self.texts) - about_time) == 1:
+            series = labels.pop()
+            self.others.remove(series)
+        is_wide = len(self.numeric - about_time) > 1 and set(self.texts) <= about_time
+        if len(keys) < len(self.expected.keys) and not (named and (series or is_wide)):
+            raise self._lacking_keys()
+        keys = [series] if series else keys
+        if keys and not about_time and any(_names_a_period(column) for column in self.numeric):
+            return Roles(keys, named, [], list(filter(_names_a_period, self.others)))
+        if len(self.others) < 2:
+            raise FileError(
+                f"{self.cells.source} needs a time and a value column beside its keys, but has only "
+                f"{listing(self.others)}."
+            )
+        candidates = [column for column in self.others if column != value]
+        time = time or [_only(self.cells, "time", candidates, self.dated, self.timely)]
+        return Roles(keys, named, time, [column for column in self.others if column not in time])
+
+    def _lacking_keys(self) -> FileError:
+        absent = listing(repr(name) for name in self.expected.keys if self.cells.find(name) is None)
+        return FileError(
+            f"{self.cells.source} has no column {absent}, which the structure names. Its header seems to be: "
+            f"{', '.join(list(self.cells.columns)[:12])[:300]!r}."
         )
-    time = time or _only(cells, "time", [column for column in others if column != value], dated, timely)
-    left = [column for column in others if column != time]
-    if not keys:
-        return Roles([], True, time, left, groups=present)
-    forecasts = [column for column in left if column in numeric - {*timely, by_name(_ACTUAL_NAMES)}]
-    companions = find_companions(forecasts, value)
-    if value:
-        return Roles(keys, named, time, [value], by_name(_ACTUAL_NAMES), present, companions)
-    stated = {each.column for own in companions.values() for each in own}
-    values = [column for column in left if column in numeric - stated and not _INTERVAL.fullmatch(column)]
+
+
+def _with_splits(cells: Cells, roles: Roles, splitting: dict[str, str]) -> Roles:
+    """A column of models' names or of time scales is one if it tells apart rows that are otherwise the same."""
+    if not splitting or not roles.time:
+        return roles
+
+    def distinct_rows(columns: list[str]) -> int:
+        return len(combinations([cells.columns[name] for name in columns])[1])
+
+    groups = dict(roles.groups)
+    for role, column in splitting.items():
+        others = [*roles.labels, *(each for each in splitting.values() if each != column)]
+        if role == "model" and holds_numbers(cells.columns[column]):
+            continue
+        if distinct_rows([*others, column]) > distinct_rows(others) or (column == "span" and len(roles.values) > 1):
+            groups[role] = column
+    return replace(roles, groups=groups, values=[each for each in roles.values if each not in groups.values()])
+
+
+def _with_models(cells: Cells, roles: Roles, value: str | None, actual: str | None) -> Roles:
+    """Sort a long table's other columns into models, their uncertainty, and the actuals."""
+    numeric = [column for column in roles.values if holds_numbers(cells.columns[column])]
     # A column such as year or horizon beside the time column is not a model.
-    values = [column for column in values if column not in timely] or values or [_only(cells, "value", left)]
-    actual = by_name(_ACTUAL_NAMES) if len(values) > 1 else None
-    return Roles(keys, named, time, [column for column in values if column != actual], actual, present, companions)
+    numeric = [column for column in numeric if folded(column) not in _TIME_NAMES] or numeric
+    if value is None and any(column in numeric for column in _BY_PRODUCTS):
+        value = next((column for column in _FORECAST_NAMES if column in numeric), None)
+    forecasts = [column for column in numeric if column != actual]
+    companions, orphans = find_companions(forecasts, value)
+    if value:
+        return replace(roles, values=[value], actual=actual, companions=companions)
+    stated = {each.column for own in companions.values() for each in own}
+    values = [column for column in numeric if column not in stated and column not in orphans]
+    if orphans and not set(values) - {actual}:
+        raise FileError(
+            f"{cells.source} has quantiles or interval ends ({listing(orphans)}), which do not add up, and no point "
+            "forecast. Add the mean or the median, or name the column to reconcile with --value."
+        )
+    values = values or [_only(cells, "value", roles.values)]
+    actual = actual if len(values) > 1 else None
+    values = [column for column in values if column != actual]
+    return replace(roles, values=values, actual=actual, companions=companions, orphans=orphans)
 
 
 def holds_numbers(column: Column) -> bool:
@@ -123,7 +213,7 @@ def _only(cells: Cells, option: str, left: list[str], *preferences: list[str]) -
     for preferred in (*preferences, left):
         if len(matches := [column for column in left if column in preferred]) == 1:
             return matches[0]
+    several = ", or several such as --time year,month" if option == "time" else ""
     raise FileError(
-        f"{cells.source}: which of {listing(map(repr, left))} is the {option} column? Give --{option}, or add a key "
-        "column to the structure."
+        f"{cells.source}: which of {listing(map(repr, left))} is the {option} column? Give --{option}{several}."
     )

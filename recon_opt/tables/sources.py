@@ -3,7 +3,6 @@
 import gzip
 import io
 import os
-import warnings
 import zlib
 from pathlib import Path
 from typing import Any
@@ -12,31 +11,33 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import from_polars, is_polars
-from ..errors import FileError, ReconError, import_extra, listing
+from ..errors import FileError, ReconError, import_extra
 from ..solvers.numerics.memory import require_memory
-from .cells import HEADER_WITHIN, Cells, TypedColumn, as_text, find_header, folded, named_columns
+from .cells import Cells, TypedColumn, as_text, named_columns
 from .delimited import read_delimited
 from .encoding import decode
+from .headers import Expected
 from .options import ReadOptions
+from .workbooks import read_workbook
 
 _BYTES_PER_TEXT_BYTE = 10  # at the peak of reading and matching
 _BYTES_PER_CELL = 60
+_PIECE = 2**23  # bytes
+_SMALLER = "Use Parquet, which needs less, or give only the bottom series of the history."
 
 
-def read_cells(source: Any, role: str, expected: list[str], options: ReadOptions) -> Cells:
+def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions) -> Cells:
     """`source` is a path or a pandas or polars frame. A file's kind is told by its first bytes, not by its name."""
     if isinstance(source, pd.DataFrame) or is_polars(source):
         return _from_frame(f"The {role} table", from_polars(source) if is_polars(source) else source)
     if not isinstance(source, str | os.PathLike):
         raise FileError(f"The {role} must be a path or a data frame, not {type(source).__name__}.")
     name = str(source)
-    smaller = "Use Parquet, which needs less, or give only the bottom series of the history."
     try:
-        require_memory(_BYTES_PER_TEXT_BYTE * os.path.getsize(source), f"Reading {name}", smaller)
+        require_memory(_BYTES_PER_TEXT_BYTE * os.path.getsize(source), f"Reading {name}", _SMALLER)
         data = Path(source).read_bytes()
         if data.startswith(b"\x1f\x8b"):
-            require_memory(_BYTES_PER_TEXT_BYTE * int.from_bytes(data[-4:], "little"), f"Reading {name}", smaller)
-            data = gzip.decompress(data)
+            data = _decompressed(data, name)
     except (OSError, EOFError, zlib.error) as error:
         raise FileError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -49,7 +50,7 @@ def read_cells(source: Any, role: str, expected: list[str], options: ReadOptions
         return (
             _from_parquet(name, data)
             if data.startswith(b"PAR1")
-            else _from_workbook(name, data, role, expected, options.sheet)
+            else read_workbook(name, data, role, expected, options.sheet)
         )
     except (ReconError, MemoryError):
         raise
@@ -75,38 +76,20 @@ def _from_parquet(source: str, data: bytes) -> Cells:
     require_memory(
         _BYTES_PER_CELL * size.num_rows * size.num_columns, f"Reading {source}", "Leave out columns or periods."
     )
-    return _from_frame(source, pd.read_parquet(io.BytesIO(data), engine="pyarrow"))
+    table = parquet.read_table(io.BytesIO(data))
+    frame = table.to_pandas()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if name in frame and column.null_count and "int" in str(column.type)[:4]:  # floats would merge large keys
+            frame[name] = pd.array(column.to_pylist(), dtype=str(column.type).replace("u", "U").replace("int", "Int"))
+    return _from_frame(source, frame)
 
 
-def _from_workbook(source: str, data: bytes, role: str, expected: list[str], sheet: str | None) -> Cells:
-    """The sheet asked for, or the one named for the role, or the only one that looks like the table."""
-    openpyxl = import_extra("openpyxl", "tables", "Reading an Excel workbook")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-        sheets = {
-            each.title: each
-            for each in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        }
-        headers = {}
-        for title, each in sheets.items():
-            each.reset_dimensions()  # some programs write wrong ones
-            top = [list(map(as_text, row)) for row in each.iter_rows(max_row=HEADER_WITHIN, values_only=True)]
-            if any(map(any, top)):
-                headers[title] = find_header(top, expected)
-        named = [title for wanted in (sheet, role) for title in headers if wanted and folded(title) == folded(wanted)]
-        likely = named[:1] or [title for title, (_, matches) in headers.items() if matches] or list(headers)
-        if not headers:
-            raise FileError(f"{source} is empty.")
-        if len(likely) > 1 or (sheet is not None and not named and len(sheets) > 1):
-            raise FileError(
-                f"{source}: which of the sheets {listing(map(repr, headers))} holds the {role}? Give --sheet."
-            )
-        rows = list(sheets[likely[0]].iter_rows(min_row=headers[likely[0]][0] + 1, values_only=True))
-    header = list(map(as_text, rows[0]))
-    first = headers[likely[0]][0] + 2
-    kept = [i for i, row in enumerate(rows[1:]) if any(as_text(cell).strip() for cell in row) and row != rows[0]]
-    if not kept:
-        raise FileError(f"{source} has a header but no rows.")
-    frame = pd.DataFrame([rows[i + 1] for i in kept], dtype=object).reindex(columns=range(len(header)))
-    columns = [TypedColumn(values) for _, values in frame.items()]
-    return Cells(source, named_columns(source, header, columns), first + np.array(kept), row_word="row")
+def _decompressed(data: bytes, name: str) -> bytes:
+    """In pieces, since the size that a gzip file states is only its last member's, and is wrong if it is cut short."""
+    pieces = []
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        while piece := file.read(_PIECE):
+            pieces.append(piece)
+            size = sum(map(len, pieces))
+            require_memory(_BYTES_PER_TEXT_BYTE * size, f"Reading the first {size / 1e6:,.0f} MB of {name}", _SMALLER)
+    return b"".join(pieces)

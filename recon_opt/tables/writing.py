@@ -1,21 +1,28 @@
 """Write a table in the format that its file's name asks for."""
 
+import math
 import os
 import re
 from collections.abc import Iterable
 from datetime import datetime
+from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 
 from ..errors import FileError, import_extra
-from ..files import replacing
+from ..files import replacing, require_writable
 from .cells import as_text
+from .escapes import as_plain_text, for_workbook
 
 _UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
 _LIBRARIES = {".xlsx": "openpyxl", ".parquet": "pyarrow"}
 _SHEET_ROWS = 1_048_575
+_LONGEST_CELL = 32_767
+_LARGEST_WHOLE = 10**15  # a spreadsheet keeps 15 digits, so a longer key goes as text
+_MARKDOWN = re.compile(r"[\\|*`<\[~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")  # an underscore within a word is safe
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -56,9 +63,10 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
         raise FileError(f"The output's folder {path.parent} does not exist. Create it first.")
     if os.path.isfile(path) and any(os.path.isfile(source) and path.samefile(source) for source in inputs):
         raise FileError(f"The output {path} is one of the input files. Choose another name.")
+    require_writable(path)
 
 
-def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+def write_table(frame: pd.DataFrame, path: str | Path, *, raw_labels: bool = False) -> None:
     """Write a table, whole or not at all.
 
     Parameters
@@ -68,6 +76,9 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     path : str or Path
         Ending in .parquet, .xlsx, .md, .tex or .tsv; any other is CSV. Markdown and LaTeX are for reading, and round
         their numbers. The others keep every digit.
+    raw_labels : bool
+        In CSV and TSV, write a label such as =1+1 as it is. By default it gets a leading apostrophe, so that a
+        spreadsheet does not run it, and our reader takes that off again.
 
     Returns
     -------
@@ -92,9 +103,21 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
         elif suffix in (".md", ".tex"):
             file.write((_markdown if suffix == ".md" else _latex)(frame).encode())
         else:
-            frame.to_csv(
-                file, sep="\t" if suffix == ".tsv" else ",", index=False, lineterminator="\n", encoding="utf-8"
-            )
+            _write_delimited(frame, file, "\t" if suffix == ".tsv" else ",", raw_labels)
+
+
+def _write_delimited(frame: pd.DataFrame, file: BinaryIO, delimiter: str, raw_labels: bool) -> None:
+    labels = {i: values for i, (_, values) in enumerate(frame.items()) if values.dtype.kind in "OSU"}
+    distinct = {i: [each for each in values.unique() if isinstance(each, str)] for i, values in labels.items()}
+    header = [name for name in frame.columns if isinstance(name, str)]
+    if not raw_labels:
+        frame = frame.rename(columns={name: as_plain_text(name) for name in header})
+        for i, texts in distinct.items():
+            if changed := {text: safe for text in texts if (safe := as_plain_text(text)) != text}:
+                frame.isetitem(i, np.array([changed.get(each, each) for each in labels[i]], dtype=object))
+    # Python's writer quotes a carriage return only if the lines end with one.
+    has_returns = any("\r" in text for texts in (header, *distinct.values()) for text in texts)
+    frame.to_csv(file, sep=delimiter, index=False, lineterminator="\r\n" if has_returns else "\n", encoding="utf-8")
 
 
 def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
@@ -105,15 +128,24 @@ def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
         raise FileError(
             f"A sheet holds {_SHEET_ROWS:,} rows, and the table has {len(frame):,}. Write .csv or .parquet."
         )
+    for label in frame.select_dtypes(exclude="number").to_numpy().ravel():
+        if isinstance(label, str) and len(label) > _LONGEST_CELL:
+            raise FileError(f"A cell holds {_LONGEST_CELL:,} characters, and {label[:20]!r}... has more. Write .csv.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("table")
 
     def cell(value: Any) -> Any:
         if isinstance(value, pd.Period) or (isinstance(value, datetime) and value.tzinfo):
             value = as_text(value)
+        if isinstance(value, float) and math.isfinite(value):
+            number = WriteOnlyCell(sheet, repr(float(value)))  # openpyxl would write 16 digits, and a float needs 17
+            number.data_type = "n"
+            return number
+        if isinstance(value, Integral) and abs(int(value)) > _LARGEST_WHOLE:
+            value = str(value)
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, re.sub("[\0-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value))
+        text = WriteOnlyCell(sheet, for_workbook(value))
         text.data_type = "s"
         text.quotePrefix = value.startswith(("=", "+", "-", "@"))  # never a formula, even if edited
         return text
@@ -154,7 +186,7 @@ def printed(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
 
 def _markdown(frame: pd.DataFrame) -> str:
     (header, *rows), numeric = printed(frame)
-    lines = [[re.sub(r"([\\|*`<\[]|\b_|_\b)", r"\\\1", cell) for cell in row] for row in (header, *rows)]
+    lines = [[_MARKDOWN.sub(r"\\\g<0>", cell) for cell in row] for row in (header, *rows)]
     lines.insert(1, ["---:" if number else "---" for number in numeric])
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 

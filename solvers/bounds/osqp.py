@@ -1,5 +1,7 @@
 """`NearestFeasible` by OSQP, called directly."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -43,15 +45,21 @@ class OsqpBounds:
         unit = float(max(lower.max(), -upper.min(), least)) or 1.0
         return lower / unit, upper / unit, unit
 
+    def _solve(self) -> Any:
+        result = self._solver.solve(raise_error=False)
+        if result.info.status == "interrupted":  # OSQP catches Ctrl-C itself
+            raise KeyboardInterrupt
+        return result
+
     def __call__(self, row: int) -> RowAnswer | None:
         lower, upper, unit = self._bounds(row)
         self._solver.update(l=lower, u=upper)
-        result = self._solver.solve(raise_error=False)
+        result = self._solve()
         for rho in _OTHER_RHOS:
             if result.info.status == "solved":
                 break
             self._solver.update_settings(rho=rho)
-            result = self._solver.solve(raise_error=False)
+            result = self._solve()
         # The repair decides whether the bounds conflict: OSQP also says so of a set that is a single point.
         move = 0.0 if "infeasible" in result.info.status else unit * (self._F @ result.x)
         y = self._repair(row, self._problem.targets[row] + move)

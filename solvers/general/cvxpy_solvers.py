@@ -1,15 +1,15 @@
 """Solve a convex problem's own cvxpy statement with OSQP, ECOS or Clarabel, with none of the fast reductions."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import BackendError, TooLargeError
+from ..errors import BackendError, TooLargeError, silencing
 from ..numerics.apart import ProcessDied, Result, run_apart
 from ..numerics.maps import Array
 from ..problems import LeastSquares, MinTrace, NearestFeasible, PathProblem, Problem
@@ -21,6 +21,29 @@ if TYPE_CHECKING:
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
 _TOLERANCES = (1e-13, 1e-10, 1e-8)
 _LARGE = 1e8  # bytes
+_ECOS_SIGINT = -4
+
+
+@cache
+def is_installed(solver: str) -> bool:
+    """ECOS is left out where it has no wheel."""
+    return find_spec(solver) is not None
+
+
+def solve_interruptibly(
+    statement: "cp.Problem", solver: str, options: dict[str, Any], was_interrupted: Callable[[Any], bool]
+) -> Any:
+    """In three steps, because cvxpy's `solve` hides the raw result, and reports Ctrl-C as a failure."""
+    from ..problems.statement import Statement
+
+    if isinstance(statement, Statement):
+        return statement.solve_with(lambda twin: solve_interruptibly(twin, solver, options, was_interrupted))
+    data, chain, inverse = statement.get_problem_data(solver, ignore_dpp=True, solver_opts=options)
+    raw = chain.solve_via_data(statement, data, solver_opts=options)
+    if was_interrupted(raw):
+        raise KeyboardInterrupt
+    statement.unpack_results(raw, chain, inverse)
+    return raw
 
 
 @dataclass
@@ -32,11 +55,16 @@ class CvxpySolver:
     # From the solver's raw result: the absolute duality gap, and the larger of the primal and dual residuals.
     certificate: Callable[[Any], tuple[float, float]]
     squares_are_cones: bool = False  # true if it takes no quadratic objective
+    was_interrupted: Callable[[Any], bool] = lambda raw: False  # for one that catches Ctrl-C itself
 
     releases_gil = False
 
     def accepts(self, problem: Problem) -> bool:
-        return problem.kind in self.kinds
+        return problem.kind in self.kinds and is_installed(self.name)
+
+    def solve(self, statement: "cp.Problem", tolerance: float) -> Any:
+        """Give the statement its solution, and return the solver's raw result."""
+        return solve_interruptibly(statement, self.name.upper(), self.settings(tolerance), self.was_interrupted)
 
     def settings(self, tolerance: float) -> dict[str, object]:
         return {**dict.fromkeys(self.tolerance_names, tolerance), **self.other_settings}
@@ -63,6 +91,7 @@ OSQP = CvxpySolver(
     ("eps_abs", "eps_rel"),
     {"max_iter": 20_000, "polishing": True},
     lambda raw: (raw.info.duality_gap, raw.info.rel_kkt_error),
+    was_interrupted=lambda raw: raw.info.status == "interrupted",
 )
 ECOS = CvxpySolver(
     "ecos",
@@ -71,6 +100,7 @@ ECOS = CvxpySolver(
     {"max_iters": 200},
     lambda raw: (raw["info"]["gap"], max(raw["info"]["pres"], raw["info"]["dres"])),
     squares_are_cones=True,
+    was_interrupted=lambda raw: raw["info"]["exitFlag"] == _ECOS_SIGINT,
 )
 CLARABEL = CvxpySolver(
     "clarabel",
@@ -86,8 +116,7 @@ def attempt() -> Iterator[None]:
     """A solve that may fail, and whose accuracy is judged by the caller."""
     import cvxpy as cp
 
-    with warnings.catch_warnings(), suppress(cp.SolverError):
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    with silencing("Solution may be inaccurate"), suppress(cp.SolverError):
         yield
 
 
@@ -110,7 +139,7 @@ def run(statement: "cp.Problem", solver: CvxpySolver, variable: str) -> tuple[Ar
     """The variable's value, and the iterations taken."""
     for tolerance in _TOLERANCES:
         with attempt():
-            statement.solve(solver=solver.name.upper(), warm_start=False, **solver.settings(tolerance))
+            solver.solve(statement, tolerance)
             value = statement.var_dict[variable].value
             if value is not None and np.isfinite(value).all():
                 return value, statement.solver_stats.num_iters or 0

@@ -10,7 +10,7 @@ from ..numerics.maps import Array
 from ..problems import PathProblem
 from ..solution import Report, Solution
 from ..subsets.base import Subsets
-from .cvxpy_solvers import attempt
+from .cvxpy_solvers import attempt, solve_interruptibly
 
 _SECONDS = 600.0
 _TRUSTED_EXCESS = 1e-4  # SCIP meets its constraints only to 1e-6, so its bound holds to some multiple of that
@@ -31,7 +31,8 @@ class Scip(PathBackend[PathProblem]):
             start = perf_counter()
             statement = problem.at(lam).to_cvxpy()
             with attempt():
-                statement.solve(solver="SCIP", scip_params={"limits/time": _SECONDS, "limits/gap": 0.1 * tol})
+                options = {"scip_params": {"limits/time": _SECONDS, "limits/gap": 0.1 * tol}}
+                solve_interruptibly(statement, "SCIP", options, lambda raw: raw["scip_status"] == "userinterrupt")
             z = statement.var_dict["z"].value
             if z is None:
                 raise BackendError(f"SCIP found no solution in {_SECONDS:g} seconds. Use backend='auto'.")

@@ -123,13 +123,7 @@ class _Model:
             twin = Rescaling(statement, natural_units(self._problem).variables, unit)
         floor = _OBJECTIVE_FLOOR * self._size
         with attempt():
-            # In three steps, because `solve` does not return the solver's own gap.
-            options = solver.settings(tolerance)
-            data, chain, inverse = twin.problem.get_problem_data(
-                solver.name.upper(), ignore_dpp=True, solver_opts=options
-            )
-            raw = chain.solve_via_data(twin.problem, data, solver_opts=options)
-            twin.problem.unpack_results(raw, chain, inverse)
+            raw = solver.solve(twin.problem, tolerance)
             self.status = twin.problem.status
             solution = twin.solution()
             if solution.primal_vars and np.isfinite(solution.opt_val):

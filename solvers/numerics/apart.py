@@ -9,6 +9,7 @@ from multiprocessing import Pipe
 from typing import Any, TypeVar
 
 from .memory import cap_memory
+from .orphans import end_with
 
 Result = TypeVar("Result")
 
@@ -45,7 +46,7 @@ def _serve(work: Callable[[], object], sender: Any) -> None:
     sender.send("ready")
     try:
         outcome: tuple[bool, object] = False, work()
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         outcome = True, error
     try:
         sender.send(outcome)
@@ -82,13 +83,18 @@ def _die_with(parent: int) -> None:
         os._exit(0)
 
 
+def _serve_for(parent: int, work: Callable[[], object], sender: Any) -> None:
+    end_with(parent)
+    _serve(work, sender)
+
+
 def _spawn(work: Callable[[], object], sender: Any) -> Callable[[], None]:
     """joblib's processes take lambdas, and do not run the user's script again."""
     from joblib import wrap_non_picklable_objects
     from joblib.externals.loky.backend import get_context
 
     wrapped = wrap_non_picklable_objects(work, keep_wrapper=False)
-    process = get_context("loky").Process(target=_serve, args=(wrapped, sender))
+    process = get_context("loky").Process(target=_serve_for, args=(os.getpid(), wrapped, sender))
     process.start()
 
     def stop() -> None:

@@ -7,13 +7,17 @@ Fortran sees a C-ordered matrix as its transpose. "Upper" below is as Python see
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import llvmlite.ir
 import numpy as np
+import scipy
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
 from numba.extending import get_cython_function_address, intrinsic
 
 from .maps import Array
@@ -29,10 +33,35 @@ _LEFT = _LOWER
 def compiled(function: Function) -> Function:
     """Compile on first use, cache on disk and release the GIL. Sums may be reordered, to vectorise."""
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, njit(**options)(function))
+    kernel = njit(**options)(function)
+    with suppress(RuntimeError):  # no writable cache folder
+        kernel._cache = _OptionalCache(function)  # noqa: SLF001  (what cache=True does, with a cache of ours)
+    return cast(Function, kernel)
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk, or a file that one left cut short, only costs the time to compile."""
+
+    def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(*arguments), _BITS)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with suppress(OSError, EOFError, UnpicklingError):
+            return super().load_overload(*arguments)
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(*arguments)
+
+
+def integer_bits() -> int:
+    """Of the BLAS that SciPy exports. Releases that do not say have only 32."""
+    build = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
+    return 64 if build.get("cython blas ilp64") else 32
+
+
+_BITS = integer_bits()
 
 
 def _bind(library: str, name: str) -> Any:
@@ -49,7 +78,7 @@ def _bind(library: str, name: str) -> Any:
                     pointer = context.make_array(kind)(context, builder, value).data
                 else:
                     if isinstance(kind, types.Integer) and kind.bitwidth > 8:
-                        value = context.cast(builder, value, kind, types.int32)
+                        value = context.cast(builder, value, kind, types.int64 if _BITS == 64 else types.int32)
                     pointer = cgutils.alloca_once_value(builder, value)
                 pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
             signature = llvmlite.ir.FunctionType(llvmlite.ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
@@ -112,7 +141,7 @@ def column_gram(A: Array) -> Array:
 def cholesky(A: Array) -> bool:
     """Overwrite A's upper triangle with U, where U'U = A. False if A is not positive definite."""
     n = len(A)
-    info = np.zeros(1, np.int32)
+    info = np.zeros(1, np.int64)  # wide enough for either size of integer
     if n:
         _dpotrf((_LOWER, n, A, n, info))
     return bool(info[0] == 0)
@@ -122,7 +151,7 @@ def cholesky(A: Array) -> bool:
 def cholesky_inverse(U: Array) -> None:
     """Overwrite U with the whole of (U'U)⁻¹, for a caller that needs its entries."""
     n = len(U)
-    _dpotri((_LOWER, n, U, n, np.zeros(1, np.int32)))
+    _dpotri((_LOWER, n, U, n, np.zeros(1, np.int64)))
     for a in range(n):
         for b in range(a):
             U[a, b] = U[b, a]

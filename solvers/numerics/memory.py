@@ -1,16 +1,13 @@
 """Refuse work that would not fit in memory, before it starts."""
 
-from contextlib import suppress
-from pathlib import Path
-
 from ..errors import TooLargeError
+from .cgroups import free_in_groups
 
 _ALWAYS_FITS = 50e6  # not worth asking the system
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def free_bytes() -> float:
-    """The tightest of the machine's free memory, the address-space limit and the container's limit."""
+    """The tightest of the machine's free memory, the address-space limit and the control groups' limits."""
     import psutil
 
     process = psutil.Process()
@@ -20,9 +17,7 @@ def free_bytes() -> float:
         cap = process.rlimit(psutil.RLIMIT_AS)[0]
         if cap != psutil.RLIM_INFINITY:
             limits.append(cap - used.vms)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()) - used.rss)
+    limits += free_in_groups(used.rss)
     return float(min(limits))
 
 

@@ -1,6 +1,6 @@
 """A cvxpy problem that reads in the data's units and is solved in better ones."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,12 @@ class Statement(cp.Problem):
         self._twin.problem.solve(*arguments, **options)
         self.unpack(self._twin.solution())
         return self.value
+
+    def solve_with(self, solve: Callable[[cp.Problem], Any]) -> Any:
+        """As `solve`, by a function that solves a plain problem. Returns what that does."""
+        result = solve(self._twin.problem)
+        self.unpack(self._twin.solution())
+        return result
 
     @property
     def solver_stats(self) -> "cp.problems.problem.SolverStats":

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,3 +78,12 @@ def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indi
         return U
 
     return UsersAtom(function, proximal, abs(float(weights.flat[0])))
+
+
+def registered_atoms() -> dict[Any, Any]:
+    return dict(_registered)
+
+
+def adopt_atoms(atoms: dict[Any, Any]) -> None:
+    """In a worker process, those that `registered_atoms` gave in the one that sent the work."""
+    _registered.update(atoms)

@@ -78,7 +78,7 @@ def test_structure_spellings(structure, chains):
         (keys(("A", "x")), "", "lacks a column name"),
         (keys(("A", "x")), "a/b * a", "'a' 2 times"),
         (keys(("A", "x"), (None, "y")), "a/b", r"\(b='y'\) has a b but no a"),
-        (keys(("A", "x"), ("B", None)), "a/b", r"No bottom series lies under \(a='B'\)"),
+        (keys(("A", "x"), ("B", None)), "a * b", r"No bottom series lies under \(a='B'\)"),
         (keys(("A", None)), "a/b", "no bottom series"),
         ([("A", "x")], "a/b", "must be a pandas DataFrame"),
     ],

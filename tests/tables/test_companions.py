@@ -37,7 +37,9 @@ ENDS = MODEL.intervals(BASE, 80, uncertainty=DEVIATIONS**2)
     ],
 )
 def test_the_names(columns, expected):
-    assert {model: [each.label for each in own] for model, own in find_companions(columns.split()).items()} == expected
+    assert {
+        model: [each.label for each in own] for model, own in find_companions(columns.split())[0].items()
+    } == expected
 
 
 @pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas])
@@ -52,9 +54,9 @@ def test_each_is_reconciled_in_its_place(kind):
         assert_close(result[column].to_numpy()[::-1], expected.T.ravel(), 1e-6)
 
 
-def test_a_column_with_blanks_is_left_with_a_warning_and_a_negative_deviation_refused():
+def test_a_column_with_blanks_is_emptied_with_a_warning_and_a_negative_deviation_refused():
     forecasts = nixtla(DATES[40:], ets=BASE, sd=np.where(DEVIATIONS > 9, np.nan, DEVIATIONS))
     with pytest.warns(UnusedColumnWarning, match="no value for 'sd'"):
-        assert reconcile_table(MinT(), TREE, forecasts, fitted=PAST).sd.equals(forecasts.sd)
+        assert reconcile_table(MinT(), TREE, forecasts, fitted=PAST).sd.isna().all()
     with pytest.raises(ReconError, match="is negative"):
         reconcile_table(MinT(), TREE, forecasts.assign(sd=-1.0), fitted=PAST)

@@ -2,7 +2,7 @@
 
 import codecs
 import gzip
-from datetime import datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -11,7 +11,6 @@ from recon_opt import ReconError
 from recon_opt.errors import EncodingWarning, UnusedHistoryWarning
 from recon_opt.tables.inputs import read_inputs
 from recon_opt.tables.options import ReadOptions
-from recon_opt.tables.panel import read_panel
 
 CLEAN = "month,city,sales\n2019-01,,1235.5\n2019-01,Zürich,1234.5\n2019-01,NA,1\n"
 CLEAN += "2019-02,,-3\n2019-02,NA,0.25\n2019-02,Zürich,7\n"
@@ -91,16 +90,18 @@ def test_a_legacy_encoding_is_guessed_aloud_or_given(save):
             for text in ("13/04/2019", "4/13/19", "13.04.2019", "13-Apr-2019", "April 13, 2019")
         ),
         *(
-            (text, datetime(2019, 4, 13, 14))
-            for text in ("2019-04-13T14:00Z", "4/13/2019 2:00 PM", "2019-04-13 16:00:00+02:00")
+            (text, datetime(2019, 4, 13, 14, tzinfo=UTC))
+            for text in ("2019-04-13T14:00Z", "2019-04-13 16:00:00+02:00", "2019-04-13 09:00-05")
         ),
+        ("4/13/2019 2:00 PM", datetime(2019, 4, 13, 14)),
         ("2019", 2019),
         ("201904", datetime(2019, 4, 1)),
     ],
 )
 def test_spellings_of_a_period(save, text, period):
-    panel = read_panel(save(f'time,city,y\n"{text}",A,1'), "history", ["city"], ReadOptions())
-    assert (panel.times.typed, panel.times.periods) == ([text], [period])
+    path = save(f'time,city,y\n"{text}",A,1')
+    times = read_inputs("city", None, path, None, ReadOptions()).panels["history"].times
+    assert (times.typed, list(times.index)) == ([text], [period])
 
 
 def test_periods_are_ordered_by_time_not_by_text(save):

@@ -1,0 +1,72 @@
+"""Compare a series with the sum of some others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..solvers.numerics.maps import Array, Mask
+from .actuals import allowed_mismatch, rounding_steps
+
+_EXACT = 1e-9
+_TELLING_VALUES = 3  # different ones. Fewer could match by chance, as 10 + 20 does 30
+_TELLING_IF_ROUNDED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A series' values, and a row for each of its supposed parts. NaN is an absent value."""
+
+    own: Array
+    parts: Array
+
+    @cached_property
+    def sums(self) -> Array:
+        return np.nansum(self.parts, axis=0)
+
+    @cached_property
+    def known(self) -> Mask:
+        return ~np.isnan(self.own)
+
+    @property
+    def ratio(self) -> float:
+        """Of its size to the sum's."""
+        own = np.abs(self.own[self.known]).sum()
+        sums = np.abs(self.sums[self.known]).sum()
+        return float(own / sums) if sums else np.inf if own else 1.0
+
+    @property
+    def distance(self) -> float:
+        """From the sum, as a share of the sum's size."""
+        gap = np.abs(self.own - self.sums)[self.known].sum()
+        size = np.abs(self.sums[self.known]).sum()
+        return float(gap / size) if size else np.inf if gap else 0.0
+
+    @cached_property
+    def agrees(self) -> Mask:
+        """In each period, to rounding."""
+        values = np.nan_to_num(np.vstack([self.own, self.parts])).T
+        weights = np.ones((values.shape[1], 1))
+        allowed = allowed_mismatch(values, weights, rounding_steps(values) if values.any() else values[0])
+        return np.abs(self.own - self.sums) <= allowed[:, 0]
+
+    @property
+    def adds_up(self) -> bool:
+        """In every period. Where a part is absent it may differ, if those periods are the fewer."""
+        differs = self.known & ~self.agrees
+        is_explained = np.isnan(self.parts).any(axis=0)
+        return not (differs & ~is_explained).any() and 2 * differs.sum() < self.known.sum()
+
+    @property
+    def is_exact(self) -> bool:
+        return bool((np.abs(self.own - self.sums) <= _EXACT * np.abs(self.own))[self.agrees].all())
+
+    @property
+    def is_telling(self) -> bool:
+        """Whether it agrees in too many ways for chance."""
+        different = np.unique(self.own[self.agrees & (self.own != 0)])
+        return len(different) >= (_TELLING_VALUES if self.is_exact else _TELLING_IF_ROUNDED)
+
+    @property
+    def active_parts(self) -> int:
+        return int(np.nan_to_num(self.parts[:, self.known]).any(axis=1).sum())

@@ -1,0 +1,136 @@
+"""What a row's labels say of its being an aggregate."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+from unicodedata import normalize
+
+MARKERS = ("", "<aggregated>", "__total")  # a blank, and what fable and sktime write. They never name a series
+
+_TOTALS = (
+    "total, totals, grand total, subtotal, sub total, sum, aggregate, aggregated, total general, total général, "
+    "sous total, total geral, totale, totale complessivo, totales, totaal, eindtotaal, totalt, gesamt, insgesamt, "
+    "summe, gesamtsumme, zwischensumme, ergebnis, gesamtergebnis, zusammen, summa, i alt, yhteensä, razem, ogółem, "
+    "suma, celkem, spolu, összesen, toplam, genel toplam, ukupno, skupaj, kokku, iš viso, kopā, σύνολο, итого, итог, "
+    "общий итог, всего, всього, разом, jumlah, tổng, รวม, कुल, المجموع, الإجمالي, 合計, 総計, 小計, 計, 总计, 合计, "
+    "小计, 總計, 합계, 총계, 소계"
+)
+_ALL = "all, overall, both, combined, ensemble, tous, toutes, todos, todas, tutti, alle, alla, все, 全体, 全部, 전체"
+_UNNAMED = {"na", "n a", "nan", "null", "none", "*", "-"}  # what R and SQL write for a key that was summed over
+
+Key = tuple[str, ...]
+Labels = str | Collection[str] | None
+
+
+def as_labels(given: Labels) -> tuple[str, ...]:
+    return () if given is None else tuple(map(str, given)) if isinstance(given, list | tuple | set) else (str(given),)
+
+
+def folded(name: str) -> str:
+    """Without regard to letter case, spacing and Unicode form."""
+    return " ".join(normalize("NFKC", name).casefold().split())
+
+
+def undecorated(label: str) -> str:
+    """Folded, and without the brackets, dots and dashes that decorate a total."""
+    text = folded(label)
+    return " ".join(re.sub(r"[-_*:.,/()\[\]<>]", " ", text).split()) or text
+
+
+class Proposal(NamedTuple):
+    """The aggregate that a row would be. A clear one is labelled as a total, and any other only might be one."""
+
+    key: Key
+    is_clear: bool
+
+
+@dataclass(frozen=True)
+class TotalLabels:
+    """The user's word: labels that mark an aggregate, and labels that do not."""
+
+    totals: Collection[str] = ()
+    series: Collection[str] = ()
+
+    def is_marker(self, label: str) -> bool:
+        return label in MARKERS or folded(label) in self._totals
+
+    def is_series(self, label: str) -> bool:
+        return folded(label) in self._series
+
+    def is_total(self, label: str, column: str = "", above: Collection[str] = ()) -> bool:
+        """Such as "Total" or "All"; "All shops" in the column "shop"; or "Total N" under N."""
+        if self.is_series(label):
+            return False
+        name = undecorated(column)
+        own = {name, f"{name}s", f"{name}es", f"{name[:-1]}ies", *map(undecorated, above)}
+        return undecorated(label) in self._words or not own.isdisjoint(self.qualifiers(label))
+
+    def may_be_total(self, label: str) -> bool:
+        """Such as "NA" or "All persons", but also "All Bran"."""
+        is_hinted = undecorated(label) in _UNNAMED or self.is_total(label) or bool(self.qualifiers(label))
+        return is_hinted and not self.is_series(label)
+
+    def mentions_total(self, label: str) -> bool:
+        words = undecorated(label).split()
+        return not self.is_series(label) and bool(words) and not self._total_words.isdisjoint((words[0], words[-1]))
+
+    def qualifiers(self, label: str) -> list[str]:
+        """The rest of a label that begins or ends with a word for a total."""
+        return [rest for word, rest in _splits(undecorated(label)) if word in self._words]
+
+    def proposal(
+        self, key: Key, columns: Key, chains: Sequence[Sequence[int]], labels: Sequence[dict[str, str]]
+    ) -> Proposal | None:
+        """`labels` has each column's labels, by their undecorated forms."""
+        proposed = list(key)
+        is_clear = True
+        for chain in chains:
+            for depth, column in enumerate(chain):
+                label = key[column]
+                finer = chain[depth + 1 :]
+                if not label or len(labels[column]) < 2 or self.is_series(label):
+                    continue
+                ends_here = all(key[each] in ("", label) or self.is_total(key[each]) for each in finer)
+                subtotal = self._subtotal(label, labels[column]) if ends_here and len(key) > 1 else None
+                if self.is_total(label, columns[column], [key[each] for each in chain[:depth]]):
+                    proposed[column] = ""
+                elif subtotal and (finer or "" in key or key.count(label) > 1):
+                    proposed[column], is_named = subtotal
+                    is_clear &= is_named
+                else:
+                    continue
+                for each in range(len(key)):
+                    if (each in finer and ends_here) or (each != column and key[each] == label):
+                        proposed[each] = ""
+                break
+        return Proposal(tuple(proposed), is_clear) if tuple(proposed) != key else None
+
+    def _subtotal(self, label: str, labels: dict[str, str]) -> tuple[str, bool] | None:
+        """The other label that this one repeats, as "N Total" does N, and whether it adds a word for a total."""
+        found = [(labels[rest], word in self._words) for word, rest in _splits(undecorated(label)) if rest in labels]
+        return max(found, key=lambda pair: pair[1], default=None)
+
+    @cached_property
+    def _totals(self) -> set[str]:
+        return set(map(folded, self.totals))
+
+    @cached_property
+    def _series(self) -> set[str]:
+        return set(map(folded, self.series))
+
+    @cached_property
+    def _total_words(self) -> set[str]:
+        return set(map(undecorated, [*_TOTALS.split(", "), *self.totals]))
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return self._total_words | set(_ALL.split(", "))
+
+
+def _splits(text: str) -> list[tuple[str, str]]:
+    """Each way to take some words off either end: those words, and the rest."""
+    words = text.split()
+    halves = [(" ".join(words[:i]), " ".join(words[i:])) for i in range(1, len(words))]
+    return halves + [(end, start) for start, end in halves]

@@ -1,0 +1,1 @@
+"""Fit any reconciler where forecasts or history are lacking for some series, or the time scales make no cycles."""

@@ -1,0 +1,79 @@
+"""The actuals in the tables, as one frame on their calendar."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..calendars import absent_periods, calendar_of
+from ..errors import DataError, listing
+from ..hierarchy import Hierarchy
+from ..solvers.numerics.maps import Mask
+from .located import Located
+
+
+def table_of_actuals(tables: Mapping[str, Located]) -> Located | None:
+    """Fitted values may bring their actuals along."""
+    table = tables.get("history") or tables.get("fitted")
+    return table if table is not None and ("history" in tables or table.panel.roles.actual) else None
+
+
+def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: str | None) -> pd.DataFrame | None:
+    """Every bottom series, with NaN in the gaps; and the aggregates that have values."""
+    table = table_of_actuals(tables)
+    if table is None:
+        return None
+    panel = table.panel
+    is_history = "history" in tables
+    if panel.paths is not None or (panel.cutoffs is not None and is_history):
+        raise DataError(f"{table.source} is the history, so it cannot have a column of cutoffs or paths.")
+    entries = np.arange(len(panel.series)) if panel.spans is None else np.flatnonzero(panel.spans == 1)
+    if panel.roles.groups:  # each cutoff and model repeats the actuals
+        entries = entries[~pd.DataFrame({"s": panel.series[entries], "t": panel.times.codes[entries]}).duplicated()]
+    frame = table.frame(panel.value_columns[0] if is_history else str(panel.roles.actual), entries)
+    needed = frame.notna().any().to_numpy(copy=True)
+    needed[table.hierarchy.bottom] = True
+    frame = frame if needed.all() else frame.loc[:, needed]
+    if date_step is not None and isinstance(frame.index, pd.DatetimeIndex) and panel.times.numbering is None:
+        return _on_given_calendar(frame, date_step, table)
+    if missing and len(absent := absent_periods(frame.index)):
+        return frame.reindex(frame.index.union(absent))
+    return frame
+
+
+def _on_given_calendar(frame: pd.DataFrame, step: str, table: Located) -> pd.DataFrame:
+    """The index keeps it as its `freq`."""
+    dates: Any = frame.index
+    if table.panel.times.at_month_ends and pd.tseries.frequencies.to_offset(step).is_on_offset(
+        dates[0] + pd.offsets.MonthEnd()
+    ):
+        return frame
+    whole = pd.date_range(dates[0], dates[-1], freq=step, unit=dates.unit)
+    if len(strays := dates.difference(whole)):
+        raise DataError(
+            f"{table.source} has dates that are not on the --calendar given: {listing(strays.astype(str))}. Choose "
+            "another, or leave it out."
+        )
+    return frame.reindex(whole).set_axis(whole)
+
+
+def require_actuals(
+    tables: Mapping[str, Located], actual: pd.DataFrame, hierarchy: Hierarchy, excused: Mask | None = None
+) -> None:
+    """Of every bottom series in every period, but for those that are `excused`: periods × bottom series."""
+    table = table_of_actuals(tables)
+    assert table is not None
+    names = [hierarchy.names[i] for i in hierarchy.bottom]
+    gaps = actual.isna().to_numpy()[:, actual.columns.get_indexer(pd.Index(names))]
+    advice = "say which these are with --missing zero or --missing unknown"
+    if gaps.mean() > 0.5 and isinstance(actual.index, pd.DatetimeIndex):
+        advice += "; or if the rows are transactions, give --sum --frequency month"
+    table.refuse_gaps(gaps if excused is None else gaps & ~excused, names, actual.index, advice)
+
+
+def describe_calendar(tables: Mapping[str, Located], index: "pd.Index[Any]") -> str | None:
+    table = table_of_actuals(tables)
+    if table is None or not isinstance(index, pd.DatetimeIndex) or len(index) < 2 or table.panel.times.numbering:
+        return None
+    return calendar_of(index).name

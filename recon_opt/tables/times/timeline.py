@@ -1,0 +1,185 @@
+"""Read the periods of all the tables together, so that they match and one table can settle another's doubt."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...calendars import localised
+from ...errors import FileError
+from ...hierarchy.total_labels import folded
+from ...solvers.numerics.maps import Indices
+from ..cells import Cells, Column
+from ..notes import Notes
+from ..options import ReadOptions
+from .numberings import Numbering
+from .reading import Reading, best_readings
+from .spellings import Label
+from .writing import spelled_like
+from .zones import named_zone, zone_of
+
+_STYLE_NOTES = {
+    "dmy": "has the day before the month (--date-order)",
+    "mdy": "has the month before the day (--date-order)",
+    "fiscal-years": "is a fiscal year (--calendar)",
+    "months": "is a date without separators (--calendar)",
+    "quarters": "is a year and a quarter (--calendar)",
+    "serials": "is a spreadsheet's count of days (--calendar)",
+}
+
+
+class TimeColumn(NamedTuple):
+    """`cells` says where its rows are, for messages."""
+
+    cells: Cells
+    name: str
+    column: Column
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Entry i is at `index[codes[i]]`. Periods are distinct and in order, each with one label as it was typed."""
+
+    codes: Indices
+    index: "pd.Index[Any]"
+    labels: list[Label]
+    numbering: Numbering | None = None
+    has_true_dates: bool = True
+    at_month_ends: bool = False  # as typed. The index has a month's first day
+    units: np.ndarray | None = None  # each entry's "month", "quarter" and so on, if its column mixes them
+
+    @cached_property
+    def typed(self) -> list[str]:
+        return [label.text.replace("\t", " ") for label in self.labels]
+
+    def spelled(self, new: Iterable[Any]) -> list[str]:
+        return spelled_like(new, self.labels, self.numbering, self.at_month_ends)
+
+    def of_entries(self, entries: Indices) -> "Times":
+        used, codes = np.unique(self.codes[entries], return_inverse=True)
+        return replace(self, codes=codes, index=self.index[used], labels=[self.labels[i] for i in used], units=None)
+
+    def spread(self, spreading: Callable[[np.ndarray], np.ndarray]) -> "Times":
+        """From a code for each row or column, to one for each entry."""
+        return replace(self, codes=spreading(self.codes), units=None if self.units is None else spreading(self.units))
+
+
+def read_times(columns: Sequence[TimeColumn], options: ReadOptions, notes: Notes) -> list[Times]:
+    """In one style if that reads them all, and otherwise each in its own."""
+    texts = pd.Index(np.concatenate([each.column.texts for each in columns])).unique()
+    shared = best_readings(texts.tolist(), folded(columns[0].name), options.date_order, options.calendar)
+    readings = []
+    for each in columns:
+        own = each.column.texts.tolist()
+        if shared[0].misfits:
+            found = best_readings(own, folded(each.name), options.date_order, options.calendar)
+        else:
+            found = [_part(reading, texts.get_indexer(own)) for reading in shared]
+        readings.append(_settled(found, each))
+    _require_alike(readings, columns)
+    _note_styles(readings, options, notes)
+    zone = _zone(readings, columns, options, notes)
+    indexes = [reading.index(zone) for reading in readings]
+    are_monthly = all(map(_is_monthly, indexes))
+    return [
+        _in_order(each.column.codes, index, reading, are_monthly)
+        for each, index, reading in zip(columns, indexes, readings, strict=True)
+    ]
+
+
+def _part(reading: Reading, places: Indices) -> Reading:
+    return replace(reading, labels=[reading.labels[i] for i in places], periods=[reading.periods[i] for i in places])
+
+
+def _settled(readings: list[Reading], time: TimeColumn) -> Reading:
+    reading = readings[0]
+    column = time.column
+    for i in reading.misfits[:1]:
+        text = column.texts[i].replace("\t", " ")
+        raise FileError(
+            f"{time.cells.where(column.first_row(i))}: {text!r} in column {time.name!r} is not a period like the "
+            "others. Write it like 2019-01-31, 2019-01, 2019 Q1, FY19 P01 or a whole number, or choose the column "
+            "with --time."
+        )
+    for i in [i for i, period in enumerate(readings[-1].periods) if period != reading.periods[i]][:1]:
+        raise FileError(
+            f"{time.cells.where(column.first_row(i))}: {column.texts[i]!r} may have the day or the month first, and no "
+            "date in the column says which. Give --date-order dmy or --date-order mdy."
+        )
+    return reading
+
+
+def _require_alike(readings: list[Reading], columns: Sequence[TimeColumn]) -> None:
+    """A fiscal quarter is not the calendar's quarter of that number."""
+    first = readings[0]
+    for reading, time in zip(readings, columns, strict=True):
+        is_dated = isinstance(first.periods[0], datetime) and isinstance(reading.periods[0], datetime)
+        if is_dated and reading.has_true_dates != first.has_true_dates:
+            raise FileError(
+                f"{columns[0].cells.source} has periods like {first.labels[0].text!r}, and {time.cells.source} like "
+                f"{reading.labels[0].text!r}. Nothing says which dates the numbered periods cover. Write them alike."
+            )
+
+
+def _note_styles(readings: list[Reading], options: ReadOptions, notes: Notes) -> None:
+    first_of_style = {reading.style: reading for reading in reversed(readings)}
+    for style, reading in first_of_style.items():
+        example = repr(reading.labels[0].text.replace("\t", " "))
+        if reading.numbering is not None and options.calendar != reading.numbering.name:
+            notes.add(f"{example} is numbered as in {reading.numbering.name} (--calendar)")
+        elif style in _STYLE_NOTES and style not in (options.date_order, options.calendar):
+            notes.add(f"{example} {_STYLE_NOTES[style]}")
+
+
+def _zone(readings: list[Reading], columns: Sequence[TimeColumn], options: ReadOptions, notes: Notes) -> tzinfo | None:
+    """That of the first table with offsets, which then serves them all."""
+    if options.timezone is not None:
+        return named_zone(options.timezone)
+    for reading, time in zip(readings, columns, strict=True):
+        if time.column.zone is not None:
+            return time.column.zone
+        moments = [period for period in reading.periods if isinstance(period, datetime) and period.tzinfo]
+        if not moments:
+            continue
+        zone = zone_of(moments)
+        if zone is None and len({moment.time() for moment in moments}) == 1:
+            notes.add("the offsets from UTC are of no one zone, so each time is its local day (--timezone)")
+            return None
+        zone = zone or max(moments).tzinfo
+        notes.add(f"the clocks keep the time of {zone} (--timezone)")
+        return zone
+    return None
+
+
+def _is_monthly(index: "pd.Index[Any]") -> bool:
+    """Whether each is the first or last day of a month, and no two share one."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return False
+    days = index.tz_localize(None).unique()
+    return bool(
+        days.is_normalized and (days.is_month_start | days.is_month_end).all() and days.to_period("M").is_unique
+    )
+
+
+def _in_order(codes: Indices, index: Any, reading: Reading, is_monthly: bool) -> Times:
+    at_month_ends = is_monthly and bool(index.max().is_month_end)
+    if is_monthly:
+        starts = index.tz_localize(None).to_period("M").to_timestamp().as_unit("us")
+        index = localised(starts, index.tz)
+    places, distinct = pd.factorize(index, sort=True)
+    labels = [reading.labels[i] for i in np.unique(places, return_index=True)[1]]
+    units = np.array([label.length for label in reading.labels], dtype=object)
+    is_mixed = len(set(units)) > 1 and not (is_monthly and set(units) <= {"day", "month"})
+    return Times(
+        places[codes],
+        distinct,
+        labels,
+        reading.numbering,
+        reading.has_true_dates,
+        at_month_ends,
+        units[codes] if is_mixed else None,
+    )

@@ -1,0 +1,78 @@
+"""From an Excel workbook to cells."""
+
+import io
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+import pandas as pd
+
+from ..errors import FileError, import_extra, listing, silencing
+from ..hierarchy.total_labels import folded
+from ..solvers.numerics.memory import require_memory
+from .cells import Cells, TypedColumn, as_text, named_columns
+from .escapes import from_workbook
+from .headers import HEADER_WITHIN, Expected, find_header, read_header
+
+_BYTES_PER_SHARED_BYTE = 5  # of the texts and styles, which are loaded whole
+_BYTES_PER_CELL = 100
+_CELLS_BETWEEN_CHECKS = 1_000_000
+_SMALLER = "Save the table as CSV or Parquet."
+
+
+def read_workbook(source: str, data: bytes, role: str, expected: Expected, sheet: str | None) -> Cells:
+    openpyxl = import_extra("openpyxl", "tables", "Reading an Excel workbook")
+    with ZipFile(io.BytesIO(data)) as archive:
+        shared = sum(each.file_size for each in archive.infolist() if each.filename.count("/") < 2)
+    require_memory(_BYTES_PER_SHARED_BYTE * shared, f"Reading {source}", _SMALLER)
+    with silencing():  # about styles and extensions, which hold no values
+        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+        tops = {each: top for each in sheets if any(top := _top_rows(each))}
+        chosen = _chosen(source, tops, role, expected, sheet, len(sheets))
+        header = read_header(source, tops[chosen], expected)
+        lines, rows = _rows_below(source, chosen, header.last_row + 2, header.names)
+    if not rows:
+        raise FileError(f"{source} has a header but no rows.")
+    frame = pd.DataFrame(rows, dtype=object).reindex(columns=range(len(header.names)))
+    columns = named_columns(source, header.names, [TypedColumn(values) for _, values in frame.items()])
+    return Cells(source, columns, np.array(lines), row_word="row", is_stacked=header.is_stacked)
+
+
+def _top_rows(sheet: Any) -> list[list[str]]:
+    """Without the empty cells at their ends: a formatted one may be thousands of columns away."""
+    sheet.reset_dimensions()  # some programs write wrong ones
+    rows = []
+    for row in sheet.iter_rows(max_row=HEADER_WITHIN, values_only=True):
+        width = max((i + 1 for i, cell in enumerate(row) if cell is not None), default=0)
+        rows.append([from_workbook(as_text(cell)) for cell in row[:width]])
+    return rows
+
+
+def _chosen(
+    source: str, tops: dict[Any, list[list[str]]], role: str, expected: Expected, sheet: str | None, count: int
+) -> Any:
+    """The sheet asked for, or the one named for the role, or the only one that looks like the table."""
+    if not tops:
+        raise FileError(f"{source} is empty.")
+    named = [each for wanted in (sheet, role) for each in tops if wanted and folded(each.title) == folded(wanted)]
+    likely = named[:1] or [each for each, top in tops.items() if find_header(top, expected)[1]] or list(tops)
+    if len(likely) > 1 or (sheet is not None and not named and count > 1):
+        titles = listing(repr(each.title) for each in tops)
+        raise FileError(f"{source}: which of the sheets {titles} holds the {role}? Give --sheet.")
+    return likely[0]
+
+
+def _rows_below(source: str, sheet: Any, first: int, header: list[str]) -> tuple[list[int], list[list[Any]]]:
+    """Their numbers and cells, without the empty ones and repeats of the header."""
+    lines = []
+    rows = []
+    rows_between_checks = max(_CELLS_BETWEEN_CHECKS // len(header), 1)
+    for line, row in enumerate(sheet.iter_rows(min_row=first, max_col=len(header), values_only=True), first):
+        texts = ["" if cell is None else as_text(cell).strip() for cell in row]
+        if not any(texts) or texts == header:
+            continue
+        lines.append(line)
+        rows.append([from_workbook(cell) if isinstance(cell, str) else cell for cell in row])
+        if len(rows) % rows_between_checks == 0:
+            require_memory(_BYTES_PER_CELL * len(rows) * len(header), f"Reading {source}", _SMALLER)
+    return lines, rows
