@@ -1,8 +1,8 @@
 """Use a reconciler inside hierarchicalforecast's `HierarchicalReconciliation`."""
 
 from dataclasses import fields, is_dataclass
-from inspect import isfunction
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +16,7 @@ from .solvers.numerics.maps import Array
 from .uncertainty.intervals import Intervals
 
 _INTERVALS = {"normality": "gaussian", "bootstrap": "bootstrap", "conformal": "conformal"}
+_alive: "WeakKeyDictionary[ReconOpt, tuple[dict[str, object], str]]" = WeakKeyDictionary()  # oldest first
 
 
 class ReconOpt:
@@ -28,8 +29,8 @@ class ReconOpt:
     model : Reconciler
         A copy is fitted for each model column; `model_` is the last.
     name : str, optional
-        For the result's columns. By default it is made from the model's options, with a short code for those that
-        have no name, such as a dict or an anchor.
+        For the result's columns. By default it is made from the model's options. Where that would be an earlier
+        adapter's name too, as when they differ only in a dict or an anchor, a short code is added.
     missing : str, optional
         As in `Reconciler.fit`.
     **bounds
@@ -51,9 +52,18 @@ class ReconOpt:
         self.missing = missing
         self.limits = bounds
         self.insample = model.learns
-        self._init_params = {"model": name} if name else _column_label(model, bounds)
+        self._label: dict[str, object] = {"model": name} if name else _column_label(model, bounds)
+        self._options = fingerprint([model, missing, bounds])
+        if not name:
+            _alive[self] = self._label, self._options
         self.sampler: tuple[Array, str, int] | None = None
         self._last_fitted: Array | None = None
+
+    @property
+    def _init_params(self) -> dict[str, object]:
+        """What that library names the result's columns after. The first adapter of a label keeps it as it is."""
+        first = next((options for label, options in list(_alive.values()) if label == self._label), self._options)
+        return self._label if first == self._options else self._label | {"id": self._options}
 
     def fit_predict(
         self,
@@ -116,25 +126,13 @@ class ReconOpt:
 
 
 def _column_label(model: Reconciler, bounds: dict[str, Any]) -> dict[str, object]:
-    """What that library names the result's columns after."""
     changed = model.changed_params()
     if any("__" in name and not name.startswith("anchor__") for name in model.get_params()):
         changed = {"model": repr(model)}  # its parts tell it from another of its class
     elif is_dataclass(model):
         order = {field.name: place for place, field in enumerate(fields(model))}
         changed = dict(sorted(changed.items(), key=lambda item: order.get(item[0], len(order))))
-    label: dict[str, object] = {"model": type(model).__name__} | {
+    return {"model": type(model).__name__} | {
         name: value if value is None or np.isscalar(value) else getattr(value, "__name__", "given")
         for name, value in (changed | bounds).items()
     }
-    options = model.changed_params() | bounds
-    if unshown := {name: value for name, value in options.items() if name != "progress" and not _is_named(value)}:
-        label["id"] = fingerprint(unshown)
-    return label
-
-
-def _is_named(value: object) -> bool:
-    """Whether the label says all that there is to say of it."""
-    if value is None or np.isscalar(value):
-        return True
-    return isfunction(value) and value.__name__.isidentifier() and value.__closure__ is None

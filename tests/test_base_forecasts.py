@@ -75,3 +75,21 @@ def test_out_of_sample_fitted_values_come_from_fits_that_did_not_see_them():
 def test_too_many_values_leave_only_the_first_horizon(monkeypatch):
     monkeypatch.setattr("recon_opt.data.base_forecasts._MOST_MULTI_STEP", 200)
     assert forecast_base(PAIR, ACTUAL, 2, "seasonal_naive").multi_step is None
+
+
+@pytest.mark.parametrize("weeks", [80, 104, 160])
+@pytest.mark.parametrize("shape", ["smooth", "spiked", "none"])
+def test_a_yearly_season_in_few_weeks(weeks, shape):
+    random = np.random.default_rng(0)
+    week = np.arange(weeks + 26)
+    seasons = {"smooth": 100 * np.sin(2 * np.pi * week / 52), "spiked": 200.0 * np.isin(week % 52, (2, 8, 15, 40, 50))}
+    bottom = 500 + np.c_[seasons.get(shape, 0 * week)] + random.normal(0, 3, (len(week), 2))
+    values = PAIR.aggregate(bottom)
+    made = forecast_base(PAIR, values[:weeks], 26, season=52, n_jobs=1)
+    assert shape == "none" or "not used" not in made.season_use["ets"]
+    errors = np.sqrt(np.mean((made.forecasts.to_numpy() - values[weeks:]) ** 2))
+    naive = np.sqrt(np.mean((values[weeks - 52 : weeks - 26] - values[weeks:]) ** 2))
+    assert errors < 1.05 * naive
+    # The fitted values' errors are of the size of those ahead, though the season was estimated from the same weeks.
+    if set(made.season_use["ets"]) == {"taken out first"}:
+        assert 0.7 < np.sqrt(np.mean((made.fitted.to_numpy() - values[:weeks]) ** 2)) / errors < 1.4

@@ -55,13 +55,13 @@ def _every(step: Any, anchor: pd.Timestamp) -> Grid:
 def _evenly_spaced(dates: pd.DatetimeIndex) -> Calendar:
     """In time elapsed, whatever the clocks do."""
     gaps = (dates[1:] - dates[:-1]).to_numpy()
-    step = pd.Timedelta(int(np.gcd.reduce(gaps.astype(np.int64))), unit=dates.unit)  # type: ignore[arg-type]
+    step = pd.Timedelta(int(np.gcd.reduce(gaps.astype(np.int64))), unit=dates.unit)
     return Calendar(f"every {_duration(step)}", _every(step, dates[0]), step)
 
 
 def _duration(step: pd.Timedelta) -> str:
-    for unit in ("weeks", "days", "hours", "minutes"):
-        count, rest = divmod(step, pd.Timedelta(**{unit: 1}))  # type: ignore[arg-type]
+    for unit, length in {"weeks": 7 * DAY, "days": DAY, "hours": DAY / 24, "minutes": DAY / 1440}.items():
+        count, rest = divmod(step, length)
         if not rest:
             return f"{count} {unit}" if count > 1 else unit.removesuffix("s")
     return f"{step.total_seconds():g} seconds"
@@ -86,7 +86,7 @@ def _at_local_time(
     grid: Grid, time_of_day: pd.Timedelta, like: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp
 ) -> pd.DatetimeIndex:
     wall_clock = grid(first.tz_localize(None).normalize(), last.tz_localize(None)) + time_of_day
-    return localised(wall_clock, like.tz).as_unit(like.unit)  # type: ignore[arg-type]
+    return localised(wall_clock, like.tz).as_unit(like.unit)
 
 
 def _calendars_of_days(days: pd.DatetimeIndex) -> Iterator[Calendar]:
@@ -116,7 +116,7 @@ def _calendars_of_days(days: pd.DatetimeIndex) -> Iterator[Calendar]:
 def _monthly_calendars(days: pd.DatetimeIndex, months: int) -> Iterator[Calendar]:
     first = days[0]
     usual_day = int(pd.Series(days.day).mode().max())
-    weekday = first.dayofweek
+    weekday: Any = first.dayofweek
     rules = {
         "last day": offsets.MonthEnd(),
         f"day {usual_day}": offsets.DateOffset(day=usual_day),  # a short month gives its last

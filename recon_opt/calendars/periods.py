@@ -32,7 +32,7 @@ def season_of(index: "pd.Index[Any] | None") -> int:
         return 1
     dates = index if index.is_monotonic_increasing and index.is_unique else index.dropna().unique().sort_values()
     calendar = calendar_of(dates)
-    usual_gap = (dates[1:] - dates[:-1]).median()
+    usual_gap = pd.Series(dates[1:] - dates[:-1]).median()
     if usual_gap > 4 * calendar.length:  # they only lie on that calendar by being whole days or seconds
         calendar = Calendar("", calendar.grid, usual_gap)
     return calendar.season
@@ -62,7 +62,7 @@ def absent_periods(index: "pd.Index[Any] | None") -> "pd.Index[Any]":
         step = _whole_step(index.to_numpy())
         if (index[-1] - index[0]) // step > 1000 * len(index) + 100_000:
             raise DataError(f"The periods from {index[0]} to {index[-1]} are not evenly spaced. Give dates, or counts.")
-        return pd.RangeIndex(index[0], index[-1], step).difference(index)
+        return pd.Index(np.setdiff1d(np.arange(index[0], index[-1], step), index))
     return pd.Index([])
 
 
@@ -87,4 +87,4 @@ def _period_step(index: pd.PeriodIndex) -> int:
 
 
 def _periods(ordinals: np.ndarray, like: pd.PeriodIndex) -> pd.PeriodIndex:
-    return pd.PeriodIndex.from_ordinals(ordinals, freq=like.freq)  # type: ignore[attr-defined]
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=like.freq)  # type: ignore[arg-type]

@@ -76,8 +76,8 @@ def reconcile(
         work = iter([job])
     elif making.temporal and inputs.panels["forecasts"].spans is None:
         raise OptionError(
-            f"--temporal with --forecasts needs forecasts at several time scales, and {forecasts} has one. Add a column "
-            "span, with the number of periods in each row's sum."
+            f"--temporal with --forecasts needs forecasts at several time scales, and {forecasts} has one. Add a "
+            "column span, with the number of periods in each row's sum."
         )
 
     tables: list[pd.DataFrame] = []

@@ -121,8 +121,10 @@ def forecast_base(
     pooled = {lead: pd.DataFrame(values, index, columns) for lead, values in enumerate(past, start=1)}
     own = {lead: frame.iloc[:, :m] for lead, frame in pooled.items()}
     forecasts = pd.DataFrame(made.ahead, following(index, horizon), columns)
-    by_horizon = (own, pooled) if len(past) > 1 else (None, None)
-    return BaseForecasts(own[1], forecasts.iloc[:, :m], pooled[1], forecasts, *by_horizon, made.season_use)
+    multi_step, pooled_multi_step = (own, pooled) if len(past) > 1 else (None, None)
+    return BaseForecasts(
+        own[1], forecasts.iloc[:, :m], pooled[1], forecasts, multi_step, pooled_multi_step, made.season_use
+    )
 
 
 def _across_time(

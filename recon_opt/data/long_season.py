@@ -21,9 +21,10 @@ class Season(NamedTuple):
 
 
 def estimate_season(y: Array, season: int) -> Season:
-    """By regression on a trend and all the cycle's harmonics. Each is shrunk by how little it stands out from the noise.
+    """By regression on a trend and all the cycle's harmonics.
 
-    So a smooth season keeps a few harmonics, and one with spikes keeps most.
+    Each is shrunk by how little it stands out from the noise. So a smooth season keeps a few harmonics, and one with
+    spikes keeps most.
     """
     periods = np.arange(len(y))[-_RECENT_CYCLES * season :]
     y = y[periods]
@@ -48,5 +49,6 @@ def estimate_season(y: Array, season: int) -> Season:
         power = (np.bincount(frequencies, unshrunk**2)[1:] / np.bincount(frequencies)[1:])[frequencies - 1]
         penalties = noise / np.maximum(power - _NOISE_MULTIPLE * variances, 1e-6 * variances)
         coefficients = np.linalg.solve(gram + np.diag(penalties), moments)
-    leverage = np.trace(np.linalg.solve(gram + np.diag(penalties), gram)) / len(y)
+    # A harmonic that is kept costs a whole degree of freedom, however it is shrunk, since the data chose it.
+    leverage = np.sum(power > _NOISE_MULTIPLE * variances) / len(y)
     return Season(harmonics @ coefficients, float(np.sqrt((1 + leverage) / (1 - leverage))))

@@ -19,7 +19,7 @@ from .keys import build_from_keys
 from .matrix import as_sparse, bottom_rows
 from .parents import build_from_parents
 from .temporal import TimeScales, checked_orders
-from .total_labels import Labels, TotalLabels, as_labels
+from .totals.labels import Labels, TotalLabels, as_labels
 from .tree import levels_by_depth
 
 

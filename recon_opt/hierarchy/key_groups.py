@@ -9,6 +9,11 @@ from scipy import sparse
 from ..solvers.numerics.maps import Array, Indices, Mask
 
 
+def codes_of(labels: np.ndarray) -> Indices:
+    """From a table of texts."""
+    return np.where(labels == "", -1, np.column_stack([pd.factorize(column)[0] for column in labels.T]))
+
+
 def group_numbers(codes: Indices, columns: Sequence[int] | Indices) -> Indices:
     """The same number for rows that agree in those columns, in order of appearance."""
     numbers = np.zeros(len(codes), np.intp)

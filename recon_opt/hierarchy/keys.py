@@ -13,8 +13,8 @@ from ..solvers.numerics.maps import Indices
 from .key_groups import group_numbers, group_sums, has_parts
 from .sizes import require_levels
 from .structure import key_columns, level_columns, parse_structure
-from .total_labels import TotalLabels
 from .totals import Evidence, find_totals, shown
+from .totals.labels import TotalLabels
 
 Parts = tuple[sparse.csr_array, list[str], Indices, pd.DataFrame, dict[str, Indices]]
 
@@ -101,6 +101,7 @@ def _without_totals(
     by_label = find_totals(texts, chains, Evidence(labels=labels))
     marked = find_totals(texts, chains, Evidence(labels=TotalLabels(labels.totals, set().union(*texts))))
     found = by_label
+    sums = sums[:, np.ptp(sums, axis=0) > 0]
     if by_label.keys != marked.keys and sums.shape[1]:
         by_column = [find_totals(texts, chains, Evidence(column[:, None], labels=labels)) for column in sums.T]
         found = by_label if any(each.keys == by_label.keys for each in by_column) else marked

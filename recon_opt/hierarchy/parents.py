@@ -51,8 +51,8 @@ def build_from_parents(links: Any) -> tuple[sparse.csr_array, list[str], Indices
     terms = [sparse.eye_array(len(names), format="csr")[:, leaves].tocoo()]
     while (term := (under @ terms[-1]).tocoo()).nnz:
         terms.append(term)
-    rows, columns, paths = (np.concatenate([getattr(each, part) for each in terms]) for part in ("row", "col", "data"))
-    S = sparse.csr_array((paths, (rows, columns)), terms[0].shape)
+    places = np.hstack([each.coords for each in terms])
+    S = sparse.csr_array((np.concatenate([each.data for each in terms]), tuple(places)), terms[0].shape)
     if S.max() > 1:
         parent, leaf = (int(each[0]) for each in (S > 1).nonzero())
         if not _is_dict_of_lists(links):

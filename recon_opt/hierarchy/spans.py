@@ -21,7 +21,7 @@ def scale_numbers(lengths: Indices) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """Span i is the sum of `lengths[i]` periods from number `starts[i]`. The single periods are among them, in order."""
+    """Span i is the sum of `lengths[i]` periods from number `starts[i]`. It has the single periods too, in order."""
 
     starts: Indices
     lengths: Indices

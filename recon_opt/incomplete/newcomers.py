@@ -1,10 +1,9 @@
 """Bottom series that have a forecast but no history.
 
 The prior: each has errors like those of the series nearest to it in size, and independent of all others. Weighted
-least squares settles its forecast. That comes off the aggregates, and the method reconciles the rest as it has learnt to.
+least squares settles its forecast. That comes off the aggregates, and the method reconciles the rest.
 """
 
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -34,7 +33,7 @@ class WithPrior(NamedTuple):
 
 
 def with_prior(
-    history: History, new: list[str], base: pd.DataFrame, multi_step: Mapping[int, pd.DataFrame] | None
+    history: History, new: list[str], base: pd.DataFrame, multi_step: dict[int, pd.DataFrame] | None
 ) -> WithPrior:
     """`history` holds data frames."""
     assert isinstance(history.actual, pd.DataFrame)
@@ -46,7 +45,7 @@ def with_prior(
     unseen = base.columns.difference(without_bottom(hierarchy, _is_new(hierarchy, new)).names, sort=False)
     known = history.fitted.columns[history.fitted.notna().any()].difference(unseen, sort=False)
     if not len(known):
-        return WithPrior(actual, history.fitted, multi_step and dict(multi_step))
+        return WithPrior(actual, history.fitted, multi_step)
     sizes = base.abs().mean()
     nearest = [(sizes[known] - sizes[name]).abs().idxmin() for name in unseen]
 

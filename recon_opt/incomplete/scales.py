@@ -36,8 +36,8 @@ class Scales:
             return MinT("wls_struct") if self.errors is None else MinT(partial(self._covariance, is_shrunk=False))
         if not (isinstance(model, MinT) and isinstance(model.covariance, str) and model.covariance in _IS_SHRUNK):
             raise OptionError(
-                f"{model!r} learns from whole cycles, and these time scales make none. Choose auto, bottom-up, mint-ols, "
-                "mint-wls-struct, mint-wls-order or mint-shrink-order."
+                f"{model!r} learns from whole cycles, and these time scales make none. Choose auto, bottom-up, "
+                "mint-ols, mint-wls-struct, mint-wls-order or mint-shrink-order."
             )
         if self.errors is None:
             raise DataError(f"{model!r} needs the history and fitted values. Give them, or choose mint-wls-struct.")

@@ -67,7 +67,7 @@ def require_actuals(
     names = [hierarchy.names[i] for i in hierarchy.bottom]
     gaps = actual.isna().to_numpy()[:, actual.columns.get_indexer(pd.Index(names))]
     advice = "say which these are with --missing zero or --missing unknown"
-    if gaps.mean() > 0.5 and isinstance(actual.index, pd.DatetimeIndex):
+    if gaps.mean() >= 0.25 and isinstance(actual.index, pd.DatetimeIndex):
         advice += "; or if the rows are transactions, give --sum --frequency month"
     table.refuse_gaps(gaps if excused is None else gaps & ~excused, names, actual.index, advice)
 

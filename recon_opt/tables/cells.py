@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FileError, listing
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Array, Indices
 
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 
 _NUMBER = r"(?P<number>\d*\.?\d+)"
 _SIDE = "lo|hi|lower|upper|lwr|upr"

@@ -8,8 +8,8 @@ import pandas as pd
 from ..errors import DataError
 from ..solvers.numerics.maps import Mask
 from .options import FREQUENCIES
+from .timeline import Times
 from .times.spellings import read_label
-from .times.timeline import Times
 
 _LABELS = {"day": "%Y-%m-%d", "week": "%Y-%m-%d", "month": "%Y-%m", "quarter": "%Y-Q%q", "year": "%Y"}
 _USUAL_GAPS = 0.99  # the share of the gaps between dates that are not shutdowns

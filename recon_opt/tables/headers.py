@@ -1,11 +1,10 @@
 """Find a table's header among its first rows, and make one row of a header that is stacked over several."""
 
 from collections.abc import Sequence, Set
-from itertools import accumulate
 from typing import NamedTuple
 
 from ..errors import FileError
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from .numbers import is_missing, is_number
 from .times.parts import unit_named
 from .times.spellings import is_date
@@ -71,7 +70,10 @@ def _is_words(row: Row) -> bool:
 
 def _spread(row: Row, width: int) -> list[str]:
     """A merged cell has its text only in its first column."""
-    return list(accumulate([*row, *[""] * (width - len(row))], lambda left, cell: cell or left))
+    spread = [*row, *[""] * (width - len(row))]
+    for i in range(1, len(spread)):
+        spread[i] = spread[i] or spread[i - 1]
+    return spread
 
 
 def _under_years(above: Row, own: list[str], place: int) -> Header:
@@ -82,9 +84,7 @@ def _under_years(above: Row, own: list[str], place: int) -> Header:
     if sum(is_period) < 2:
         return Header(own, place)
     names = [text if is_one else cell for cell, text, is_one in zip(own, joined, is_period, strict=True)]
-    subtotals = [
-        cell if not name and is_number(cell) is False else name for name, cell in zip(names, above, strict=False)
-    ]
+    subtotals = [cell if not name and not is_number(cell) else name for name, cell in zip(names, above, strict=False)]
     return Header(subtotals + names[len(subtotals) :], place, True)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..calendars import season_of
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Indices
 from .actuals import describe_calendar, read_actuals, require_actuals
 from .headers import Expected

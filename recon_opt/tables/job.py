@@ -102,7 +102,7 @@ class Job:
             raise type(error)(f"For {self.label}: {error}" if self.label else str(error)) from None
 
     def placed(self, values: pd.DataFrame | Array, copies: int = 1) -> Array:
-        """Results for the hierarchy's series, as one for each of the job's rows in the table. A retired series has 0."""
+        """Results for the hierarchy's series, as one for each of the job's rows. A retired series has 0."""
         assert self.placement is not None
         if isinstance(values, pd.DataFrame):
             return self.placement.taken(values.to_numpy(), list(values.columns), 0.0, copies)

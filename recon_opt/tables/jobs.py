@@ -60,7 +60,7 @@ class _Splitter:
             return replace(job_across_scales(self.tables, model, self.actual, self.missing, cutoff), label=label)
         grid = table.grid(model.column, model.entries)
         base = table.labelled(grid.values.mean(axis=0), grid.periods)
-        is_forecast = self._forecast_series(base, np.isnan(grid.values).all(axis=(0, 1)), label)
+        is_forecast = self._forecast_series(base, np.asarray(np.isnan(grid.values).all(axis=(0, 1))), label)
         fitted, fault = fitted_model(self.tables, model.name)
         past = past_of(self.tables, self.actual, fitted, cutoff, base.index[0])
         if are_the_actuals(past, self.tables):

@@ -6,7 +6,7 @@ from pandas.tseries.frequencies import to_offset
 
 from ..errors import OptionError, require_choice
 from ..hierarchy.actuals import MISSING
-from ..hierarchy.total_labels import Labels, TotalLabels, as_labels
+from ..hierarchy.totals.labels import Labels, TotalLabels, as_labels
 from ..options import require_flag
 from .times.reading import CALENDARS_OF_LABELS
 

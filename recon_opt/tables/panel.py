@@ -15,9 +15,9 @@ from .notes import Notes
 from .numbers import parse_numbers
 from .options import ReadOptions
 from .roles import COUNTED, Roles, holds_numbers
+from .timeline import TimeColumn, Times, read_times
 from .times.parts import Part, joined_column, read_parts, unit_named
 from .times.spellings import is_date
-from .times.timeline import TimeColumn, Times, read_times
 
 _ONLY_VALUE = "value"  # the model of a wide table
 
@@ -118,7 +118,7 @@ class Panel:
         paths = 0 if self.paths is None else pd.factorize(self.paths[entries])[0]
         series = places[self.series[entries]]
         spots = (paths * len(periods) + np.searchsorted(periods, codes)) * len(names) + series
-        shape = np.max(paths) + 1, len(periods), len(names)
+        shape = int(np.max(paths)) + 1, len(periods), len(names)
         return Grid(
             self.scattered(column, entries, spots, shape, np.array(names, dtype=object), series), periods, spots
         )
@@ -139,27 +139,30 @@ class Panel:
         return grid
 
     def _repeated(self, first: int, entry: int, name: str) -> DataError:
+        advice = _advice_on_repeats(self.cells, self.roles, self.rows(first), self.rows(entry))
         return DataError(
             f"{self.where(entry)}: ({name}, {self.times.typed[self.times.codes[entry]]}) is there twice, first on "
-            f"{self.cells.row_word} {self.cells.lines[self.rows(first)]}. {self._advice(self.rows(first), self.rows(entry))}"
+            f"{self.cells.row_word} {self.cells.lines[self.rows(first)]}. {advice}"
         )
 
-    def _advice(self, row: int, other: int) -> str:
-        """From the columns in which the two rows differ."""
-        columns = self.cells.columns
-        differing = [
-            name for name in self.roles.unused(self.cells) if columns[name].codes[row] != columns[name].codes[other]
-        ]
-        unused = self.roles.unused(self.cells)
-        if timely := [name for name in unused if unit_named(name)] if any(map(unit_named, differing)) else []:
-            return f"If the period is in several columns, give --time {','.join([*timely, *self.roles.time])}."
-        advice = "To add such rows up, give --sum; and to sum dates into months, --frequency month too."
-        if labels := [name for name in differing if not holds_numbers(columns[name])]:
-            return (
-                f"They differ in {listing(map(repr, labels))}. If that splits the series, add it to the structure. If "
-                f"it names models or cutoffs, give it as --model or --cutoff. {advice}"
-            )
-        return f"{advice} If one is a mistake, remove it. If a column of numbers tells them apart, add it to the structure."
+
+def _advice_on_repeats(cells: Cells, roles: Roles, row: int, other: int) -> str:
+    """From the columns in which the two rows differ."""
+    unused = roles.unused(cells)
+    differing = [name for name in unused if cells.columns[name].codes[row] != cells.columns[name].codes[other]]
+    if any(map(unit_named, differing)):
+        return (
+            f"If the period is in several columns, give --time {','.join([*filter(unit_named, unused), *roles.time])}."
+        )
+    summing = "To add such rows up, give --sum; and to sum dates into months, --frequency month too."
+    if labels := [name for name in differing if not holds_numbers(cells.columns[name])]:
+        return (
+            f"They differ in {listing(map(repr, labels))}. If that splits the series, add it to the structure. If it "
+            f"names models or cutoffs, give it as --model or --cutoff. {summing}"
+        )
+    return (
+        f"{summing} If one is a mistake, remove it. If a column of numbers tells them apart, add it to the structure."
+    )
 
 
 def read_panels(

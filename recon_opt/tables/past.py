@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, UnusedHistoryWarning, listing, warn
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from .cutoffs import known_entries, up_to
 from .located import Located
 from .panel import Model
@@ -22,7 +22,7 @@ class Past(NamedTuple):
 
 
 def fitted_model(tables: Mapping[str, Located], name: str) -> tuple[Model | None, str]:
-    """Or why there is none. A lone model goes with a lone one of any name. Otherwise, or beside "y", names must match."""
+    """Or why there is none. Names must match, but for a lone model and a lone column without "y" beside it."""
     if "fitted" not in tables:
         return None, ""
     panel = tables["fitted"].panel

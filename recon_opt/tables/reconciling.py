@@ -1,7 +1,9 @@
 """Reconcile a whole table."""
 
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec
 
 import pandas as pd
 
@@ -10,7 +12,22 @@ from .inputs import read_inputs
 from .options import ReadOptions
 from .returning import Results
 
+Arguments = ParamSpec("Arguments")
 
+
+def _taking_model_twice(function: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
+    """`model` names both the first argument and, as on the command line, the column of models."""
+
+    @wraps(function)
+    def call(*arguments: Any, **options: Any) -> Any:
+        if arguments and "model" in options:
+            options["model_column"] = options.pop("model")
+        return function(*arguments, **options)
+
+    return call
+
+
+@_taking_model_twice
 def reconcile_table(
     model: Reconciler, structure: Any, forecasts: Any, history: Any = None, fitted: Any = None, **options: Any
 ) -> Any:
@@ -30,7 +47,7 @@ def reconcile_table(
         it gives each horizon a history of its own.
     **options
         `reconcile`'s bounds, such as `nonnegative`; `paths` and `seed`, as in `intervals`; and the fields of
-        `tables.ReadOptions`.
+        `tables.ReadOptions`. Where the reconciler is given by keyword, the field `model` is `model_column`.
 
     Returns
     -------
@@ -45,6 +62,7 @@ def reconcile_table(
     [11.0, 5.0, 6.0]
     """
     require_reconciler(model, "The first argument")
+    options["model"] = options.pop("model_column", None)
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
     drawing = {name: options.pop(name) for name in ("paths", "seed") if name in options}
     inputs = read_inputs(structure, forecasts, history, fitted, reading)

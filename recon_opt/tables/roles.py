@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 
 from ..errors import FileError, listing
-from ..hierarchy.total_labels import as_labels, folded
+from ..hierarchy.totals.labels import as_labels, folded
 from .cells import Cells, Column, combinations
 from .companions import Companion, find_companions
 from .headers import Expected
@@ -86,8 +86,8 @@ def find_roles(cells: Cells, expected: Expected, options: ReadOptions, may_split
 
     groups = {role: asked.get(role) or by_name(names) for role, names in _GROUP_NAMES.items()}
     groups |= {"model": asked.get("model")}
-    splitting = {role: by_name(names) for role, names in _SPLITTING_NAMES.items() if may_split and not groups.get(role)}
-    splitting = {role: column for role, column in splitting.items() if column and folded(column) not in expected.names}
+    likely = {role: by_name(names) for role, names in _SPLITTING_NAMES.items() if may_split and not groups.get(role)}
+    splitting = {role: column for role, column in likely.items() if column and folded(column) not in expected.names}
     series = (asked.get("series") or by_name(_SERIES_NAMES)) if not keys else None
     others = [column for column in others if column not in (series, *groups.values())]
     present = {role: column for role, column in groups.items() if column}

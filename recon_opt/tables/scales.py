@@ -11,7 +11,7 @@ from ..calendars import following
 from ..data.history import History
 from ..errors import DataError, listing
 from ..hierarchy.spans import Spans, scale_numbers
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from ..incomplete.scales import Scales
 from ..solvers.numerics.maps import Array, Indices
 from .actuals import require_actuals
@@ -134,8 +134,8 @@ def _spans_of(table: Located, entries: Indices) -> tuple[Spans, Indices, "pd.Ind
     if not is_covered.all():
         entry = entries[np.argmin(is_covered)]
         raise DataError(
-            f"{panel.where(entry)}: the sum from {panel.times.typed[panel.times.codes[entry]]} covers periods that have "
-            "no row of their own. Date each sum by its first period, and give all its periods or leave it out."
+            f"{panel.where(entry)}: the sum from {panel.times.typed[panel.times.codes[entry]]} covers periods that "
+            "have no row of their own. Date each sum by its first period, and give all its periods or leave it out."
         )
     distinct, slots = np.unique(np.column_stack([-lengths, starts]), axis=0, return_inverse=True)
     return (

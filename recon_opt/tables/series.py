@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..errors import DataError, HierarchyError, ReconError, listing
 from ..hierarchy import Hierarchy
-from ..hierarchy.key_groups import has_parts
+from ..hierarchy.key_groups import codes_of, has_parts
 from ..hierarchy.keys import build_from_keys, describe_keys
 from ..hierarchy.structure import key_columns, parse_structure
-from ..hierarchy.total_labels import Key, TotalLabels, folded, undecorated
 from ..hierarchy.totals import Evidence, find_totals, shown
+from ..hierarchy.totals.labels import Key, TotalLabels, folded, undecorated
 from ..solvers.numerics.maps import Indices
 from .notes import Notes
 from .options import ReadOptions
@@ -128,8 +128,7 @@ def _bottom_keys(identities: list[Identity]) -> list[Key]:
     keys = [identity for identity in identities if isinstance(identity, tuple) and any(identity)]
     if not keys:
         return []
-    labels = np.array(keys, dtype=object)
-    codes = np.where(labels == "", -1, np.column_stack([pd.factorize(column)[0] for column in labels.T]))
+    codes = codes_of(np.array(keys, dtype=object))
     return [key for key, is_aggregate in zip(keys, has_parts(codes), strict=True) if not is_aggregate]
 
 

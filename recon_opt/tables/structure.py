@@ -11,7 +11,7 @@ from ..errors import DataError, HierarchyError
 from ..hierarchy import Hierarchy
 from ..hierarchy.matrix import bottom_rows
 from ..hierarchy.parents import link_columns
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from .cells import Cells
 from .headers import Expected
 from .numbers import is_missing, parse_numbers

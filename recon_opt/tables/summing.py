@@ -17,7 +17,7 @@ from .options import ReadOptions
 from .panel import Panel
 from .roles import holds_numbers
 from .samples import sampled_values
-from .times.timeline import Times
+from .timeline import Times
 
 _FULL = 0.9  # the share of its series' dates that a table has, if it is not one of transactions
 _MOST_LABELS = 1000  # in a column that may have a total among them
@@ -44,7 +44,8 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
         return replace(panel, times=times, cutoffs=cutoffs)
     if panel.roles.companions and not is_history:
         raise DataError(
-            f"{source} has intervals or quantiles, which do not add up, so its rows cannot be summed. Leave those columns out with --ignore."
+            f"{source} has intervals or quantiles, which do not add up, so its rows cannot be summed. "
+            "Leave those columns out with --ignore."
         )
     firsts = entries[np.unique(groups, return_index=True)[1]]
     columns = [*panel.value_columns, *filter(None, [panel.roles.actual])]
@@ -113,7 +114,7 @@ def _beside_gaps(panel: Panel, times: Times, kept: Mask, is_history: bool, optio
         return nowhere
     if len(dates) < 3 or len(dates) < _FULL * (dates[-1] - dates[0]) / calendar_of(dates).length * 5 / 7:
         return nowhere
-    every = dates.union(absent_periods(dates))
+    every = dates.union(calendar_of(dates).absent(dates))
     if len(kept) < _FULL * len(every) * len(panel.keys):
         return nowhere
     due = calendar_periods(replace(panel.times, index=every), str(options.frequency), "").value_counts()

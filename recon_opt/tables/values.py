@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import FileError, listing
-from ..hierarchy.total_labels import as_labels
+from ..hierarchy.totals.labels import as_labels
 from .cells import Cells
 from .headers import Expected
 from .notes import Notes
@@ -22,10 +22,14 @@ def roles_of_tables(
 ) -> dict[str, Roles]:
     """By each table's role: "history", "fitted" or "forecasts"."""
     _require_named_columns(tables, options)
-    roles = {
-        role: find_roles(cells, expected, replace(options, value=_value(role, tables, options)), role != "history")
-        for role, cells in tables.items()
-    }
+
+    def found(model: str | None) -> dict[str, Roles]:
+        own = {role: replace(options, value=_value(role, tables, options), model=model) for role in tables}
+        return {role: find_roles(cells, expected, own[role], role != "history") for role, cells in tables.items()}
+
+    roles = found(options.model)
+    if models := [each.groups["model"] for each in roles.values() if "model" in each.groups]:
+        roles = found(models[0])  # a table with only one model's rows does not show that column for what it is
     if "history" in roles and roles["history"].is_long:
         roles["history"] = _with_one_value(tables, roles, options, notes)
     if "fitted" in roles and roles["fitted"].is_long:
@@ -37,13 +41,10 @@ def roles_of_tables(
         if "model" in roles[role].groups and not options.model:
             notes.add(f"{roles[role].groups['model']!r} names each row's model (--model)")
         if cells.is_stacked:
-            notes.add(
-                f"{cells.source}: the header has several rows, and names the columns {listing(map(repr, cells.columns))}"
-            )
+            names = listing(map(repr, cells.columns))
+            notes.add(f"{cells.source}: the header has several rows, and names the columns {names}")
         if unused:
-            notes.add(
-                f"{cells.source}: left out the column{'s' if unused[1:] else ''} {listing(map(repr, unused))} (--value, --structure)"
-            )
+            notes.add(f"{cells.source}: left out {listing(map(repr, unused))} (--value, --structure)")
     return roles
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FileError, import_extra, listing, silencing
-from ..hierarchy.total_labels import folded
+from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.memory import require_memory
 from .cells import Cells, TypedColumn, as_text, named_columns
 from .escapes import from_workbook

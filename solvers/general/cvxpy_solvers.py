@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +24,6 @@ _LARGE = 1e8  # bytes
 _ECOS_SIGINT = -4
 
 
-@cache
 def is_installed(solver: str) -> bool:
     """ECOS is left out where it has no wheel."""
     return find_spec(solver) is not None

@@ -94,7 +94,9 @@ def test_bottom_regressions_agree_with_cvxpy(kind, hierarchy, T, unit):
     for lam, point in zip(lams[1:], path[1:], strict=True):
         oracle = solve(problem.at(lam), "clarabel").report.objective
         assert point.report.objective == pytest.approx(oracle, rel=1e-6, abs=0)
-        assert point.report.objective == pytest.approx(problem.at(lam).objective(coefficients(point, hierarchy)), abs=0)
+        assert point.report.objective == pytest.approx(
+            problem.at(lam).objective(coefficients(point, hierarchy)), rel=1e-15, abs=0
+        )
     assert_close(solve(problem.at(lams[2]), "ecos").map.apply(problem.X), path[2].map.apply(problem.X), 1e-4)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import FileError
-from ...hierarchy.total_labels import folded
+from ...hierarchy.totals.labels import folded
 from ..cells import Cells, Column, combinations
 from .spellings import is_date, is_month_name
 

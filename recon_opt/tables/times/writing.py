@@ -70,17 +70,17 @@ def _written(name: str, value: int | str, sample: Label, habits: dict[str, set[s
     if name in ("year", "next"):
         return f"{value:04}"[-len(old) :]
     if not isinstance(value, str):
-        return f"{value:02}" if _is_padded(name, habits) else str(value)
+        return f"{value:02}" if _is_padded(name, sample, habits) else str(value)
     if name == "name" and not any(len(each) > 3 and each.lower() in MONTH_NAMES for each in habits[name]):
         value = value[:3]
     return value.upper() if old.isupper() else value.title() if old.istitle() else value
 
 
-def _is_padded(name: str, habits: dict[str, set[str]]) -> bool:
-    """Where no number under ten shows it, a day is written like the month."""
+def _is_padded(name: str, sample: Label, habits: dict[str, set[str]]) -> bool:
+    """Where no number under ten shows it, a day is written like the month, and a column of its own has no zero."""
     for field in (name, _PADDED_ALIKE.get(name, name)):
         if any(text.startswith("0") and len(text) > 1 for text in habits.get(field, ())):
             return True
         if any(len(text) == 1 for text in habits.get(field, ())):
             return False
-    return "name" not in habits or name != "day"
+    return not (name == "day" and "name" in habits) and "\t" not in sample.text

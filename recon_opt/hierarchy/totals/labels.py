@@ -1,10 +1,9 @@
 """What a row's labels say of its being an aggregate."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, lru_cache
 from unicodedata import normalize
 
 MARKERS = ("", "<aggregated>", "__total")  # a blank, and what fable and sktime write. They never name a series
@@ -19,6 +18,7 @@ _TOTALS = (
 )
 _ALL = "all, overall, both, combined, ensemble, tous, toutes, todos, todas, tutti, alle, alla, все, 全体, 全部, 전체"
 _UNNAMED = {"na", "n a", "nan", "null", "none", "*", "-"}  # what R and SQL write for a key that was summed over
+_REMEMBERED = 2**16  # labels
 
 Key = tuple[str, ...]
 Labels = str | Collection[str] | None
@@ -28,22 +28,17 @@ def as_labels(given: Labels) -> tuple[str, ...]:
     return () if given is None else tuple(map(str, given)) if isinstance(given, list | tuple | set) else (str(given),)
 
 
+@lru_cache(_REMEMBERED)
 def folded(name: str) -> str:
     """Without regard to letter case, spacing and Unicode form."""
     return " ".join(normalize("NFKC", name).casefold().split())
 
 
+@lru_cache(_REMEMBERED)
 def undecorated(label: str) -> str:
     """Folded, and without the brackets, dots and dashes that decorate a total."""
     text = folded(label)
     return " ".join(re.sub(r"[-_*:.,/()\[\]<>]", " ", text).split()) or text
-
-
-class Proposal(NamedTuple):
-    """The aggregate that a row would be. A clear one is labelled as a total, and any other only might be one."""
-
-    key: Key
-    is_clear: bool
 
 
 @dataclass(frozen=True)
@@ -63,13 +58,15 @@ class TotalLabels:
         """Such as "Total" or "All"; "All shops" in the column "shop"; or "Total N" under N."""
         if self.is_series(label):
             return False
+        if undecorated(label) in self._words:
+            return True
         name = undecorated(column)
-        own = {name, f"{name}s", f"{name}es", f"{name[:-1]}ies", *map(undecorated, above)}
-        return undecorated(label) in self._words or not own.isdisjoint(self.qualifiers(label))
+        names = {name, f"{name}s", f"{name}es", f"{name[:-1]}ies"} if name else set()
+        return not (names | set(map(undecorated, above))).isdisjoint(self.qualifiers(label))
 
     def may_be_total(self, label: str) -> bool:
         """Such as "NA" or "All persons", but also "All Bran"."""
-        is_hinted = undecorated(label) in _UNNAMED or self.is_total(label) or bool(self.qualifiers(label))
+        is_hinted = undecorated(label) in _UNNAMED or undecorated(label) in self._words or bool(self.qualifiers(label))
         return is_hinted and not self.is_series(label)
 
     def mentions_total(self, label: str) -> bool:
@@ -78,39 +75,14 @@ class TotalLabels:
 
     def qualifiers(self, label: str) -> list[str]:
         """The rest of a label that begins or ends with a word for a total."""
-        return [rest for word, rest in _splits(undecorated(label)) if word in self._words]
+        return [rest for word, rest in self.splits(label) if word in self._words]
 
-    def proposal(
-        self, key: Key, columns: Key, chains: Sequence[Sequence[int]], labels: Sequence[dict[str, str]]
-    ) -> Proposal | None:
-        """`labels` has each column's labels, by their undecorated forms."""
-        proposed = list(key)
-        is_clear = True
-        for chain in chains:
-            for depth, column in enumerate(chain):
-                label = key[column]
-                finer = chain[depth + 1 :]
-                if not label or len(labels[column]) < 2 or self.is_series(label):
-                    continue
-                ends_here = all(key[each] in ("", label) or self.is_total(key[each]) for each in finer)
-                subtotal = self._subtotal(label, labels[column]) if ends_here and len(key) > 1 else None
-                if self.is_total(label, columns[column], [key[each] for each in chain[:depth]]):
-                    proposed[column] = ""
-                elif subtotal and (finer or "" in key or key.count(label) > 1):
-                    proposed[column], is_named = subtotal
-                    is_clear &= is_named
-                else:
-                    continue
-                for each in range(len(key)):
-                    if (each in finer and ends_here) or (each != column and key[each] == label):
-                        proposed[each] = ""
-                break
-        return Proposal(tuple(proposed), is_clear) if tuple(proposed) != key else None
-
-    def _subtotal(self, label: str, labels: dict[str, str]) -> tuple[str, bool] | None:
-        """The other label that this one repeats, as "N Total" does N, and whether it adds a word for a total."""
-        found = [(labels[rest], word in self._words) for word, rest in _splits(undecorated(label)) if rest in labels]
-        return max(found, key=lambda pair: pair[1], default=None)
+    @staticmethod
+    def splits(label: str) -> list[tuple[str, str]]:
+        """Each way to take some words off either end: those words, and the rest."""
+        words = undecorated(label).split()
+        halves = [(" ".join(words[:i]), " ".join(words[i:])) for i in range(1, len(words))]
+        return halves + [(end, start) for start, end in halves]
 
     @cached_property
     def _totals(self) -> set[str]:
@@ -127,10 +99,3 @@ class TotalLabels:
     @cached_property
     def _words(self) -> set[str]:
         return self._total_words | set(_ALL.split(", "))
-
-
-def _splits(text: str) -> list[tuple[str, str]]:
-    """Each way to take some words off either end: those words, and the rest."""
-    words = text.split()
-    halves = [(" ".join(words[:i]), " ".join(words[i:])) for i in range(1, len(words))]
-    return halves + [(end, start) for start, end in halves]

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...calendars import localised
-from ...errors import FileError
-from ...hierarchy.total_labels import folded
-from ...solvers.numerics.maps import Indices
-from ..cells import Cells, Column
-from ..notes import Notes
-from ..options import ReadOptions
-from .numberings import Numbering
-from .reading import Reading, best_readings
-from .spellings import Label
-from .writing import spelled_like
-from .zones import named_zone, zone_of
+from ..calendars import localised
+from ..errors import FileError
+from ..hierarchy.totals.labels import folded
+from ..solvers.numerics.maps import Indices
+from .cells import Cells, Column
+from .notes import Notes
+from .options import ReadOptions
+from .times.numberings import Numbering
+from .times.reading import Reading, best_readings
+from .times.spellings import Label
+from .times.writing import spelled_like
+from .times.zones import named_zone, zone_of
 
 _STYLE_NOTES = {
     "dmy": "has the day before the month (--date-order)",

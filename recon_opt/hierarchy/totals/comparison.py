@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..solvers.numerics.maps import Array, Mask
-from .actuals import allowed_mismatch, rounding_steps
+from ...solvers.numerics.maps import Array, Mask
+from ..actuals import allowed_mismatch, rounding_steps
 
 _EXACT = 1e-9
 _TELLING_VALUES = 3  # different ones. Fewer could match by chance, as 10 + 20 does 30

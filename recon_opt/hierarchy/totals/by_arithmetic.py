@@ -1,0 +1,135 @@
+"""Whatever its label, find a row that equals the sum of its siblings."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError
+from ...solvers.numerics.maps import Array, Mask
+from ..key_groups import group_numbers, group_sums
+from .comparison import Comparison
+from .rows import NEAR_IF_FORECAST, Rows, shown
+
+
+class _Branch(NamedTuple):
+    """The rows that share a label and those above it, set against their siblings."""
+
+    row: int  # one of them
+    comparison: Comparison
+
+
+def settle_by_arithmetic(rows: Rows, among: Mask) -> None:
+    values = rows.evidence.values
+    if values is None:
+        return
+    for chain in rows.chains:
+        for depth in reversed(range(len(chain))):
+            _Generation(rows, chain[: depth + 1], [chain[depth]], chain[depth + 1 :]).settle(values, among)
+    if len(rows.chains) > 1:  # a lone grand total has no siblings in any one column
+        columns = list(range(len(rows.columns)))
+        _Generation(rows, columns, columns, []).settle(values, among)
+
+
+@dataclass(frozen=True)
+class _Generation:
+    """Siblings differ in the `varying` columns. `path` has those and the ones above, and `finer` the ones below."""
+
+    rows: Rows
+    path: list[int]
+    varying: list[int]
+    finer: list[int]
+
+    def settle(self, values: Array, among: Mask) -> None:
+        by_kind = defaultdict(list)
+        for branch in self._like_their_siblings_sum(values, among):
+            by_kind[self._kind(branch.row)].append(branch)
+        for branches in by_kind.values():
+            # One that is plainly a total vouches for those labelled like it, which may have a single part.
+            is_vouched = any(map(self._is_plainly_total, branches))
+            for branch in branches:
+                members, blanked = self._as_aggregates(branch.row)
+                if blanked is not None and is_vouched:
+                    self.rows.keys[members] = blanked
+                elif blanked is not None and members.sum() == 1 and branch.comparison.active_parts > 1:
+                    self._doubt(branch)
+
+    def _like_their_siblings_sum(self, values: Array, among: Mask) -> Iterator[_Branch]:
+        """Such a branch is half of its family's sum, which is quick to see. Crossed keys are summed over."""
+        rows = self.rows
+        bottom = np.flatnonzero(rows.bottom(among) & (rows.keys[:, self.path[-1]] != ""))
+        codes = rows.codes()[bottom]
+        is_absent = np.isnan(values[bottom])
+        filled = np.nan_to_num(values[bottom])
+        others = [column for column in range(len(rows.columns)) if column not in self.finer]
+        nodes = group_numbers(codes, others)
+        families = group_numbers(codes, [column for column in others if column not in self.varying])
+        branches = group_numbers(codes, self.path)
+
+        first = np.unique(nodes, return_index=True)[1]
+        has_siblings = np.bincount(families[first])[families[first]] > 1
+        own = group_sums(nodes, filled)
+        gaps = np.abs(2 * own - group_sums(families, filled)[families[first]]).sum(axis=1)
+        gaps = np.bincount(branches[first], gaps * has_siblings)
+        sizes = np.bincount(branches[first], np.abs(own).sum(axis=1) * has_siblings)
+        is_open = np.bincount(branches, rows.is_known[bottom]) == 0
+        by_branch = pd.Series(branches).groupby(branches).indices
+        by_family = pd.Series(families).groupby(families).indices
+        for branch in np.flatnonzero(is_open & (sizes > 0) & (gaps <= 2 * NEAR_IF_FORECAST * sizes)).tolist():
+            members = np.asarray(by_branch[branch])
+            members = members[has_siblings[nodes[members]]]
+            siblings = np.concatenate([by_family[family] for family in np.unique(families[members])])
+            siblings = siblings[branches[siblings] != branch]
+            total = np.where(is_absent[members].all(axis=0), np.nan, filled[members].sum(axis=0))
+            parts = group_sums(pd.factorize(branches[siblings])[0], filled[siblings])
+            parts[0, is_absent[siblings].any(axis=0) & ~np.isclose(parts.sum(axis=0), total)] = np.nan
+            found = _Branch(int(bottom[members[0]]), Comparison(total, parts))
+            if self._is_near(found) and not rows.labels.is_series(self._label(found.row)):
+                yield found
+
+    def _is_near(self, branch: _Branch) -> bool:
+        comparison = branch.comparison
+        is_near = comparison.distance <= NEAR_IF_FORECAST
+        return (is_near and not self.rows.evidence.are_actuals) or comparison.adds_up
+
+    def _label(self, row: int) -> str:
+        return self.rows.keys[row, self.path[-1]]
+
+    def _kind(self, row: int) -> str:
+        """Its label without its parent's, which a subtotal often repeats."""
+        label = self._label(row)
+        parent = self.rows.keys[row, self.path[-2]] if len(self.path) > 1 else ""
+        return label.replace(parent, "", 1) if parent and parent in (label, *label.split()) else label
+
+    def _is_plainly_total(self, branch: _Branch) -> bool:
+        comparison = branch.comparison
+        is_hinted = self.rows.labels.may_be_total(self._label(branch.row))
+        return comparison.active_parts > 1 and (is_hinted or (comparison.adds_up and comparison.is_telling))
+
+    def _as_aggregates(self, row: int) -> tuple[Mask, np.ndarray | None]:
+        """The branch's rows, and their keys as aggregates. None if the table has those aggregates already."""
+        keys = self.rows.keys
+        members = (keys[:, self.path] == keys[row, self.path]).all(axis=1)
+        blanked = keys[members]
+        blanked[:, self.varying] = ""
+        if len(set(map(tuple, blanked[:, self.finer].tolist()))) == 1:
+            blanked[:, self.finer] = ""
+        taken = keys[(keys[:, self.varying] == "").all(axis=1)]
+        is_taken = not set(map(tuple, blanked.tolist())).isdisjoint(map(tuple, taken.tolist()))
+        return members, None if is_taken else blanked
+
+    def _doubt(self, branch: _Branch) -> None:
+        rows = self.rows
+        label = self._label(branch.row)
+        if rows.evidence.series:
+            raise DataError(
+                f"{shown(rows.keys[branch.row])} is no known series, and is about the sum of those beside it. If it "
+                f"is their total, give --total-label {label!r}. If it is a new series, give --not-total {label!r}."
+            )
+        if not rows.evidence.are_actuals:
+            rows.suspects[branch.row] = "its forecasts are only near the sum of the others"
+        elif branch.comparison.is_exact:
+            rows.suspects[branch.row] = "it equals the sum of the others, but that may be chance"

@@ -1,0 +1,86 @@
+"""Settle the rows that are labelled as totals, by setting each against its parts."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError
+from ...solvers.numerics.maps import Indices
+from .comparison import Comparison
+from .proposals import Proposal
+from .rows import NEAR_IF_FORECAST, Rows, shown
+
+_NEAR_IF_ACTUAL = 0.05  # a labelled row this near its parts' sum is too like a total to be taken as a series
+_LEAST_FORECAST = 0.5  # of the sum. A smaller forecast is not a total's
+
+
+def settle_by_label(rows: Rows, proposals: dict[int, Proposal]) -> bool:
+    """The finest first, since one that stays a series is a part of the coarser ones. Says whether all were totals."""
+    keys = rows.keys
+    everything = np.arange(len(keys))
+    is_part = rows.bottom(~np.isin(everything, list(proposals)))
+    rivals = Counter(proposal.key for proposal in proposals.values())
+    with_label = [pd.Series(everything).groupby(column).indices for column in keys.T]
+    all_are_totals = True
+    for row, proposal in sorted(proposals.items(), key=lambda item: item[1].key.count("")):
+        wanted = np.array(proposal.key, dtype=object)
+        sharing = [with_label[column].get(label, everything[:0]) for column, label in enumerate(wanted) if label]
+        near = np.asarray(min(sharing, key=len, default=everything))
+        parts = near[is_part[near] & ((keys[near] == wanted) | (wanted == "")).all(axis=1)]
+        if _is_total(rows, row, parts, proposal.is_clear, has_rival=rivals[proposal.key] > 1):
+            keys[row] = proposal.key
+        else:
+            is_part[row] = True
+            all_are_totals = False
+    return all_are_totals
+
+
+def _is_total(rows: Rows, row: int, parts: Indices, is_clear: bool, has_rival: bool) -> bool:
+    evidence = rows.evidence
+    values = evidence.values
+    if is_clear and evidence.series:  # the bottom series are known, and it is none of them
+        return True
+    if values is None or not len(parts) or np.isnan(values[row]).all():
+        return is_clear and bool(len(parts))
+    comparison = Comparison(values[row], values[parts])
+    if not is_clear:
+        return comparison.adds_up and comparison.active_parts > 0 and (comparison.is_telling or comparison.is_exact)
+    if comparison.adds_up:
+        return True
+    if not evidence.are_actuals:
+        return comparison.ratio >= _LEAST_FORECAST and not (has_rival and comparison.distance > NEAR_IF_FORECAST)
+    _refuse_if_nearly(rows, row, comparison)
+    rows.suspects[row] = "it is not the sum of the others"
+    return False
+
+
+def _refuse_if_nearly(rows: Rows, row: int, comparison: Comparison) -> None:
+    labels = rows.labels
+    name = shown(rows.keys[row])
+    label = next(label for label in rows.keys[row] if labels.may_be_total(label))
+    own_series = f"If it is a series of its own, give --not-total {label!r}."
+    agreeing = comparison.agrees & (comparison.own != 0)
+    if comparison.distance <= _NEAR_IF_ACTUAL or 2 * agreeing.sum() > comparison.known.sum():
+        worst = np.nanargmax(np.abs(comparison.own - comparison.sums))
+        raise DataError(
+            f"{name} is labelled as a total, and nearly is one, but is {comparison.own[worst]:.10g} where its parts "
+            f"sum to {comparison.sums[worst]:.10g}. If it is their total, correct it, or remove its rows so that it "
+            f"is summed afresh. {own_series}"
+        )
+    times = round(1 / comparison.ratio) if comparison.ratio else 0
+    repeated = Comparison(times * comparison.own, comparison.parts)
+    if times < 2 or not repeated.adds_up:
+        return
+    if repeated.is_telling or rows.where(lambda each: labels.mentions_total(each) and not labels.is_total(each)).any():
+        raise DataError(
+            f"The series beside {name} sum to {times} times as much, so some of them are subtotals. Give the column "
+            f"that groups them in the structure, or a parent–child table as the structure. {own_series}"
+        )
+
+
+def suspect_by_label(rows: Rows) -> None:
+    varies = [len(set(column) - {""}) > 1 for column in rows.keys.T]
+    is_labelled = rows.where(rows.labels.mentions_total)[:, varies].any(axis=1)
+    for row in np.flatnonzero(is_labelled & ~rows.is_known).tolist():
+        rows.suspects.setdefault(row, "nothing but its label says that it is a total")

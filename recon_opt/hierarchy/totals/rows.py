@@ -1,0 +1,57 @@
+"""A table's distinct keys, in which those of an aggregate are blanked as it is found."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.numerics.maps import Array, Indices, Mask
+from ..key_groups import codes_of, has_parts
+from .labels import Key, TotalLabels, folded
+
+NEAR_IF_FORECAST = 0.2  # how far a total's forecast usually is from the sum of its parts', at most
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What there is to go by, beside the keys."""
+
+    values: Array | None = None  # rows × periods, with NaN in gaps
+    are_actuals: bool = False  # then an aggregate must add up
+    labels: TotalLabels = field(default_factory=TotalLabels)
+    series: Collection[Key] = ()  # those that are known to be bottom series
+
+
+def shown(key: Sequence[str]) -> str:
+    return repr("/".join(dict.fromkeys(filter(None, key))))
+
+
+class Rows:
+    def __init__(self, keys: Sequence[Key], chains: Sequence[Sequence[str]], evidence: Evidence) -> None:
+        self.evidence = evidence
+        self.labels = evidence.labels
+        self.columns = [column for chain in chains for column in chain]
+        self.chains = [[self.columns.index(column) for column in chain] for chain in chains]
+        self.keys = np.array(keys, dtype=object).reshape(len(keys), len(self.columns))
+        self.keys[self.where(self.labels.is_marker)] = ""
+        self.suspects: dict[int, str] = {}
+        known = {tuple(map(folded, key)) for key in evidence.series}
+        self.is_known = np.array([bool(known) and tuple(map(folded, key)) in known for key in keys])
+
+    def where(self, condition: Callable[[str], bool]) -> Mask:
+        """For each label of each row."""
+        codes, labels = pd.factorize(self.keys.ravel())
+        return np.array(list(map(condition, labels)), bool)[codes].reshape(self.keys.shape)
+
+    def codes(self) -> Indices:
+        return codes_of(self.keys)
+
+    def bottom(self, among: Mask | None = None) -> Mask:
+        """The rows, of those, that have no parts."""
+        is_bottom = np.ones(len(self.keys), bool) if among is None else among.copy()
+        is_bottom[is_bottom] = ~has_parts(self.codes()[is_bottom])
+        return is_bottom & (self.keys != "").any(axis=1)
+
+    def as_keys(self) -> list[Key]:
+        return list(map(tuple, self.keys.tolist()))
