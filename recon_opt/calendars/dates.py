@@ -40,7 +40,7 @@ def _stated(dates: pd.DatetimeIndex) -> Calendar:
     step: Any = dates.freq
     steps = pd.date_range(dates[0], periods=49, freq=step) if step.rule_code in ("B", "C") else None
     if steps is not None and step.n == 1:
-        return Calendar("working days", _every(step, dates[0]), DAY, steps.dayofweek.nunique())
+        return Calendar("working days", _every(step, dates[0]), DAY, steps.day_of_week.nunique())
     start = dates[0].tz_localize(None)
     length = (start + 24 * step - start) / 24
     if not isinstance(step, offsets.Tick | offsets.Day | offsets.Week) and length > 7 * DAY:
@@ -99,7 +99,7 @@ def _calendars_of_days(days: pd.DatetimeIndex) -> Iterator[Calendar]:
     yield even
     yield from retail_calendars(days)
     yield from monthly[2:]
-    weekdays = sorted(set(days.dayofweek))
+    weekdays = sorted(set(days.day_of_week))
     shows_week = len(days) >= _DAYS_THAT_SHOW_A_WEEK or weekdays == [0, 1, 2, 3, 4]
     if 1 < len(weekdays) < 7 and shows_week:
         mask = " ".join(_WEEKDAYS[day] for day in weekdays)
@@ -109,14 +109,14 @@ def _calendars_of_days(days: pd.DatetimeIndex) -> Iterator[Calendar]:
             yield Calendar("half months", _on(half_month(day_of_month=middle)), _MONTH / 2)
     for calendar in monthly:
         yield replace(calendar, name=f"{calendar.name}, some moved by holidays", slack=4 * DAY)
-    week = offsets.Week(weekday=int(pd.Series(days.dayofweek).mode()[0]))
+    week = offsets.Week(weekday=int(pd.Series(days.day_of_week).mode()[0]))
     yield Calendar("every week, some dates moved by holidays", _on(week), 7 * DAY, slack=2 * DAY)
 
 
 def _monthly_calendars(days: pd.DatetimeIndex, months: int) -> Iterator[Calendar]:
     first = days[0]
     usual_day = int(pd.Series(days.day).mode().max())
-    weekday: Any = first.dayofweek
+    weekday: Any = first.day_of_week
     rules = {
         "last day": offsets.MonthEnd(),
         f"day {usual_day}": offsets.DateOffset(day=usual_day),  # a short month gives its last
@@ -148,4 +148,4 @@ def _on(offset: Any) -> Grid:
 
 def _on_weekdays(weekdays: list[int], first: pd.Timestamp, last: pd.Timestamp) -> pd.DatetimeIndex:
     days = pd.date_range(first, last, unit=first.unit)
-    return days[days.dayofweek.isin(weekdays)]
+    return days[days.day_of_week.isin(weekdays)]

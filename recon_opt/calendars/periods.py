@@ -9,6 +9,8 @@ from ..errors import DataError, listing
 from .calendar import Calendar
 from .dates import calendar_of
 
+_LEAST_SPARSE = 4  # periods between dates
+
 
 def as_dates(index: "pd.Index[Any]") -> "pd.Index[Any]":
     """An index of `datetime` objects or of Arrow's dates, as a `DatetimeIndex`. Any other is left as it is."""
@@ -33,7 +35,7 @@ def season_of(index: "pd.Index[Any] | None") -> int:
     dates = index if index.is_monotonic_increasing and index.is_unique else index.dropna().unique().sort_values()
     calendar = calendar_of(dates)
     usual_gap = pd.Series(dates[1:] - dates[:-1]).median()
-    if usual_gap > 4 * calendar.length:  # they only lie on that calendar by being whole days or seconds
+    if usual_gap > _LEAST_SPARSE * calendar.length:  # they only lie on that calendar by being whole days or seconds
         calendar = Calendar("", calendar.grid, usual_gap)
     return calendar.season
 
@@ -57,7 +59,7 @@ def absent_periods(index: "pd.Index[Any] | None") -> "pd.Index[Any]":
     if isinstance(index, pd.PeriodIndex):
         return _periods(np.arange(index[0].ordinal, index[-1].ordinal, _period_step(index)), index).difference(index)
     if isinstance(index, pd.DatetimeIndex):
-        return calendar_of(index).absent(index)
+        return _plausible_calendar(index).absent(index)
     if pd.api.types.is_integer_dtype(index) and index.is_monotonic_increasing:
         step = _whole_step(index.to_numpy())
         if (index[-1] - index[0]) // step > 1000 * len(index) + 100_000:
@@ -70,10 +72,25 @@ def require_regular(index: "pd.Index[Any] | None") -> None:
     if index is not None and index.has_duplicates:
         raise DataError(f"The history repeats the period {index[index.duplicated()][0]}. Keep one row, or sum them.")
     if len(absent := absent_periods(index)):
+        are_hours = isinstance(absent, pd.DatetimeIndex) and absent.tz is None and not absent.is_normalized
+        clocks = " If the clocks went forward then, name their --timezone." if are_hours else ""
         raise DataError(
             f"The history skips the periods {listing(absent.astype(str))}, so its season would slip. Add them, with "
-            'NaN and missing="zero" or "unknown" if they have no values (--missing on the command line).'
+            'NaN and missing="zero" or "unknown" if they have no values (--missing on the command line).' + clocks
         )
+
+
+def _plausible_calendar(dates: pd.DatetimeIndex) -> Calendar:
+    """Any dates lie on the calendar of days or of seconds, but it is not theirs if no two are near on it."""
+    calendar = calendar_of(dates)
+    gaps = dates[1:] - dates[:-1]
+    if gaps.min() >= _LEAST_SPARSE * calendar.length:
+        odd = int(np.argmax(abs(gaps - pd.Series(gaps).median())))
+        raise DataError(
+            f"The dates follow no regular calendar: {dates[odd]} is followed by {dates[odd + 1]}. Correct them. Or if "
+            "they are local days given in UTC, name their --timezone; or sum them into periods with --frequency."
+        )
+    return calendar
 
 
 def _whole_step(numbers: np.ndarray) -> int:

@@ -69,7 +69,10 @@ def made_job(
     if season > 1 and made.season_use:
         uses = Counter(use for each in made.season_use.values() for use in each)
         line += ": " + ", ".join(f"{use} for {count:,} series" for use, count in uses.most_common())
-    return Job("value", None, hierarchy, actual, past, ahead, multi_step=multi_step), line
+    job = Job("value", None, hierarchy, actual, past, ahead, multi_step=multi_step)
+    return inputs.with_launches(
+        job
+    ) if model.needs_fitted and model.any_regressors and not hierarchy.time else job, line
 
 
 def _calendar_scales(temporal: str | None, inputs: Inputs, season: int) -> list[str]:

@@ -80,7 +80,8 @@ def _coherent_actuals(hierarchy: Aggregation, actual: Table) -> Array:
             f"The actuals do not add up. The worst constraint is {hierarchy.names[series]!r} in "
             f"{actual.period(int(period))}: it is {values[period, series]:.10g}, but its parts sum to "
             f"{summed[period, series]:.10g} (mismatches beyond rounding: {broken.sum():,}). Check the hierarchy "
-            "and the order of the series, or give only the bottom series, by label."
+            "and the order of the series. If it has parts that are not listed, add a series for them. Or give only "
+            "the bottom series, by label."
         )
     return summed
 

@@ -47,7 +47,7 @@ def covered(dates: "pd.Index[Any]", periods: pd.PeriodIndex) -> Mask:
     gaps = (moments[1:] - moments[:-1]).to_numpy()
     if not gaps.any():
         return np.ones(len(dates), bool)
-    usual = np.quantile(gaps[gaps > np.timedelta64(0)], _USUAL_GAPS, method="higher")
+    usual = np.quantile(gaps[gaps.astype(bool)], _USUAL_GAPS, method="higher")
     between_periods = gaps[periods[1:] != periods[:-1]]
     usual = max(usual, np.median(between_periods)) if len(between_periods) else usual
     starts_late = moments[0] - periods[0].start_time >= usual

@@ -1,13 +1,14 @@
 """The tables of one reconciliation, read and matched with each other."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from ..calendars import season_of
+from ..errors import listing
 from ..hierarchy import Hierarchy
 from ..hierarchy.structure import key_columns
 from ..hierarchy.totals.labels import folded
@@ -16,16 +17,19 @@ from .actuals import describe_calendar, read_actuals, require_actuals
 from .headers import Expected
 from .job import Job
 from .jobs import jobs_of
+from .lifetimes import bottom_names, just_launched, without_sales_of
 from .located import Located
 from .notes import Notes
 from .options import ReadOptions
 from .panel import Panel, read_panels
+from .past import Past
 from .pivots import filled_down, without_sums_over_time
 from .scales import with_spans
 from .series import chains_of, match_series
 from .sources import read_cells
 from .structure import is_formula, read_hierarchy
 from .summing import missing_in_transactions, summed
+from .upper_levels import with_blank_keys
 from .values import roles_of_tables
 
 
@@ -78,6 +82,20 @@ class Inputs:
         actual = self.actual if every_series else self._given_actual
         return jobs_of(self._tables, actual, self.missing, self.notes, every_series)
 
+    def with_launches(self, job: Job) -> Job:
+        """A job whose fitted values were made from the history, with the series that have only just begun as new.
+
+        A regression would give their few fitted values any coefficient at all.
+        """
+        assert job.actual is not None
+        is_new = just_launched(job.actual, self.hierarchy)
+        if not is_new.any() or list(job.base.columns) != self.hierarchy.names:
+            return job
+        new = bottom_names(self.hierarchy, is_new)
+        self.notes.add(f"{listing(map(repr, new))} taken as new, having only just begun")
+        past = without_sales_of(self.hierarchy, is_new, Past(job.actual, job.fitted, job.multi_step))
+        return replace(job, actual=past.actual, fitted=past.fitted, multi_step=past.multi_step, new=new)
+
     @cached_property
     def _tables(self) -> dict[str, Located]:
         return {role: Located(panel, self.hierarchy, self.places[role]) for role, panel in self.panels.items()}
@@ -118,6 +136,7 @@ def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, optio
     tables = {
         role: read_cells(source, role, expected, options) for role, source in sources.items() if source is not None
     }
+    tables = {role: with_blank_keys(role, tables, expected, options, notes) for role in tables}
     roles = roles_of_tables(tables, expected, options, notes)
     for role, cells in tables.items():
         cells = without_sums_over_time(cells, roles[role], options, notes)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, UnusedColumnWarning, listing, warn
+from ..hierarchy import Hierarchy
 from ..hierarchy.keys import describe_keys
 from ..solvers.numerics.maps import Indices, Mask
 from .actuals import require_actuals
 from .companions import Companion
 from .job import Job
-from .lifetimes import Lifetimes, after_last_actual, bottom_names, lifetimes_of, without_retired
+from .lifetimes import Lifetimes, after_last_actual, bottom_names, lifetimes_of, without_retired, without_sales_of
 from .located import Located
 from .notes import Notes
 from .panel import Model
@@ -67,12 +68,11 @@ class _Splitter:
             fault = f"The fitted values of {model.name!r} in {self.tables['fitted'].source} only repeat the actuals."
         hierarchy = table.hierarchy
         lifetimes = self._lifetimes(is_forecast, past)
+        past = without_sales_of(hierarchy, lifetimes.is_new, past)
         if lifetimes.is_retired.any():
             hierarchy, past = without_retired(hierarchy, lifetimes.is_retired, past)
         given = base.columns[is_forecast]
-        if len(given) < hierarchy.n_series:
-            absent = listing(repr(name) for name in pd.Index(hierarchy.names).difference(given, sort=False))
-            self.notes.warn(f"{table.source} has no forecast for {absent}, so the other series give them theirs")
+        self._note_absent(hierarchy, given)
         paths = table.panel.paths
         return Job(
             model.name,
@@ -118,10 +118,22 @@ class _Splitter:
             )
         if new := bottom_names(hierarchy, lifetimes.is_new):
             self.notes.warn(
-                f"{listing(map(repr, new))} taken as new, having no history. Where a method needs errors, it gets "
-                "those of the series nearest in size (to set others, give it a history and fitted values)"
+                f"{listing(map(repr, new))} taken as new, having no past errors. Where a method needs errors, it gets "
+                "those of the series nearest in size (to set others, give it fitted values)"
             )
         return lifetimes
+
+    def _note_absent(self, hierarchy: Hierarchy, given: "pd.Index[str]") -> None:
+        """Whole levels are left out on purpose. Single series may have been lost."""
+        names = pd.Index(hierarchy.names)
+        is_absent = ~names.isin(given)
+        if is_absent.any():
+            are_levels = all(
+                is_absent[level].all() or not is_absent[level].any() for level in hierarchy.levels.values()
+            )
+            say = self.notes.add if are_levels else self.notes.warn
+            absent = listing(map(repr, names[is_absent]))
+            say(f"{self.tables['forecasts'].source} has no forecast for {absent}. Such a series has no weight")
 
     def _misspelt(self, lifetimes: Lifetimes) -> DataError:
         table = self.tables["forecasts"]
@@ -131,7 +143,7 @@ class _Splitter:
         return DataError(
             f"{where}: unknown series {listing(describe_keys(table.panel.keys[is_new]))}, while there is no forecast "
             f"for {skipped}, which the history has to its end. If these are the same, spell them alike. If not, give "
-            "each a forecast, which is 0 for one that has ended."
+            "each a forecast; for one that has ended, 0 and --fixed NAME."
         )
 
     def _stated(self, model: Model, given: "pd.Index[str]") -> dict[Companion, pd.DataFrame]:

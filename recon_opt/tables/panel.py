@@ -1,7 +1,7 @@
 """A table of any layout as entries, each with a series, a period and perhaps a cutoff, a path and a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +75,11 @@ class Panel:
         codes = self.cells.columns[self.roles.groups[role]].codes
         return np.tile(codes, len(self.series) // len(codes))
 
+    def labels(self, times: Times) -> Indices:
+        """For each entry the codes of its series, of its period among those times, and of its groups."""
+        groups = [codes for role in self.roles.groups if (codes := self.group(role)) is not None]
+        return np.column_stack([self.series, times.codes, *groups])
+
     @property
     def paths(self) -> Indices | None:
         return self.group("path")
@@ -140,6 +145,8 @@ class Panel:
 
     def _repeated(self, first: int, entry: int, name: str) -> DataError:
         advice = _advice_on_repeats(self.cells, self.roles, self.rows(first), self.rows(entry))
+        if "hour" in self.times.labels[self.times.codes[entry]].spans:
+            advice = f"If the clocks went back then, name their --timezone. {advice}"
         return DataError(
             f"{self.where(entry)}: ({name}, {self.times.typed[self.times.codes[entry]]}) is there twice, first on "
             f"{self.cells.row_word} {self.cells.lines[self.rows(first)]}. {advice}"
@@ -173,10 +180,26 @@ def read_panels(
         if name := roles[role].groups.get("cutoff"):
             columns[role, "cutoff"] = TimeColumn(cells, name, cells.columns[name])
     times = dict(zip(columns, read_times(list(columns.values()), options, notes), strict=True))
-    return {
+    panels = {
         role: Panel.of(cells, roles[role], times[role, "time"], times.get((role, "cutoff")), options.decimal)
         for role, cells in tables.items()
     }
+    return {role: _with_second_hours(panel) for role, panel in panels.items()} if options.timezone else panels
+
+
+def _with_second_hours(panel: Panel) -> Panel:
+    """As the clocks go back, an hour comes twice. A series' second row for such a local time is the later one."""
+    times = panel.times
+    if not isinstance(times.index, pd.DatetimeIndex):
+        return panel
+    later = times.index + pd.Timedelta(hours=1)
+    comes_twice = (later.tz_localize(None) == times.index.tz_localize(None))[times.codes]
+    is_second = comes_twice & pd.DataFrame(panel.labels(times)).duplicated().to_numpy()
+    if not is_second.any():
+        return panel
+    codes, moments = pd.factorize(later[times.codes].where(is_second, times.index[times.codes]), sort=True)
+    labels = [times.labels[code] for code in times.codes[np.unique(codes, return_index=True)[1]]]
+    return replace(panel, times=replace(times, codes=codes, index=moments, labels=labels))
 
 
 def _time_column(cells: Cells, roles: Roles) -> TimeColumn:

@@ -61,6 +61,11 @@ class Results:
         columns = {
             name: _in_all_rows(values, cells.lines, len(frame)) for name, values in (columns | new_columns).items()
         }
+        present = {
+            as_text(name).strip() for name in (*frame.columns, *getattr(getattr(frame, "index", None), "names", ()))
+        }
+        if rows is not None:  # they need the key columns that a table of upper levels left out
+            columns |= {name: np.full(len(frame), None) for name in panel.roles.keys if name not in {*present, "index"}}
         return _in_polars(frame, columns, rows) if is_polars(frame) else _in_pandas(frame, columns, rows)
 
     def _additions(self) -> tuple[pd.DataFrame | None, dict[str, Array]]:
@@ -113,7 +118,7 @@ def _in_polars(frame: Any, columns: dict[str, Array], rows: pd.DataFrame | None)
     import polars
 
     labels = {name.strip(): name for name in frame.columns}
-    result = frame.with_columns(polars.Series(labels.get(name, name), values) for name, values in columns.items())
+    result = frame.with_columns(_polars_column(labels.get(name, name), values) for name, values in columns.items())
     if rows is None:
         return result
     added = _as_polars(rows.rename(columns=labels))
@@ -123,6 +128,14 @@ def _in_polars(frame: Any, columns: dict[str, Array], rows: pd.DataFrame | None)
         except polars.exceptions.PolarsError:  # such as a new label in an enumeration
             result = result.with_columns(result[name].cast(polars.String))
     return polars.concat([result, added], how="diagonal")
+
+
+def _polars_column(name: str, values: np.ndarray) -> Any:
+    import polars
+
+    return (
+        polars.Series(name, values.tolist(), polars.String) if values.dtype == object else polars.Series(name, values)
+    )
 
 
 def _as_polars(frame: pd.DataFrame) -> Any:

@@ -23,6 +23,7 @@ _ACTUAL_NAMES = ("y", "actual", "actuals")
 _FORECAST_NAMES = ("yhat", ".mean", ".fitted")  # beside which Prophet and fable write components and residuals
 _BY_PRODUCTS = ("yhat_lower", "trend", ".resid", ".innov")
 COUNTED = re.compile(r"[A-Za-z]{1,6}[_ ]?(\d+)")  # such as d_1
+_YEAR = re.compile(r"(19|20)\d\d")
 _SAMPLE = 200  # distinct cells that show what a column holds
 
 
@@ -145,8 +146,13 @@ class _Layout:
                 f"{listing(self.others)}."
             )
         candidates = [column for column in self.others if column != value]
-        time = time or [_only(self.cells, "time", candidates, self.dated, self.timely)]
+        time = time or [_only(self.cells, "time", candidates, self.dated, self.timely, self._years())]
         return Roles(keys, named, time, [column for column in self.others if column not in time])
+
+    def _years(self) -> list[str]:
+        """Under a name in any language."""
+        columns = {name: self.cells.columns[name].texts[:_SAMPLE] for name in self.numeric}
+        return [name for name, texts in columns.items() if len(texts) > 2 and all(map(_YEAR.fullmatch, texts))]
 
     def _lacking_keys(self) -> FileError:
         absent = listing(repr(name) for name in self.expected.keys if self.cells.find(name) is None)
@@ -196,6 +202,11 @@ def _with_models(cells: Cells, roles: Roles, value: str | None, actual: str | No
     actual = actual if len(values) > 1 else None
     values = [column for column in values if column != actual]
     return replace(roles, values=values, actual=actual, companions=companions, orphans=orphans)
+
+
+def is_about_time(cells: Cells, name: str, options: ReadOptions) -> bool:
+    is_named = folded(name) in (*_TIME_NAMES, *_GROUP_NAMES["cutoff"]) or name in time_columns(cells, options)
+    return is_named or any(map(is_date, cells.columns[name].texts[:5]))
 
 
 def holds_numbers(column: Column) -> bool:

@@ -11,10 +11,9 @@ _MOST_PERIODS = 120  # a sum that holds in this many is no accident, and the act
 
 def sampled_values(panel: Panel, rows: Indices, count: int) -> Array:
     """count × periods, with NaN in gaps. `rows` gives each entry's row, and entries that share a cell are added."""
-    groups = [codes for role in panel.roles.groups if (codes := panel.group(role)) is not None]
     periods = panel.times.codes
-    if groups:
-        periods = group_numbers(np.column_stack([periods, *groups]), range(1 + len(groups)))
+    if panel.roles.groups:
+        periods = group_numbers(panel.labels(panel.times), range(1, 2 + len(panel.roles.groups)))
     step = -(-(periods.max() + 1) // _MOST_PERIODS)
     width = periods.max() // step + 1
     values = panel.values(panel.value_columns[0])

@@ -39,7 +39,7 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
         kept &= _in_whole_periods(panel, times, options, notes)
         unknown = _beside_gaps(panel, times, kept, is_history, options, notes)
     entries = np.flatnonzero(kept)
-    groups = group_numbers(_labels(panel, times)[entries], range(2 + len(panel.roles.groups)))
+    groups = group_numbers(panel.labels(times)[entries], range(2 + len(panel.roles.groups)))
     if groups.max() + 1 == len(panel.series) and (not is_history or not options.frequency):
         return replace(panel, times=times, cutoffs=cutoffs)
     if panel.roles.companions and not is_history:
@@ -54,12 +54,6 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
     return _long_panel(
         panel, firsts, times.of_entries(firsts), cutoffs and cutoffs.of_entries(firsts), sums, bool(options.frequency)
     )
-
-
-def _labels(panel: Panel, times: Times) -> Indices:
-    """A row of codes for each entry."""
-    groups = [codes for role in panel.roles.groups if (codes := panel.group(role)) is not None]
-    return np.column_stack([panel.series, times.codes, *groups])
 
 
 def _are_hidden_totals(panel: Panel, options: ReadOptions, notes: Notes) -> Mask:
@@ -90,7 +84,7 @@ def _in_whole_periods(panel: Panel, times: Times, options: ReadOptions, notes: N
     periods = calendar_periods(panel.times, frequency, source)
     is_whole = covered(dates, periods)
     if isinstance(dates, pd.DatetimeIndex) and not periods.is_unique:
-        is_weekly = dates.dayofweek.nunique() == 1 and frequency not in ("day", "week")
+        is_weekly = dates.day_of_week.nunique() == 1 and frequency not in ("day", "week")
         if is_weekly:
             notes.warn(f"{source}: each week counts wholly in the {frequency} of its date (--frequency)")
     if options.keep_partial or is_whole.all():
@@ -107,7 +101,7 @@ def _beside_gaps(panel: Panel, times: Times, kept: Mask, is_history: bool, optio
     """The entries whose period lacks a date for their series. A table of transactions has no such gaps."""
     nowhere = np.zeros(len(kept), bool)
     dates = panel.times.index
-    repeats = len(kept) - group_numbers(_labels(panel, panel.times), range(2 + len(panel.roles.groups))).max() - 1
+    repeats = len(kept) - group_numbers(panel.labels(panel.times), range(2 + len(panel.roles.groups))).max() - 1
     if repeats and not options.sum:
         notes.warn(f"{panel.cells.source}: {repeats:,} rows repeat a series and date, and are added up too (--sum)")
     if options.sum or repeats or not is_history or options.missing == "zero" or not isinstance(dates, pd.DatetimeIndex):
@@ -119,7 +113,7 @@ def _beside_gaps(panel: Panel, times: Times, kept: Mask, is_history: bool, optio
         return nowhere
     due = calendar_periods(replace(panel.times, index=every), str(options.frequency), "").value_counts()
     own_periods = calendar_periods(panel.times, str(options.frequency), "")
-    cells = group_numbers(_labels(panel, times), range(2))
+    cells = group_numbers(panel.labels(times), range(2))
     lacking = kept & (np.bincount(cells)[cells] < due[own_periods].to_numpy()[panel.times.codes])
     if lacking.any() and options.missing is None:
         entry = int(np.argmax(lacking))

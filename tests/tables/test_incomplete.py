@@ -159,6 +159,38 @@ def test_a_retired_product_with_every_method(model):
     assert np.isnan(result[:, 6]).all()
 
 
+def test_a_product_that_has_only_just_begun(command):
+    actual = PAST[0][PAST[0].unique_id.str.len() == 2]
+    actual = actual[(actual.unique_id != "BB") | (actual.ds == DATES[39])]
+    fitted = launched(FITTED)
+    fitted[-1] = FITTED[-1]
+    result = reconcile_table(MinT("wls_var"), TREE, FORECASTS, actual, without(nixtla(DATES[:40], f=fitted), "BB"))
+    assert_close(wide(result), wide(reconcile_table(MinT("wls_var"), TREE, FORECASTS, *NEW_PAST)))
+    found = command("--method icomb-ridge --base ets --missing zero --jobs 1", history=actual, structure=LINKS)
+    assert "'BB' taken as new, having only just begun" in found.said
+    assert 50 < found.values("unique_id")["Total"] < 90
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize(
+    ("model", "forecasts"),
+    [
+        (TopDown(), {"f": [70.0]}),
+        (TopDown(), {"Total": [70.0]}),
+        (MiddleOut(), {"region": ["N", "S"], "f": [30.0, 40]}),
+    ],
+)
+def test_upper_levels_need_no_columns_for_the_keys_below(model, forecasts, kind):
+    past = pd.DataFrame({"region": list("NNS"), "shop": list("abc"), "year": 2023, "y": [1, 2, 4]})
+    result = reconcile_table(model, "region/shop", kind(pd.DataFrame(forecasts | {"year": 2024})), past)
+    assert (
+        dict(zip(result["shop"], result[list(forecasts)[-1]], strict=True)).items()
+        >= {"a": 10, "b": 20, "c": 40}.items()
+    )
+    with pytest.raises(ReconError, match="no column 'region', 'shop'"):
+        reconcile_table(model, "region/shop", pd.DataFrame({"year": [2024], "a": 10}), past)
+
+
 def test_a_gap_within_a_series_is_still_an_error():
     with pytest.raises(ReconError, match=r"no value for \(AA, 2017-02-01\)"):
         reconcile_table(MinT("ols"), TREE, without(FORECASTS, "AA"), PAST[0].drop(index=125))

@@ -49,6 +49,10 @@ CALENDARS = {
     "months first": (dated("2022-01-01", 16, "MS", "%m/%d/%Y"), 12),
     "without zeros": (["9/28/23", "9/29/23", "9/30/23", "10/1/23", "10/2/23"], 7),
     "names": (["30th May 2023", "31st May 2023", "1st June 2023", "2nd June 2023", "3rd June 2023"], 7),
+    "weekdays": (dated("2023-12-27", 9, "D", "%a %d %b %Y"), 7),
+    "pandas' weeks": (list(pd.period_range("2023-12-11", periods=5, freq="W").astype(str)), 52),
+    "short split years": (["97/98", "98/99", "99/00", "00/01"], 1),
+    "Japanese months": (["2023年11月", "2023年12月", "2024年1月", "2024年2月"], 12),
     "capitals": (["NOV-22", "DEC-22", "JAN-23", "FEB-23"], 12),
     "month ends": (dated("2023-10-31", 6, "ME", "%Y%m%d"), 12),
     "working days": (dated("2024-01-01", 12, "B", "%Y-%m-%d"), 5),
@@ -132,6 +136,28 @@ def test_a_decision_is_said_and_can_be_overruled(command, periods, option, note,
     assert set(command(f"--structure shop {option}", history=long(periods)).table.date) == {overruled}
 
 
+@pytest.mark.parametrize(
+    "periods",
+    [
+        dated("2024-03-30", 40, "h", "%F %H:%M", "Europe/Berlin"),
+        dated("2024-10-26", 40, "h", "%F %H:%M", "Europe/Berlin"),
+        list(pd.date_range("2024-03-20", periods=20, tz="Europe/Berlin").tz_convert("UTC").strftime("%FT%H:%MZ")),
+    ],
+    ids=["forward", "back", "local days in UTC"],
+)
+def test_clock_changes_that_the_labels_do_not_show(command, periods):
+    assert "--timezone" in command("--structure shop", history=long(periods[:-1])).said
+    found = command("--structure shop --timezone Europe/Berlin", history=long(periods[:-1]))
+    assert found.values("shop")[""] == 30
+    assert pd.Timestamp(found.table.date[0]) == pd.Timestamp(periods[-1])
+
+
+def test_a_mistyped_date_does_not_turn_weeks_into_days(command):
+    weekly = dated("2024-01-07", 12, "W", "%F")
+    weekly[5] = "2024-02-14"
+    assert "no regular calendar" in command("--structure shop --missing zero", history=long(weekly)).said
+
+
 def test_two_regular_readings_need_the_option(command):
     history = long(dated("2022-01-01", 6, "MS", "%d/%m/%Y"))
     assert "--date-order" in command("--structure shop", history=history).said
@@ -140,8 +166,7 @@ def test_two_regular_readings_need_the_option(command):
 
 def test_one_file_settles_anothers_date_order():
     forecasts = pd.DataFrame({"shop": None, "date": ["01/02/2023", "01/03/2023"], "f": 60})
-    with pytest.warns(UserWarning, match="no forecast for 'a', 'b'"):
-        result = reconcile_table(TopDown(), "shop", forecasts, long(dated("2022-01-01", 13, "MS", "%d/%m/%Y")))
+    result = reconcile_table(TopDown(), "shop", forecasts, long(dated("2022-01-01", 13, "MS", "%d/%m/%Y")))
     assert "has the day before the month" in result.attrs["notes"][0]
 
 

@@ -69,6 +69,16 @@ def test_a_total_that_is_slightly_off_is_refused_and_each_advice_works(command):
     assert command("--structure shop --not-total Total", history=history).values("shop")[""] == 600
 
 
+@pytest.mark.parametrize("others", [["promo"], ["promo", "price"]])
+def test_a_total_shows_the_columns_that_are_no_series(command, others):
+    random = np.random.default_rng(0)
+    history = pd.DataFrame(random.integers(1, 99, (8, 2 + len(others))), columns=["a", "b", *others])
+    history = history.assign(Total=history.a + history.b, annee=range(2010, 2018))
+    assert f"but for {', '.join(map(repr, others))}." in command("--structure shop", history=history).said
+    found = command(f"--structure shop --ignore {' --ignore '.join(others)}", history=history)
+    assert found.values("series")["Total"] == history.Total.iloc[-1]
+
+
 def test_subtotals_in_one_column_are_refused(command):
     history = shops(a=A, b=B, North=A + B, c=C, South=C, Total=A + B + C)
     assert "2 times as much, so some of them are subtotals" in command("--structure shop", history=history).said

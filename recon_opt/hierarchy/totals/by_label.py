@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...errors import DataError, listing
 from ...solvers.numerics.maps import Indices
 from .comparison import Comparison
 from .proposals import Proposal
@@ -50,16 +50,31 @@ def _is_total(rows: Rows, row: int, parts: Indices, is_clear: bool, has_rival: b
         return True
     if not evidence.are_actuals:
         return comparison.ratio >= _LEAST_FORECAST and not (has_rival and comparison.distance > NEAR_IF_FORECAST)
-    _refuse_if_nearly(rows, row, comparison)
+    _refuse_if_nearly(rows, row, parts, comparison)
     rows.suspects[row] = "it is not the sum of the others"
     return False
 
 
-def _refuse_if_nearly(rows: Rows, row: int, comparison: Comparison) -> None:
+def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparison) -> None:
     labels = rows.labels
     name = shown(rows.keys[row])
     label = next(label for label in rows.keys[row] if labels.may_be_total(label))
     own_series = f"If it is a series of its own, give --not-total {label!r}."
+    times = round(1 / comparison.ratio) if comparison.ratio else 0
+    repeated = Comparison(times * comparison.own, comparison.parts)
+    has_subtotals = rows.where(lambda each: labels.mentions_total(each) and not labels.is_total(each)).any()
+    regroup = "give the column that groups them in the structure, or a parent–child table as the structure"
+    if times > 1 and repeated.adds_up and (repeated.is_telling or has_subtotals):
+        raise DataError(
+            f"The series beside {name} sum to {times} times as much, so some of them are subtotals: {regroup}. "
+            f"{own_series}"
+        )
+    if len(surplus := comparison.surplus_parts):
+        raise DataError(
+            f"{name} is the sum of the series beside it, but for {listing(map(shown, rows.keys[parts[surplus]]))}. If "
+            f"that is no series, remove it, or leave its column out with --ignore. If it is a subtotal, {regroup}. "
+            f"{own_series}"
+        )
     agreeing = comparison.agrees & (comparison.own != 0)
     if comparison.distance <= _NEAR_IF_ACTUAL or 2 * agreeing.sum() > comparison.known.sum():
         worst = np.nanargmax(np.abs(comparison.own - comparison.sums))
@@ -67,15 +82,6 @@ def _refuse_if_nearly(rows: Rows, row: int, comparison: Comparison) -> None:
             f"{name} is labelled as a total, and nearly is one, but is {comparison.own[worst]:.10g} where its parts "
             f"sum to {comparison.sums[worst]:.10g}. If it is their total, correct it, or remove its rows so that it "
             f"is summed afresh. {own_series}"
-        )
-    times = round(1 / comparison.ratio) if comparison.ratio else 0
-    repeated = Comparison(times * comparison.own, comparison.parts)
-    if times < 2 or not repeated.adds_up:
-        return
-    if repeated.is_telling or rows.where(lambda each: labels.mentions_total(each) and not labels.is_total(each)).any():
-        raise DataError(
-            f"The series beside {name} sum to {times} times as much, so some of them are subtotals. Give the column "
-            f"that groups them in the structure, or a parent–child table as the structure. {own_series}"
         )
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...solvers.numerics.maps import Array, Mask
+from ...solvers.numerics.maps import Array, Indices, Mask
 from ..actuals import allowed_mismatch, rounding_steps
 
 _EXACT = 1e-9
@@ -66,6 +66,20 @@ class Comparison:
         """Whether it agrees in too many ways for chance."""
         different = np.unique(self.own[self.agrees & (self.own != 0)])
         return len(different) >= (_TELLING_VALUES if self.is_exact else _TELLING_IF_ROUNDED)
+
+    @property
+    def surplus_parts(self) -> Indices:
+        """Those without which the others add up exactly, if there are such."""
+        parts = np.nan_to_num(self.parts[:, self.known])
+        own = self.own[self.known]
+        tolerance = _EXACT * np.abs(own).max()
+        choices = [np.abs(parts - (parts.sum(axis=0) - own)).max(axis=1) > tolerance]  # all but one
+        if len(parts) < len(own):
+            choices.append(np.linalg.lstsq(parts.T, own)[0] > 0.5)
+        for is_kept in choices:
+            if parts[is_kept].any(axis=1).sum() > 1 and np.abs(is_kept @ parts - own).max() <= tolerance:
+                return np.flatnonzero(~is_kept & parts.any(axis=1))
+        return np.zeros(0, np.intp)
 
     @property
     def active_parts(self) -> int:

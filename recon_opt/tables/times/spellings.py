@@ -14,7 +14,7 @@ _UNITS = {
     **dict.fromkeys(("week", "wk", "w", "cw", "kw"), "week"),
     **dict.fromkeys(("period", "p"), "period"),
     **dict.fromkeys(("month", "m"), "month"),
-    **dict.fromkeys(("quarter", "qtr", "q"), "quarter"),
+    **dict.fromkeys(("quarter", "qtr", "q", "t"), "quarter"),
     **dict.fromkeys(("half", "h", "s"), "half"),
 }
 MONTHS_IN = {"period": 1, "month": 1, "quarter": 3, "half": 6}
@@ -29,6 +29,7 @@ _ANY_YEAR = rf"(?:{_FISCAL})?{_SHORT}(?:{_NEXT})?"
 _NAME = r"(?P<name>[a-z]+)\.?"
 _GAP = r"[-/.,\s]+"
 _DAY = r"(?P<day>\d\d?)(?P<ordinal>st|nd|rd|th)?"
+_WEEKDAY = r"(?:(?P<weekday>(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*),?\s+)?"
 _COUNTED = rf"(?P<unit>{'|'.join(_UNITS)})[.\s]*(?P<number>\d\d?)"
 _CLOCK = re.compile(
     r"[t,\s]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?\s*"
@@ -50,15 +51,17 @@ _PLAIN = _compiled(
     rf"(?P<number>\d)(?P<unit>[qh])[-'\s]*{_ANY_YEAR}",
     rf"{_FISCAL}{_SHORT}(?:{_NEXT})?",
     rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
-    rf"(?:{_DAY}{_GAP})?{_NAME}[-/.,\s]*{_SHORT}",
-    rf"{_NAME}{_GAP}{_DAY}{_GAP}{_SHORT}",
+    rf"{_WEEKDAY}(?:{_DAY}{_GAP})?{_NAME}[-/.,'\s]*{_SHORT}",
+    rf"{_WEEKDAY}{_NAME}{_GAP}{_DAY}{_GAP}{_SHORT}",
+    rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)/(?P<week_end>\d{{4}}-\d\d-\d\d)",  # as pandas writes a week
+    rf"{_YEAR}年(?P<month>\d\d?)月(?:(?P<day>\d\d?)日)?",
 )
 # Some labels can be read in several ways. A style settles that, with spellings that come before the plain ones.
 STYLES = {
     "plain": [],
     "dmy": _compiled(rf"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_SHORT}"),
     "mdy": _compiled(rf"(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_SHORT}"),
-    "fiscal-years": _compiled(rf"{_YEAR}{_NEXT}"),
+    "fiscal-years": _compiled(rf"{_SHORT}{_NEXT}"),
     "months": _compiled(rf"{_RECENT}(?P<month>\d\d)(?P<day>\d\d)?"),
     "weeks": _compiled(rf"{_RECENT}[-/.]?(?P<week>\d\d)"),
     "13-periods": _compiled(rf"{_RECENT}[-/.]?(?P<period>\d\d)"),
@@ -95,6 +98,8 @@ class Label(NamedTuple):
         """Of the period that it names: "day", "week", "month", "quarter", "half" or "year"."""
         if self.unit is not None:
             return "month" if self.unit == "period" else self.unit
+        if "week_end" in self.spans:
+            return "week"
         if "day" in self.spans or "serial" in self.spans:
             return "day"
         return "month" if "month" in self.spans or "name" in self.spans else "year"
@@ -146,6 +151,11 @@ def _period(label: Label) -> Period:
     unit = label.unit
     if "hour" in fields and "day" not in fields:
         raise ValueError("a time of no day")
+    if (
+        "week_end" in fields
+        and (date.fromisoformat(fields["week_end"]) - date.fromisoformat(label.text[:10])).days != 6
+    ):
+        raise ValueError("no week")
     if "whole" in fields:
         return int(fields["whole"])
     if "serial" in fields:
@@ -165,7 +175,9 @@ def _period(label: Label) -> Period:
 def _year(fields: dict[str, str], unit: str | None) -> int:
     year = int(fields["year"])
     if len(fields["year"]) == 2:
-        if unit not in (None, "quarter") and "fiscal" not in fields:  # such as S123, which is more likely a code
+        if (
+            unit is not None and fields.get("unit") != "q" and "fiscal" not in fields
+        ):  # such as S123, which is more likely a code
             raise ValueError("no year")
         year += 1900 if year >= 69 else 2000
     if "next" in fields and not str(year + 1).endswith(fields["next"]):

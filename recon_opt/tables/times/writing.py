@@ -2,7 +2,7 @@
 
 from calendar import monthrange
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from .numberings import Numbering
@@ -10,6 +10,7 @@ from .spellings import MONTH_NAMES, MONTHS_IN, Label
 
 _RECENT = 400  # labels that show the habits of spelling
 _ORDINALS = {1: "st", 2: "nd", 3: "rd", 21: "st", 22: "nd", 23: "rd", 31: "st"}
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _PADDED_ALIKE = {"day": "month", "month": "day"}
 
 
@@ -49,6 +50,8 @@ def _fields(period: int | datetime, sample: Label, numbering: Numbering | None) 
         "month": period.month,
         "name": MONTH_NAMES[period.month - 1],
         "day": period.day,
+        "weekday": _WEEKDAYS[period.weekday()][: 3 if len(sample.field("weekday")) < len("monday") else None],
+        "week_end": (period + timedelta(6)).date().isoformat(),
         "ordinal": _ORDINALS.get(period.day, "th"),
         "hour": (period.hour % 12 or 12) if "half" in sample.spans else period.hour,
         "half": "pm" if period.hour >= 12 else "am",
@@ -83,4 +86,4 @@ def _is_padded(name: str, sample: Label, habits: dict[str, set[str]]) -> bool:
             return True
         if any(len(text) == 1 for text in habits.get(field, ())):
             return False
-    return not (name == "day" and "name" in habits) and "\t" not in sample.text
+    return not (name == "day" and "name" in habits) and not set(sample.text) & set("\t年")
