@@ -83,9 +83,9 @@ def require_regular(index: "pd.Index[Any] | None") -> None:
 def _plausible_calendar(dates: pd.DatetimeIndex) -> Calendar:
     """Any dates lie on the calendar of days or of seconds, but it is not theirs if no two are near on it."""
     calendar = calendar_of(dates)
-    gaps = dates[1:] - dates[:-1]
+    gaps = pd.Series(dates[1:] - dates[:-1])
     if gaps.min() >= _LEAST_SPARSE * calendar.length:
-        odd = int(np.argmax(abs(gaps - pd.Series(gaps).median())))
+        odd = int((gaps - gaps.median()).abs().argmax())
         raise DataError(
             f"The dates follow no regular calendar: {dates[odd]} is followed by {dates[odd + 1]}. Correct them. Or if "
             "they are local days given in UTC, name their --timezone; or sum them into periods with --frequency."

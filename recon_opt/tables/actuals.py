@@ -9,7 +9,7 @@ import pandas as pd
 from ..calendars import absent_periods, calendar_of
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
-from ..solvers.numerics.maps import Mask
+from ..solvers.numerics.maps import Indices, Mask
 from .located import Located
 
 
@@ -31,6 +31,7 @@ def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: 
     entries = np.arange(len(panel.series)) if panel.spans is None else np.flatnonzero(panel.spans == 1)
     if panel.roles.groups:  # each cutoff and model repeats the actuals
         entries = entries[~pd.DataFrame({"s": panel.series[entries], "t": panel.times.codes[entries]}).duplicated()]
+    entries = _without_second_totals(table, entries)
     frame = table.frame(panel.value_columns[0] if is_history else str(panel.roles.actual), entries)
     needed = frame.notna().any().to_numpy(copy=True)
     needed[table.hierarchy.bottom] = True
@@ -40,6 +41,18 @@ def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: 
     if missing and len(absent := absent_periods(frame.index)):
         return frame.reindex(frame.index.union(absent))
     return frame
+
+
+def _without_second_totals(table: Located, entries: Indices) -> Indices:
+    """An aggregate may be given under two labels, such as "Total" and "All"."""
+    panel = table.panel
+    is_repeated = (np.bincount(table.places) > 1)[table.places] & ~np.isin(table.places, table.hierarchy.bottom)
+    if not is_repeated.any():
+        return entries
+    series = panel.series[entries]
+    cells = pd.DataFrame({"place": table.places[series], "period": panel.times.codes[entries]})
+    is_second = cells.duplicated() & ~cells.assign(series=series).duplicated() & is_repeated[series]
+    return entries[~is_second]
 
 
 def _on_given_calendar(frame: pd.DataFrame, step: str, table: Located) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from .notes import Notes
 from .options import ReadOptions
 from .panel import Panel, read_panels
 from .past import Past
-from .pivots import filled_down, without_sums_over_time
+from .pivots import filled_down, without_other_rows
 from .scales import with_spans
 from .series import chains_of, match_series
 from .sources import read_cells
@@ -139,7 +139,7 @@ def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, optio
     tables = {role: with_blank_keys(role, tables, expected, options, notes) for role in tables}
     roles = roles_of_tables(tables, expected, options, notes)
     for role, cells in tables.items():
-        cells = without_sums_over_time(cells, roles[role], options, notes)
+        cells = without_other_rows(cells, roles[role], options, notes)
         tables[role] = filled_down(cells, roles[role], chains, options, notes)
     panels = read_panels(tables, roles, options, notes)
     panels = {

@@ -15,7 +15,7 @@ _LAUNCH_PERIODS = 3  # a series with sales in only these last ones has too few e
 
 
 class Lifetimes(NamedTuple):
-    """For each bottom series. A new one has a forecast but hardly a past; a retired one has no forecast and has ended."""
+    """By bottom series. A new one has a forecast but hardly a past; a retired one has no forecast and has ended."""
 
     is_new: Mask
     is_retired: Mask

@@ -6,35 +6,52 @@ import numpy as np
 
 from ..errors import listing
 from ..solvers.numerics.maps import Indices, Mask
-from .cells import Cells, Column, combinations
+from .cells import Cells, Column, as_text, combinations
 from .notes import Notes
+from .numbers import is_number
 from .options import ReadOptions
-from .roles import Roles
+from .roles import Roles, holds_numbers
 
 
-def without_sums_over_time(cells: Cells, roles: Roles, options: ReadOptions, notes: Notes) -> Cells:
-    """Such a row has "Total" for its period, or has no period and that for a key."""
-    if not roles.time:
-        return cells
+def without_other_rows(cells: Cells, roles: Roles, options: ReadOptions, notes: Notes) -> Cells:
+    """Those that are no observations: totals over time, and a row of units."""
+    reasons = {_are_units: "which has no values", _are_sums_over_time: "a total over time (--not-total)"}
+    for is_other, what in reasons.items():
+        dropped = is_other(cells, roles, options)
+        if dropped.any() and not dropped.all():
+            notes.add(f"{cells.source}: left out {cells.row_word} {listing(cells.lines[dropped].tolist())}, {what}")
+            cells = cells.take(np.flatnonzero(~dropped))
+    return cells
+
+
+def _are_sums_over_time(cells: Cells, roles: Roles, options: ReadOptions) -> Mask:
+    """Such a row has "Total" for its period; or has that for a key, as do all the rows without a period."""
     labels = options.total_labels
-    dropped = np.zeros(len(cells.lines), bool)
-    for name in roles.time:
-        column = cells.columns[name]
-        is_total = [
-            not text[-1:].isdigit() and (labels.is_total(text) or labels.mentions_total(text)) for text in column.texts
-        ]
-        dropped |= np.array(is_total)[column.codes]
-    undated = np.flatnonzero(_is_blank(cells.columns[roles.time[-1]]))
-    for name in roles.keys if len(undated) else ():
-        column = cells.columns[name]
-        is_total = [labels.is_total(text) or labels.mentions_total(text) for text in column.texts]
-        is_dated = np.bincount(np.delete(column.codes, undated), minlength=len(column.texts)) > 0
-        dropped[undated] |= (is_total & ~is_dated)[column.codes[undated]]
-    if not dropped.any() or dropped.all():
-        return cells
-    rows = listing(cells.lines[dropped].tolist())
-    notes.add(f"{cells.source}: left out {cells.row_word} {rows}, a total over time (--not-total)")
-    return cells.take(np.flatnonzero(~dropped))
+
+    def say_total(names: list[str]) -> Mask:
+        found = np.zeros(len(cells.lines), bool)
+        for column in (cells.columns[name] for name in names):
+            is_total = [labels.is_total(text) or labels.mentions_total(text) for text in column.texts]
+            found |= np.array(is_total)[column.codes]
+        return found
+
+    is_undated = _is_blank(cells.columns[roles.time[-1]]) if roles.time else np.zeros(len(cells.lines), bool)
+    texts = [name for name in (*roles.keys, *roles.unused(cells)) if not holds_numbers(cells.columns[name])]
+    are_footers = is_undated.any() and say_total(texts)[is_undated].all()
+    worded = [
+        name
+        for name in roles.time
+        if any(text[:1].isalpha() or text[-1:].isalpha() for text in cells.columns[name].texts)
+    ]
+    return say_total(worded) | (is_undated & are_footers)
+
+
+def _are_units(cells: Cells, roles: Roles, options: ReadOptions) -> Mask:
+    """Under the header, a row with no period and no number."""
+    first = np.zeros(1, np.intp)
+    texts = {name: as_text(cells.columns[name].as_given(first)[0]).strip() for name in (*roles.labels, *roles.values)}
+    has_label = any(texts[name] for name in roles.time or roles.keys)
+    return (np.arange(len(cells.lines)) == 0) & (not has_label and not any(map(is_number, texts.values())))
 
 
 def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: ReadOptions, notes: Notes) -> Cells:
@@ -42,6 +59,10 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
     if options.fill_down is False:
         return cells
     in_order = [name for name in cells.columns if name in (*roles.keys, *roles.time)]
+    for chain in chains:  # a key is written once for those nested in it, wherever its column is
+        nested = [column for name in chain if (column := cells.find(name)) in in_order]
+        for place, column in zip(sorted(map(in_order.index, nested)), nested, strict=True):
+            in_order[place] = str(column)
     blanks = np.column_stack([_is_blank(cells.columns[name]) for name in in_order])
     leading = np.logical_and.accumulate(blanks, axis=1)
     leading[leading.all(axis=1)] = False  # a wide table's total

@@ -37,6 +37,6 @@ def with_blank_keys(
 
 
 def _names_a_series(column: str, history: Cells, expected: Expected) -> bool:
-    keys = [history.columns[name].texts for key in expected.keys if (name := history.find(key))]
+    keys = [list(history.columns[name].texts) for key in expected.keys if (name := history.find(key))]
     labels = {folded(label) for texts in keys or [list(history.columns)] for label in texts}
     return folded(column.rpartition("/")[2]) in labels - {"total"}

@@ -127,5 +127,5 @@ def test_the_same_numbers_or_a_refusal(tmp_path_factory, hierarchy, data):
     assert found.keys() == expected.keys()
     assert_close([found[key] for key in expected], list(expected.values()))
     assert inputs.panels["history"].times.typed == periods[:-2]
-    if "+" not in periods[0] and "W" not in periods[0]:  # a few periods may not show a zone, or a year's last week
+    if count > 13 and "+" not in periods[0]:  # fewer periods may fit two calendars, and show no change of the clocks
         assert inputs.panels["history"].times.spelled(following(actual.index, 2)) == periods[-2:]

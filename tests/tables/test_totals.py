@@ -46,6 +46,14 @@ def test_a_rounded_total_of_any_name(command):
     assert list(command("--structure shop", history=history.assign(t=range(20))).values("series")) == ["Total", *"abc"]
 
 
+def test_an_only_childs_total_of_any_name_but_not_a_twin(command):
+    rows = {("N", "a"): A, ("N", "xx"): A, ("S", "c"): C, ("S", "xx"): C}
+    options = "--structure region/shop"
+    assert command(options, history=by_year(["region", "shop"], rows)).values("region", "shop")["/"] == 30
+    rows["xx", "xx"] = A + C
+    assert command(options, history=by_year(["region", "shop"], rows)).values("region", "shop")["/"] == 15
+
+
 def test_a_sum_that_may_be_chance_is_only_pointed_out(command):
     history = shops(a=[10] * 4, b=[20] * 4, c=[30] * 4)
     found = command("--structure shop -q", history=history)
@@ -137,6 +145,21 @@ def test_totals_over_time_are_left_out(command):
     found = command("--structure shop", history=turned)
     assert found.values("series", "year") == {"Total/2024": 30, "a/2024": 10, "b/2024": 20}
     assert "left out line 6, a total over time" in found.said
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        "region,shop,2022,2023\n,,kg,kg\nN,a,1,10\n,b,2,20\nS,c,3,5\nGrand Total,,6,35",
+        "shop,region,2022,2023\na,N,1,10\nb,,2,20\nc,S,3,5\n,Grand Total,6,35",
+        "region,shop,2022,2023\n,,6,35\nN,a,1,10\nN,b,2,20\nS,c,3,5\nTotal,,6,35\nAll,All,6,35",
+        "region,shop,year,v\n,,,kg\nN,a,2022,1\nN,b,2022,2\nS,c,2022,3\nTotal,,2022,6\n"
+        "N,a,2023,10\nN,b,2023,20\nS,c,2023,5\nTotal,,2023,35\nTotal,,,41",
+    ],
+    ids=["units", "keys reversed", "the total three times", "units and a footer"],
+)
+def test_other_habits(command, history):
+    assert command("--structure region/shop", history=history).values("region", "shop") == TREE
 
 
 def test_a_long_pivot_with_each_label_once(command):

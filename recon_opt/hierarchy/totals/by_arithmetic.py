@@ -107,7 +107,14 @@ class _Generation:
     def _is_plainly_total(self, branch: _Branch) -> bool:
         comparison = branch.comparison
         is_hinted = self.rows.labels.may_be_total(self._label(branch.row))
-        return comparison.active_parts > 1 and (is_hinted or (comparison.adds_up and comparison.is_telling))
+        is_proven = comparison.adds_up and comparison.is_telling
+        return (is_hinted or is_proven) if comparison.active_parts > 1 else is_proven and self._is_marker(branch.row)
+
+    def _is_marker(self, row: int) -> bool:
+        """Whether its label also fills every key of another row, as a total's does. Twin series have no such row."""
+        labels = self.rows.keys[:, self.path]
+        is_filled = (labels == self._label(row)).all(axis=1)
+        return len(self.path) > 1 and bool(is_filled.any()) and not is_filled[row]
 
     def _as_aggregates(self, row: int) -> tuple[Mask, np.ndarray | None]:
         """The branch's rows, and their keys as aggregates. None if the table has those aggregates already."""

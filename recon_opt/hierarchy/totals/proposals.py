@@ -18,7 +18,7 @@ class Proposal(NamedTuple):
 
 
 def proposals_for(rows: Rows) -> dict[int, Proposal]:
-    """By row. An aggregate that has a row already needs no other."""
+    """By row. An aggregate that has a row already needs no other, unless the arithmetic can prove one."""
     keys = rows.keys
     ends_early = (keys == "").any(axis=1) | (keys[:, 1:] == keys[:, :-1]).any(axis=1)
     is_hinted = rows.where(rows.labels.may_be_total).any(axis=1)
@@ -27,9 +27,13 @@ def proposals_for(rows: Rows) -> dict[int, Proposal]:
     if not len(candidates):
         return {}
     reader = _Reader(rows)
-    taken = set(rows.as_keys())
+    taken = set() if rows.evidence.are_actuals else set(rows.as_keys())
     found = {row: reader.proposal(tuple(keys[row])) for row in candidates.tolist()}
-    return {row: proposal for row, proposal in found.items() if proposal.key not in taken}
+    return {
+        row: proposal
+        for row, proposal in found.items()
+        if proposal.key != tuple(keys[row]) and proposal.key not in taken
+    }
 
 
 class _Reader:
