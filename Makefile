@@ -64,6 +64,7 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/suite_intervals.py
 	"$(BIN)/python" benchmarks/other_bases.py
 	"$(BIN)/python" benchmarks/simulations.py
+	"$(BIN)/python" benchmarks/short_seasons.py
 	"$(BIN)/python" benchmarks/arima_gap.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 

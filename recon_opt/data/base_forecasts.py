@@ -230,6 +230,9 @@ def forecast_all(
         if failed := [f"{name!r} ({reason})" for name, reason in reasons.items() if reason]:
             warn(f"The {model} model failed for {listing(failed)}. The naive forecast stands in.", FallbackWarning)
     past = [np.stack([results[model, i].forecasts.past for i in first], axis=-1) for model in models]
+    for model, values in zip(models, past, strict=True):
+        if MODELS[model].unforecast_periods:  # they differ by series, which would look like gaps in the history
+            values[np.isnan(values[..., ~np.isnan(Y).any(axis=0)]).any(axis=-1)] = np.nan
     ahead = [np.stack([results[model, i].forecasts.ahead for i in first], axis=-1) for model in models]
     season_use = {model: [results[model, i].season_use for i in first] for model in models}
     return PooledForecasts(_pooled(past), _pooled(ahead), season_use)

@@ -75,7 +75,7 @@ class BaseModel(NamedTuple):
     cost: int  # in ETS fits
     multi_step: Callable[[Any, Array, Array, int], Array] | None = None
     has_season: Callable[[Any], bool] | None = None
-    unforecast_periods: Callable[[Any], int] = lambda model: 0  # at the start
+    unforecast_periods: Callable[[Any], int] | None = None  # at the start
 
 
 MODELS = {
@@ -140,8 +140,9 @@ def _automatic(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -
         raise ArithmeticError("its forecasts are not finite, or explode")
     past[0] = fitted
     past = unit * np.where(np.abs(past) > largest, fitted, past)
-    for lead in range(leads):
-        past[lead, : kind.unforecast_periods(model) + lead] = np.nan
+    if kind.unforecast_periods:
+        for lead in range(leads):
+            past[lead, : kind.unforecast_periods(model) + lead] = np.nan
     has_season = kind.has_season is not None and kind.has_season(model)
     return SeriesFit(Forecasts(past, unit * ahead), _IN_MODEL if has_season else _NO_SEASON)
 
