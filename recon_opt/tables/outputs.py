@@ -96,22 +96,21 @@ def stacked(rows: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
         new = added[name] if name in added else pd.Series(None, added.index, object)
         joined = pd.concat([own.astype(object), new.astype(object)])
         if own.dtype.kind in "iuf":
-            try:
-                numbers = pd.array(
-                    [None if pd.isna(each) else each if not isinstance(each, str) else _number(each) for each in joined]
-                )
-                joined = pd.Series(numbers, joined.index)
-                joined = joined.astype(own.dtype) if own.dtype.kind == "f" or not joined.hasnans else joined
-            except ValueError:
-                pass
+            joined = _as_numbers(joined, own.dtype)
         elif not isinstance(own.dtype, pd.CategoricalDtype) and own.dtype.kind != "b":
             joined = joined.astype(own.dtype)
         columns[name] = joined
     return pd.DataFrame(columns)
 
 
-def _number(text: str) -> float:
-    return int(text) if text.lstrip("-").isdigit() else float(text)
+def _as_numbers(values: "pd.Series[Any]", kind: Any) -> "pd.Series[Any]":
+    """Whole numbers stay whole beside a blank, and text that is no number leaves them all as they are."""
+    convert = float if kind.kind == "f" else int
+    try:
+        numbers = pd.Series(pd.array([None if pd.isna(each) else convert(each) for each in values]), values.index)
+    except ValueError:
+        return values
+    return numbers.astype(kind) if kind.kind == "f" or not numbers.hasnans else numbers
 
 
 def _future_labels(inputs: Inputs, job: Job) -> pd.DataFrame:

@@ -42,31 +42,33 @@ class Results:
 
     def like(self, given: Any) -> Any:
         """`given` is the table that was read: a data frame or a path."""
-        panel = self.panel
-        cells = panel.cells
-        columns = (
-            self.own
-            if panel.roles.is_long
-            else dict(zip(panel.roles.values, self.own["value"].reshape(len(panel.roles.values), -1), strict=True))
-        )
+        cells = self.panel.cells
         rows, new_columns = self._additions()
+        columns = self._by_column() | new_columns
         if cells.is_summed or not (isinstance(given, pd.DataFrame) or is_polars(given)):
             every = np.arange(len(cells.lines))
-            table = pd.DataFrame(
-                {name: column.as_given(every) for name, column in cells.columns.items()} | columns | new_columns
-            )
+            as_read = {name: column.as_given(every) for name, column in cells.columns.items()}
+            table = pd.DataFrame(as_read | columns)
             table = table if rows is None else stacked(table, rows).reset_index(drop=True)
             return _as_polars(table) if is_polars(given) else table
         frame = given.collect() if hasattr(given, "collect") else given
-        columns = {
-            name: _in_all_rows(values, cells.lines, len(frame)) for name, values in (columns | new_columns).items()
-        }
-        present = {
-            as_text(name).strip() for name in (*frame.columns, *getattr(getattr(frame, "index", None), "names", ()))
-        }
-        if rows is not None:  # they need the key columns that a table of upper levels left out
-            columns |= {name: np.full(len(frame), None) for name in panel.roles.keys if name not in {*present, "index"}}
+        columns = {name: _in_all_rows(values, cells.lines, len(frame)) for name, values in columns.items()}
+        if rows is not None:
+            columns |= dict.fromkeys(self._keys_left_out(frame), np.full(len(frame), None))
         return _in_polars(frame, columns, rows) if is_polars(frame) else _in_pandas(frame, columns, rows)
+
+    def _by_column(self) -> dict[str, Array]:
+        roles = self.panel.roles
+        if roles.is_long:
+            return self.own
+        (values,) = self.own.values()
+        return dict(zip(roles.values, values.reshape(len(roles.values), -1), strict=True))
+
+    def _keys_left_out(self, frame: Any) -> list[str]:
+        """By a table of upper levels. The added rows need them."""
+        levels = [] if is_polars(frame) else ["index", *frame.index.names]
+        present = {as_text(name).strip() for name in (*frame.columns, *levels)}
+        return [name for name in self.panel.roles.keys if name not in present]
 
     def _additions(self) -> tuple[pd.DataFrame | None, dict[str, Array]]:
         """The rows to add; or, where each series is a column, the columns."""

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..calendars import absent_periods, calendar_of
+from ..calendars import absent_periods
 from ..errors import DataError, listing
 from ..hierarchy.key_groups import group_numbers
 from ..hierarchy.totals import Evidence, find_totals
 from ..solvers.numerics.maps import Array, Indices, Mask
 from .cells import Column, TypedColumn
-from .frequency import calendar_periods, covered, in_periods
+from .coverage import beside_gaps, in_whole_periods
+from .frequency import in_periods
 from .notes import Notes
 from .options import ReadOptions
 from .panel import Panel
@@ -19,9 +20,8 @@ from .roles import holds_numbers
 from .samples import sampled_values
 from .timeline import Times
 
-_FULL = 0.9  # the share of its series' dates that a table has, if it is not one of transactions
 _MOST_LABELS = 1000  # in a column that may have a total among them
-_UNNAMED = "(blank)"
+_UNNAMED = "(none)"  # a blank there may be a total, or only a lost label
 
 
 def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -> Panel:
@@ -29,18 +29,19 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
     if not (options.sum or options.frequency):
         return panel
     source = panel.cells.source
-    kept = ~_are_hidden_totals(panel, options, notes)
+    kept = ~_are_hidden_totals(panel, is_history, options, notes)
     times = panel.times
     cutoffs = panel.cutoffs
     unknown = np.zeros(len(kept), bool)
     if options.frequency:
         times = in_periods(panel.times, options.frequency, source)
         cutoffs = cutoffs and in_periods(cutoffs, options.frequency, source)
-        kept &= _in_whole_periods(panel, times, options, notes)
-        unknown = _beside_gaps(panel, times, kept, is_history, options, notes)
+        kept &= in_whole_periods(panel, times, options, notes)
+        unknown = beside_gaps(panel, times, kept, options, notes)
     entries = np.flatnonzero(kept)
     groups = group_numbers(panel.labels(times)[entries], range(2 + len(panel.roles.groups)))
-    if groups.max() + 1 == len(panel.series) and (not is_history or not options.frequency):
+    is_unchanged = groups.max() + 1 == len(panel.series)
+    if is_unchanged and not (is_history and options.frequency):  # forecasts keep the labels that they were typed with
         return replace(panel, times=times, cutoffs=cutoffs)
     if panel.roles.companions and not is_history:
         raise DataError(
@@ -51,12 +52,12 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
     columns = [*panel.value_columns, *filter(None, [panel.roles.actual])]
     sums = {column: _sums(panel, column, entries, groups, unknown, options) for column in columns}
     notes.add(f"{source}: {len(entries):,} values were summed into {len(firsts):,} (--sum, --frequency)")
-    return _long_panel(
-        panel, firsts, times.of_entries(firsts), cutoffs and cutoffs.of_entries(firsts), sums, bool(options.frequency)
-    )
+    times = times.of_entries(firsts)
+    cutoffs = cutoffs and cutoffs.of_entries(firsts)
+    return _long_panel(panel, firsts, times, cutoffs, sums, is_relabelled=bool(options.frequency))
 
 
-def _are_hidden_totals(panel: Panel, options: ReadOptions, notes: Notes) -> Mask:
+def _are_hidden_totals(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -> Mask:
     """A column that is summed over may have a total among its own labels, which would count twice."""
     found = np.zeros(len(panel.series), bool)
     for name in panel.roles.unused(panel.cells):
@@ -66,7 +67,7 @@ def _are_hidden_totals(panel: Panel, options: ReadOptions, notes: Notes) -> Mask
         codes = np.tile(column.codes, len(found) // len(column.codes))
         values = sampled_values(panel, codes, len(column.texts))
         keys = [(text or _UNNAMED,) for text in column.texts]
-        totals = find_totals(keys, [[name]], Evidence(values, are_actuals=True, labels=options.total_labels))
+        totals = find_totals(keys, [[name]], Evidence(values, are_actuals=is_history, labels=options.total_labels))
         is_total = np.array([key == ("",) for key in totals.keys])
         if is_total.any() and not is_total.all():
             labels = listing(map(repr, column.texts[is_total]))
@@ -75,54 +76,6 @@ def _are_hidden_totals(panel: Panel, options: ReadOptions, notes: Notes) -> Mask
         for row, reason in totals.suspects.items():
             notes.warn(f"{panel.cells.source}: {keys[row][0]!r} in {name!r} is added in: {reason} (--total-label)")
     return found
-
-
-def _in_whole_periods(panel: Panel, times: Times, options: ReadOptions, notes: Notes) -> Mask:
-    frequency = str(options.frequency)
-    source = panel.cells.source
-    dates = panel.times.index
-    periods = calendar_periods(panel.times, frequency, source)
-    is_whole = covered(dates, periods)
-    if isinstance(dates, pd.DatetimeIndex) and not periods.is_unique:
-        is_weekly = dates.day_of_week.nunique() == 1 and frequency not in ("day", "week")
-        if is_weekly:
-            notes.warn(f"{source}: each week counts wholly in the {frequency} of its date (--frequency)")
-    if options.keep_partial or is_whole.all():
-        return np.ones(len(panel.series), bool)
-    if not is_whole.any():
-        raise DataError(f"{source} covers no whole {frequency}. Choose a finer --frequency, or give --keep-partial.")
-    kept = is_whole[panel.times.codes]
-    partial = listing(times.typed[code] for code in np.unique(times.codes[~kept]))
-    notes.warn(f"{source}: left out {partial}, which the dates cover only in part (--keep-partial)")
-    return kept
-
-
-def _beside_gaps(panel: Panel, times: Times, kept: Mask, is_history: bool, options: ReadOptions, notes: Notes) -> Mask:
-    """The entries whose period lacks a date for their series. A table of transactions has no such gaps."""
-    nowhere = np.zeros(len(kept), bool)
-    dates = panel.times.index
-    repeats = len(kept) - group_numbers(panel.labels(panel.times), range(2 + len(panel.roles.groups))).max() - 1
-    if repeats and not options.sum:
-        notes.warn(f"{panel.cells.source}: {repeats:,} rows repeat a series and date, and are added up too (--sum)")
-    if options.sum or repeats or not is_history or options.missing == "zero" or not isinstance(dates, pd.DatetimeIndex):
-        return nowhere
-    if len(dates) < 3 or len(dates) < _FULL * (dates[-1] - dates[0]) / calendar_of(dates).length * 5 / 7:
-        return nowhere
-    every = dates.union(calendar_of(dates).absent(dates))
-    if len(kept) < _FULL * len(every) * len(panel.keys):
-        return nowhere
-    due = calendar_periods(replace(panel.times, index=every), str(options.frequency), "").value_counts()
-    own_periods = calendar_periods(panel.times, str(options.frequency), "")
-    cells = group_numbers(panel.labels(times), range(2))
-    lacking = kept & (np.bincount(cells)[cells] < due[own_periods].to_numpy()[panel.times.codes])
-    if lacking.any() and options.missing is None:
-        entry = int(np.argmax(lacking))
-        name = "/".join(panel.keys.iloc[panel.series[entry]])
-        raise DataError(
-            f"{panel.cells.source} lacks some dates of ({name}, {times.typed[times.codes[entry]]}), so their sum would "
-            "be too small. Missing is not zero: say which these are with --missing zero or --missing unknown."
-        )
-    return lacking
 
 
 def _sums(panel: Panel, column: str, entries: Indices, groups: Indices, unknown: Mask, options: ReadOptions) -> Array:

@@ -56,6 +56,19 @@ def test_a_total_in_a_column_that_is_summed_over(command):
     assert command("--structure shop --sum", history=history).values("shop") == {"": 30, "a": 10, "b": 20}
 
 
+def test_forecasts_with_a_blank_total_in_a_column_that_is_summed_over(command):
+    forecasts = "shop,channel,t,f\n,,1,33\n,web,1,13\n,till,1,20\n"
+    forecasts += "a,,1,11\na,web,1,4\na,till,1,6\nb,,1,19\nb,web,1,8\nb,till,1,12"
+    assert command("--structure shop --sum", forecasts=forecasts).values("shop") == {"": 32, "a": 11, "b": 21}
+
+
+def test_forecasts_that_would_sum_short_are_refused(command):
+    forecasts = DAILY.assign(Total=4).melt("day", var_name="shop")
+    options = "--structure shop --frequency month"
+    assert "lacks some dates of (a, 2024-02)" in command(options, forecasts=forecasts.drop(index=40)).said
+    assert "has cutoffs" in command(options, forecasts=forecasts.assign(cutoff="2023-12-31")).said
+
+
 def test_a_footer_is_no_transaction(command):
     text = SALES.to_csv(index=False) + f",,Total,,{SALES.amount.sum()}\n"
     options = "--structure shop --sum --frequency month"

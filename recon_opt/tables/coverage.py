@@ -1,0 +1,80 @@
+"""Before dates are summed into calendar periods, find the sums that would be short."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..calendars import calendar_of
+from ..errors import DataError, listing
+from ..hierarchy.key_groups import group_numbers
+from ..solvers.numerics.maps import Mask
+from .frequency import calendar_periods, covered
+from .notes import Notes
+from .options import ReadOptions
+from .panel import Panel
+from .timeline import Times
+
+_FULL = 0.9  # the least share of its series' dates that a table has, if it is not one of transactions
+
+
+def in_whole_periods(panel: Panel, times: Times, options: ReadOptions, notes: Notes) -> Mask:
+    """The entries to keep. `times` has their calendar periods."""
+    frequency = str(options.frequency)
+    source = panel.cells.source
+    dates = panel.times.index
+    periods = calendar_periods(panel.times, frequency, source)
+    if panel.cutoffs is not None and not periods.is_unique:
+        raise DataError(
+            f"{source} has cutoffs, each of which may cover a {frequency} only in part. Sum its forecasts into whole "
+            f"{frequency}s first, or leave out --frequency."
+        )
+    is_weekly = isinstance(dates, pd.DatetimeIndex) and dates.day_of_week.nunique() == 1 and not periods.is_unique
+    if is_weekly and frequency not in ("day", "week"):
+        notes.warn(f"{source}: each week counts wholly in the {frequency} of its date (--frequency)")
+    is_whole = covered(dates, periods)
+    if options.keep_partial or is_whole.all():
+        return np.ones(len(panel.series), bool)
+    if not is_whole.any():
+        raise DataError(f"{source} covers no whole {frequency}. Choose a finer --frequency, or give --keep-partial.")
+    kept = is_whole[panel.times.codes]
+    partial = listing(times.typed[code] for code in np.unique(times.codes[~kept]))
+    notes.warn(f"{source}: left out {partial}, which the dates cover only in part (--keep-partial)")
+    return kept
+
+
+def beside_gaps(panel: Panel, times: Times, kept: Mask, options: ReadOptions, notes: Notes) -> Mask:
+    """The entries whose period lacks a date for their series. A table of transactions has no such gaps."""
+    source = panel.cells.source
+    labels = range(2 + len(panel.roles.groups))
+    repeats = len(kept) - group_numbers(panel.labels(panel.times), labels).max() - 1
+    if repeats and not options.sum:
+        notes.warn(f"{source}: {repeats:,} rows repeat a series and date, and are added up too (--sum)")
+    due_dates = None if options.sum or repeats or options.missing == "zero" else _due_dates(panel)
+    if due_dates is None:
+        return np.zeros(len(kept), bool)
+    frequency = str(options.frequency)
+    due_counts = calendar_periods(replace(panel.times, index=due_dates), frequency, source).value_counts()
+    due = due_counts[calendar_periods(panel.times, frequency, source)].to_numpy()[panel.times.codes]
+    sums = group_numbers(panel.labels(times), labels)
+    lacking = kept & (np.bincount(sums)[sums] < due)
+    if lacking.any() and options.missing is None:
+        entry = int(np.argmax(lacking))
+        name = "/".join(panel.keys.iloc[panel.series[entry]])
+        raise DataError(
+            f"{source} lacks some dates of ({name}, {times.typed[times.codes[entry]]}), so their sum would be too "
+            "small. Missing is not zero: say which these are with --missing zero or --missing unknown."
+        )
+    return lacking
+
+
+def _due_dates(panel: Panel) -> pd.DatetimeIndex | None:
+    """Those that every series should have, if the table has nearly all of them."""
+    dates = panel.times.index
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
+        return None
+    calendar = calendar_of(dates)
+    if (dates[-1] - dates[0]) / calendar.length > 7 * len(dates):  # too many to list
+        return None
+    due = dates.union(calendar.absent(dates))
+    return due if len(panel.series) >= _FULL * len(due) * len(panel.keys) else None
