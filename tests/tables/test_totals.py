@@ -54,6 +54,12 @@ def test_an_only_childs_total_of_any_name_but_not_a_twin(command):
     assert command(options, history=by_year(["region", "shop"], rows)).values("region", "shop")["/"] == 15
 
 
+def test_among_many_small_counts_no_series_is_taken_for_a_total(command):
+    counts = np.random.default_rng(0).poisson(2, (9000, 4))
+    history = by_year(["region", "shop"], {(i // 3, i): row for i, row in enumerate(counts)})
+    assert command("--structure region/shop", history=history).values("region", "shop")["/"] == counts[:, -1].sum()
+
+
 def test_a_sum_that_may_be_chance_is_only_pointed_out(command):
     history = shops(a=[10] * 4, b=[20] * 4, c=[30] * 4)
     found = command("--structure shop -q", history=history)

@@ -14,6 +14,8 @@ from ..key_groups import group_numbers, group_sums
 from .comparison import Comparison
 from .rows import NEAR_IF_FORECAST, Rows, shown
 
+_LUCKY_SHARE = 0.1  # of the families. Among many, a few of small counts add up by chance
+
 
 class _Branch(NamedTuple):
     """The rows that share a label and those above it, set against their siblings."""
@@ -47,9 +49,12 @@ class _Generation:
         by_kind = defaultdict(list)
         for branch in self._like_their_siblings_sum(values, among):
             by_kind[self._kind(branch.row)].append(branch)
+        parents = [column for column in self.path if column not in self.varying]
+        families = group_numbers(self.rows.codes(), parents).max() + 1
         for branches in by_kind.values():
             # One that is plainly a total vouches for those labelled like it, which may have a single part.
-            is_vouched = any(map(self._is_plainly_total, branches))
+            may_be_luck = len(branches) < _LUCKY_SHARE * families
+            is_vouched = any(self._is_plainly_total(branch, may_be_luck) for branch in branches)
             for branch in branches:
                 members, blanked = self._as_aggregates(branch.row)
                 if blanked is not None and is_vouched:
@@ -104,10 +109,10 @@ class _Generation:
         parent = self.rows.keys[row, self.path[-2]] if len(self.path) > 1 else ""
         return label.replace(parent, "", 1) if parent and parent in (label, *label.split()) else label
 
-    def _is_plainly_total(self, branch: _Branch) -> bool:
+    def _is_plainly_total(self, branch: _Branch, may_be_luck: bool) -> bool:
         comparison = branch.comparison
         is_hinted = self.rows.labels.may_be_total(self._label(branch.row))
-        is_proven = comparison.adds_up and comparison.is_telling
+        is_proven = comparison.adds_up and (comparison.is_beyond_doubt if may_be_luck else comparison.is_telling)
         return (is_hinted or is_proven) if comparison.active_parts > 1 else is_proven and self._is_marker(branch.row)
 
     def _is_marker(self, row: int) -> bool:

@@ -10,7 +10,7 @@ from ..actuals import allowed_mismatch, rounding_steps
 
 _EXACT = 1e-9
 _TELLING_VALUES = 3  # different ones. Fewer could match by chance, as 10 + 20 does 30
-_TELLING_IF_ROUNDED = 8
+_AMPLE_VALUES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,16 @@ class Comparison:
     @property
     def is_telling(self) -> bool:
         """Whether it agrees in too many ways for chance."""
-        different = np.unique(self.own[self.agrees & (self.own != 0)])
-        return len(different) >= (_TELLING_VALUES if self.is_exact else _TELLING_IF_ROUNDED)
+        return self.is_beyond_doubt or (self.is_exact and self._agreements >= _TELLING_VALUES)
+
+    @property
+    def is_beyond_doubt(self) -> bool:
+        """Even if it is rounded, or is one among thousands that were tried."""
+        return self._agreements >= _AMPLE_VALUES
+
+    @property
+    def _agreements(self) -> int:
+        return len(np.unique(self.own[self.agrees & (self.own != 0)]))
 
     @property
     def surplus_parts(self) -> Indices:
