@@ -55,7 +55,8 @@ def test_an_only_childs_total_of_any_name_but_not_a_twin(command):
 
 
 def test_among_many_small_counts_no_series_is_taken_for_a_total(command):
-    counts = np.random.default_rng(0).poisson(2, (9000, 4))
+    counts = np.random.default_rng(0).poisson(2, (90, 4))
+    counts[:3] = [[1, 0, 2, 1], [0, 2, 1, 1], [1, 2, 3, 2]]  # as happens once in some thousands of groups
     history = by_year(["region", "shop"], {(i // 3, i): row for i, row in enumerate(counts)})
     assert command("--structure region/shop", history=history).values("region", "shop")["/"] == counts[:, -1].sum()
 
