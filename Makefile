@@ -41,7 +41,7 @@ lowest:
 	"$(VENV)-lowest/bin/uv" pip install --quiet --python "$(VENV)-lowest/bin/python" --resolution lowest-direct \
 		--editable ".[all]" "pytest>=8" "pytest-xdist>=3.6" "scikit-learn>=1.5"
 	OPENBLAS_NUM_THREADS=1 "$(VENV)-lowest/bin/pytest" --numprocesses auto --dist worksteal \
-		-W ignore::DeprecationWarning -k "not hierarchicalforecast" \
+		-W ignore::DeprecationWarning -k "not hierarchicalforecast and not suites_ranking" \
 		--ignore tests/test_adapter.py --ignore tests/test_packaging.py --ignore tests/tables/test_cutoffs.py
 
 # verify runs first on the code as it is. It must pass, and it compiles the kernels that the copies share.

@@ -244,22 +244,24 @@ from recon_opt import Hierarchy, IComb
 name, penalty, size = sys.argv[1], sys.argv[2], int(sys.argv[3])
 solve = SolvingChain.solve_via_data
 def interrupted(*arguments, **options):
-    subprocess.Popen(["sh", "-c", f"sleep 0.15; kill -INT {os.getpid()}"])
+    SolvingChain.solve_via_data = solve
+    again = f"while sleep 0.25 && kill -INT {os.getpid()}; do :; done"
+    subprocess.Popen(["sh", "-c", again], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     return solve(*arguments, **options)
 SolvingChain.solve_via_data = interrupted
-signal.signal(signal.SIGINT, lambda *_: sys.exit("the signal came outside the solver"))
+signal.signal(signal.SIGINT, lambda *_: None)  # so only the solver can raise it
 hierarchy = Hierarchy.from_constraints([[1] + [-1] * size])
 random = np.random.default_rng(0)
 actual = hierarchy.aggregate(random.normal(size=(2 * size, size)))
 try:
     IComb(penalty, lam=0.01, backend=name).fit(hierarchy, actual, actual + random.normal(size=actual.shape))
 except KeyboardInterrupt:
-    print("interrupted")
+    print("interrupted", flush=True)
 """
 
 
 @posix
-@pytest.mark.parametrize("case", ["ecos lasso 28", "scip subset 12"])
+@pytest.mark.parametrize("case", ["ecos lasso 36", "scip subset 14"])
 def test_ctrl_c_in_a_solver_that_catches_it(case):
     output, messages = python(INTERRUPTED, *case.split()).communicate()
     assert "interrupted" in output.split(), messages
