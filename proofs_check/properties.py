@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from ..core.reconciler import Reconciler
-from ..errors import DataError, HierarchyError
+from ..errors import DataError, HierarchyError, OptionError
 from .case import Case, cases
 from .search import counterexample
 from .strategies import forecast_histories
@@ -79,7 +79,7 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
     def record(case: Case) -> bool:
         try:
             seen.append((case, _residuals(model, case)))
-        except (DataError, HierarchyError) as error:
+        except (DataError, HierarchyError, OptionError) as error:  # such as a level that this hierarchy lacks
             refusals.append(error)
         return False
 
