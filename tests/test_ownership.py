@@ -166,6 +166,14 @@ def test_no_input_is_overwritten(name, output, tmp_path, capsys):
     assert (tmp_path / output).read_text() == before
 
 
+@pytest.mark.parametrize("name", ["backtest", "reconcile"])
+def test_no_output_replaces_another(name, tmp_path, capsys):
+    outputs = ["-o", str(tmp_path / "both.png"), "--plot", str(tmp_path / "both.png")]
+    with pytest.raises(SystemExit, match="1"):
+        main([name, *write_history(tmp_path), "--horizon", "1", *outputs])
+    assert "Two outputs have the same name" in capsys.readouterr().err
+
+
 def test_an_unwritable_folder_is_found_before_the_work(tmp_path, monkeypatch, capsys):
     def refuse(*_):
         raise OSError(30, "Read-only file system")

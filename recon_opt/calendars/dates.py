@@ -95,8 +95,7 @@ def _calendars_of_days(days: pd.DatetimeIndex) -> Iterator[Calendar]:
     is_monthly = days.to_period("M").is_unique
     monthly = list(_monthly_calendars(days, months)) if is_monthly else []
     yield from monthly[:2]
-    even = _evenly_spaced(days)
-    yield even
+    yield _evenly_spaced(days)
     yield from retail_calendars(days)
     yield from monthly[2:]
     weekdays = sorted(set(days.day_of_week))

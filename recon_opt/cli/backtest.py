@@ -13,7 +13,7 @@ from rich.table import Table
 from .. import Backtest, plots
 from .. import backtest as run_backtest
 from ..errors import DataError, OptionError, require_choice
-from ..tables import Inputs, check_output, printed, read_inputs, write_table
+from ..tables import Inputs, printed, read_inputs, write_table
 from .figures import check_figure
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
@@ -25,6 +25,7 @@ from .options import (
     Quiet,
     Season,
     Structure,
+    check_outputs,
     grouped,
     input_files,
 )
@@ -79,10 +80,7 @@ def backtest(
         raise OptionError("Give --structure, and either --horizon or --forecasts.")
     if (forecasts and base) or (fitted and not forecasts):
         raise OptionError("Give --base to have forecasts made, or --forecasts with --fitted to supply them, not a mix.")
-    for path in filter(None, (output, plot)):
-        check_output(path, input_files(structure, history, fitted, forecasts, *map(method_file, names)))
-    if output and plot and output.resolve() == plot.resolve():
-        raise OptionError("Two outputs have the same name. Give each its own.")
+    check_outputs([output, plot], input_files(structure, history, fitted, forecasts, *map(method_file, names)))
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())

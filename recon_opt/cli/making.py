@@ -70,9 +70,9 @@ def made_job(
         uses = Counter(use for each in made.season_use.values() for use in each)
         line += ": " + ", ".join(f"{use} for {count:,} series" for use, count in uses.most_common())
     job = Job("value", None, hierarchy, actual, past, ahead, multi_step=multi_step)
-    return inputs.with_launches(
-        job
-    ) if model.needs_fitted and model.any_regressors and not hierarchy.time else job, line
+    if model.needs_fitted and model.any_regressors and not hierarchy.time:
+        job = inputs.with_launches(job)
+    return job, line
 
 
 def _calendar_scales(temporal: str | None, inputs: Inputs, season: int) -> list[str]:

@@ -9,7 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..tables import ReadOptions
+from ..errors import OptionError
+from ..tables import ReadOptions, check_output
 
 HistoryFile = Annotated[Path | None, typer.Option(help="Past values; the bottom series are enough.")]
 FittedFile = Annotated[Path | None, typer.Option(help="Forecasts of those past periods, for every series.")]
@@ -116,6 +117,15 @@ class FileOptions:
 def input_files(structure: str | None, *paths: Path | None) -> list[Path]:
     """Those that an output must not replace. The structure may be a file."""
     return [Path(path) for path in (structure, *paths) if path]
+
+
+def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
+    """Those that were asked for."""
+    paths = [path for path in outputs if path]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise OptionError("Two outputs have the same name. Give each its own.")
+    for path in paths:
+        check_output(path, inputs)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -9,7 +9,7 @@ import typer
 
 from .. import Hierarchy, Intervals, load, plots
 from ..errors import OptionError
-from ..tables import Job, check_output, read_inputs, write_table
+from ..tables import Job, read_inputs, write_table
 from .figures import check_figure
 from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers, method_file
@@ -22,6 +22,7 @@ from .options import (
     Quiet,
     RawLabels,
     Structure,
+    check_outputs,
     grouped,
     input_files,
     option,
@@ -154,10 +155,7 @@ def _check(
         raise OptionError("--load brings its own method and options. Leave those out.")
     if structure is None and not extra.load:
         raise OptionError("Give --structure: key columns such as state/zone/region, or a file that links the series.")
-    outputs = [path for path in (output, extra.save, extra.paths_output, extra.plot) if path]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise OptionError("Two outputs have the same name. Give each its own.")
-    for path in outputs:
-        check_output(path, input_files(structure, history, fitted, forecasts, extra.load, method_file(method)))
+    inputs = input_files(structure, history, fitted, forecasts, extra.load, method_file(method))
+    check_outputs([output, extra.save, extra.paths_output, extra.plot], inputs)
     if extra.plot:
         check_figure(extra.plot)

@@ -12,7 +12,8 @@ def reading_lines(inputs: Inputs, made_by: str | None = None) -> list[str]:
     """What the reader decided, and how any base forecasts were made."""
     lines = [("read", note) for note in inputs.notes]
     if made_by:
-        lines += [("calendar", f"{inputs.calendar} (--calendar)")] if inputs.calendar else []
+        if calendar := inputs.calendar:
+            lines.append(("calendar", f"{calendar} (--calendar)"))
         lines.append(("base", made_by))
     return [f"{label:<13}{text}" for label, text in lines]
 

@@ -9,6 +9,11 @@ from scipy import sparse
 from ..solvers.numerics.maps import Array, Indices, Mask
 
 
+def texts_of(keys: pd.DataFrame) -> list[tuple[str, ...]]:
+    """Each row's labels, with "" for a blank."""
+    return [tuple("" if key is None else str(key) for key in row) for row in keys.to_numpy().tolist()]
+
+
 def codes_of(labels: np.ndarray) -> Indices:
     """From a table of texts."""
     return np.where(labels == "", -1, np.column_stack([pd.factorize(column)[0] for column in labels.T]))
@@ -34,7 +39,7 @@ def has_parts(codes: Indices) -> Mask:
     return found
 
 
-def group_sums(groups: Indices, values: Array, count: int | None = None) -> Array:
+def group_sums(groups: Indices, values: Array) -> Array:
     """A row of sums for each group, from a row of values for each member."""
-    shape = count or groups.max(initial=-1) + 1, len(groups)
+    shape = groups.max(initial=-1) + 1, len(groups)
     return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape) @ values

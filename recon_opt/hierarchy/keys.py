@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import HierarchyError, ReadingWarning, listing, warn
-from ..solvers.numerics.maps import Indices
-from .key_groups import group_numbers, group_sums, has_parts
+from ..solvers.numerics.maps import Array, Indices
+from .key_groups import group_numbers, group_sums, has_parts, texts_of
 from .sizes import require_levels
 from .structure import key_columns, level_columns, parse_structure
 from .totals import Evidence, find_totals, shown
@@ -35,8 +35,7 @@ def build_from_keys(frame: pd.DataFrame, structure: str, labels: TotalLabels | N
         return pd.DataFrame({column: coded[i][1][rows[:, i]] for i, column in enumerate(columns)}, dtype=object)
 
     if labels is not None:
-        numbers = frame.drop(columns=columns).select_dtypes("number").to_numpy(float, na_value=np.nan)
-        typed, settled = _without_totals(decode(given), chains, group_sums(groups, np.nan_to_num(numbers)), labels)
+        typed, settled = _without_totals(decode(given), chains, labels, frame, groups)
         for row, column in np.argwhere(typed != settled):
             text = settled[row, column]
             given[row, column] = given[np.argmax(typed[:, column] == text), column] if text else -1
@@ -93,16 +92,15 @@ def _levels_above(
 
 
 def _without_totals(
-    keys: pd.DataFrame, chains: list[list[str]], sums: np.ndarray, labels: TotalLabels
+    keys: pd.DataFrame, chains: list[list[str]], labels: TotalLabels, frame: pd.DataFrame, groups: Indices
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The keys as text, and again with a blank where a row sums over one. `sums` totals each column of numbers."""
-    texts = [tuple("" if key is None else str(key) for key in row) for row in keys.to_numpy().tolist()]
+    """The keys as text, and again with a blank where a row sums over one. `groups` has each frame row's key."""
+    texts = texts_of(keys)
     # Dates and codes are numbers too, so the labels lead, and any one column of numbers may bear them out.
     by_label = find_totals(texts, chains, Evidence(labels=labels))
     marked = find_totals(texts, chains, Evidence(labels=TotalLabels(labels.totals, set().union(*texts))))
     found = by_label
-    sums = sums[:, np.ptp(sums, axis=0) > 0]
-    if by_label.keys != marked.keys and sums.shape[1]:
+    if by_label.keys != marked.keys and (sums := _varying_sums(frame.drop(columns=keys.columns), groups)).size:
         by_column = [find_totals(texts, chains, Evidence(column[:, None], labels=labels)) for column in sums.T]
         found = by_label if any(each.keys == by_label.keys for each in by_column) else marked
     if changed := [
@@ -111,6 +109,13 @@ def _without_totals(
         outcome = "aggregates, by their labels" if found is by_label else "bottom series, as they are far from any sum"
         warn(f"{listing(changed)}: taken as {outcome}. total_label= and not_total= say which they are.", ReadingWarning)
     return np.array(texts, dtype=object), np.array(found.keys, dtype=object)
+
+
+def _varying_sums(frame: pd.DataFrame, groups: Indices) -> Array:
+    """Groups × the columns of numbers whose sums differ between them."""
+    numbers = frame.select_dtypes("number").to_numpy(float, na_value=np.nan)
+    sums = group_sums(groups, np.nan_to_num(numbers))
+    return sums[:, np.ptp(sums, axis=0) > 0]
 
 
 def describe_keys(keys: pd.DataFrame) -> list[str]:

@@ -86,3 +86,7 @@ def _levels_of(hierarchy: Hierarchy, is_kept: Mask) -> dict[str, Indices]:
     positions = np.cumsum(is_kept) - 1
     levels = {name: positions[members[is_kept[members]]] for name, members in hierarchy.levels.items()}
     return {name: members for name, members in levels.items() if len(members)}
+
+
+def bottom_names(hierarchy: Hierarchy, which: Mask | slice = slice(None)) -> list[str]:
+    return [hierarchy.names[i] for i in hierarchy.bottom[which]]

@@ -39,18 +39,18 @@ class Spans:
         """That scale's spans × series, as positions in the joint hierarchy."""
         return np.flatnonzero(self.scales == scale)[:, None] + len(self.starts) * np.arange(series)
 
-    def across(self, series: Hierarchy) -> Hierarchy:
-        """Each series in each span. "A@7.3" names A's sum of 7 periods from the third."""
+    def names(self, series: Hierarchy) -> list[str]:
+        """Of each series in each span. "A@7.3" names A's sum of 7 periods from the third."""
         labels = [f"{length}.{start + 1}" for start, length in zip(self.starts, self.lengths, strict=True)]
-        names = [f"{name}@{label}" for name in series.names for label in labels]
-        levels = {
-            f"{level} @ {self.lengths[self.scales == scale].max()}": self.columns(scale, series.n_series)[
-                :, members
-            ].T.ravel()
-            for scale in np.unique(self.scales)
-            for level, members in series.levels.items()
-        }
+        return [f"{name}@{label}" for name in series.names for label in labels]
+
+    def across(self, series: Hierarchy) -> Hierarchy:
+        """The joint hierarchy of each series in each span."""
+        levels: dict[str, Indices] = {}
+        for scale in np.unique(self.scales):
+            longest = self.lengths[self.scales == scale].max()
+            columns = self.columns(scale, series.n_series)
+            levels |= {f"{level} @ {longest}": columns[:, rows].T.ravel() for level, rows in series.levels.items()}
         bottom = self.columns(self.scales.max(), series.n_series)[:, series.bottom].T.ravel()
-        return Hierarchy(
-            sparse.csr_array(sparse.kron(series.S, self.matrix, format="csr")), names, bottom, None, levels
-        )
+        S = sparse.csr_array(sparse.kron(series.S, self.matrix, format="csr"))
+        return Hierarchy(S, self.names(series), bottom, None, levels)

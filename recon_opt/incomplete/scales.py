@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.reconciler import Reconciler
+from ..covariance.intensity import mean_squares
 from ..covariance.temporal import shrunk_blocks
 from ..errors import DataError, OptionError
 from ..hierarchy import Hierarchy
@@ -47,10 +48,10 @@ class Scales:
         """Of the series in `hierarchy`, which may be only a part of the joint one."""
         m = self.series.n_series
         blocks = [(self.spans.columns(scale, m), self._residuals(scale)) for scale in np.unique(self.spans.scales)]
-        names = pd.Index(self.spans.across(self.series).names)
+        names = pd.Index(self.spans.names(self.series))
         variances = np.empty(len(names))
         for columns, residuals in blocks:
-            variances[columns] = np.mean(residuals**2, axis=0)
+            variances[columns] = mean_squares(residuals)
         W = shrunk_blocks(blocks, len(names)) if is_shrunk else Covariance.diagonal(variances)
         kept = names.get_indexer(pd.Index(hierarchy.names))
         return Covariance(W.variances[kept], W.weight, W.U[:, kept])
@@ -72,7 +73,7 @@ class Scales:
         if lacking.all():
             return summed
         signs = np.resize([1.0, -1.0], (len(own), 1))
-        return np.where(lacking, signs * np.sqrt(np.mean(summed**2, axis=0)), own)
+        return np.where(lacking, signs * np.sqrt(mean_squares(summed)), own)
 
 
 def _without_gaps(errors: Array) -> Array:

@@ -16,6 +16,7 @@ from ..fitting.fitted_map import FittedMap
 from ..fitting.forecast_proportions import ForecastProportions
 from ..hierarchy import Hierarchy
 from ..hierarchy.levels import Level, series_of_level
+from ..hierarchy.parts import bottom_names
 from ..solvers.numerics.maps import Array, Indices, Product, Sparse, product_of
 
 Shares: TypeAlias = Values | Mapping[str, float] | None
@@ -173,7 +174,7 @@ SHARE_METHODS: dict[str, Callable[[Array, Indices], Array] | None] = {
 
 def _checked_shares(hierarchy: Hierarchy, shares: Shares, kept: Indices, group: Indices) -> Array:
     given = pd.Series(shares) if isinstance(shares, Mapping) else shares
-    values = as_table(given, "shares", [hierarchy.names[i] for i in hierarchy.bottom]).values
+    values = as_table(given, "shares", bottom_names(hierarchy)).values
     if len(values) != 1:
         raise OptionError(f"shares must hold one number for each bottom series, not {len(values)} rows.")
     sums = np.bincount(group, values[0])

@@ -9,6 +9,7 @@ import pandas as pd
 from ..calendars import absent_periods, calendar_of
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
+from ..hierarchy.parts import bottom_names
 from ..solvers.numerics.maps import Indices, Mask
 from .located import Located
 
@@ -77,7 +78,7 @@ def require_actuals(
     """Of every bottom series in every period, but for those that are `excused`: periods × bottom series."""
     table = table_of_actuals(tables)
     assert table is not None
-    names = [hierarchy.names[i] for i in hierarchy.bottom]
+    names = bottom_names(hierarchy)
     gaps = actual.isna().to_numpy()[:, actual.columns.get_indexer(pd.Index(names))]
     advice = "say which these are with --missing zero or --missing unknown"
     if gaps.mean() >= 0.25 and isinstance(actual.index, pd.DatetimeIndex):

@@ -65,15 +65,14 @@ def _read(column: str) -> tuple[str | None, Companion] | None:
     word = folded(match["word"])
     if word in _SPREADS:
         return None if model is None and word == "var" else (model, Companion(column, _SPREADS[word]))  # VAR is a model
-    if word in _SIDES and not match["number"]:
-        half = UNSTATED_LEVEL / 200 if _SIDES[word] == "upper" else -UNSTATED_LEVEL / 200
-        return model, Companion(column, _SIDES[word], round(0.5 + half, 9))
-    number = float(match["number"] or 0.5)
     if word in _SIDES:
-        half = number / 200 if _SIDES[word] == "upper" else -number / 200
-        companion = Companion(column, f"{_SIDES[word]}_{number:g}", round(0.5 + half, 9))
-        return (model, companion) if 1 <= number < 100 else None
+        side = _SIDES[word]
+        level = float(match["number"] or UNSTATED_LEVEL)
+        label = f"{side}_{level:g}" if match["number"] else side
+        half = level / 200 if side == "upper" else -level / 200
+        return (model, Companion(column, label, round(0.5 + half, 9))) if 1 <= level < 100 else None
     if model is None and word and len(match["number"]) == 1:  # q1 may be a quarter or a quartile
         return None
+    number = float(match["number"] or 0.5)
     probability = number if number < 1 and "%" not in column else round(number / 100, 9)
     return (model, Companion(column, f"quantile_{probability:g}", probability)) if 0 < probability < 1 else None

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..calendars import calendar_of
 from ..errors import DataError, listing
-from ..hierarchy.key_groups import group_numbers
 from ..solvers.numerics.maps import Mask
 from .frequency import calendar_periods, covered
 from .notes import Notes
@@ -46,8 +45,7 @@ def in_whole_periods(panel: Panel, times: Times, options: ReadOptions, notes: No
 def beside_gaps(panel: Panel, times: Times, kept: Mask, options: ReadOptions, notes: Notes) -> Mask:
     """The entries whose period lacks a date for their series. A table of transactions has no such gaps."""
     source = panel.cells.source
-    labels = range(2 + len(panel.roles.groups))
-    repeats = len(kept) - group_numbers(panel.labels(panel.times), labels).max() - 1
+    repeats = len(kept) - panel.label_numbers(panel.times).max() - 1
     if repeats and not options.sum:
         notes.warn(f"{source}: {repeats:,} rows repeat a series and date, and are added up too (--sum)")
     due_dates = None if options.sum or repeats or options.missing == "zero" else _due_dates(panel)
@@ -56,7 +54,7 @@ def beside_gaps(panel: Panel, times: Times, kept: Mask, options: ReadOptions, no
     frequency = str(options.frequency)
     due_counts = calendar_periods(replace(panel.times, index=due_dates), frequency, source).value_counts()
     due = due_counts[calendar_periods(panel.times, frequency, source)].to_numpy()[panel.times.codes]
-    sums = group_numbers(panel.labels(times), labels)
+    sums = panel.label_numbers(times)
     lacking = kept & (np.bincount(sums)[sums] < due)
     if lacking.any() and options.missing is None:
         entry = int(np.argmax(lacking))

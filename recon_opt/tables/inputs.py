@@ -10,6 +10,7 @@ import pandas as pd
 from ..calendars import season_of
 from ..errors import listing
 from ..hierarchy import Hierarchy
+from ..hierarchy.parts import bottom_names
 from ..hierarchy.structure import key_columns
 from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Indices
@@ -17,7 +18,7 @@ from .actuals import describe_calendar, read_actuals, require_actuals
 from .headers import Expected
 from .job import Job
 from .jobs import jobs_of
-from .lifetimes import bottom_names, just_launched, without_sales_of
+from .lifetimes import just_launched, without_sales_of
 from .located import Located
 from .notes import Notes
 from .options import ReadOptions

@@ -10,11 +10,12 @@ import pandas as pd
 from ..errors import DataError, UnusedColumnWarning, listing, warn
 from ..hierarchy import Hierarchy
 from ..hierarchy.keys import describe_keys
+from ..hierarchy.parts import bottom_names
 from ..solvers.numerics.maps import Indices, Mask
 from .actuals import require_actuals
-from .companions import Companion
+from .companions import UNSTATED_LEVEL, Companion
 from .job import Job
-from .lifetimes import Lifetimes, after_last_actual, bottom_names, lifetimes_of, without_retired, without_sales_of
+from .lifetimes import Lifetimes, after_last_actual, lifetimes_of, without_retired, without_sales_of
 from .located import Located
 from .notes import Notes
 from .panel import Model
@@ -162,7 +163,8 @@ class _Splitter:
                 stated[companion] = _only(table.frame(companion.column, model.entries), given)
             if companion.label in ("lower", "upper"):
                 self.notes.add(
-                    f"{companion.column!r} is an end of an 80% interval (for another, name it like lower_95)"
+                    f"{companion.column!r} is an end of an {UNSTATED_LEVEL}% interval (for another, name it like "
+                    "lower_95)"
                 )
         return stated
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..hierarchy import Hierarchy
-from ..hierarchy.parts import without_bottom
+from ..hierarchy.parts import bottom_names, without_bottom
 from ..solvers.numerics.maps import Mask
 from .past import Past
 
@@ -20,10 +20,6 @@ class Lifetimes(NamedTuple):
     is_new: Mask
     is_retired: Mask
     is_skipped: Mask  # it has no forecast, though it has not ended
-
-
-def bottom_names(hierarchy: Hierarchy, which: Mask | slice = slice(None)) -> list[str]:
-    return [hierarchy.names[i] for i in hierarchy.bottom[which]]
 
 
 def lifetimes_of(hierarchy: Hierarchy, is_forecast: Mask, past: Past) -> Lifetimes:

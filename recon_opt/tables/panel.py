@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
+from ..hierarchy.key_groups import group_numbers
 from ..solvers.numerics.maps import Array, Indices
 from ..solvers.numerics.memory import require_memory
 from .cells import Cells, Column, combinations
@@ -72,13 +73,22 @@ class Panel:
         """Each entry's code in the column of that role, if there is one."""
         if role not in self.roles.groups:
             return None
-        codes = self.cells.columns[self.roles.groups[role]].codes
+        return self.codes_in(self.roles.groups[role])
+
+    def codes_in(self, column: str) -> Indices:
+        """Each entry's code in that column."""
+        codes = self.cells.columns[column].codes
         return np.tile(codes, len(self.series) // len(codes))
 
     def labels(self, times: Times) -> Indices:
         """For each entry the codes of its series, of its period among those times, and of its groups."""
         groups = [codes for role in self.roles.groups if (codes := self.group(role)) is not None]
         return np.column_stack([self.series, times.codes, *groups])
+
+    def label_numbers(self, times: Times, entries: Indices | slice = slice(None)) -> Indices:
+        """The same number for those of the entries that agree in all their `labels`."""
+        labels = self.labels(times)[entries]
+        return group_numbers(labels, range(labels.shape[1]))
 
     @property
     def paths(self) -> Indices | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, UnusedHistoryWarning, listing, warn
+from ..hierarchy.parts import bottom_names
 from ..hierarchy.totals.labels import folded
 from .cutoffs import known_entries, up_to
 from .located import Located
@@ -85,6 +86,6 @@ def are_the_actuals(past: Past, tables: Mapping[str, Located]) -> bool:
         return False
     hierarchy = tables["fitted"].hierarchy
     fitted = past.fitted.to_numpy()[-_COMPARED_PERIODS:]
-    names = [hierarchy.names[i] for i in hierarchy.bottom]
+    names = bottom_names(hierarchy)
     actual = past.actual.loc[past.fitted.index[-_COMPARED_PERIODS:], names].to_numpy() @ hierarchy.S.T
     return bool(np.allclose(fitted, actual, rtol=1e-12, atol=0) and np.ptp(actual, axis=0).any())

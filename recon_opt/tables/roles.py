@@ -129,7 +129,8 @@ class _Layout:
         known = self.expected.names
         if named and series is None and sum(folded(column) in known for column in self.numeric) > 1:
             # It is wide, and other text is only remarks.
-            self.others = [each for each in self.others if each in self.numeric | about_time or folded(each) in known]
+            useful = self.numeric | about_time
+            self.others = [each for each in self.others if each in useful or folded(each) in known]
             self.texts = self.dated
         if named and series is None and not self.expected.keys and len(labels := set(self.texts) - about_time) == 1:
             series = labels.pop()
@@ -221,7 +222,7 @@ def _names_a_period(header: str) -> bool:
 
 
 def _only(cells: Cells, option: str, left: list[str], *preferences: list[str]) -> str:
-    for preferred in (*preferences, left):
+    for preferred in map(set, (*preferences, left)):
         if len(matches := [column for column in left if column in preferred]) == 1:
             return matches[0]
     several = ", or several such as --time year,month" if option == "time" else ""

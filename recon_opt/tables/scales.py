@@ -36,10 +36,10 @@ _LENGTHS = {
 def with_spans(panel: Panel, notes: Notes) -> Panel:
     """If it has several time scales, with each entry's length in periods of the finest."""
     if "span" in panel.roles.groups:
-        column = panel.cells.columns[panel.roles.groups["span"]]
-        codes = np.tile(column.codes, len(panel.series) // len(column.codes))
-        words = [folded(text) for text in column.texts]
-        notes.add(f"{panel.roles.groups['span']!r} gives the length of each row's period (--ignore)")
+        column = panel.roles.groups["span"]
+        codes = panel.codes_in(column)
+        words = [folded(text) for text in panel.cells.columns[column].texts]
+        notes.add(f"{column!r} gives the length of each row's period (--ignore)")
     elif panel.times.units is not None:
         codes, distinct = pd.factorize(panel.times.units)
         words = list(distinct)
@@ -56,7 +56,8 @@ def with_spans(panel: Panel, notes: Notes) -> Panel:
 def _counted(panel: Panel, words: list[str], codes: Indices) -> Indices:
     """From names such as "month". Each period is dated by its start."""
     starts: Any = panel.times.index
-    for word in (word for word in words if word not in _LENGTHS or not isinstance(starts, pd.DatetimeIndex)):
+    if unknown := [word for word in words if word not in _LENGTHS or not isinstance(starts, pd.DatetimeIndex)]:
+        word = unknown[0]
         raise DataError(
             f"{panel.where(int(np.argmax(codes == words.index(word))))}: {word!r} is no length of a period. Give the "
             "number of the shortest periods in it; or with dates, day, week, month, quarter or year."

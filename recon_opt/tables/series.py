@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..errors import DataError, HierarchyError, ReconError, listing
 from ..hierarchy import Hierarchy
-from ..hierarchy.key_groups import codes_of, has_parts
+from ..hierarchy.key_groups import codes_of, has_parts, texts_of
 from ..hierarchy.keys import build_from_keys, describe_keys
+from ..hierarchy.parts import bottom_names
 from ..hierarchy.structure import key_columns, parse_structure
 from ..hierarchy.totals import Evidence, find_totals, shown
 from ..hierarchy.totals.labels import Key, TotalLabels, folded, undecorated
@@ -64,8 +65,7 @@ def match_series(
 
 
 def _keys_of(hierarchy: Hierarchy) -> list[Key]:
-    rows = [] if hierarchy.keys is None else hierarchy.keys.to_numpy().tolist()
-    return [tuple("" if key is None else str(key) for key in row) for row in rows]
+    return [] if hierarchy.keys is None else texts_of(hierarchy.keys)
 
 
 def _typed(panel: Panel, chains: list[list[str]], splits_names: bool) -> list[Identity]:
@@ -107,11 +107,13 @@ def _without_totals(
         for old, new in changed.items()
         if not all(labels.is_marker(a) for a, b in zip(old, new, strict=True) if a != b)
     ]
-    if named := [
-        key for key in guessed if any(labels.is_total(label) or labels.mentions_total(label) for label in key)
-    ]:
+
+    def has_total_label(key: Key) -> bool:
+        return any(labels.is_total(label) or labels.mentions_total(label) for label in key)
+
+    if named := [key for key in guessed if has_total_label(key)]:
         notes.add(f"{source}: {listing(map(shown, named))} taken as aggregates, by their labels (--not-total)")
-    if unnamed := [key for key in guessed if key not in set(named)]:
+    if unnamed := [key for key in guessed if not has_total_label(key)]:
         notes.warn(f"{source}: {listing(map(shown, unnamed))} taken as aggregates, by their values (--not-total)")
     for reason in dict.fromkeys(totals.suspects.values()):
         suspects = listing(shown(given[row]) for row, own in totals.suspects.items() if own == reason)
@@ -153,9 +155,8 @@ def _hierarchy_of(
     except HierarchyError as error:
         raise HierarchyError(f"{' and '.join(panels[role].cells.source for role in roles)}: {error}") from None
     assert hierarchy.keys is not None
-    if short := [
-        hierarchy.names[i] for i in hierarchy.bottom[hierarchy.keys.iloc[hierarchy.bottom].isna().any(axis=1)]
-    ]:
+    ends_early = hierarchy.keys.iloc[hierarchy.bottom].isna().any(axis=1).to_numpy()
+    if short := bottom_names(hierarchy, ends_early):
         notes.warn(f"{listing(map(repr, short))} taken as bottom series, as no row lies under them (--total-label)")
     return hierarchy
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..calendars import absent_periods
 from ..errors import DataError, listing
-from ..hierarchy.key_groups import group_numbers
 from ..hierarchy.totals import Evidence, find_totals
 from ..solvers.numerics.maps import Array, Indices, Mask
 from .cells import Column, TypedColumn
@@ -39,7 +38,7 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
         kept &= in_whole_periods(panel, times, options, notes)
         unknown = beside_gaps(panel, times, kept, options, notes)
     entries = np.flatnonzero(kept)
-    groups = group_numbers(panel.labels(times)[entries], range(2 + len(panel.roles.groups)))
+    groups = panel.label_numbers(times, entries)
     is_unchanged = groups.max() + 1 == len(panel.series)
     if is_unchanged and not (is_history and options.frequency):  # forecasts keep the labels that they were typed with
         return replace(panel, times=times, cutoffs=cutoffs)
@@ -64,7 +63,7 @@ def _are_hidden_totals(panel: Panel, is_history: bool, options: ReadOptions, not
         column = panel.cells.columns[name]
         if holds_numbers(column) or not 1 < len(column.texts) <= _MOST_LABELS:
             continue
-        codes = np.tile(column.codes, len(found) // len(column.codes))
+        codes = panel.codes_in(name)
         values = sampled_values(panel, codes, len(column.texts))
         keys = [(text or _UNNAMED,) for text in column.texts]
         totals = find_totals(keys, [[name]], Evidence(values, are_actuals=is_history, labels=options.total_labels))

@@ -98,14 +98,16 @@ def _part(reading: Reading, places: Indices) -> Reading:
 def _settled(readings: list[Reading], time: TimeColumn) -> Reading:
     reading = readings[0]
     column = time.column
-    for i in reading.misfits[:1]:
+    if reading.misfits:
+        i = reading.misfits[0]
         text = column.texts[i].replace("\t", " ")
         raise FileError(
             f"{time.cells.where(column.first_row(i))}: {text!r} in column {time.name!r} is not a period like the "
             "others. Write it like 2019-01-31, 2019-01, 2019 Q1, FY19 P01 or a whole number, or choose the column "
             "with --time."
         )
-    for i in [i for i, period in enumerate(readings[-1].periods) if period != reading.periods[i]][:1]:
+    if ambiguous := [i for i, period in enumerate(readings[-1].periods) if period != reading.periods[i]]:
+        i = ambiguous[0]
         raise FileError(
             f"{time.cells.where(column.first_row(i))}: {column.texts[i]!r} may have the day or the month first, and no "
             "date in the column says which. Give --date-order dmy or --date-order mdy."

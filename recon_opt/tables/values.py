@@ -55,7 +55,8 @@ def _require_named_columns(tables: Mapping[str, Cells], options: ReadOptions) ->
     absent = [(option, name) for option, name in named if name and not any(each.find(name) for each in tables.values())]
     if options.time and not any(time_columns(cells, options) for cells in tables.values()):
         absent.append(("time", ",".join(as_labels(options.time))))
-    for option, name in absent[:1]:
+    if absent:
+        option, name = absent[0]
         raise FileError(
             f"--{option} names {name!r}, but no file has that column. {last.source} has: {listing(last.columns)}."
         )

@@ -81,9 +81,12 @@ class _Generation:
         gaps = np.bincount(branches[first], gaps * has_siblings)
         sizes = np.bincount(branches[first], np.abs(own).sum(axis=1) * has_siblings)
         is_open = np.bincount(branches, rows.is_known[bottom]) == 0
+        candidates = np.flatnonzero(is_open & (sizes > 0) & (gaps <= 2 * NEAR_IF_FORECAST * sizes)).tolist()
+        if not candidates:
+            return
         by_branch = pd.Series(branches).groupby(branches).indices
         by_family = pd.Series(families).groupby(families).indices
-        for branch in np.flatnonzero(is_open & (sizes > 0) & (gaps <= 2 * NEAR_IF_FORECAST * sizes)).tolist():
+        for branch in candidates:
             members = np.asarray(by_branch[branch])
             members = members[has_siblings[nodes[members]]]
             siblings = np.concatenate([by_family[family] for family in np.unique(families[members])])

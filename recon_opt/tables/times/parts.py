@@ -81,6 +81,7 @@ def read_parts(cells: Cells, columns: Sequence[str]) -> list[Part]:
     units = [unit_named(column) for column in columns]
     if all(units) and len(set(units)) == len(units):
         columns = sorted(columns, key=lambda column: list(_WORDS).index(str(unit_named(column))))
+    is_fiscal = "fiscal" in folded(columns[0]) or "fy" in folded(columns[0]).replace("_", " ").split()
     parts = []
     unit = None
     for name in columns:
@@ -92,7 +93,6 @@ def read_parts(cells: Cells, columns: Sequence[str]) -> list[Part]:
             parts.append(Part(name, suffix=":00", shift=int(24 in hours and 0 not in hours)))
         else:
             parts.append(Part(name, _LETTERS.get(unit, "") if is_bare else ""))
-        is_fiscal = "fiscal" in folded(columns[0]) or "fy" in folded(columns[0]).replace("_", " ").split()
         if is_fiscal and any(map(is_month_name, texts)):
             raise FileError(
                 f"{cells.source} has a fiscal year in {columns[0]!r} and a month's name in {name!r}, but not the month "
