@@ -51,11 +51,14 @@ class PathBackend(Backend[AnyPathProblem]):
 
     def predict_path(self, problem: AnyPathProblem, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
         """xB and the gap at each λ, without keeping the coefficients. x is periods × k, and xB is λ × periods × m."""
-        # A block of periods is scored by one path, so it can afford another digit.
-        aim = 0.9 * tol if len(x) == 1 else 0.1 * tol
         predictions = []
         gaps = []
-        for solution in self.path(problem, lams, tol, aim):
+        for solution in self.path(problem, lams, tol, aim_of_predictions(x, tol)):
             predictions.append(solution.map.apply(x) + solution.intercept)
             gaps.append(solution.report.gap_to_meet)
         return np.array(predictions), np.array(gaps)
+
+
+def aim_of_predictions(x: Array, tol: float) -> float:
+    """A block of periods is scored by one path, so it can afford another digit."""
+    return 0.9 * tol if len(x) == 1 else 0.1 * tol

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import inspect
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
@@ -28,7 +29,14 @@ RawLabels = Annotated[
     bool,
     typer.Option("--raw-labels", help="In CSV, write a label such as =1+1 as it is, though a spreadsheet runs it."),
 ]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress or summary.")]
+
+
+def _hush_library(quiet: bool) -> bool:
+    logging.getLogger("recon_opt").setLevel(logging.ERROR if quiet else logging.NOTSET)
+    return quiet
+
+
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", callback=_hush_library, help="Show no progress or summary.")]
 
 
 def option(panel: str, text: str, *names: str) -> Any:

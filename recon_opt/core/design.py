@@ -89,15 +89,16 @@ class Design:
         if self.regressors is not None:
             linear = Product(self.regressors, linear)
             centre = np.zeros(len(self.rows.inputs))
-        result = FittedMap(linear, self.rows.inputs, report, centre, mean)
+        periods_used = np.minimum(self.rows.periods_used, len(data.X))
+        result = FittedMap(linear, self.rows.inputs, report, centre, mean, periods_used=periods_used)
         if self.last_actual is not None:
             # Only the series' own forecasts move with the horizon.
             drift = mean - linear.apply(centre * (self._series >= 0))
             origin = self._as_inputs(self.last_actual)
             result = replace(result, input_centre=centre + origin, output_centre=mean + self.last_actual, drift=drift)
-        if self.whole.anchor is not None:
-            result = combined([result, self.whole.anchor], [1.0, 1.0])
-        return replace(result, report=report, periods_used=np.minimum(self.rows.periods_used, len(data.X)))
+        if self.whole.anchor is None:
+            return result
+        return replace(combined([result, self.whole.anchor], [1.0, 1.0]), report=report, periods_used=periods_used)
 
     def in_changes(self) -> "Design":
         """Anchor on a random walk: take the origin's actuals from each row, and from the forecasts of those series."""

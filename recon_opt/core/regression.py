@@ -226,7 +226,7 @@ class ProblemRegression(Regression, Extendable):
         max_kept = max_kept and require_count("max_kept", max_kept)
         solutions = solve_path(self._whole_problem(design, params), values, self._backend, self.tol, max_kept)
         return [
-            replace(_fitted_map(design, solution), lam=lam, params=params | {"lam": lam})
+            _fitted_map(design, solution, lam, params | {"lam": lam})
             for lam, solution in zip(values.tolist(), solutions, strict=False)
         ]
 
@@ -255,7 +255,7 @@ class ProblemRegression(Regression, Extendable):
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         problem = self._whole_problem(design, params)
-        return replace(_fitted_map(design, solve(problem, self._backend, self.tol)), lam=problem.lam)
+        return _fitted_map(design, solve(problem, self._backend, self.tol), problem.lam, {})
 
     def _workers(self, design: Design, params: Params) -> Workers:
         problem = self._whole_problem(design, params)
@@ -293,8 +293,9 @@ class ProblemRegression(Regression, Extendable):
         return choose(ProblemRegression._scored(rough, design, [all_at_once], choices, lams), "min")["lam"]
 
 
-def _fitted_map(design: Design, solution: Solution) -> FittedMap:
-    return replace(design.fitted_map(solution.map, solution.report, solution.intercept), solution=solution)
+def _fitted_map(design: Design, solution: Solution, lam: float, params: Params) -> FittedMap:
+    fitted_map = design.fitted_map(solution.map, solution.report, solution.intercept)
+    return replace(fitted_map, lam=lam, params=params, solution=solution)
 
 
 def _multiplications(design: Design) -> float:

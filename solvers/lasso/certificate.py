@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.blas import compiled, dot
+from ..numerics.blas import dot
+from ..numerics.compilation import compiled
 from ..numerics.maps import Array, Indices
 
 

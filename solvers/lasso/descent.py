@@ -38,7 +38,7 @@ class CoordinateDescent(PathBackend[PenalizedRegression]):
         squares = np.einsum("ij,ij->i", reduced.Xt, reduced.Xt)
         for lam in lams.tolist():
             rows, B, proof, sweeps = self._minimise(reduced, squares, rows, B, lam, aim)
-            yield reduced.solution(self.name, rows, B, proof, tol, sweeps, perf_counter() - start)
+            yield reduced.solution(self.name, rows, B, proof.objective, proof.gap, tol, sweeps, perf_counter() - start)
             start = perf_counter()
 
     def _minimise(
@@ -58,7 +58,7 @@ class CoordinateDescent(PathBackend[PenalizedRegression]):
             C = (Xt if len(alive) == len(Xt) else Xt[alive]) @ Rt.T
             active = np.searchsorted(alive, rows)
             proof = duality_gap(active, B, Rt, Rt, C, l1, ridge[alive])
-            if reduced.relative_gap(proof) <= aim or rounds == _MAX_ROUNDS:
+            if reduced.relative_gap(proof.objective, proof.gap) <= aim or rounds == _MAX_ROUNDS:
                 break
 
             pull = np.sqrt(np.einsum("ij,ij->i", C, C))

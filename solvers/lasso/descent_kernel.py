@@ -5,7 +5,8 @@ Only G = X'X and XtY = X'Y of the working set are read.
 
 import numpy as np
 
-from ..numerics.blas import cholesky, cholesky_solve, compiled, dot, row_gram, row_products
+from ..numerics.blas import cholesky, cholesky_solve, dot, row_gram, row_products
+from ..numerics.compilation import compiled
 from ..numerics.maps import Array
 
 _ANDERSON_DEPTH = 5
@@ -49,7 +50,7 @@ def _extrapolate(G: Array, XtY: Array, B: Array, moves: Array, l1: float, ridge:
     weights = np.ones(len(moves))
     for i in range(len(U)):
         U[i, i] *= 1 + 1e-12
-    if not cholesky(U):
+    if not cholesky(U, len(U)):
         return
     cholesky_solve(U, weights)
     jump = np.zeros(n * q)

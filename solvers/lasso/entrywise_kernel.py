@@ -6,7 +6,8 @@ L of its active part is updated as entries come and go.
 
 import numpy as np
 
-from ..numerics.blas import compiled, dot
+from ..numerics.blas import dot
+from ..numerics.compilation import compiled
 from ..numerics.maps import Array, Indices
 
 _DAMPING = 1e-12  # so that a dependent entry gives a long step along the null space, which another entry's exit ends

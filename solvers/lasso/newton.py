@@ -2,20 +2,24 @@
 
 from collections.abc import Iterator
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..backend import PathBackend
-from ..numerics.maps import Array
+from ..backend import PathBackend, aim_of_predictions
+from ..numerics.maps import Array, Mask
 from ..numerics.memory import require_memory
 from ..problems import PenalizedRegression
 from ..solution import Solution
-from .reduction import reduce_problem
+from .reduction import Reduced, reduce_problem
 
-# Far from the last solution the predictor is poor, so a longer jump goes by rough solves in between.
+if TYPE_CHECKING:
+    from .path_kernel import Stretch
+
 _LONGEST_JUMP = 0.5
-_WAYPOINT_GAP = 1e-3
 _ALWAYS_FITS = 1000  # regressors
+# Entries of X, times the values of λ in one compiled call. A path may be ended early, and Ctrl-C waits for the call.
+_ENTRIES_AT_ONCE = 500_000
 
 
 class Newton(PathBackend[PenalizedRegression]):
@@ -29,47 +33,74 @@ class Newton(PathBackend[PenalizedRegression]):
         return not problem.is_quadratic
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        from . import newton_kernel as kernel
-
         start = perf_counter()
         reduced = reduce_problem(problem, self._rotate_responses)
-        k = len(reduced.Xt)
-        ridge_per_lam = reduced.ridge_per_lam
-        triangular = np.zeros(k, bool)
-        rank = np.zeros(1, np.intp)
-        data = kernel.Data(reduced.Xt, reduced.Yt, triangular, rank, reduced.offset, reduced.smallest_objective)
-        point = kernel.evaluate(data, np.zeros(k))
-        hessian = kernel.Hessian(np.zeros(0, np.intp), np.zeros((0, 0)))
-        bend = np.zeros(k)
-        last_ratio = 1.0
-        here = float(point.C_norms.max(initial=0.0)) / reduced.l1_per_lam
+        no_periods = np.zeros((len(reduced.Xt), 0))
+        steps = 0
+        for stretch, is_waypoint in _stretches(reduced, lams, aim, no_periods, keeps_B=True):
+            seconds = (perf_counter() - start) / (int(np.sum(~is_waypoint)) or 1)
+            for i, (rows, B) in enumerate(zip(stretch.rows, stretch.B, strict=True)):
+                steps += stretch.steps[i]
+                if not is_waypoint[i]:
+                    proof = stretch.objectives[i], stretch.gaps[i]
+                    yield reduced.solution(self.name, rows, B, *proof, tol, steps, seconds)
+                    steps = 0
+                    start = perf_counter()
 
-        for lam in lams.tolist():
-            steps = 0
-            while here > lam:
-                ratio = max(lam / here, _LONGEST_JUMP)
-                here = max(lam, here * _LONGEST_JUMP)
-                if abs(ratio - last_ratio) > 0.25 * (1 - ratio):
-                    bend[:] = 0.0  # it was measured on a step of another length
-                if k > _ALWAYS_FITS:
-                    _require_hessian_memory(k, int(np.count_nonzero(point.d)))
-                l1 = here * reduced.l1_per_lam
-                last_ratio = ratio
-                goal = aim if here == lam else _WAYPOINT_GAP
-                point, hessian, taken = kernel.minimise(
-                    data, point, hessian, l1, here * ridge_per_lam, l1 * ratio, goal, bend
-                )
-                steps += taken
-            l1 = lam * reduced.l1_per_lam
-            ridge = lam * ridge_per_lam
-            rows, B, proof = kernel.certify(data, point, l1, ridge)
-            if not reduced.relative_gap(proof) <= aim:
-                point = kernel.repivoted(data, point.d)
-                point, hessian, taken = kernel.minimise(data, point, hessian, l1, ridge, l1, aim, np.zeros(k))
-                rows, B, proof = kernel.certify(data, point, l1, ridge)
-                steps += taken
-            yield reduced.solution(self.name, rows, B, proof, tol, steps, perf_counter() - start)
-            start = perf_counter()
+    def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
+        reduced = reduce_problem(problem, self._rotate_responses)
+        aim = aim_of_predictions(x, tol)
+        predictions = []
+        gaps = []
+        for stretch, is_waypoint in _stretches(reduced, lams, aim, reduced.merged(x), keeps_B=False):
+            predictions.append(stretch.predictions[~is_waypoint])
+            gaps.append(reduced.relative_gap(stretch.objectives, stretch.gaps)[~is_waypoint])
+        responses = np.concatenate(predictions).reshape(-1, len(reduced.basis)) @ reduced.basis
+        return responses.reshape(len(lams), len(x), -1), np.concatenate(gaps)
+
+
+def _stretches(reduced: Reduced, lams: Array, aim: float, xt: Array, keeps_B: bool) -> Iterator[tuple["Stretch", Mask]]:
+    """The path in parts, each with a mask of the values of λ in it that were not asked for."""
+    from .newton_kernel import Data
+    from .path_kernel import follow, start
+
+    k, T = reduced.Xt.shape
+    data = Data(
+        Xt=reduced.Xt,
+        Y=reduced.Yt.T.copy(),
+        order=np.arange(k),
+        lengths=np.full(k, T),
+        rank=np.zeros(1, np.intp),
+        watched=np.ones(k, bool),
+        l1_per_lam=float(reduced.l1_per_lam),
+        ridge_per_lam=reduced.ridge_per_lam,
+        offset=reduced.offset,
+        smallest_objective=reduced.smallest_objective,
+    )
+    position = start(data)
+    route, is_waypoint = _with_waypoints(position.lam, lams)
+    at_once = 1 if k > _ALWAYS_FITS else max(_ENTRIES_AT_ONCE // max(k * T, 1), 1)
+    for first in range(0, len(route), at_once):
+        if k > _ALWAYS_FITS:
+            _require_hessian_memory(k, int(np.count_nonzero(position.point.d)))
+        part = slice(first, first + at_once)
+        position, stretch = follow(data, position, route[part], is_waypoint[part], float(aim), xt, keeps_B)
+        yield stretch, is_waypoint[part]
+
+
+def _with_waypoints(here: float, lams: Array) -> tuple[Array, Mask]:
+    """Far from the last solution the predictor is poor, so a long jump goes by rough solves in between."""
+    route = []
+    is_waypoint = []
+    for lam in lams.tolist():
+        while here * _LONGEST_JUMP > lam:
+            here *= _LONGEST_JUMP
+            route.append(here)
+            is_waypoint.append(True)
+        here = min(here, lam)
+        route.append(lam)
+        is_waypoint.append(False)
+    return np.array(route, dtype=float), np.array(is_waypoint)
 
 
 def _require_hessian_memory(k: int, active: int) -> None:

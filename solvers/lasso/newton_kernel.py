@@ -19,20 +19,20 @@ Three choices give the speed and the accuracy:
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..numerics.blas import (
+from ..numerics.blas import add_multiple, dot
+from ..numerics.compilation import compiled, inner
+from ..numerics.dense import (
+    as_columns,
     cholesky,
     column_gram,
-    compiled,
-    divide_rows,
-    dot,
-    row_gram,
-    row_products,
+    multiply_rows,
+    scaled_rows,
+    solve_triangle,
     subtract_column_products,
 )
-from ..numerics.maps import Array, Indices
-from ..numerics.newton_step import newton_direction, row_norms, where_positive, working_set
+from ..numerics.maps import Array, Indices, Mask
+from ..numerics.newton_step import Hessian, hessian_on, newton_direction, where_positive, working_set
 from .certificate import Certificate, duality_gap
 
 _MAX_STEPS = 100
@@ -45,12 +45,19 @@ _REUSE_HESSIAN_BELOW = 1e-4
 
 
 class Data(NamedTuple):
-    """The problem, rotated in place. The regressors marked `triangular` are zero past period `rank[0]`."""
+    """The problem, rotated in place. The first `rank[0]` regressors in `order` make a triangle.
+
+    Only those that are `watched` may enter. The others are looked at once a solve has converged.
+    """
 
     Xt: Array
-    Yt: Array
-    triangular: NDArray[np.bool_]
+    Y: Array
+    order: Indices
+    lengths: Indices  # each regressor is zero past this many periods
     rank: Indices
+    watched: Mask
+    l1_per_lam: float
+    ridge_per_lam: Array
     offset: float
     smallest_objective: float
 
@@ -60,82 +67,92 @@ class Point(NamedTuple):
 
     d: Array
     U: Array  # U'U = K
-    Theta_t: Array
+    Theta: Array
     C: Array
-    C_norms: Array
+    C_norms: Array  # 0 where that row of C has not been worked out
     fit: float  # ½ tr Y'Θ
 
 
-class Hessian(NamedTuple):
-    """(X'K⁻¹X) ∘ CC' for the regressors in `members`."""
-
-    members: Indices
-    H: Array
-
-
-@compiled
+@inner
 def _triangularise(data: Data, d: Array) -> None:
     """Householder steps for the regressors that d newly uses, heaviest first."""
     Xt = data.Xt
     rank = data.rank
+    order = data.order
     while rank[0] < Xt.shape[1]:
         w = rank[0]
-        pivot = -1
+        pivot_place = -1
         heaviest = 0.0
-        for j in range(len(d)):
-            if d[j] > 0 and not data.triangular[j]:
+        for place in range(w, len(d)):
+            j = order[place]
+            if d[j] > 0:
                 weight = d[j] * dot(Xt[j, w:], Xt[j, w:])
                 if weight > heaviest:
-                    pivot = j
+                    pivot_place = place
                     heaviest = weight
-        if pivot < 0:
+        if pivot_place < 0:
             return
+        pivot = order[pivot_place]
+        order[pivot_place] = order[w]
+        order[w] = pivot
         v = Xt[pivot, w:].copy()
         head = -np.copysign(np.sqrt(dot(v, v)), v[0])
         v[0] -= head
         factor = 1 / (head * v[0])
-        for matrix in (Xt, data.Yt):
-            for i in range(len(matrix)):
-                row = matrix[i, w:]
-                along = factor * dot(row, v)
-                for t in range(len(v)):
-                    row[t] += along * v[t]
+        for j in order[w + 1 :]:
+            row = Xt[j, w:]
+            add_multiple(row, factor * dot(row, v), v)
+        alongs = np.zeros(data.Y.shape[1])
+        for t in range(len(v)):
+            add_multiple(alongs, v[t], data.Y[w + t])
+        for t in range(len(v)):
+            add_multiple(data.Y[w + t], factor * v[t], alongs)
         Xt[pivot, w] = head
         Xt[pivot, w + 1 :] = 0.0
-        data.triangular[pivot] = True
+        data.lengths[pivot] = w + 1
         rank[0] += 1
 
 
-@compiled
-def _scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
-    """(diag(scale) A)[rows, :width]."""
-    out = np.empty((len(rows), width))
-    for i, j in enumerate(rows):
-        source = A[j]
-        target = out[i]
-        factor = scale[j]
-        for t in range(width):
-            target[t] = factor * source[t]
-    return out
+@inner
+def correlate(data: Data, point: Point, wanted: Mask) -> None:
+    """Work out those rows of C."""
+    rows = np.empty(len(wanted), np.intp)
+    count = 0
+    for j in data.order:
+        rows[count] = j
+        count += wanted[j]
+    multiply_rows(point.C, data.Xt, point.Theta, rows[:count], data.lengths)
+    for j in rows[:count]:
+        point.C_norms[j] = np.sqrt(dot(point.C[j], point.C[j]))
 
 
 @compiled
 def evaluate(data: Data, d: Array) -> Point:
     """The point at d. Its `fit` is infinite if rounding has made K indefinite."""
     _triangularise(data, d)
-    U = column_gram(_scaled_rows(data.Xt, where_positive(d), np.sqrt(d), data.rank[0]))
+    U = column_gram(scaled_rows(data.Xt, where_positive(d), np.sqrt(d), data.rank[0]))
     for t in range(len(U)):
         U[t, t] += 1.0
-    factored = cholesky(U)
-    Theta_t = data.Yt.copy()
-    divide_rows(Theta_t, U, False)
-    fit = 0.5 * dot(Theta_t.ravel(), Theta_t.ravel()) if factored else np.inf
-    divide_rows(Theta_t, U, True)
-    C = row_products(data.Xt, Theta_t)
-    return Point(d, U, Theta_t, C, row_norms(C), fit)
+    factored = cholesky(U, len(U))
+    Theta = data.Y.copy()
+    solve_triangle(U, Theta, True)
+    fit = 0.5 * dot(Theta.ravel(), Theta.ravel()) if factored else np.inf
+    solve_triangle(U, Theta, False)
+    point = Point(d, U, Theta, np.empty((len(d), Theta.shape[1])), np.zeros(len(d)), fit)
+    correlate(data, point, data.watched)
+    return point
 
 
-@compiled
+@inner
+def _penalties(data: Data, lam: float) -> tuple[float, Array]:
+    """l1 and ridge."""
+    ridge = np.empty(len(data.ridge_per_lam))
+    for j in range(len(ridge)):
+        ridge[j] = lam * data.ridge_per_lam[j]
+    return lam * data.l1_per_lam, ridge
+
+
+@inner
 def _value(point: Point, l1: float, ridge: Array) -> float:
     """f(d)."""
     total = 0.0
@@ -146,7 +163,7 @@ def _value(point: Point, l1: float, ridge: Array) -> float:
     return point.fit + 0.5 * l1 * l1 * total
 
 
-@compiled
+@inner
 def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
     """The certificate's relative gap in exact arithmetic, which needs only the norms.
 
@@ -174,29 +191,24 @@ def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
     return min(max(gap, breach / 3), np.sqrt(smooth_gap / ridge_term) if ridge_term > 0 else np.inf)
 
 
-@compiled
+@inner
 def _hessian(data: Data, point: Point, threshold: float) -> Hessian:
-    """Over the active regressors, and those with ‖C_j‖ most above the threshold."""
+    """(X'K⁻¹X) ∘ CC', over the active regressors, and those with ‖C_j‖ most above the threshold."""
     k = len(point.d)
     index = working_set(point.d, point.C_norms, np.full(k, threshold), _SPARE_ENTRANTS)
-    ones = np.ones(k)
-    Z = _scaled_rows(data.Xt, index, ones, data.Xt.shape[1])
-    divide_rows(Z, point.U, False)
-    H = row_gram(Z)
-    G = row_gram(_scaled_rows(point.C, index, ones, point.C.shape[1]))
+    Z = as_columns(data.Xt, index)
+    solve_triangle(point.U, Z, True)
+    H = column_gram(Z)
+    G = column_gram(as_columns(point.C, index))
     for a in range(len(index)):
-        for b in range(a, len(index)):
-            H[a, b] = H[b, a] = H[a, b] * G[a, b]
-    return Hessian(index, H)
+        row = H[a, a:]
+        factors = G[a, a:]
+        for b in range(len(row)):
+            row[b] *= factors[b]
+    return hessian_on(index, H)
 
 
-@compiled
-def _direction(point: Point, hessian: Hessian, l1: float, ridge: Array, reciprocal: bool) -> Array:
-    t = np.full(len(ridge), l1)
-    return newton_direction(hessian.H, hessian.members, point.d, point.C_norms, t, ridge, reciprocal, False)
-
-
-@compiled
+@inner
 def _moved(point: Point, direction: Array, length: float, l1: float, ridge: Array) -> Array:
     """Along the direction, but clear of slack = 0, where f has a pole. At the optimum slack_j = l1/‖C_j‖."""
     d = np.empty(len(direction))
@@ -206,15 +218,18 @@ def _moved(point: Point, direction: Array, length: float, l1: float, ridge: Arra
     return d
 
 
-@compiled
+@inner
 def minimise(
-    data: Data, point: Point, hessian: Hessian, l1: float, ridge: Array, next_l1: float, aim: float, bend: Array
+    data: Data, point: Point, hessian: Hessian, lam: float, next_lam: float, aim: float, bend: Array
 ) -> tuple[Point, Hessian, int]:
     """Step from `point` until the relative gap is under `aim`, or rounding stops all progress.
 
     `bend` is the last predictor's error in l1·d, which corrects this one for the path's curvature. It is
-    updated in place. The Hessian also covers the regressors that may enter at `next_l1`.
+    updated in place. The Hessian also covers the regressors that may enter at `next_lam`.
     """
+    l1, ridge = _penalties(data, lam)
+    next_l1 = next_lam * data.l1_per_lam
+    weights = np.full(len(ridge), l1)
     steps = idle = 0
     best_gap = np.inf
     tangent = point.d
@@ -226,7 +241,7 @@ def minimise(
         reuse = steps == 0 or (steps > 1 and gap < min(_REUSE_HESSIAN_BELOW, 0.1 * best_gap))
         if not reuse or len(hessian.members) == 0:
             hessian = _hessian(data, point, next_l1)
-        direction = _direction(point, hessian, l1, ridge, True)
+        direction = newton_direction(hessian, point.d, point.C_norms, weights, ridge, True, False)
         if steps == 0:
             tangent = _moved(point, direction, 1.0, l1, ridge)
             for j in range(len(bend)):
@@ -235,9 +250,10 @@ def minimise(
         ceiling = value + _ROUNDING * value
 
         if not _value(trial, l1, ridge) <= ceiling:
-            point = repivoted(data, point.d)
+            forget_pivots(data)
+            point = evaluate(data, point.d)
             hessian = _hessian(data, point, next_l1)
-            direction = _direction(point, hessian, l1, ridge, False)
+            direction = newton_direction(hessian, point.d, point.C_norms, weights, ridge, False, False)
             for halvings in range(_MAX_HALVINGS):
                 trial = evaluate(data, _moved(point, direction, 0.5**halvings, l1, ridge))
                 if _value(trial, l1, ridge) <= ceiling:
@@ -256,20 +272,19 @@ def minimise(
     return point, hessian, steps
 
 
-@compiled
-def repivoted(data: Data, d: Array) -> Point:
-    """The point at d, after rotating afresh: the order of entry may no longer grade K."""
+@inner
+def forget_pivots(data: Data) -> None:
+    """So that the next point is rotated afresh. The order of entry may no longer grade K, or may make it too large."""
     data.rank[0] = 0
-    data.triangular[:] = False
-    return evaluate(data, d)
+    data.lengths[:] = len(data.Y)
 
 
-@compiled
-def certify(data: Data, point: Point, l1: float, ridge: Array) -> tuple[Indices, Array, Certificate]:
+@inner
+def certify(data: Data, point: Point, lam: float) -> tuple[Indices, Array, Certificate]:
     """The non-zero rows of B, their values, and their certificate, from the true residual."""
+    l1, ridge = _penalties(data, lam)
     rows = where_positive(point.d)
-    B = _scaled_rows(point.C, rows, point.d, point.C.shape[1])
-    Rt = data.Yt.copy()
-    rank = data.rank[0]
-    subtract_column_products(Rt, B, _scaled_rows(data.Xt, rows, np.ones(len(point.d)), rank), rank)
-    return rows, B, duality_gap(rows, B, Rt, point.Theta_t, point.C, l1, ridge)
+    B = scaled_rows(point.C, rows, point.d, point.C.shape[1])
+    R = data.Y.copy()
+    subtract_column_products(R, scaled_rows(data.Xt, rows, np.ones(len(point.d)), data.rank[0]), B)
+    return rows, B, duality_gap(rows, B, R, point.Theta, point.C, l1, ridge)

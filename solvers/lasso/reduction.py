@@ -6,7 +6,6 @@ The kernels solve, for l1 = Tλα and ridge_j = Tλ(1 − α) / (w_j copies_j) i
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import qr
@@ -15,9 +14,6 @@ from ..numerics.linalg import rank_factors
 from ..numerics.maps import Array, Factored, Indices
 from ..problems import PenalizedRegression
 from ..solution import Report, Solution
-
-if TYPE_CHECKING:
-    from .certificate import Certificate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,23 +31,31 @@ class Reduced:
     objective_unit: float
     smallest_objective: float
 
-    def relative_gap(self, proof: "Certificate") -> float:
-        return proof.gap / max(proof.objective + self.offset, self.smallest_objective)
+    def relative_gap(self, objective: Array | float, gap: Array | float) -> Array:
+        """From the certificates of the reduced problem."""
+        return gap / np.maximum(objective + self.offset, self.smallest_objective)
 
     def solution(
         self,
         backend: str,
         rows: Indices,
         B: Array,
-        proof: "Certificate",
+        objective: float,
+        gap: float,
         tol: float,
         steps: int,
         seconds: float,
     ) -> Solution:
         """The original problem's solution, from the non-zero rows of the reduced B and their certificate."""
-        total = (proof.objective + self.offset) * self.objective_unit
-        report = Report.judge(backend, total, self.relative_gap(proof), tol, steps, seconds)
+        total = (objective + self.offset) * self.objective_unit
+        report = Report.judge(backend, total, float(self.relative_gap(objective, gap)), tol, steps, seconds)
         return Solution(self._expand(rows, B), report)
+
+    def merged(self, x: Array) -> Array:
+        """Periods × original regressors, as the reduced regressors × periods that give the same predictions."""
+        xt = np.zeros((len(self.Xt), len(x)))
+        np.add.at(xt, self.group, (x * self.shares).T)
+        return xt
 
     def _expand(self, rows: Indices, B: Array) -> Factored:
         k = len(self.group)

@@ -55,7 +55,7 @@ class ScreenedNewton(PathBackend[PenalizedRegression]):
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         T, k = problem.X.shape
         done = 0
-        if k < max(_WIDE, T):
+        if not _is_wide(problem):
             yield from Newton().path(problem, lams, tol, aim)
             return
         start = perf_counter()
@@ -79,3 +79,13 @@ class ScreenedNewton(PathBackend[PenalizedRegression]):
                 report = replace(solution.report, seconds=perf_counter() - start)
                 yield Solution(linear if back is None else Product(linear, back), report)
                 start = perf_counter()
+
+    def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
+        if _is_wide(problem):
+            return super().predict_path(problem, lams, x, tol)
+        return Newton().predict_path(problem, lams, x, tol)
+
+
+def _is_wide(problem: PenalizedRegression) -> bool:
+    T, k = problem.X.shape
+    return k >= max(_WIDE, T)

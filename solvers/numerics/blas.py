@@ -6,62 +6,23 @@ name, because a function pointer would stop Numba from caching the kernels.
 Fortran sees a C-ordered matrix as its transpose. "Upper" below is as Python sees it.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from pickle import UnpicklingError
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import llvmlite.binding
 import llvmlite.ir
 import numpy as np
-import scipy
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
-from numba.core.caching import FunctionCache
 from numba.extending import get_cython_function_address, intrinsic
 
+from .compilation import BLAS_BITS, compiled
 from .maps import Array
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LOWER = np.uint8(ord("L"))
 _PLAIN = np.uint8(ord("N"))
 _TRANSPOSED = np.uint8(ord("T"))
 _LEFT = _LOWER
-
-
-def compiled(function: Function) -> Function:
-    """Compile on first use, cache on disk and release the GIL. Sums may be reordered, to vectorise."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    kernel = njit(**options)(function)
-    with suppress(RuntimeError):  # no writable cache folder
-        kernel._cache = _OptionalCache(function)  # noqa: SLF001  (what cache=True does, with a cache of ours)
-    return cast(Function, kernel)
-
-
-class _OptionalCache(FunctionCache):
-    """A full disk, or a file that one left cut short, only costs the time to compile."""
-
-    def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(*arguments), _BITS)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        with suppress(OSError, EOFError, UnpicklingError):
-            return super().load_overload(*arguments)
-        return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError, EOFError, UnpicklingError):
-            super().save_overload(*arguments)
-
-
-def integer_bits() -> int:
-    """Of the BLAS that SciPy exports. Releases that do not say have only 32."""
-    build = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
-    return 64 if build.get("cython blas ilp64") else 32
-
-
-_BITS = integer_bits()
+_RIGHT = np.uint8(ord("R"))
 
 
 def _bind(library: str, name: str) -> Any:
@@ -78,7 +39,7 @@ def _bind(library: str, name: str) -> Any:
                     pointer = context.make_array(kind)(context, builder, value).data
                 else:
                     if isinstance(kind, types.Integer) and kind.bitwidth > 8:
-                        value = context.cast(builder, value, kind, types.int64 if _BITS == 64 else types.int32)
+                        value = context.cast(builder, value, kind, types.int64 if BLAS_BITS == 64 else types.int32)
                     pointer = cgutils.alloca_once_value(builder, value)
                 pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
             signature = llvmlite.ir.FunctionType(llvmlite.ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
@@ -91,11 +52,23 @@ def _bind(library: str, name: str) -> Any:
 
 
 _dgemm = _bind("blas", "dgemm")
+_dsymv = _bind("blas", "dsymv")
 _dsyrk = _bind("blas", "dsyrk")
 _dtrsm = _bind("blas", "dtrsm")
 _dtrsv = _bind("blas", "dtrsv")
 _dpotrf = _bind("lapack", "dpotrf")
 _dpotri = _bind("lapack", "dpotri")
+
+
+@compiled
+def product(A: Array, B: Array) -> Array:
+    """AB."""
+    a, n = A.shape
+    b = B.shape[1]
+    out = np.empty((a, b))
+    if a and b:
+        _dgemm((_PLAIN, _PLAIN, b, a, n, 1.0, B, b, A, max(n, 1), 0.0, out, b))
+    return out
 
 
 @compiled
@@ -138,12 +111,11 @@ def column_gram(A: Array) -> Array:
 
 
 @compiled
-def cholesky(A: Array) -> bool:
-    """Overwrite A's upper triangle with U, where U'U = A. False if A is not positive definite."""
-    n = len(A)
+def cholesky(A: Array, n: int) -> bool:
+    """Overwrite the upper triangle of A[:n, :n] with U, where U'U is that block. False if there is no such U."""
     info = np.zeros(1, np.int64)  # wide enough for either size of integer
     if n:
-        _dpotrf((_LOWER, n, A, n, info))
+        _dpotrf((_LOWER, n, A, len(A), info))
     return bool(info[0] == 0)
 
 
@@ -168,12 +140,35 @@ def divide_rows(B: Array, U: Array, transposed: bool) -> None:
 
 
 @compiled
-def cholesky_solve(U: Array, b: Array) -> None:
-    """Overwrite the vector b with (U'U)⁻¹b."""
+def divide_columns(B: Array, U: Array, transposed: bool) -> None:
+    """Multiply the first len(U) rows of B, on the left, by U⁻¹ or by its transpose."""
     n = len(U)
-    if n:
-        _dtrsv((_LOWER, _PLAIN, _PLAIN, n, U, n, b, 1))
-        _dtrsv((_LOWER, _TRANSPOSED, _PLAIN, n, U, n, b, 1))
+    columns = B.shape[1]
+    if n and columns:
+        how = _TRANSPOSED if transposed else _PLAIN
+        _dtrsm((_RIGHT, _LOWER, how, _PLAIN, columns, n, 1.0, U, n, B, columns))
+
+
+@compiled
+def substitute_forwards(U: Array, b: Array) -> None:
+    """Overwrite the vector b with (U')⁻¹b. It uses as many of U's first rows and columns as b has entries."""
+    if len(b):
+        _dtrsv((_LOWER, _PLAIN, _PLAIN, len(b), U, len(U), b, 1))
+
+
+@compiled
+def cholesky_solve(U: Array, b: Array) -> None:
+    """Overwrite the vector b with (U'U)⁻¹b, for the same part of U."""
+    substitute_forwards(U, b)
+    if len(b):
+        _dtrsv((_LOWER, _TRANSPOSED, _PLAIN, len(b), U, len(U), b, 1))
+
+
+@compiled
+def subtract_symmetric_product(out: Array, H: Array, x: Array) -> None:
+    """out -= Hx, from H's upper triangle."""
+    if len(x):
+        _dsymv((_LOWER, len(x), -1.0, H, len(x), x, 1, 1.0, out, 1))
 
 
 @compiled
@@ -183,3 +178,10 @@ def dot(a: Array, b: Array) -> float:
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
+
+
+@compiled
+def add_multiple(out: Array, factor: float, x: Array) -> None:
+    """out += factor · x, likewise."""
+    for i in range(len(x)):
+        out[i] += factor * x[i]

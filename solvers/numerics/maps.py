@@ -45,6 +45,10 @@ class LinearMap(ABC):
         """B as a new array, without the checks of `dense`."""
         return self.apply(np.eye(self.shape[0]))
 
+    def used_rows(self) -> tuple[Indices, Array]:
+        """Some rows of B, outside which it is zero, and their values as a new array."""
+        return np.arange(self.shape[0]), self.multiplied_out()
+
     def used_inputs(self) -> Indices:
         """The rows of B that the map can read."""
         return np.arange(self.shape[0])
@@ -98,6 +102,10 @@ class Factored(LinearMap):
         B[self.rows] = self._times_rest(self.left)
         return B
 
+    def used_rows(self) -> tuple[Indices, Array]:
+        values = self._times_rest(self.left)
+        return self.rows, values.copy() if values is self.left else values
+
     def _times_rest(self, z: Array) -> Array:
         if self.middle is not None:
             z = z * self.middle
@@ -128,13 +136,13 @@ class Rescaled(LinearMap):
         return self.columns[self.inner.used_inputs()]
 
     def multiplied_out(self) -> Array:
-        scaled = self.inner.multiplied_out()
+        rows, scaled = self.inner.used_rows()
         scaled *= self.output_scale
-        scaled /= self.input_scale[:, None]
-        if len(self.columns) == self.n_inputs:
+        scaled /= self.input_scale[rows, None]
+        if np.array_equal(self.columns[rows], np.arange(self.n_inputs)):
             return scaled
         B = np.zeros(self.shape)
-        B[self.columns] = scaled
+        B[self.columns[rows]] = scaled
         return B
 
 

@@ -8,14 +8,33 @@ For fixed scales, group j's coefficients are d_j C_j in closed form. With t_j th
 Each problem supplies the norms ‖C_j‖ and the Hessian H of its fit, on a working set of groups: the members.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .blas import cholesky, cholesky_solve, compiled, dot
+from .blas import cholesky_solve, dot, subtract_symmetric_product
+from .compilation import compiled, inner
 from .maps import Array, Indices, Mask
+from .partial_factor import PartialFactor, empty_factor, fit_to_rows
 
 _MAX_FACTORISATIONS = 40
 _MAX_GREEDY_FACTORISATIONS = 6
-_LEAST_DAMPING = 1e-13  # collinear regressors make H singular
+
+
+class Hessian(NamedTuple):
+    members: Indices
+    H: Array  # only its upper triangle is read
+    factor: PartialFactor  # as the last step left it
+
+
+@compiled
+def hessian_on(members: Indices, H: Array) -> Hessian:
+    return Hessian(members, H, empty_factor(len(members)))
+
+
+@compiled
+def no_hessian() -> Hessian:
+    return hessian_on(np.zeros(0, np.intp), np.zeros((0, 0)))
 
 
 @compiled
@@ -49,13 +68,18 @@ def working_set(d: Array, norms: Array, t: Array, spare: int) -> Indices:
             room += 1
         else:
             pulls[j] = norms[j] / t[j]
+    wanting = 0
+    for j in range(len(d)):
+        wanting += pulls[j] > 1
+    if wanting <= room:
+        for j in range(len(d)):
+            chosen[j] += pulls[j] > 1
+        return where_positive(chosen)
     for _ in range(room):
         strongest = 0
         for j in range(len(d)):
             if pulls[j] > pulls[strongest]:
                 strongest = j
-        if not pulls[strongest] > 1:
-            break
         chosen[strongest] = 1.0
         pulls[strongest] = 0.0
     return where_positive(chosen)
@@ -63,13 +87,14 @@ def working_set(d: Array, norms: Array, t: Array, spare: int) -> Indices:
 
 @compiled
 def newton_direction(
-    H: Array, members: Indices, d: Array, norms: Array, t: Array, ridge: Array, reciprocal: bool, greedy: bool
+    hessian: Hessian, d: Array, norms: Array, t: Array, ridge: Array, reciprocal: bool, greedy: bool
 ) -> Array:
     """The change in d, which keeps d ≥ 0.
 
     The `reciprocal` step solves 1/‖C_j‖ = 1/target_j, which is linear in d_j for orthogonal groups, and so usually
     lands closer. The other is Newton's step for f, and is sure to descend unless it is `greedy`.
     """
+    members, H, factor = hessian
     size = len(members)
     g = np.empty(size)
     diagonal = np.empty(size)
@@ -82,15 +107,15 @@ def newton_direction(
         diagonal[a] = (norm if reciprocal else target) ** 3 * ridge[j] / t[j]
         if H[a, a] <= 0:
             diagonal[a] += abs(g[a]) / d[j] if g[a] != 0 and d[j] > 0 else 1.0  # f is linear in this scale
-    step = _bounded_step(H, diagonal, g, scales, greedy)
+    step = _bounded_step(H, factor, diagonal, g, scales, greedy)
     direction = np.zeros(len(d))
     for a, j in enumerate(members):
         direction[j] = step[a]
     return direction
 
 
-@compiled
-def _bounded_step(H: Array, diagonal: Array, g: Array, d: Array, greedy: bool) -> Array:
+@inner
+def _bounded_step(H: Array, factor: PartialFactor, diagonal: Array, g: Array, d: Array, greedy: bool) -> Array:
     """The step Δ ≥ −d that minimises ½Δ'(H + diag(diagonal))Δ − g'Δ, by an active-set method.
 
     A round stops at the first bound that it meets, so it lowers the model even if the rounds run out. A `greedy` round
@@ -100,21 +125,15 @@ def _bounded_step(H: Array, diagonal: Array, g: Array, d: Array, greedy: bool) -
     free = np.empty(len(d), np.bool_)
     for i in range(len(d)):
         free[i] = greedy or d[i] > 0
-    damping = _LEAST_DAMPING
+    downhill = g.copy()
     for _ in range(_MAX_GREEDY_FACTORISATIONS if greedy else _MAX_FACTORISATIONS):
-        index = where_positive(free)
-        size = len(index)
-        U = np.empty((size, size))
-        move = np.empty(size)
-        for a, i in enumerate(index):
-            for b in range(a, size):
-                U[a, b] = H[i, index[b]]
-            U[a, a] = (U[a, a] + diagonal[i]) * (1 + damping)
-            move[a] = g[i] - dot(H[i], step) - diagonal[i] * step[i]
-        if not cholesky(U):
-            damping *= 100
+        if not fit_to_rows(factor, H, diagonal, free):
             continue
-        cholesky_solve(U, move)
+        index = factor.order[: factor.size[0]]
+        move = np.empty(len(index))
+        for a, i in enumerate(index):
+            move[a] = downhill[i]
+        cholesky_solve(factor.U, move)
 
         length = 1.0
         for a, i in enumerate(index):
@@ -128,9 +147,12 @@ def _bounded_step(H: Array, diagonal: Array, g: Array, d: Array, greedy: bool) -
                 changed = True
             else:
                 step[i] += length * move[a]
+        for i in range(len(d)):
+            downhill[i] = g[i] - diagonal[i] * step[i]
+        subtract_symmetric_product(downhill, H, step)
         if length == 1 and not greedy:
             for i in range(len(d)):
-                if not free[i] and g[i] - dot(H[i], step) - diagonal[i] * step[i] > 1e-9 * abs(g[i]):
+                if not free[i] and downhill[i] > 1e-9 * abs(g[i]):
                     free[i] = True
                     changed = True
         if not changed:

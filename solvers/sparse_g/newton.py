@@ -142,11 +142,11 @@ def _minimise(closed_form: ClosedForm, point: Point, t: Array, aim: float, floor
 
 def _directions(current: _Assessed, t: Array, greedy_first: bool) -> Iterator[Array]:
     """The reciprocal step, which is often better; then Newton's own, ever shorter."""
-    from ..numerics.newton_step import newton_direction, working_set
+    from ..numerics.newton_step import hessian_on, newton_direction, working_set
 
     d = current.point.d
     members = working_set(d, current.norms, t, _SPARE_ENTRANTS)
-    model = current.point.hessian(members), members, d, current.norms, t, np.zeros(len(d))
+    model = hessian_on(members, current.point.hessian(members)), d, current.norms, t, np.zeros(len(d))
     if greedy_first:
         yield newton_direction(*model, reciprocal=True, greedy=True)
     yield newton_direction(*model, reciprocal=True, greedy=False)

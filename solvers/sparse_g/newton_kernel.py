@@ -1,6 +1,6 @@
 """The bookkeeping of newton.py, compiled: in NumPy it costs as much as the factorisations of a small problem."""
 
-from ..numerics.blas import compiled
+from ..numerics.compilation import compiled
 from ..numerics.maps import Array
 
 

@@ -8,12 +8,12 @@ from ..numerics.blas import (
     cholesky_inverse,
     cholesky_solve,
     column_gram,
-    compiled,
     divide_rows,
     dot,
     row_gram,
     subtract_column_products,
 )
+from ..numerics.compilation import compiled
 from ..numerics.maps import Array, Indices
 
 Rows = tuple[NDArray[np.uintp], NDArray[np.uintp], Array]
@@ -36,7 +36,7 @@ def invert_by_cholesky(S: Rows, d: Array, M: Array) -> bool:
     least = np.empty(n)
     for c in range(n):
         least[c] = _SINGULAR * np.sqrt(M[c, c])
-    regular = cholesky(M)
+    regular = cholesky(M, len(M))
     for c in range(n):
         regular = regular and M[c, c] > least[c]
     if regular:
@@ -76,7 +76,7 @@ def invert_by_woodbury(S: Rows, d: Array, M: Array) -> bool:
             K[i, i] += 1
             if not K[i, i] < _MOST_CANCELLATION:
                 return False
-        cholesky(K)
+        cholesky(K, len(K))
         divide_rows(Z, K, False)
         update = np.empty((rank, n))
         for i in range(rank):
@@ -120,7 +120,7 @@ def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, f
     for c in range(n):
         factor[c, c] += rho
         aligned += M[c, c]
-    if not cholesky(factor):
+    if not cholesky(factor, len(factor)):
         return np.inf, np.inf, SM, SM, u, M
     cholesky_solve(factor, theta)
     for c in range(n):

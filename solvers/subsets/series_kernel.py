@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.blas import compiled
+from ..numerics.compilation import compiled
 from ..numerics.maps import Array
 
 
