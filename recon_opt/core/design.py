@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data.history import History, Rows
 from ..errors import DataError, OptionError, require_choice
+from ..fitting.compression import Moments, moments_by_fold, scaled_row_factor
 from ..fitting.fitted_map import FittedMap, combined
 from ..fitting.preparation import STANDARDIZATIONS, Prepared, Standardization, prepare
 from ..options import require_decay, require_flag
@@ -41,6 +42,7 @@ class Design:
     keep_constants: bool = False
     regressors: LinearMap | None = None  # of the inputs, if not the inputs themselves
     last_actual: Array | None = None  # if `rows` hold changes since the period of the forecast's origin
+    fold_moments: dict[tuple[int, int], Moments] | None = None  # by start and stop, if each fold is to rotate X
 
     @classmethod
     def of(cls, history: History, rows: Rows, standardize: str, intercept: bool, decay: float) -> "Design":
@@ -57,11 +59,9 @@ class Design:
 
     def window(self, start: int, stop: int) -> Window:
         """Between those periods."""
-        rows = self._rows_between(start, stop)
+        rows = self._enough_rows_between(start, stop)
         X = self.rows.X[rows]
         Y = self.rows.Y[rows]
-        if len(X) < 2:
-            raise DataError(f"A window of {stop - start} periods holds fewer than 2 complete ones. Use a longer one.")
         anchor = self._anchor_on(rows)
         if anchor is not None:
             Y = Y - anchor.apply(X)
@@ -114,17 +114,38 @@ class Design:
         Y = rows.Y[usable] - at_origins
         return replace(self, rows=replace(rows, X=X, Y=Y, periods=rows.periods[usable]), last_actual=actual[-1])
 
-    def rotated(self, regressors_too: bool, first: Split) -> "Design":
+    def rotated(self, is_ridge: bool, has_even_penalty: bool, splits: list[Split]) -> "Design":
         """For validation only. Squared errors and row norms ignore a rotation of Y, and plain ridge one of X too."""
         T, m = self.rows.Y.shape
         large = is_large_and_wide(self.rows.Y)
         worthwhile = large or m >= max(_MANY_SERIES, 2 * T)  # a fold predicts every series at every λ
-        if not worthwhile or self.standardize.Y or (self.anchor is not None and self.anchor.learns):
+        # Ridge fits each series apart, so the scale of Y does not change its forecasts.
+        if not worthwhile or (self.standardize.Y and not is_ridge) or (self.anchor is not None and self.anchor.learns):
             return self
         Y = self._less_fixed_anchor()
         Y = row_factor(Y - Y.mean(axis=0) if self.intercept else Y)
-        X = self._rotated_regressors(first) if regressors_too and large else self.rows.X
-        return replace(self, rows=replace(self.rows, X=X, Y=Y), anchor=None)
+        standardize = self.standardize._replace(Y=False)
+        design = replace(self, rows=replace(self.rows, Y=Y), anchor=None, standardize=standardize)
+        if not (is_ridge and has_even_penalty and large):
+            return design
+        if standardize.X:
+            return replace(design, fold_moments=self._fold_moments(splits))
+        return replace(design, rows=replace(design.rows, X=self._rotated_regressors(splits[0])))
+
+    def for_split(self, split: Split) -> "Design":
+        """Each fold scales X by its own spreads, so a scaled X can be rotated only once the fold is known."""
+        if self.fold_moments is None:
+            return self
+        seen = self._rows_between(split.start, split.test[-1] + 1)
+        X = scaled_row_factor(self.rows.X[seen], self.fold_moments[split.start, split.stop], self.intercept)
+        rows = replace(self.rows, X=X, Y=self.rows.Y[seen], periods=self.rows.periods[seen])
+        return replace(self, rows=rows, standardize=Standardization(constants=True), fold_moments=None)
+
+    def _fold_moments(self, splits: list[Split]) -> dict[tuple[int, int], Moments]:
+        bounds = [(split.start, split.stop) for split in splits]
+        windows = [self._enough_rows_between(start, stop) for start, stop in bounds]
+        found = moments_by_fold(self.rows.X, [(rows, self._weights(rows)) for rows in windows])
+        return dict(zip(bounds, found, strict=True))
 
     def _less_fixed_anchor(self) -> Array:
         anchor = self.whole.anchor
@@ -144,6 +165,12 @@ class Design:
 
     def _rows_between(self, start: int, stop: int) -> slice:
         return slice(*np.searchsorted(self.rows.periods, [start, stop]).tolist())
+
+    def _enough_rows_between(self, start: int, stop: int) -> slice:
+        rows = self._rows_between(start, stop)
+        if rows.stop - rows.start < 2:
+            raise DataError(f"A window of {stop - start} periods holds fewer than 2 complete ones. Use a longer one.")
+        return rows
 
     def _regressors(self, X: Array) -> Array:
         return X if self.regressors is None else self.regressors.apply(X)

@@ -133,6 +133,7 @@ class Regression(Reconciler):
         self, design: Design, lams: Array | None, split: Split, params: Params, memory: Memory | None = None
     ) -> tuple[Array, Array]:
         memory = {} if memory is None else memory
+        design = design.for_split(split)
         past = design.window(split.start, split.stop)
         path = np.array([params.get("lam", 0.0)]) if lams is None else lams
         predictions, gaps = self._predict(design, past, params, path, design.inputs(past, split.test), memory)

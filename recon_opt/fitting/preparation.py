@@ -54,8 +54,8 @@ def prepare(
     X: Array, Y: Array, standardize: Standardization, intercept: bool, weights: Array | None, keep_constants: bool
 ) -> Prepared:
     """Unless `standardize` keeps it as it is, a constant regressor is left out, or with `keep_constants` zeroed."""
-    x_mean, x_centred, x_spread = _moments(X, weights)
-    y_mean, y_centred, y_spread = _moments(Y, weights)
+    x_mean, x_centred, x_spread = moments(X, weights)
+    y_mean, y_centred, y_spread = moments(Y, weights)
     X = x_centred if intercept else X
     Y = y_centred if intercept else Y
 
@@ -83,7 +83,7 @@ def prepare(
     return Prepared(X, Y, columns, x_centre, x_scale, y_centre, y_scale, weights)
 
 
-def _moments(A: Array, weights: Array | None) -> tuple[Array, Array, Array]:
+def moments(A: Array, weights: Array | None) -> tuple[Array, Array, Array]:
     """The means, the centred columns, and the standard deviations with divisor T (0 for a constant)."""
     shares = np.full(len(A), 1 / len(A)) if weights is None else weights / len(A)
     mean = shares @ A

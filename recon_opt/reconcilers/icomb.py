@@ -134,8 +134,8 @@ class IComb(ProblemRegression):
         """On a large hierarchy the folds run on rotated data, which has the same errors and far fewer columns."""
         if self.additions:
             return super()._validate(design, choices, lams)
-        plain_ridge = self._penalty.is_ridge and not design.standardize.X and self.penalty_weights is None
-        return super()._validate(design.rotated(plain_ridge, self._splits(design)[0]), choices, lams)
+        rotated = design.rotated(self._penalty.is_ridge, self.penalty_weights is None, self._splits(design))
+        return super()._validate(rotated, choices, lams)
 
     def _row_weights(self, history: History) -> Array | None:
         weights = self.row_weights

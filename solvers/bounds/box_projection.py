@@ -4,15 +4,14 @@ With multipliers ν on S⊥'y = 0, the best y is clip(x + DS⊥ν). The dual is 
 method with an exact line search ends once it has the right bounds active, and it moves any number of them at a step.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lu_factor, lu_solve
 
-from ..numerics.linalg import elimination_order, factor_in_order
+from ..numerics.linalg import elimination_order
 from ..numerics.maps import Array, Mask
+from .normal_equations import Solve, factoriser
 
 _MAX_STEPS = 200
 _PATIENCE = 4
@@ -21,7 +20,6 @@ _GOOD_ENOUGH = 1e-12
 _NEARLY_COHERENT = 1e-8
 _DAMPING = 1e-11  # for constraints that the active bounds make redundant
 _DENSE_ENTRIES = 40_000
-_FEW_CONSTRAINTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +42,14 @@ class BoxProjection:
         self._transposed = self.S_perp.T
         self._sizes = abs(self._transposed)
         self._squares = self._transposed**2
-        few_constraints = not dense and S_perp.shape[1] <= _FEW_CONSTRAINTS
-        self._pairs = _pair_products(sparse.csr_array(self.S_perp)) if few_constraints else None
+        self._factorise = factoriser(self.S_perp)
 
-    def solver(self, D: Array, free: Mask) -> Callable[[Array], Array]:
-        """Multiplies by the inverse of S⊥'DS⊥ over the free series."""
+    def solver(self, D: Array, free: Mask) -> Solve:
+        """Multiplies by the inverse of S⊥'DS⊥ over the free series, until the next call."""
         weights = D * free
         diagonal = self._squares @ weights
         damping = _DAMPING * np.where(diagonal > 0, diagonal, self._squares @ D)
-        if self._pairs is not None:
-            normal = (self._pairs @ weights).reshape(len(damping), -1)
-        elif sparse.issparse(self.S_perp):
-            normal = self._transposed @ sparse.diags_array(weights) @ self.S_perp
-            return factor_in_order(normal + sparse.diags_array(damping)).solve
-        else:
-            normal = (self._transposed * weights) @ self.S_perp
-        factors = lu_factor(normal + np.diag(damping), overwrite_a=True, check_finite=False)
-        return lambda b: lu_solve(factors, b, check_finite=False)
+        return self._factorise(weights, damping)
 
     def __call__(self, x: Array, D: Array, lower: Array, upper: Array) -> Projected:
         """The result is not `converged` if the bounds conflict."""
@@ -100,20 +89,6 @@ class BoxProjection:
         """S⊥'y, and its largest entry relative to the series in that constraint."""
         gaps = self._transposed @ y
         return gaps, float(np.max(np.abs(gaps) / (self._sizes @ np.abs(y) + floor), initial=0.0))
-
-
-def _pair_products(U: sparse.csr_array) -> sparse.csc_array | None:
-    """The matrix that takes weights to U' diag(weights) U, flattened; None if it would be large."""
-    counts = np.diff(U.indptr).astype(np.intp)
-    size = U.shape[1]
-    starts = np.concatenate([[0], np.cumsum(counts**2)])
-    if starts[-1] > 5e6:
-        return None
-    series = np.repeat(np.arange(len(counts)), counts**2)
-    first, second = np.divmod(np.arange(starts[-1]) - starts[series], counts[series])  # within the series' row
-    a = U.indptr[series] + first
-    b = U.indptr[series] + second
-    return sparse.csc_array((U.data[a] * U.data[b], U.indices[a] * size + U.indices[b], starts), (size**2, len(counts)))
 
 
 def _best_length(v: Array, move: Array, direction: Array, lower: Array, upper: Array, start: float) -> float:

@@ -19,6 +19,7 @@ from ..solution import Report, Solution
 
 _GRAM_ROUNDING = 8 * float(np.finfo(float).eps)  # of XX', relative to its trace
 _GRAM_GAP = 1e-14
+_MANY_PERIODS = 250  # then XX' saves time in a validation fold even if X is square
 
 
 class _Spectral:
@@ -81,8 +82,8 @@ def _filtered(filters: Array, scores: Array) -> Array:
     return (filters[:, None] * scores).reshape(len(filters) * len(scores), filters.shape[1])
 
 
-def _decomposed(problem: PenalizedRegression, lams: Array) -> _Spectral | _Gram:
-    if lams.min() > 0 and is_large_and_wide(problem.X):
+def _decomposed(problem: PenalizedRegression, lams: Array, tries_gram: bool) -> _Spectral | _Gram:
+    if lams.min() > 0 and tries_gram:
         gram = _Gram(problem, lams)
         if gram.gaps.max() <= _GRAM_GAP:
             return gram
@@ -97,12 +98,13 @@ class RidgeSvd(PathBackend[PenalizedRegression]):
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         start = perf_counter()
-        fit = _decomposed(problem, lams)
+        fit = _decomposed(problem, lams, is_large_and_wide(problem.X))
         seconds = (perf_counter() - start) / len(lams)
         for filters, objective, gap in zip(fit.filters, fit.objectives, fit.gaps, strict=True):
             report = Report.judge(self.name, objective, gap, tol, 0, seconds)
             yield Solution(fit.map(filters), report)
 
     def predict_path(self, problem: PenalizedRegression, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
-        fit = _decomposed(problem, lams)
+        T, k = problem.X.shape
+        fit = _decomposed(problem, lams, is_large_and_wide(problem.X) or k >= T >= _MANY_PERIODS)
         return fit.predict(x).reshape(len(lams), len(x), -1), fit.gaps

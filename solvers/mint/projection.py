@@ -21,6 +21,7 @@ from ..backend import Backend
 from ..numerics.linalg import elimination_order, factor_in_order
 from ..numerics.maps import Array, LinearMap
 from ..numerics.memory import require_memory
+from ..numerics.staged import StagedFactor
 from ..problems import MinTrace
 from ..solution import Report, Solution
 
@@ -29,6 +30,7 @@ _WELL_POSED_WEIGHT = 1e-4
 _NEEDS_REFINING = 1e-2
 _NOISE = 1e-8  # an incoherence this small, in standard deviations, is rounding
 _CHUNK = 32
+_WORTH_STAGES = 8  # right-hand sides
 _LARGEST_TRACE = 1000  # series; tr(PWP') takes a solve for each, which on more costs far more than the fit
 
 
@@ -56,10 +58,16 @@ class _WeightedProjection(ABC):
     def multipliers(self, y: Array) -> Array:
         """Qy, with one step of iterative refinement."""
         q = self._multipliers(y)
-        return q + self._multipliers(y - self.D * q)
+        remainder = q * -self.D
+        remainder += y
+        q += self._multipliers(remainder)
+        return q
 
     def project(self, y: Array) -> Array:
-        return self.S @ (y - self.D * self.multipliers(y))[self.bottom]
+        moved = self.multipliers(y)
+        moved *= -self.D
+        moved += y
+        return self.S @ moved[self.bottom]
 
 
 class _ByConstraints(_WeightedProjection):
@@ -67,15 +75,26 @@ class _ByConstraints(_WeightedProjection):
 
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
-        self._S_perp = problem.S_perp[:, elimination_order(problem.S_perp)]
-        self._factor = factor_in_order(self._S_perp.T @ sparse.diags_array(self.D[:, 0]) @ self._S_perp)
+        by_constraint = problem.S_perp[:, elimination_order(problem.S_perp)]
+        self._S_perp = sparse.csr_array(by_constraint)  # so that a product passes over the series once, in order
+        self._factor = factor_in_order(by_constraint.T @ (sparse.diags_array(self.D[:, 0]) @ self._S_perp))
+        self._staged = StagedFactor.of(self._factor)
 
     def _multipliers(self, y: Array) -> Array:
-        return self._S_perp @ self._factor.solve(self._S_perp.T @ y)
+        factor = self._staged if self._staged and y.shape[1] >= _WORTH_STAGES else self._factor
+        return self._S_perp @ factor.solve(self._S_perp.T @ y)
 
     def between(self, U: Array) -> Array:
         """On the constraints, which are fewer than the series."""
-        Z = np.hstack([self._S_perp.T @ part.T for part in _chunks(U)])
+        Z = np.empty((self._S_perp.shape[1], len(U)))
+        for start in range(0, len(U), _CHUNK):
+            part = self._S_perp.T @ U[start : start + _CHUNK].T
+            if self._staged:
+                self._staged.substitute_forwards(part)
+                part /= np.sqrt(self._staged.pivots)
+            Z[:, start : start + _CHUNK] = part
+        if self._staged:
+            return Z.T @ Z
         return Z.T @ np.hstack([self._factor.solve(part.T) for part in _chunks(Z.T)])
 
 
@@ -122,17 +141,17 @@ class Projection(LinearMap):
         return m, m
 
     def apply(self, x: Array) -> Array:
-        y = np.atleast_2d(x).T
+        y = np.ascontiguousarray(np.atleast_2d(x).T)
         weighted = self.weighted
         W = self.problem.W
         if self.gain is not None:
             y = y - W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
         elif self.inner is not None:
             first = cho_solve(self.inner, W.U @ weighted.multipliers(y), check_finite=False)
-            y = y - (first.T @ W.U).T
+            y = y - W.U.T @ first
             if W.weight < _NEEDS_REFINING:
                 refinement = cho_solve(self.inner, W.U @ weighted.multipliers(y) - W.weight * first)
-                y = y - (refinement.T @ W.U).T
+                y = y - W.U.T @ refinement
         return weighted.project(y).T.reshape(x.shape)
 
     def __reduce__(self) -> tuple[object, ...]:

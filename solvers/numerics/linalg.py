@@ -77,10 +77,20 @@ def row_factor(A: Array) -> Array:
     return A if A.shape[1] <= len(A) else np.transpose(np.linalg.qr(A.T, mode="r"))
 
 
+def gram_factor(gram: Array) -> Array:
+    """L with LL' = the positive semidefinite matrix whose lower triangle is given. Each row keeps its own accuracy."""
+    lengths = np.sqrt(np.diag(gram))
+    lengths[lengths == 0] = 1.0
+    triangle, pivots, rank, _ = lapack.dpstrf(gram / np.outer(lengths, lengths), tol=16 * _EPS, lower=True)
+    if not rank:
+        return np.zeros((len(gram), 1))
+    return np.tril(triangle)[np.argsort(pivots), :rank] * lengths[:, None]
+
+
 def orthogonal_complement(S: sparse.csr_array, bottom: Indices) -> sparse.csc_array:
     """S⊥, with one column for each series outside `bottom`: that series minus the sum that defines it."""
     identity = sparse.eye_array(S.shape[0], format="csc")
-    aggregates = np.setdiff1d(np.arange(S.shape[0]), bottom)
+    aggregates = np.delete(np.arange(S.shape[0]), bottom)
     return sparse.csc_array(identity[:, aggregates] - identity[:, bottom] @ S[aggregates].T)
 
 

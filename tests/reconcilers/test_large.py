@@ -12,7 +12,8 @@ from support import assert_close
 
 from recon_opt import Auto, Hierarchy, IComb, MinT
 from recon_opt.core import design
-from recon_opt.solvers.numerics import linalg
+from recon_opt.solvers.bounds import normal_equations
+from recon_opt.solvers.numerics import linalg, staged
 
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 
@@ -104,3 +105,58 @@ def test_validation_on_rotated_actuals_equals_the_plain_one(model, monkeypatch):
     rotated = copy(model).fit(*data).validation_.errors
     monkeypatch.setattr(design, "_MANY_SERIES", np.inf)
     assert rotated == pytest.approx(copy(model).fit(*data).validation_.errors, rel=1e-4)
+
+
+@pytest.mark.parametrize("standardize", ["x", "xy"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"intercept": False}, {"decay": 0.7}, {"window": 6}, {"anchor": "ols"}, {"anchor": "random_walk"}],
+    ids=str,
+)
+def test_a_standardised_ridge_on_compressed_folds_equals_the_plain_one(standardize, options, monkeypatch):
+    hierarchy, actual, fitted = wide_history(50, 24)
+    fitted[:10, 5] += 1e4  # so that a late window lies far from the overall mean
+    fitted[:, 6] = 0.1
+    model = IComb(standardize=standardize, **options)
+    monkeypatch.setattr(design, "_MANY_SERIES", np.inf)
+    plain = model.clone().fit(hierarchy, actual, fitted)
+    widths = []
+    factor = design.scaled_row_factor
+    monkeypatch.setattr(design, "scaled_row_factor", lambda *given: widths.append((L := factor(*given)).shape[1]) or L)
+    monkeypatch.setattr(linalg, "_LARGE", 0)
+    model.fit(hierarchy, actual, fitted)
+    assert len(widths) == len(plain.validation_.errors)
+    assert max(widths) <= 24
+    assert model.validation_.errors == pytest.approx(plain.validation_.errors, rel=1e-6)
+    assert model.lam_ == pytest.approx(plain.lam_)
+
+
+def crossed_history(T):
+    keys = pd.MultiIndex.from_product([range(3), range(70), range(2), range(3)], names=list("abcd")).to_frame()
+    hierarchy = Hierarchy.from_keys(keys, "a/b * c/d")
+    random = np.random.default_rng(0)
+    actual = hierarchy.aggregate(random.poisson(random.lognormal(-1, 1, hierarchy.n_bottom), (T, hierarchy.n_bottom)))
+    common = random.normal(size=(T, 1))
+    return hierarchy, actual, actual + np.sqrt(hierarchy.sizes) * (common + random.normal(size=actual.shape))
+
+
+def test_mint_in_stages_equals_the_formula(monkeypatch):
+    monkeypatch.setattr(staged, "_LEAST_ENTRIES", 0)
+    monkeypatch.setattr(staged, "_ENTRIES_PER_STAGE", 10)
+    hierarchy, actual, fitted = crossed_history(40)
+    model = MinT().fit(hierarchy, actual, fitted)
+    assert model.maps_[0].linear.weighted._staged is not None
+    W, S_perp = model.problem(hierarchy, actual, fitted).W.dense(), hierarchy.S_perp.toarray()
+    expected = fitted - fitted @ S_perp @ np.linalg.solve(S_perp.T @ W @ S_perp, S_perp.T @ W)
+    assert_close(model.reconcile(fitted), expected, 1e-10)
+
+
+@pytest.mark.parametrize("covariance", ["wls_var", "shrink"])
+def test_bounds_by_an_updated_sparse_factor_equal_those_by_fresh_ones(covariance, monkeypatch):
+    hierarchy, actual, fitted = crossed_history(20)
+    model = MinT(covariance).fit(hierarchy, actual, fitted)
+    bounds = {"nonnegative": True, "fixed": {"Total": 700.0}}
+    updated = model.reconcile(fitted[:2], **bounds)
+    assert (updated == 0).sum() > 100
+    monkeypatch.setattr(normal_equations, "_MOST_PAIRS", 0)
+    assert_close(updated, model.reconcile(fitted[:2], **bounds), 1e-9)
