@@ -137,6 +137,7 @@ class Reconciler(Forecasting, Parameterised):
         maps = tuple(map(self.map_for, _histories(history, multi_step) if by_horizon else [history]))
         # Intervals are worked out later, from data and options that the caller is free to change. The data is copied
         # only now, when the fit's working memory is free again.
+        del history
         kept = History(hierarchy, own_copy(actual), own_copy(fitted), own_copy(base), own_copy(residuals), missing)
         histories = tuple(_histories(kept, own_copy(multi_step)))
         self._as_fitted = own_copy(self)

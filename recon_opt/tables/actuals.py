@@ -29,11 +29,7 @@ def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: 
     is_history = "history" in tables
     if panel.paths is not None or (panel.cutoffs is not None and is_history):
         raise DataError(f"{table.source} is the history, so it cannot have a column of cutoffs or paths.")
-    entries = np.arange(len(panel.series)) if panel.spans is None else np.flatnonzero(panel.spans == 1)
-    if panel.roles.groups:  # each cutoff and model repeats the actuals
-        entries = entries[~pd.DataFrame({"s": panel.series[entries], "t": panel.times.codes[entries]}).duplicated()]
-    entries = _without_second_totals(table, entries)
-    frame = table.frame(panel.value_columns[0] if is_history else str(panel.roles.actual), entries)
+    frame = table.frame(panel.value_columns[0] if is_history else str(panel.roles.actual), _entries_of_actuals(table))
     needed = frame.notna().any().to_numpy(copy=True)
     needed[table.hierarchy.bottom] = True
     frame = frame if needed.all() else frame.loc[:, needed]
@@ -44,12 +40,21 @@ def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: 
     return frame
 
 
-def _without_second_totals(table: Located, entries: Indices) -> Indices:
-    """An aggregate may be given under two labels, such as "Total" and "All"."""
+def _entries_of_actuals(table: Located) -> Indices | None:
+    """None for all of them."""
     panel = table.panel
     is_repeated = (np.bincount(table.places) > 1)[table.places] & ~np.isin(table.places, table.hierarchy.bottom)
-    if not is_repeated.any():
-        return entries
+    if panel.spans is None and not panel.roles.groups and not is_repeated.any():
+        return None
+    entries = np.arange(panel.size) if panel.spans is None else np.flatnonzero(panel.spans == 1)
+    if panel.roles.groups:  # each cutoff and model repeats the actuals
+        entries = entries[~pd.DataFrame({"s": panel.series[entries], "t": panel.times.codes[entries]}).duplicated()]
+    return _without_second_totals(table, entries, is_repeated) if is_repeated.any() else entries
+
+
+def _without_second_totals(table: Located, entries: Indices, is_repeated: Mask) -> Indices:
+    """An aggregate may be given under two labels, such as "Total" and "All"."""
+    panel = table.panel
     series = panel.series[entries]
     cells = pd.DataFrame({"place": table.places[series], "period": panel.times.codes[entries]})
     is_second = cells.duplicated() & ~cells.assign(series=series).duplicated() & is_repeated[series]

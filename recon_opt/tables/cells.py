@@ -13,9 +13,11 @@ from ..errors import FileError, listing
 from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Array, Indices
 
+_FEW_ROWS = 1000
+
 
 class Column:
-    """Each distinct text is kept once: row i reads `texts[codes[i]]`, trimmed."""
+    """Each distinct text is kept once: row i reads `texts[codes[i]]`, trimmed. The codes' type is narrow."""
 
     def __init__(self, codes: Indices, texts: Iterable[str]) -> None:
         self._given = codes, texts
@@ -24,7 +26,7 @@ class Column:
     def _coded(self) -> tuple[Indices, np.ndarray]:
         codes, texts = self._raw()
         merged, distinct = pd.factorize(np.fromiter(map(str.strip, texts), dtype=object))
-        return merged[codes], distinct
+        return merged.astype(narrowest_integer(len(distinct)))[codes], distinct
 
     def _raw(self) -> tuple[Indices, Iterable[str]]:
         return self.__dict__.pop("_given")
@@ -36,6 +38,11 @@ class Column:
     @property
     def texts(self) -> np.ndarray:
         return self._coded[1]
+
+    @property
+    def first_texts(self) -> Sequence[str]:
+        """A few distinct ones."""
+        return list(self.texts[:5])
 
     @property
     def numbers(self) -> Array | None:
@@ -85,6 +92,10 @@ class TypedColumn(Column):
         return self._values.array.take(rows)
 
 
+def narrowest_integer(largest: int) -> Any:
+    return next(kind for kind in (np.int8, np.int16, np.int32, np.int64) if largest <= np.iinfo(kind).max)
+
+
 def as_text(value: Any) -> str:
     if isinstance(value, str):
         return value
@@ -127,12 +138,19 @@ class Cells:
 
 def combinations(columns: Sequence[Column]) -> tuple[Indices, Indices]:
     """A number for each row's combination of texts, in order of appearance; and the first row of each."""
-    numbers: Any = 0
+    numbers = np.zeros(len(columns[0].codes), np.int64)
+    count = 1
     for column in columns:
-        numbers = pd.factorize(numbers * len(column.texts) + column.codes)[0]
-    first = np.empty(numbers.max() + 1, np.intp)
-    first[numbers[::-1]] = np.arange(len(numbers))[::-1]
-    return numbers, first
+        if count * len(column.texts) > np.iinfo(np.int64).max:
+            numbers, distinct = pd.factorize(numbers)
+            count = len(distinct)
+        numbers *= len(column.texts)
+        numbers += column.codes
+        count *= len(column.texts)
+    numbers, distinct = pd.factorize(numbers, size_hint=1)  # by default its table has room for every row
+    numbers = numbers.astype(narrowest_integer(len(distinct)))
+    highest = np.maximum.accumulate(numbers)
+    return numbers, np.searchsorted(highest, np.arange(len(distinct), dtype=numbers.dtype))
 
 
 def named_columns(source: str, header: Sequence[str], columns: Sequence[Column]) -> dict[str, Column]:
@@ -148,5 +166,8 @@ def named_columns(source: str, header: Sequence[str], columns: Sequence[Column])
 
 def _counts_rows(column: Column) -> bool:
     """Or is empty. Row numbers may have been shuffled or filtered, so any distinct whole numbers count."""
+    numbers = column.numbers
+    if numbers is not None and len(numbers) > _FEW_ROWS and (np.diff(numbers) == 1).all():
+        return all(map(str.isdigit, column.first_texts))
     texts = column.texts
     return not any(texts) or (len(texts) == len(column.codes) and all(map(str.isdigit, texts)))

@@ -33,7 +33,7 @@ def in_whole_periods(panel: Panel, times: Times, options: ReadOptions, notes: No
         notes.warn(f"{source}: each week counts wholly in the {frequency} of its date (--frequency)")
     is_whole = covered(dates, periods)
     if options.keep_partial or is_whole.all():
-        return np.ones(len(panel.series), bool)
+        return np.ones(panel.size, bool)
     if not is_whole.any():
         raise DataError(f"{source} covers no whole {frequency}. Choose a finer --frequency, or give --keep-partial.")
     kept = is_whole[panel.times.codes]
@@ -75,4 +75,4 @@ def _due_dates(panel: Panel) -> pd.DatetimeIndex | None:
     if (dates[-1] - dates[0]) / calendar.length > 7 * len(dates):  # too many to list
         return None
     due = dates.union(calendar.absent(dates))
-    return due if len(panel.series) >= _FULL * len(due) * len(panel.keys) else None
+    return due if panel.size >= _FULL * len(due) * len(panel.keys) else None

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..solvers.numerics.maps import Indices, Mask
-from .panel import Panel
+from .panel import Model, Panel
 
 
 def up_to(index: "pd.Index[Any]", cutoff: Any) -> Mask:
@@ -20,14 +20,17 @@ def up_to(index: "pd.Index[Any]", cutoff: Any) -> Mask:
         ) from None
 
 
-def known_entries(panel: Panel, entries: Indices, cutoff: Any) -> tuple[Indices, list[Indices]]:
+def known_entries(panel: Panel, model: Model, cutoff: Any) -> tuple[Indices | None, list[Indices]]:
     """The past forecasts that a fit at the cutoff may use: one for each series and period, and those of each horizon.
 
-    They are among the `entries`. The first are the in-sample values of that cutoff's own fit if there are any, which
-    have no horizons. Otherwise they are each period's latest forecast.
+    The first are the in-sample values of that cutoff's own fit if there are any, which
+    have no horizons. Otherwise they are each period's latest forecast. None stands for all the panel's entries.
     """
     times = panel.times
     cutoffs = panel.cutoffs
+    if model.chosen is None and cutoffs is None and panel.spans is None and up_to(times.index, cutoff).all():
+        return None, []
+    entries = model.entries
     usable = np.zeros(len(times.codes), bool)
     usable[entries] = up_to(times.index, cutoff)[times.codes[entries]]
     if panel.spans is not None:

@@ -45,7 +45,7 @@ def jobs_of(
             labels += [f"cutoff {panel.cutoffs.typed[number]}"] if panel.cutoffs else []
             cutoff = panel.cutoffs.index[number] if panel.cutoffs else None
             if len(entries):
-                yield splitter.job(model._replace(entries=entries), cutoff, ", ".join(labels))
+                yield splitter.job(model._replace(chosen=entries), cutoff, ", ".join(labels))
 
 
 @dataclass(frozen=True, eq=False)

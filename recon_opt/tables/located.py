@@ -27,8 +27,13 @@ class Located:
     def labelled(self, values: Array, periods: Indices) -> pd.DataFrame:
         return pd.DataFrame(values, self.panel.times.index[periods], self.hierarchy.names, copy=False)
 
-    def frame(self, column: str, entries: Indices) -> pd.DataFrame:
-        """Periods × all the series, with NaN in the gaps."""
+    def frame(self, column: str, entries: Indices | None) -> pd.DataFrame:
+        """Periods × all the series, with NaN in the gaps. None stands for all the entries."""
+        if entries is None:
+            values = self.panel.whole_grid(column, self.places, self.hierarchy.n_series)
+            if values is not None:
+                return self.labelled(values, np.arange(len(values)))
+            entries = np.arange(self.panel.size)
         grid = self.grid(column, entries)
         return self.labelled(grid.values[0], grid.periods)
 

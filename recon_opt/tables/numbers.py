@@ -8,8 +8,9 @@ import numpy as np
 from ..errors import DataError, FileError
 from ..solvers.numerics.maps import Array
 from .cells import Cells
+from .number_columns import NumberColumn, as_one_block
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "?"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "?"}
 _SPACES = " '\u2019\u00a0\u2009\u202f"
 
 
@@ -32,13 +33,59 @@ def is_number(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
+    return text.lower() in MISSING
+
+
+def plain_pattern(mark: str) -> str:
+    """Of a number as programs write it."""
+    return rf"[-+]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+
+
+def needs_mark(text: str, mark: str) -> bool:
+    """Whether it is a number with that decimal mark, and none with the other."""
+    return [each for each, form in _FORMS.items() if form.fullmatch(text)] == [mark]
 
 
 def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
-    """Those columns one after another, in float64, with NaN for a missing value. One decimal mark serves them all."""
+    """Those columns one after another, in float64, with NaN for a missing value. One decimal mark serves them all.
+
+    The result may be the columns' own array.
+    """
     columns = [cells.columns[name] for name in names]
-    typed = [column.numbers for column in columns]
+    values = _by_known_mark(cells, names, decimal)
+    if values is None:
+        typed = [None if isinstance(column, NumberColumn) else column.numbers for column in columns]
+        values = _from_texts(cells, names, typed, decimal)
+    if np.isinf(values).any():
+        which, row = divmod(int(np.argmax(np.isinf(values))), len(cells.lines))
+        raise DataError(f"{cells.where(row)}: the value in column {names[which]!r} is infinite. Give a finite one.")
+    return values
+
+
+def _by_known_mark(cells: Cells, names: list[str], decimal: str | None) -> Array | None:
+    """From the numbers that were parsed with the file, unless their texts may mean something else."""
+    columns = [cells.columns[name] for name in names]
+    parsed = [column for column in columns if isinstance(column, NumberColumn)]
+    if not parsed:
+        return None
+    mark = parsed[0].store.mark
+    is_usual = cells.delimiter == "," and mark == "."
+    if not (decimal or is_usual or any(needs_mark(text, mark) for column in parsed for text in column.head)):
+        return None
+    if (block := as_one_block(columns)) is not None:
+        return block
+    others = [text for column in columns if column.numbers is None for text in column.texts]
+    if decimal is None and is_usual and any("," in text for text in others):
+        return None
+    try:
+        return _from_texts(cells, names, [column.numbers for column in columns], mark)
+    except FileError:  # with all the texts in view, the fault may lie elsewhere
+        return None
+
+
+def _from_texts(cells: Cells, names: list[str], typed: list[Array | None], decimal: str | None) -> Array:
+    """`typed` has the numbers of any columns that need no parsing."""
+    columns = [cells.columns[name] for name in names]
     sizes = [len(column.texts) if numbers is None else 0 for column, numbers in zip(columns, typed, strict=True)]
     starts = np.cumsum([0, *sizes])
 
@@ -50,13 +97,7 @@ def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
     parsed = _plain(texts) if decimal == "." or (decimal is None and cells.delimiter == ",") else None
     parsed = _spelled(texts, decimal, cells.delimiter, place) if parsed is None else parsed
     parts = zip(columns, typed, starts, strict=False)
-    values = np.concatenate(
-        [parsed[start + column.codes] if given is None else given for column, given, start in parts]
-    )
-    if np.isinf(values).any():
-        which, row = divmod(int(np.argmax(np.isinf(values))), len(cells.lines))
-        raise DataError(f"{cells.where(row)}: the value in column {names[which]!r} is infinite. Give a finite one.")
-    return values
+    return np.concatenate([parsed[start:][column.codes] if given is None else given for column, given, start in parts])
 
 
 def _plain(texts: list[str]) -> Array | None:

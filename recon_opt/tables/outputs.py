@@ -66,7 +66,7 @@ def _placed_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
     if len(placement.templates):
         added = entry_labels(panel, placement.templates)
         keys = series_labels(panel, inputs.hierarchy, placement.added_series)
-        labels = stacked(labels, added.assign(**keys).set_axis(len(panel.series) + added.index))
+        labels = stacked(labels, added.assign(**keys).set_axis(panel.size + added.index))
     has_own_column = "model" in panel.roles.groups and len(panel.value_columns) == 1
     return _with_columns(labels, {"model": job.model}) if len(panel.models) > 1 and not has_own_column else labels
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..solvers.numerics.maps import Array, Indices
 from ..solvers.numerics.memory import require_memory
 from .cells import Cells, Column, combinations
 from .notes import Notes
+from .number_columns import NumberColumn
 from .numbers import parse_numbers
 from .options import ReadOptions
 from .roles import COUNTED, Roles, holds_numbers
@@ -26,7 +28,12 @@ _ONLY_VALUE = "value"  # the model of a wide table
 class Model(NamedTuple):
     name: str
     column: str
-    entries: Indices
+    chosen: Indices | None  # its entries, if they are not all of the panel's
+    panel_size: int
+
+    @property
+    def entries(self) -> Indices:
+        return np.arange(self.panel_size) if self.chosen is None else self.chosen
 
 
 class Grid(NamedTuple):
@@ -42,7 +49,7 @@ class Panel:
     cells: Cells
     roles: Roles
     keys: pd.DataFrame  # each distinct series as typed
-    series: Indices  # each entry's row of `keys`
+    own_series: Indices  # for each row, or each column if there are no key columns: its row of `keys`
     times: Times
     cutoffs: Times | None
     decimal: str | None
@@ -60,14 +67,38 @@ class Panel:
             series, first = combinations(columns)
             labels = [column.texts[column.codes[first]] for column in columns]
             keys = pd.DataFrame(dict(zip(roles.keys, labels, strict=True)), dtype=object)
-            series = np.tile(series, copies)
         else:
-            series = np.repeat(np.arange(copies), count)
+            series = np.arange(copies)
             keys = pd.DataFrame({"series": roles.values}, dtype=object)
-        times = times.spread(lambda codes: np.tile(codes, copies) if roles.time else np.repeat(codes, count))
-        cutoffs = cutoffs and cutoffs.spread(lambda codes: np.tile(codes, copies))
+        by_row = partial(np.tile, reps=copies)
+        times = times.spread(by_row if roles.time else partial(np.repeat, repeats=count))
+        cutoffs = cutoffs and cutoffs.spread(by_row)
         parts = read_parts(cells, roles.time) if len(roles.time) > 1 else []
         return cls(cells, roles, keys, series, times, cutoffs, decimal, parts)
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return len(self.cells.lines) * (1 if self.roles.is_long else len(self.roles.values))
+
+    @cached_property
+    def series(self) -> Indices:
+        """Each entry's row of `keys`. A large table that is read whole does without it."""
+        return self.series_of(np.arange(self.size))
+
+    def series_of(self, entries: Indices) -> Indices:
+        places = self.rows(entries) if self.roles.keys else entries // len(self.cells.lines)
+        return self.own_series[places].astype(np.intp)
+
+    @property
+    def is_periods_by_series(self) -> bool:
+        """Whether it is wide, with no more to tell its cells apart than their row and their column."""
+        return not (self.roles.is_long or self.roles.groups) and self.times.spreading is not None
+
+    def as_matrix(self) -> Array:
+        """Such a table's values: `times.own_codes` × `own_series`."""
+        by_column = self.values(_ONLY_VALUE).reshape(len(self.roles.values), -1)
+        return by_column if self.roles.keys else by_column.T
 
     def group(self, role: str) -> Indices | None:
         """Each entry's code in the column of that role, if there is one."""
@@ -78,7 +109,7 @@ class Panel:
     def codes_in(self, column: str) -> Indices:
         """Each entry's code in that column."""
         codes = self.cells.columns[column].codes
-        return np.tile(codes, len(self.series) // len(codes))
+        return np.tile(codes.astype(np.intp), self.size // len(codes))
 
     def labels(self, times: Times) -> Indices:
         """For each entry the codes of its series, of its period among those times, and of its groups."""
@@ -104,11 +135,10 @@ class Panel:
         columns = self.value_columns
         codes = self.group("model")
         if codes is None:
-            entries = np.arange(len(self.series))
-            return [Model(column, column, entries) for column in columns]
+            return [Model(column, column, None, self.size) for column in columns]
         names = self.cells.columns[self.roles.groups["model"]].texts
         return [
-            Model(f"{name} {column}" if columns[1:] else name, column, np.flatnonzero(codes == code))
+            Model(f"{name} {column}" if columns[1:] else name, column, np.flatnonzero(codes == code), self.size)
             for column in columns
             for code, name in enumerate(names)
         ]
@@ -138,15 +168,43 @@ class Panel:
             self.scattered(column, entries, spots, shape, np.array(names, dtype=object), series), periods, spots
         )
 
+    def whole_grid(self, column: str, places: Indices, count: int) -> Array | None:
+        """All the periods × `count` series. None if a cell is there twice, or for paths: `grid` deals with those."""
+        shape = len(self.times.index), count
+        if self.paths is not None or not (self.roles.is_long or self.is_periods_by_series):
+            return None
+        periods = self.times.own_codes
+        series = places[self.own_series]
+        grid = self._empty_grid(shape)
+        if self.roles.is_long:
+            spots = np.ravel_multi_index((periods, series), shape)
+            if _has_repeats(spots, grid.size):
+                return None
+            grid.ravel()[spots] = self.values(column)
+            return grid
+        if _has_repeats(periods, shape[0]) or _has_repeats(series, count):
+            return None
+        grid[np.ix_(periods, series)] = self.as_matrix()
+        self._release_values()
+        return grid
+
+    def _release_values(self) -> None:
+        self._parsed.clear()
+        for column in self.cells.columns.values():
+            if isinstance(column, NumberColumn):
+                column.store.release()
+
+    def _empty_grid(self, shape: tuple[int, ...]) -> Array:
+        advice = "If its dates are those of transactions, give --sum --frequency month."
+        require_memory(8.0 * np.prod(shape, dtype=float), f"{self.cells.source} as periods × series", advice)
+        return np.full(shape, np.nan)
+
     def scattered(
         self, column: str, entries: Indices, spots: Indices, shape: tuple[int, ...], names: np.ndarray, series: Indices
     ) -> Array:
         """The entries' values at their spots, which must differ. `names[series]` names each entry."""
-        advice = "If its dates are those of transactions, give --sum --frequency month."
-        require_memory(8.0 * np.prod(shape, dtype=float), f"{self.cells.source} as periods × series", advice)
-        grid = np.full(shape, np.nan)
-        grid.ravel()[spots] = np.arange(len(spots))
-        if (grid.ravel()[spots] != np.arange(len(spots))).any():
+        grid = self._empty_grid(shape)
+        if _has_repeats(spots, grid.size):
             again = int(np.argmax(pd.Index(spots).duplicated()))
             first = entries[np.argmax(spots == spots[again])]
             raise self._repeated(first, entries[again], names[series[again]])
@@ -161,6 +219,12 @@ class Panel:
             f"{self.where(entry)}: ({name}, {self.times.typed[self.times.codes[entry]]}) is there twice, first on "
             f"{self.cells.row_word} {self.cells.lines[self.rows(first)]}. {advice}"
         )
+
+
+def _has_repeats(spots: Indices, count: int) -> bool:
+    is_taken = np.zeros(count, bool)
+    is_taken[spots] = True
+    return bool(np.count_nonzero(is_taken) < len(spots))
 
 
 def _advice_on_repeats(cells: Cells, roles: Roles, row: int, other: int) -> str:
@@ -209,7 +273,7 @@ def _with_second_hours(panel: Panel) -> Panel:
         return panel
     codes, moments = pd.factorize(later[times.codes].where(is_second, times.index[times.codes]), sort=True)
     labels = [times.labels[code] for code in times.codes[np.unique(codes, return_index=True)[1]]]
-    return replace(panel, times=replace(times, codes=codes, index=moments, labels=labels))
+    return replace(panel, times=times.recoded(codes, moments, labels))
 
 
 def _time_column(cells: Cells, roles: Roles) -> TimeColumn:

@@ -54,8 +54,8 @@ def past_of(
     if model is None:
         return without_fitted
     table = tables["fitted"]
-    entries, by_horizon = known_entries(table.panel, model.entries, cutoff)
-    if not len(entries):
+    entries, by_horizon = known_entries(table.panel, model, cutoff)
+    if entries is not None and not len(entries):
         return without_fitted
     fitted = table.frame(model.column, entries)
     if actual is None or whole is None:
@@ -67,7 +67,8 @@ def past_of(
             f"{listing(times.typed[i] for i in times.index.get_indexer(extra))}. "
             "Each fitted value needs its actual; check that the two files are the right ones."
         )
-    fitted = fitted[fitted.index.isin(actual.index)]
+    if not (is_known := fitted.index.isin(actual.index)).all():
+        fitted = fitted[is_known]
     if cutoff is None and len(unused := actual.index.difference(fitted.index)):
         warn(
             f"{table.source} has no values for {listing(unused.astype(str))}, so a method that needs them learns "

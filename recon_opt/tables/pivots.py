@@ -48,10 +48,20 @@ def _are_sums_over_time(cells: Cells, roles: Roles, options: ReadOptions) -> Mas
 
 def _are_units(cells: Cells, roles: Roles, options: ReadOptions) -> Mask:
     """Under the header, a row with no period and no number."""
-    first = np.zeros(1, np.intp)
-    texts = {name: as_text(cells.columns[name].as_given(first)[0]).strip() for name in (*roles.labels, *roles.values)}
-    has_label = any(texts[name] for name in roles.time or roles.keys)
-    return (np.arange(len(cells.lines)) == 0) & (not has_label and not any(map(is_number, texts.values())))
+    has_label = any(_first_text(cells.columns[name]) for name in roles.time or roles.keys)
+    is_units = np.zeros(len(cells.lines), bool)
+    is_units[0] = not (
+        has_label or any(_starts_with_number(cells.columns[name]) for name in (*roles.labels, *roles.values))
+    )
+    return is_units
+
+
+def _first_text(column: Column) -> str:
+    return as_text(column.as_given(np.zeros(1, np.intp))[0]).strip()
+
+
+def _starts_with_number(column: Column) -> bool:
+    return is_number(_first_text(column)) if column.numbers is None else bool(np.isfinite(column.numbers[0]))
 
 
 def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: ReadOptions, notes: Notes) -> Cells:
@@ -93,7 +103,7 @@ def _row_above(is_blank: Mask) -> Indices:
 
 
 def _is_written_once(column: Column) -> bool:
-    return not ((np.diff(column.codes) == 0) & ~_is_blank(column)[1:]).any()
+    return not ((column.codes[1:] == column.codes[:-1]) & ~_is_blank(column)[1:]).any()
 
 
 def _repeats(cells: Cells, roles: Roles) -> bool:

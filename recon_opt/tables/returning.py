@@ -29,7 +29,7 @@ class Results:
         roles = self.panel.roles
         stated = [each.column for model in roles.values for each in roles.companions.get(model, [])]
         for column in (*self.panel.value_columns, *stated, *roles.orphans):
-            self.own[column] = np.full(len(self.panel.series), np.nan)
+            self.own[column] = np.full(self.panel.size, np.nan)
 
     def put(self, placement: Placement, column: str, values: Array) -> None:
         count = len(placement.entries)
@@ -47,7 +47,7 @@ class Results:
         columns = self._by_column() | new_columns
         if cells.is_summed or not (isinstance(given, pd.DataFrame) or is_polars(given)):
             every = np.arange(len(cells.lines))
-            as_read = {name: column.as_given(every) for name, column in cells.columns.items()}
+            as_read = {name: None if name in columns else each.as_given(every) for name, each in cells.columns.items()}
             table = pd.DataFrame(as_read | columns)
             table = table if rows is None else stacked(table, rows).reset_index(drop=True)
             return _as_polars(table) if is_polars(given) else table

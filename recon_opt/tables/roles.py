@@ -116,7 +116,7 @@ class _Layout:
         self.numeric = {column for column in others if holds_numbers(cells.columns[column])}
         self.others = [column for column in others if column in self.numeric or column not in splitting.values()]
         self.texts = [column for column in self.others if column not in self.numeric]
-        self.dated = [column for column in self.texts if any(map(is_date, cells.columns[column].texts[:5]))]
+        self.dated = [column for column in self.texts if any(map(is_date, cells.columns[column].first_texts))]
         self.timely = [column for column in self.others if folded(column) in _TIME_NAMES]
 
     def roles(self, keys: list[str], series: str | None, time: list[str], value: str | None) -> Roles:
@@ -152,7 +152,8 @@ class _Layout:
 
     def _years(self) -> list[str]:
         """Under a name in any language."""
-        columns = {name: self.cells.columns[name].texts[:_SAMPLE] for name in self.numeric}
+        likely = [name for name in self.numeric if _may_hold_years(self.cells.columns[name])]
+        columns = {name: self.cells.columns[name].texts[:_SAMPLE] for name in likely}
         return [name for name, texts in columns.items() if len(texts) > 2 and all(map(_YEAR.fullmatch, texts))]
 
     def _lacking_keys(self) -> FileError:
@@ -207,7 +208,7 @@ def _with_models(cells: Cells, roles: Roles, value: str | None, actual: str | No
 
 def is_about_time(cells: Cells, name: str, options: ReadOptions) -> bool:
     is_named = folded(name) in (*_TIME_NAMES, *_GROUP_NAMES["cutoff"]) or name in time_columns(cells, options)
-    return is_named or any(map(is_date, cells.columns[name].texts[:5]))
+    return is_named or any(map(is_date, cells.columns[name].first_texts))
 
 
 def holds_numbers(column: Column) -> bool:
@@ -215,6 +216,11 @@ def holds_numbers(column: Column) -> bool:
         return True
     sample = [text for text in column.texts[:_SAMPLE] if not is_missing(text)]
     return 2 * sum(map(is_number, sample)) > len(sample) or (not sample and any(column.texts))
+
+
+def _may_hold_years(column: Column) -> bool:
+    """Told without spelling its numbers out."""
+    return column.numbers is None or all(1900 <= number < 2100 for number in column.numbers[:_SAMPLE])
 
 
 def _names_a_period(header: str) -> bool:

@@ -94,7 +94,7 @@ def _without_totals(
         return typed
     source = panel.cells.source
     given = [renamed.get(tuple(map(folded, typed[i])), tuple(typed[i])) if renamed else tuple(typed[i]) for i in rows]
-    values = sampled_values(panel, panel.series, len(typed))[rows]
+    values = sampled_values(panel, None, len(typed))[rows]
     try:
         totals = find_totals(given, chains, replace(evidence, values=values))
     except ReconError as error:

@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import from_polars, is_polars
-from ..errors import FileError, ReconError, import_extra
+from ..errors import FileError, ReconError
 from ..solvers.numerics.memory import require_memory
 from .cells import Cells, TypedColumn, as_text, named_columns
-from .delimited import read_delimited
+from .delimited import Text, read_delimited
+from .delimited.reading import BYTES_PER_TEXT_BYTE, SMALLER
 from .encoding import decode
 from .headers import Expected
 from .options import ReadOptions
 from .workbooks import read_workbook
 
-_BYTES_PER_TEXT_BYTE = 10  # at the peak of reading and matching
+_LARGE_FILE = 2**22  # bytes
 _BYTES_PER_CELL = 60
 _PIECE = 2**23  # bytes
-_SMALLER = "Use Parquet, which needs less, or give only the bottom series of the history."
 
 
 def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions) -> Cells:
@@ -34,7 +34,9 @@ def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions)
         raise FileError(f"The {role} must be a path or a data frame, not {type(source).__name__}.")
     name = str(source)
     try:
-        require_memory(_BYTES_PER_TEXT_BYTE * os.path.getsize(source), f"Reading {name}", _SMALLER)
+        if text := _left_in_file(name, options.encoding):
+            return read_delimited(text, expected, options.decimal)
+        require_memory(BYTES_PER_TEXT_BYTE * os.path.getsize(source), f"Reading {name}", SMALLER)
         data = Path(source).read_bytes()
         if data.startswith(b"\x1f\x8b"):
             data = _decompressed(data, name)
@@ -43,9 +45,9 @@ def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if not data.startswith((b"PAR1", b"PK\x03\x04")):
-        text = decode(name, data, options.encoding)
+        text = Text.of(name, decode(name, data, options.encoding))
         del data
-        return read_delimited(name, text, expected)
+        return read_delimited(text, expected, options.decimal)
     try:
         return (
             _from_parquet(name, data)
@@ -57,6 +59,12 @@ def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions)
     except Exception as error:  # these libraries have no common error for a damaged file
         kind = "Parquet file" if data.startswith(b"PAR1") else "Excel workbook"
         raise FileError(f"{name} is not a whole {kind} ({error}). Export it again, or save the table as CSV.") from None
+
+
+def _left_in_file(name: str, encoding: str | None) -> Text | None:
+    """A large file of UTF-8 is never in memory whole. No other kind of file is valid UTF-8."""
+    is_utf8 = encoding is None or encoding.lower() in ("utf-8", "utf8")
+    return Text.in_file(name) if is_utf8 and os.path.isfile(name) and os.path.getsize(name) > _LARGE_FILE else None
 
 
 def _from_frame(source: str, frame: pd.DataFrame) -> Cells:
@@ -71,7 +79,8 @@ def _from_frame(source: str, frame: pd.DataFrame) -> Cells:
 
 
 def _from_parquet(source: str, data: bytes) -> Cells:
-    parquet = import_extra("pyarrow.parquet", "tables", "Reading Parquet")
+    from pyarrow import parquet
+
     size = parquet.read_metadata(io.BytesIO(data))
     require_memory(
         _BYTES_PER_CELL * size.num_rows * size.num_columns, f"Reading {source}", "Leave out columns or periods."
@@ -91,5 +100,5 @@ def _decompressed(data: bytes, name: str) -> bytes:
         while piece := file.read(_PIECE):
             pieces.append(piece)
             size = sum(map(len, pieces))
-            require_memory(_BYTES_PER_TEXT_BYTE * size, f"Reading the first {size / 1e6:,.0f} MB of {name}", _SMALLER)
+            require_memory(BYTES_PER_TEXT_BYTE * size, f"Reading the first {size / 1e6:,.0f} MB of {name}", SMALLER)
     return b"".join(pieces)

@@ -39,7 +39,7 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
         unknown = beside_gaps(panel, times, kept, options, notes)
     entries = np.flatnonzero(kept)
     groups = panel.label_numbers(times, entries)
-    is_unchanged = groups.max() + 1 == len(panel.series)
+    is_unchanged = groups.max() + 1 == panel.size
     if is_unchanged and not (is_history and options.frequency):  # forecasts keep the labels that they were typed with
         return replace(panel, times=times, cutoffs=cutoffs)
     if panel.roles.companions and not is_history:
@@ -58,7 +58,7 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
 
 def _are_hidden_totals(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -> Mask:
     """A column that is summed over may have a total among its own labels, which would count twice."""
-    found = np.zeros(len(panel.series), bool)
+    found = np.zeros(panel.size, bool)
     for name in panel.roles.unused(panel.cells):
         column = panel.cells.columns[name]
         if holds_numbers(column) or not 1 < len(column.texts) <= _MOST_LABELS:

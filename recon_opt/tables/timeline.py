@@ -13,7 +13,7 @@ from ..calendars import localised
 from ..errors import FileError
 from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Indices
-from .cells import Cells, Column
+from .cells import Cells, Column, narrowest_integer
 from .notes import Notes
 from .options import ReadOptions
 from .times.numberings import Numbering
@@ -44,13 +44,23 @@ class TimeColumn(NamedTuple):
 class Times:
     """Entry i is at `index[codes[i]]`. Periods are distinct and in order, each with one label as it was typed."""
 
-    codes: Indices
+    own_codes: Indices  # for each row or column, if it is `spreading` that makes them the entries'
     index: "pd.Index[Any]"
     labels: list[Label]
     numbering: Numbering | None = None
     has_true_dates: bool = True
     at_month_ends: bool = False  # as typed. The index has a month's first day
     units: np.ndarray | None = None  # each entry's "month", "quarter" and so on, if its column mixes them
+    spreading: Callable[[np.ndarray], np.ndarray] | None = None
+
+    @cached_property
+    def codes(self) -> Indices:
+        """A large table that is read whole does without them."""
+        codes = self.own_codes.astype(np.intp, copy=False)
+        return codes if self.spreading is None else self.spreading(codes)
+
+    def recoded(self, codes: Indices, index: "pd.Index[Any]", labels: list[Label]) -> "Times":
+        return replace(self, own_codes=codes, index=index, labels=labels, spreading=None)
 
     @cached_property
     def typed(self) -> list[str]:
@@ -61,11 +71,11 @@ class Times:
 
     def of_entries(self, entries: Indices) -> "Times":
         used, codes = np.unique(self.codes[entries], return_inverse=True)
-        return replace(self, codes=codes, index=self.index[used], labels=[self.labels[i] for i in used], units=None)
+        return replace(self.recoded(codes, self.index[used], [self.labels[i] for i in used]), units=None)
 
     def spread(self, spreading: Callable[[np.ndarray], np.ndarray]) -> "Times":
         """From a code for each row or column, to one for each entry."""
-        return replace(self, codes=spreading(self.codes), units=None if self.units is None else spreading(self.units))
+        return replace(self, spreading=spreading, units=None if self.units is None else spreading(self.units))
 
 
 def read_times(columns: Sequence[TimeColumn], options: ReadOptions, notes: Notes) -> list[Times]:
@@ -177,7 +187,7 @@ def _in_order(codes: Indices, index: Any, reading: Reading, is_monthly: bool) ->
     units = np.array([label.length for label in reading.labels], dtype=object)
     is_mixed = len(set(units)) > 1 and not (is_monthly and set(units) <= {"day", "month"})
     return Times(
-        places[codes],
+        places.astype(narrowest_integer(len(distinct)))[codes],
         distinct,
         labels,
         reading.numbering,

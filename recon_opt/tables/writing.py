@@ -9,16 +9,16 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import pandas as pd
 
 from ..errors import FileError, import_extra
 from ..files import replacing, require_writable
 from .cells import as_text
-from .escapes import as_plain_text, for_workbook
+from .delimited import write_delimited
+from .escapes import for_workbook
 
 _UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
-_LIBRARIES = {".xlsx": "openpyxl", ".parquet": "pyarrow"}
+_LIBRARIES = {".xlsx": "openpyxl"}
 _SHEET_ROWS = 1_048_575
 _LONGEST_CELL = 32_767
 _LARGEST_WHOLE = 10**15  # a spreadsheet keeps 15 digits, so a longer key goes as text
@@ -103,21 +103,7 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, raw_labels: bool = Fal
         elif suffix in (".md", ".tex"):
             file.write((_markdown if suffix == ".md" else _latex)(frame).encode())
         else:
-            _write_delimited(frame, file, "\t" if suffix == ".tsv" else ",", raw_labels)
-
-
-def _write_delimited(frame: pd.DataFrame, file: BinaryIO, delimiter: str, raw_labels: bool) -> None:
-    labels = {i: values for i, (_, values) in enumerate(frame.items()) if values.dtype.kind in "OSU"}
-    distinct = {i: [each for each in values.unique() if isinstance(each, str)] for i, values in labels.items()}
-    header = [name for name in frame.columns if isinstance(name, str)]
-    if not raw_labels:
-        frame = frame.rename(columns={name: as_plain_text(name) for name in header})
-        for i, texts in distinct.items():
-            if changed := {text: safe for text in texts if (safe := as_plain_text(text)) != text}:
-                frame.isetitem(i, np.array([changed.get(each, each) for each in labels[i]], dtype=object))
-    # Python's writer quotes a carriage return only if the lines end with one.
-    has_returns = any("\r" in text for texts in (header, *distinct.values()) for text in texts)
-    frame.to_csv(file, sep=delimiter, index=False, lineterminator="\r\n" if has_returns else "\n", encoding="utf-8")
+            write_delimited(frame, file, "\t" if suffix == ".tsv" else ",", raw_labels)
 
 
 def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:

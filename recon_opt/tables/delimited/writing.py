@@ -1,0 +1,73 @@
+"""Write delimited text. Arrow spells and joins the cells, to the same bytes that pandas would write."""
+
+import re
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.numerics.maps import Array
+from ..escapes import as_plain_text
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_ROWS_AT_ONCE = 50_000
+
+
+def write_delimited(frame: pd.DataFrame, file: BinaryIO, delimiter: str, raw_labels: bool) -> None:
+    labels = {i: values for i, (_, values) in enumerate(frame.items()) if values.dtype.kind in "OSU"}
+    distinct = {i: [each for each in values.unique() if isinstance(each, str)] for i, values in labels.items()}
+    header = [name for name in frame.columns if isinstance(name, str)]
+    if not raw_labels:
+        frame = frame.rename(columns={name: as_plain_text(name) for name in header})
+        for i, texts in distinct.items():
+            if changed := {text: safe for text in texts if (safe := as_plain_text(text)) != text}:
+                frame.isetitem(i, np.array([changed.get(each, each) for each in labels[i]], dtype=object))
+    # Python's writer quotes a carriage return only if the lines end with one.
+    has_returns = any("\r" in text for texts in (header, *distinct.values()) for text in texts)
+    line_end = "\r\n" if has_returns else "\n"
+    # Dates, mixed columns and a lone column have rules of their own, and are left to pandas.
+    is_simple = 1 < frame.shape[1] < len(frame) and all(_is_simple(values) for _, values in frame.items())
+    by_pandas = frame.head(0) if is_simple else frame
+    by_pandas.to_csv(file, sep=delimiter, index=False, lineterminator=line_end, encoding="utf-8")
+    for start in range(len(by_pandas), len(frame), _ROWS_AT_ONCE):
+        file.write(_lines(frame.iloc[start : start + _ROWS_AT_ONCE], delimiter, line_end))
+
+
+def _is_simple(values: "pd.Series[Any]") -> bool:
+    return values.dtype in (np.float64, np.int64) or pd.api.types.infer_dtype(values) == "string"
+
+
+def _lines(frame: pd.DataFrame, delimiter: str, line_end: str) -> "pa.Buffer":
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    cells = []
+    for _, values in frame.items():
+        if values.dtype == np.float64:
+            cells.append(_spelled_floats(values.to_numpy()))
+        else:
+            codes, distinct = pd.factorize(values)
+            texts = [_quoted(str(each), delimiter) for each in distinct]
+            cells.append(pa.array([*texts, ""], pa.large_string()).take(np.where(codes < 0, len(texts), codes)))
+    between, after, nothing = (pa.scalar(text, pa.large_string()) for text in (delimiter, line_end, ""))
+    rows = pc.binary_join_element_wise(*cells, between)
+    lines = pc.binary_join_element_wise(rows, nothing, after)
+    return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+
+
+def _quoted(text: str, delimiter: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if delimiter in text or re.search('["\r\n]', text) else text
+
+
+def _spelled_floats(values: Array) -> "pa.Array":
+    """As Python does. Arrow finds the same digits, but leaves out ".0", and starts its exponents elsewhere."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    sizes = np.abs(values)
+    is_alike = (sizes >= 1e-4) & (sizes < 1e9) & (values != np.trunc(values))
+    others = ["" if np.isnan(value) else repr(value) for value in values[~is_alike].tolist()]
+    texts = pc.cast(pa.array(values), pa.large_string())
+    return pc.replace_with_mask(texts, pa.array(~is_alike), pa.array(others, pa.large_string()))
