@@ -1,12 +1,17 @@
 """What the benchmarks share: the data, one-thread timing and tables."""
 
 import argparse
+import multiprocessing
+import os
 import platform
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from typing import TypeVar
+from unittest.mock import patch
 
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -15,6 +20,7 @@ from recon_opt import Hierarchy
 
 ROOT = Path(__file__).resolve().parents[1]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+Result = TypeVar("Result")
 VARIANTS = [(standardize, intercept) for standardize in ("xy", "x", "none") for intercept in (True, False)]
 
 
@@ -57,6 +63,12 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
             work()
             seconds.append(time.thread_time() - start)
     return median(seconds)
+
+
+def in_own_process(function: Callable[..., Result], *arguments: object) -> Result:
+    """A new one, on one thread, so that its memory and its imports are its own."""
+    with patch.dict(os.environ, ONE_THREAD), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def print_header(*headings: str) -> None:

@@ -3,6 +3,8 @@
 import hashlib
 import inspect
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy, deepcopy
 from dataclasses import fields, is_dataclass
 from functools import partial
@@ -127,6 +129,23 @@ def cloned(value: object) -> object:
     if isinstance(value, list | tuple) and any(map(has_params, value)):
         return type(value)(map(cloned, value))
     return deepcopy(value) if has_params(value) else value
+
+
+_copies_data: ContextVar[bool] = ContextVar("copies_data", default=True)
+
+
+@contextmanager
+def copying_data(is_wanted: bool) -> Iterator[None]:
+    """A caller that never changes its data can spare the fits within this context their copy of it."""
+    token = _copies_data.set(is_wanted)
+    try:
+        yield
+    finally:
+        _copies_data.reset(token)
+
+
+def kept_data(data: Any) -> Any:
+    return own_copy(data) if _copies_data.get() else data
 
 
 def own_copy(value: Any) -> Any:

@@ -87,7 +87,7 @@ def reconcile(
     for job in work:
         with job.naming(), progress_bar("Tuning λ", quiet=quiet) as progress:
             ready = model if extra.load else model.clone(progress=progress, n_jobs=jobs, season=making.season)
-            fit = job.fit(ready, inputs.missing)
+            fit = job.fit(ready, inputs.missing, copy=False)
         if tables and (extra.save or extra.plot):
             raise OptionError("--save and --plot take one model and one cutoff. Choose a model with --value.")
         with job.naming():
@@ -102,7 +102,7 @@ def reconcile(
             printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
     figure = _figure(job, result) if extra.plot else None
-    table = pd.concat(tables).sort_index(kind="stable")
+    table = tables[0] if len(tables) == 1 and tables[0].index.is_monotonic_increasing else _in_order(tables)
     write_table(table, output, raw_labels=raw_labels)
     if extra.paths_output:
         write_table(pd.concat(drawn), extra.paths_output, raw_labels=raw_labels)
@@ -119,6 +119,10 @@ def reconcile(
         if len(tables) > 1:
             size = f"{len(table):,} rows from {len(tables)} fits"
         print(*reading_lines(inputs, made_by), *printed, f"Wrote {size} to {output}", sep="\n")
+
+
+def _in_order(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables).sort_index(kind="stable")
 
 
 def _figure(job: Job, result: pd.DataFrame | Intervals) -> Any:

@@ -18,7 +18,7 @@ from ..fitting.past_errors import PastErrors
 from ..fitting.storage import write_fit
 from ..hierarchy import Hierarchy
 from ..options import is_word
-from ..parameters import Parameterised, own_copy
+from ..parameters import Parameterised, kept_data, own_copy
 from ..solvers import Report
 from ..solvers.numerics.maps import Array
 from ..tuning.validation import Choices, Params
@@ -138,8 +138,8 @@ class Reconciler(Forecasting, Parameterised):
         # Intervals are worked out later, from data and options that the caller is free to change. The data is copied
         # only now, when the fit's working memory is free again.
         del history
-        kept = History(hierarchy, own_copy(actual), own_copy(fitted), own_copy(base), own_copy(residuals), missing)
-        histories = tuple(_histories(kept, own_copy(multi_step)))
+        kept = History(hierarchy, kept_data(actual), kept_data(fitted), kept_data(base), kept_data(residuals), missing)
+        histories = tuple(_histories(kept, kept_data(multi_step)))
         self._as_fitted = own_copy(self)
         self._state = Fit(hierarchy, maps, by_horizon, histories, is_open_ended=multi_step is not None)
         return self

@@ -11,7 +11,8 @@ from ..solvers.numerics.maps import Array, Indices, Mask
 
 def texts_of(keys: pd.DataFrame) -> list[tuple[str, ...]]:
     """Each row's labels, with "" for a blank."""
-    return [tuple("" if key is None else str(key) for key in row) for row in keys.to_numpy().tolist()]
+    columns = [["" if key is None else str(key) for key in column] for column in keys.to_numpy().T.tolist()]
+    return list(zip(*columns, strict=True))
 
 
 def codes_of(labels: np.ndarray) -> Indices:
@@ -23,7 +24,9 @@ def group_numbers(codes: Indices, columns: Sequence[int] | Indices) -> Indices:
     """The same number for rows that agree in those columns, in order of appearance."""
     numbers = np.zeros(len(codes), np.intp)
     for column in columns:
-        numbers = pd.factorize(numbers * (codes[:, column].max(initial=0) + 2) + codes[:, column] + 1)[0]
+        numbers *= int(codes[:, column].max(initial=0)) + 2
+        numbers += codes[:, column]
+        numbers = pd.factorize(numbers, size_hint=1)[0]  # by default its table has room for every row
     return numbers
 
 

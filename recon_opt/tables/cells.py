@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FileError, listing
+from ..hierarchy.key_groups import group_numbers
 from ..hierarchy.totals.labels import folded
-from ..solvers.numerics.maps import Array, Indices
+from ..solvers.numerics.maps import Array, Indices, Mask
 
 _FEW_ROWS = 1000
 
@@ -26,7 +27,7 @@ class Column:
     def _coded(self) -> tuple[Indices, np.ndarray]:
         codes, texts = self._raw()
         merged, distinct = pd.factorize(np.fromiter(map(str.strip, texts), dtype=object))
-        return merged.astype(narrowest_integer(len(distinct)))[codes], distinct
+        return merged.astype(narrowest_integer(len(distinct))).take(codes), distinct
 
     def _raw(self) -> tuple[Indices, Iterable[str]]:
         return self.__dict__.pop("_given")
@@ -57,6 +58,13 @@ class Column:
     def take(self, rows: Indices) -> "Column":
         codes, used = pd.factorize(self.codes[rows])
         return Column(codes, self.texts[used])
+
+    def rows_with(self, is_wanted: Mask) -> Mask:
+        """From a mask of the texts, to one of the rows."""
+        wanted = np.flatnonzero(is_wanted).tolist()
+        if len(wanted) > 1:
+            return is_wanted[self.codes]
+        return self.codes == (wanted[0] if wanted else -1)
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
@@ -138,19 +146,16 @@ class Cells:
 
 def combinations(columns: Sequence[Column]) -> tuple[Indices, Indices]:
     """A number for each row's combination of texts, in order of appearance; and the first row of each."""
-    numbers = np.zeros(len(columns[0].codes), np.int64)
-    count = 1
+    # A series' rows mostly follow each other, so only the first of each run is looked up.
+    starts_run = np.zeros(len(columns[0].codes), bool)
+    starts_run[0] = True
     for column in columns:
-        if count * len(column.texts) > np.iinfo(np.int64).max:
-            numbers, distinct = pd.factorize(numbers)
-            count = len(distinct)
-        numbers *= len(column.texts)
-        numbers += column.codes
-        count *= len(column.texts)
-    numbers, distinct = pd.factorize(numbers, size_hint=1)  # by default its table has room for every row
-    numbers = numbers.astype(narrowest_integer(len(distinct)))
-    highest = np.maximum.accumulate(numbers)
-    return numbers, np.searchsorted(highest, np.arange(len(distinct), dtype=numbers.dtype))
+        starts_run[1:] |= column.codes[1:] != column.codes[:-1]
+    starts = np.flatnonzero(starts_run)
+    numbers = group_numbers(np.column_stack([column.codes[starts] for column in columns]), range(len(columns)))
+    count = int(numbers.max()) + 1
+    firsts = starts[np.searchsorted(np.maximum.accumulate(numbers), np.arange(count))]
+    return np.repeat(numbers.astype(narrowest_integer(count)), np.diff(starts, append=len(starts_run))), firsts
 
 
 def named_columns(source: str, header: Sequence[str], columns: Sequence[Column]) -> dict[str, Column]:

@@ -17,6 +17,7 @@ from ..hierarchy import Hierarchy
 from ..incomplete.given import loaded_on_given, on_given
 from ..incomplete.newcomers import with_newcomers, with_prior
 from ..incomplete.scales import Scales
+from ..parameters import copying_data
 from ..solvers.numerics.maps import Array
 from .companions import Companion
 from .placement import Placement
@@ -108,8 +109,15 @@ class Job:
             return self.placement.taken(values.to_numpy(), list(values.columns), 0.0, copies)
         return self.placement.taken(values, self.hierarchy.names, 0.0, copies)
 
-    def fit(self, model: Reconciler, missing: str | None = None) -> Reconciler:
-        """A copy of the model, fitted on this job's past. A model loaded from a file is not fitted again."""
+    def fit(self, model: Reconciler, missing: str | None = None, *, copy: bool = True) -> Reconciler:
+        """A copy of the model, fitted on this job's past. A model loaded from a file is not fitted again.
+
+        With `copy=False` the model shares the job's frames, which saves their memory. They must then stay as they are.
+        """
+        with copying_data(copy):
+            return self._fit(model, missing)
+
+    def _fit(self, model: Reconciler, missing: str | None) -> Reconciler:
         given = list(self.base.columns)
         if isinstance(model, Loaded):
             return loaded_on_given(model, self.hierarchy, given)

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..solvers.numerics.maps import Array, Indices
 from .cells import Column
 
@@ -27,6 +25,7 @@ class NumberStore:
         if self._values is None:
             assert self.read_values is not None
             self._values = self.read_values()
+            self.read_values = None  # what is needed twice is kept
         return self._values
 
     def release(self) -> None:
@@ -73,11 +72,11 @@ class NumberColumn(Column):
 
 
 def as_one_block(columns: Sequence[Column]) -> Array | None:
-    """Their numbers one after another, without a copy, if they lie so in one store."""
+    """Their numbers as columns × rows, without a copy, if they lie so in one store."""
     first = columns[0]
     if not isinstance(first, NumberColumn):
         return None
     for place, column in enumerate(columns, start=first.place):
         if not isinstance(column, NumberColumn) or column.rows is not None or column.place != place:
             return None
-    return np.ravel(first.store.values[first.place : first.place + len(columns)])
+    return first.store.values[first.place : first.place + len(columns)]

@@ -47,7 +47,7 @@ def needs_mark(text: str, mark: str) -> bool:
 
 
 def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
-    """Those columns one after another, in float64, with NaN for a missing value. One decimal mark serves them all.
+    """Those columns × rows, in float64, with NaN for a missing value. One decimal mark serves them all.
 
     The result may be the columns' own array.
     """
@@ -97,7 +97,7 @@ def _from_texts(cells: Cells, names: list[str], typed: list[Array | None], decim
     parsed = _plain(texts) if decimal == "." or (decimal is None and cells.delimiter == ",") else None
     parsed = _spelled(texts, decimal, cells.delimiter, place) if parsed is None else parsed
     parts = zip(columns, typed, starts, strict=False)
-    return np.concatenate([parsed[start:][column.codes] if given is None else given for column, given, start in parts])
+    return np.array([parsed[start:][column.codes] if given is None else given for column, given, start in parts])
 
 
 def _plain(texts: list[str]) -> Array | None:

@@ -79,7 +79,7 @@ def entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
     headers = np.array(roles.values, dtype=object)[entries // len(panel.cells.lines)]
     labels = {name: columns[name].as_given(rows) for name in roles.keys} or {"series": headers}
     labels |= {name: columns[name].as_given(rows) for name in roles.time} or {"period": headers}
-    return pd.DataFrame(labels | {name: columns[name].as_given(rows) for name in roles.groups.values()})
+    return pd.DataFrame(labels | {name: columns[name].as_given(rows) for name in roles.groups.values()}, copy=False)
 
 
 def series_labels(panel: Panel, hierarchy: Hierarchy, series: Indices) -> dict[str, np.ndarray]:
@@ -143,4 +143,4 @@ def _future_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
 def _with_columns(labels: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
     if taken := columns.keys() & set(labels.columns):
         raise FileError(f"The output needs the column name {listing(sorted(taken))}. Rename it in the input files.")
-    return labels.assign(**columns)
+    return pd.DataFrame({name: own.array for name, own in labels.items()} | columns, labels.index, copy=False)

@@ -97,7 +97,7 @@ class Panel:
 
     def as_matrix(self) -> Array:
         """Such a table's values: `times.own_codes` × `own_series`."""
-        by_column = self.values(_ONLY_VALUE).reshape(len(self.roles.values), -1)
+        by_column = self._by_column(_ONLY_VALUE)
         return by_column if self.roles.keys else by_column.T
 
     def group(self, role: str) -> Indices | None:
@@ -145,6 +145,10 @@ class Panel:
 
     def values(self, column: str) -> Array:
         """For each entry, with NaN for a blank."""
+        self._parsed[column] = np.ascontiguousarray(self._by_column(column))
+        return self._parsed[column].ravel()
+
+    def _by_column(self, column: str) -> Array:
         if column not in self._parsed:
             names = [column] if self.roles.is_long else self.roles.values
             self._parsed[column] = parse_numbers(self.cells, names, self.decimal)
@@ -181,11 +185,12 @@ class Panel:
             if _has_repeats(spots, grid.size):
                 return None
             grid.ravel()[spots] = self.values(column)
-            return grid
-        if _has_repeats(periods, shape[0]) or _has_repeats(series, count):
+        elif _has_repeats(periods, shape[0]) or _has_repeats(series, count):
             return None
-        grid[np.ix_(periods, series)] = self.as_matrix()
-        self._release_values()
+        else:
+            grid[np.ix_(periods, series)] = self.as_matrix()
+        if len(self.value_columns) == 1 and not self.roles.actual:  # nothing else is left to lay out
+            self._release_values()
         return grid
 
     def _release_values(self) -> None:

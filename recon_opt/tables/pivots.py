@@ -1,6 +1,7 @@
 """Undo a pivot table's habits: labels that are written once, and rows that total all the periods."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def _are_sums_over_time(cells: Cells, roles: Roles, options: ReadOptions) -> Mas
         found = np.zeros(len(cells.lines), bool)
         for column in (cells.columns[name] for name in names):
             is_total = [labels.is_total(text) or labels.mentions_total(text) for text in column.texts]
-            found |= np.array(is_total)[column.codes]
+            found |= column.rows_with(np.array(is_total))
         return found
 
     is_undated = _is_blank(cells.columns[roles.time[-1]]) if roles.time else np.zeros(len(cells.lines), bool)
@@ -73,14 +74,15 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
         nested = [column for name in chain if (column := cells.find(name)) in in_order]
         for place, column in zip(sorted(map(in_order.index, nested)), nested, strict=True):
             in_order[place] = str(column)
-    blanks = np.column_stack([_is_blank(cells.columns[name]) for name in in_order])
-    leading = np.logical_and.accumulate(blanks, axis=1)
-    leading[leading.all(axis=1)] = False  # a wide table's total
-    for name in roles.time[:-1]:
-        leading[:, in_order.index(name)] = blanks[:, in_order.index(name)]
-    if not leading.any() or (leading[0].any() and not options.fill_down):
+    blanks = {name: _is_blank(cells.columns[name]) for name in in_order}
+    so_far = list(accumulate(blanks.values(), np.logical_and))
+    has_label = ~so_far[-1]  # a wide table's total has none
+    leading = {name: is_blank & has_label for name, is_blank in zip(in_order, so_far, strict=True)}
+    leading |= {name: blanks[name] for name in roles.time[:-1]}
+    leading = {name: is_blank for name, is_blank in leading.items() if is_blank.any()}
+    if not leading or (any(is_blank[0] for is_blank in leading.values()) and not options.fill_down):
         return cells
-    sources = {name: _row_above(leading[:, i]) for i, name in enumerate(in_order) if leading[:, i].any()}
+    sources = {name: _row_above(is_blank) for name, is_blank in leading.items()}
     filled = replace(
         cells, columns=cells.columns | {name: cells.columns[name].take(rows) for name, rows in sources.items()}
     )
@@ -94,7 +96,7 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
 
 
 def _is_blank(column: Column) -> Mask:
-    return np.asarray(column.texts == "")[column.codes]
+    return column.rows_with(column.texts == "")
 
 
 def _row_above(is_blank: Mask) -> Indices:

@@ -70,7 +70,7 @@ def reconcile_table(
     for job in inputs.jobs():
         assert job.placement is not None
         with job.naming():
-            fit = job.fit(model, inputs.missing)
+            fit = job.fit(model, inputs.missing, copy=False)
             paths = job.base.to_numpy()[None] if job.paths is None else job.paths
             reconciled = fit.reconcile_paths(paths, periods=job.base.index, **options)
             results.put(job.placement, job.placement.column, job.placed(reconciled))

@@ -58,8 +58,10 @@ def match_series(
     hierarchy = _hierarchy_of(structure, panels, identities, notes) if isinstance(structure, str) else structure
     kept = {}
     places = {}
+    exact: dict[Identity, int] = {name: i for i, name in enumerate(hierarchy.names)}
+    exact |= {key: i for i, key in enumerate(_keys_of(hierarchy))}
     for role, panel in panels.items():
-        found = _locate(identities[role], hierarchy, options.total_labels, panel, notes)
+        found = _locate(identities[role], exact, hierarchy, options.total_labels, panel, notes)
         kept[role], places[role] = _without_unknown(panel, found, hierarchy, notes)
     return hierarchy, kept, places
 
@@ -180,11 +182,14 @@ def _spelled_once(keys: pd.DataFrame, earlier: pd.DataFrame, panel: Panel) -> pd
 
 
 def _locate(
-    identities: list[Identity], hierarchy: Hierarchy, labels: TotalLabels, panel: Panel, notes: Notes
+    identities: list[Identity],
+    exact: dict[Identity, int],
+    hierarchy: Hierarchy,
+    labels: TotalLabels,
+    panel: Panel,
+    notes: Notes,
 ) -> Indices:
     """−1 for one that is unknown. Case and spacing count only where they tell two series apart."""
-    exact: dict[Identity, int] = {name: i for i, name in enumerate(hierarchy.names)}
-    exact |= {key: i for i, key in enumerate(_keys_of(hierarchy))}
     places = np.array([exact.get(identity, -1) for identity in identities])
     if (places >= 0).all():
         return places

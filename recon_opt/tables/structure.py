@@ -63,7 +63,7 @@ def _from_matrix(cells: Cells, decimal: str | None) -> Hierarchy:
     blank = None
     zeros = False
     for name in columns:
-        values = parse_numbers(cells, [name], decimal)
+        (values,) = parse_numbers(cells, [name], decimal)
         blank = blank or (
             f"{cells.where(int(np.argmax(np.isnan(values))))}, column {name!r}" if np.isnan(values).any() else None
         )

@@ -26,7 +26,7 @@ class _Branch(NamedTuple):
 
 def settle_by_arithmetic(rows: Rows, among: Mask) -> None:
     values = rows.evidence.values
-    if values is None:
+    if values is None or rows.is_known[rows.bottom(among)].all():
         return
     for chain in rows.chains:
         for depth in reversed(range(len(chain))):
@@ -67,8 +67,9 @@ class _Generation:
         rows = self.rows
         bottom = np.flatnonzero(rows.bottom(among) & (rows.keys[:, self.path[-1]] != ""))
         codes = rows.codes()[bottom]
-        is_absent = np.isnan(values[bottom])
-        filled = np.nan_to_num(values[bottom])
+        filled = values[bottom]
+        is_absent = np.isnan(filled)
+        filled[is_absent] = 0.0
         others = [column for column in range(len(rows.columns)) if column not in self.finer]
         nodes = group_numbers(codes, others)
         families = group_numbers(codes, [column for column in others if column not in self.varying])
@@ -77,9 +78,10 @@ class _Generation:
         first = np.unique(nodes, return_index=True)[1]
         has_siblings = np.bincount(families[first])[families[first]] > 1
         own = group_sums(nodes, filled)
-        gaps = np.abs(2 * own - group_sums(families, filled)[families[first]]).sum(axis=1)
-        gaps = np.bincount(branches[first], gaps * has_siblings)
-        sizes = np.bincount(branches[first], np.abs(own).sum(axis=1) * has_siblings)
+        half_gaps = (group_sums(families, filled) / 2)[families[first]]
+        half_gaps -= own
+        gaps = np.bincount(branches[first], 2 * np.abs(half_gaps, out=half_gaps).sum(axis=1) * has_siblings)
+        sizes = np.bincount(branches[first], np.abs(own, out=own).sum(axis=1) * has_siblings)
         is_open = np.bincount(branches, rows.is_known[bottom]) == 0
         candidates = np.flatnonzero(is_open & (sizes > 0) & (gaps <= 2 * NEAR_IF_FORECAST * sizes)).tolist()
         if not candidates:

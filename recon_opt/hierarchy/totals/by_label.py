@@ -87,6 +87,6 @@ def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparis
 
 def suspect_by_label(rows: Rows) -> None:
     varies = [len(set(column) - {""}) > 1 for column in rows.keys.T]
-    is_labelled = rows.where(rows.labels.mentions_total)[:, varies].any(axis=1)
-    for row in np.flatnonzero(is_labelled & ~rows.is_known).tolist():
+    is_labelled = rows.unknown_where(rows.labels.mentions_total)[:, varies].any(axis=1)
+    for row in np.flatnonzero(is_labelled).tolist():
         rows.suspects.setdefault(row, "nothing but its label says that it is a total")

@@ -38,6 +38,8 @@ def folded(name: str) -> str:
 def undecorated(label: str) -> str:
     """Folded, and without the brackets, dots and dashes that decorate a total."""
     text = folded(label)
+    if text.isalnum():
+        return text
     return " ".join(re.sub(r"[-_*:.,/()\[\]<>]", " ", text).split()) or text
 
 
@@ -49,7 +51,7 @@ class TotalLabels:
     series: Collection[str] = ()
 
     def is_marker(self, label: str) -> bool:
-        return label in MARKERS or folded(label) in self._totals
+        return label in MARKERS or (bool(self._totals) and folded(label) in self._totals)
 
     def is_series(self, label: str) -> bool:
         return folded(label) in self._series
@@ -81,6 +83,8 @@ class TotalLabels:
     def splits(label: str) -> list[tuple[str, str]]:
         """Each way to take some words off either end: those words, and the rest."""
         words = undecorated(label).split()
+        if len(words) < 2:
+            return []
         halves = [(" ".join(words[:i]), " ".join(words[i:])) for i in range(1, len(words))]
         return halves + [(end, start) for start, end in halves]
 

@@ -21,9 +21,9 @@ def proposals_for(rows: Rows) -> dict[int, Proposal]:
     """By row. An aggregate that has a row already needs no other, unless the arithmetic can prove one."""
     keys = rows.keys
     ends_early = (keys == "").any(axis=1) | (keys[:, 1:] == keys[:, :-1]).any(axis=1)
-    is_hinted = rows.where(rows.labels.may_be_total).any(axis=1)
-    has_words = rows.where(lambda label: len(undecorated(label).split()) > 1).any(axis=1)
-    candidates = np.flatnonzero((is_hinted | (ends_early & has_words)) & ~rows.is_known)
+    is_hinted = rows.unknown_where(rows.labels.may_be_total).any(axis=1)
+    has_words = rows.unknown_where(lambda label: len(undecorated(label).split()) > 1).any(axis=1)
+    candidates = np.flatnonzero(is_hinted | (ends_early & has_words))
     if not len(candidates):
         return {}
     reader = _Reader(rows)

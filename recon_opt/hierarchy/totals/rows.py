@@ -36,13 +36,17 @@ class Rows:
         self.keys = np.array(keys, dtype=object).reshape(len(keys), len(self.columns))
         self.keys[self.where(self.labels.is_marker)] = ""
         self.suspects: dict[int, str] = {}
-        known = {tuple(map(folded, key)) for key in evidence.series}
-        self.is_known = np.array([bool(known) and tuple(map(folded, key)) in known for key in keys])
+        self.is_known = _are_among(keys, evidence.series)
 
     def where(self, condition: Callable[[str], bool]) -> Mask:
         """For each label of each row."""
-        codes, labels = pd.factorize(self.keys.ravel())
-        return np.array(list(map(condition, labels)), bool)[codes].reshape(self.keys.shape)
+        return _where(self.keys, condition)
+
+    def unknown_where(self, condition: Callable[[str], bool]) -> Mask:
+        """The same, but false for a row that is known to be a series."""
+        found = np.zeros(self.keys.shape, bool)
+        found[~self.is_known] = _where(self.keys[~self.is_known], condition)
+        return found
 
     def codes(self) -> Indices:
         return codes_of(self.keys)
@@ -55,3 +59,22 @@ class Rows:
 
     def as_keys(self) -> list[Key]:
         return list(map(tuple, self.keys.tolist()))
+
+
+def _are_among(keys: Sequence[Key], known: Collection[Key]) -> Mask:
+    """Without regard to letter case and spacing."""
+    exact = set(known)
+    is_found = np.array([key in exact for key in keys], bool)
+    # A key with a blank is no respelling of one without.
+    may_be_respelled = any("" in key for key in exact) or any(
+        all(keys[row]) for row in np.flatnonzero(~is_found).tolist()
+    )
+    if not (exact and may_be_respelled):
+        return is_found
+    loose = {tuple(map(folded, key)) for key in exact}
+    return np.array([tuple(map(folded, key)) in loose for key in keys], bool)
+
+
+def _where(keys: np.ndarray, condition: Callable[[str], bool]) -> Mask:
+    codes, labels = pd.factorize(keys.ravel())
+    return np.array(list(map(condition, labels)), bool)[codes].reshape(keys.shape)

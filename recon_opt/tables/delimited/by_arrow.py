@@ -70,7 +70,7 @@ class _Body:
         columns: dict[int, Column] = {i: text_column(chunks) for i, chunks in found.labels.items()}
         if any(any(column.texts) for i, column in columns.items() if i >= width):
             raise IrregularError
-        columns |= self._number_columns(found.rows)
+        columns |= self._number_columns(found.rows, found.left_out)
         in_order = [columns[i] for i in range(width)]
         lines = self._lines(found)
         if not found.left_out:
@@ -110,7 +110,7 @@ class _Body:
     def _rows_to_leave_out(self, data: bytes, labels: dict[int, Chunk], values: Array) -> list[int]:
         """The labels show which few rows are worth a look."""
         header = self._dialect.header
-        may_be_empty = np.isnan(values).all(axis=0)
+        may_be_empty = np.asarray(np.isnan(values).all(axis=0))
         may_be_header = np.ones(len(may_be_empty), bool)
         for i, (codes, texts) in labels.items():
             if i < len(header) and (may_be_empty.any() or may_be_header.any()):
@@ -128,11 +128,12 @@ class _Body:
             if is_left_out([cell.strip() for cell in row], header)
         ]
 
-    def _number_columns(self, rows: int) -> dict[int, Column]:
-        """For all those that seemed to hold numbers. One that has none, or more than numbers, becomes text."""
+    def _number_columns(self, rows: int, left_out: list[int]) -> dict[int, Column]:
+        """For all those that seemed to hold numbers. One that has none, or more than finite ones, becomes text."""
         values = self._values[:, :rows]
         del self._values
-        has_numbers = ~np.isnan(np.fmax.reduce(values, axis=1))
+        values[:, left_out] = np.nan
+        has_numbers = np.isfinite(np.fmax.reduce(values, axis=1)) & np.isfinite(np.fmin.reduce(values, axis=1))
         self._numeric = [i for i in self._numeric if has_numbers[self._places[i]]]
         others = sorted(self._places.keys() - set(self._numeric))
         columns: dict[int, Column] = dict(zip(others, self._texts_of(others), strict=True))

@@ -18,7 +18,7 @@ from .dialect import Dialect
 from .text import Text, count_line_ends
 
 # Arrow has a cost for each column of each chunk, so a wide table needs larger ones.
-_LEAST_BYTES = 2**21
+_LEAST_BYTES = 2**20
 _BYTES_PER_COLUMN = 2**13
 _MOST_BYTES = 2**26
 _LABEL = pa.dictionary(pa.int32(), pa.string())
@@ -26,7 +26,7 @@ _MISSING_IN_ANY_CASE = sorted(
     {"".join(each) for word in MISSING for each in product(*zip(word, word.upper(), strict=True))}
 )
 _LINE_END = re.compile(r"\r\n?|\n")
-_POOL = pa.system_memory_pool()  # Arrow's own keeps what it has freed
+POOL = pa.system_memory_pool()  # Arrow's own keeps what it has freed
 
 
 class IrregularError(Exception):
@@ -58,7 +58,7 @@ class Parser:
     decimal: str
 
     def parse(self, data: bytes, numeric: Sequence[int], labelled: Sequence[int]) -> pa.Table:
-        """Those columns, in that order. It raises `ArrowInvalid` for an uneven row, or a cell that is no number."""
+        """Those columns in order, as one batch. An uneven row, or a cell that is no number, raises `ArrowInvalid`."""
         kinds = {str(i): pa.float64() for i in numeric} | {str(i): _LABEL for i in labelled}
         if data.startswith(b"\xef\xbb\xbf"):  # Arrow would drop it
             raise IrregularError
@@ -77,14 +77,14 @@ class Parser:
                 decimal_point=self.decimal,
                 check_utf8=False,
             ),
-            _POOL,
+            POOL,
         )
 
     def plain_columns(self, data: bytes, numeric: Sequence[int]) -> list[int]:
         """Those that hold only plain numbers and missing values."""
         pattern = f"^(?:[ \t]*{plain_pattern(self.decimal)}[ \t]*|{'|'.join(map(re.escape, _MISSING_IN_ANY_CASE))})$"
         table = self.parse(data, [], numeric)
-        texts = [column.combine_chunks().dictionary for column in table.columns]
+        texts = [column.chunk(0).dictionary for column in table.columns]
         is_plain = pc.match_substring_regex(pa.concat_arrays(texts), pattern).to_numpy(zero_copy_only=False)
         by_column = np.split(is_plain, np.cumsum(list(map(len, texts)))[:-1])
         return [i for i, own in zip(numeric, by_column, strict=True) if own.all()]
@@ -100,15 +100,15 @@ def numbers_of(table: pa.Table, count: int) -> Array | None:
     """The first columns, as columns × rows. None if Arrow made a NaN of some text, such as -nan."""
     if not count:
         return np.zeros((0, table.num_rows))
-    (batch,) = table.select(range(count)).combine_chunks().to_batches()
-    values = batch.to_tensor(null_to_nan=True, row_major=False, memory_pool=_POOL).to_numpy().T
+    (batch,) = table.select(range(count)).to_batches()
+    values = batch.to_tensor(null_to_nan=True, row_major=False, memory_pool=POOL).to_numpy().T
     gaps = np.isnan(values).sum(axis=1)
     are_missing = all(gaps[i] == batch.column(i).null_count for i in np.flatnonzero(gaps).tolist())
     return values if are_missing else None
 
 
 def labels_of(column: pa.ChunkedArray) -> Chunk:
-    coded = column.combine_chunks()
+    coded = column.chunk(0)
     texts = coded.dictionary.to_pylist()
     if max(map(len, texts), default=0) > csv.field_size_limit():  # most likely, a quote is not closed
         raise IrregularError

@@ -1,7 +1,6 @@
 """Find a text's delimiter and header, from its first rows."""
 
 import csv
-import io
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -58,7 +57,7 @@ def _first_rows(text: Text, delimiter: str) -> tuple[list[list[str]], list[tuple
     """And the line and the byte at which each ends."""
     place = text.start
 
-    def lines(stream: Iterable[str]) -> Iterable[str]:
+    def counted(stream: Iterable[str]) -> Iterable[str]:
         nonlocal place
         for line in stream:
             place += len(line.encode())
@@ -66,8 +65,8 @@ def _first_rows(text: Text, delimiter: str) -> tuple[list[list[str]], list[tuple
 
     rows = []
     ends = []
-    with text.opened() as file:
-        reader = rows_of(lines(io.TextIOWrapper(file, "utf-8", newline="")), delimiter)
+    with text.lines() as stream:
+        reader = rows_of(counted(stream), delimiter)
         for row in islice(reader, HEADER_WITHIN):
             rows.append(row)
             ends.append((reader.line_num, place))

@@ -5,6 +5,7 @@ from ...hierarchy.totals.labels import folded
 from ...solvers.numerics.memory import require_memory
 from ..cells import Cells, named_columns
 from ..headers import Expected
+from .by_arrow import read_by_arrow
 from .dialect import find_dialect
 from .row_by_row import read_row_by_row
 from .text import Text
@@ -16,8 +17,6 @@ SMALLER = "Use Parquet, which needs less, or give only the bottom series of the 
 
 
 def read_delimited(text: Text, expected: Expected, decimal: str | None) -> Cells:
-    from .by_arrow import read_by_arrow
-
     source = text.source
     dialect = find_dialect(text, expected)
     cells = text.most_lines * len(dialect.header)

@@ -1,7 +1,6 @@
 """Read with Python's own reader: for rows of uneven length and spaces before quotes, and to explain a fault."""
 
 import csv
-import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,8 +19,8 @@ _CELLS_AT_ONCE = 200_000
 
 def read_row_by_row(text: Text, dialect: Dialect) -> tuple[list[Column], Indices]:
     """The columns, and each row's line."""
-    with text.opened(dialect.body_start) as file:
-        reader = rows_of(io.TextIOWrapper(file, "utf-8", newline=""), dialect.delimiter)
+    with text.lines(dialect.body_start) as stream:
+        reader = rows_of(stream, dialect.delimiter)
         try:
             chunks = [
                 (lines, [pd.factorize(cells) for cells in block.T])

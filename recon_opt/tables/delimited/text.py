@@ -3,7 +3,7 @@
 import codecs
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import BinaryIO
@@ -64,6 +64,12 @@ class Text:
                 yield file
         except OSError as error:
             raise FileError(f"Cannot read {self.source}: {error.strerror or error}.") from None
+
+    @contextmanager
+    def lines(self, place: int | None = None) -> Iterator[Iterable[str]]:
+        """From that place, each with its own ending."""
+        with self.opened(place) as file, io.TextIOWrapper(file, "utf-8", newline="") as stream:
+            yield stream
 
     def read(self, start: int, stop: int) -> bytes:
         with self.opened(start) as file:

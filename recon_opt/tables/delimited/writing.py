@@ -1,18 +1,18 @@
 """Write delimited text. Arrow spells and joins the cells, to the same bytes that pandas would write."""
 
 import re
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...solvers.numerics.maps import Array
 from ..escapes import as_plain_text
+from .chunks import POOL
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 10_000
 
 
 def write_delimited(frame: pd.DataFrame, file: BinaryIO, delimiter: str, raw_labels: bool) -> None:
@@ -39,10 +39,7 @@ def _is_simple(values: "pd.Series[Any]") -> bool:
     return values.dtype in (np.float64, np.int64) or pd.api.types.infer_dtype(values) == "string"
 
 
-def _lines(frame: pd.DataFrame, delimiter: str, line_end: str) -> "pa.Buffer":
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
+def _lines(frame: pd.DataFrame, delimiter: str, line_end: str) -> pa.Buffer:
     cells = []
     for _, values in frame.items():
         if values.dtype == np.float64:
@@ -50,24 +47,23 @@ def _lines(frame: pd.DataFrame, delimiter: str, line_end: str) -> "pa.Buffer":
         else:
             codes, distinct = pd.factorize(values)
             texts = [_quoted(str(each), delimiter) for each in distinct]
-            cells.append(pa.array([*texts, ""], pa.large_string()).take(np.where(codes < 0, len(texts), codes)))
+            with_blank = pa.array([*texts, ""], pa.large_string(), memory_pool=POOL)
+            cells.append(pc.take(with_blank, np.where(codes < 0, len(texts), codes), memory_pool=POOL))
     between, after, nothing = (pa.scalar(text, pa.large_string()) for text in (delimiter, line_end, ""))
-    rows = pc.binary_join_element_wise(*cells, between)
-    lines = pc.binary_join_element_wise(rows, nothing, after)
-    return lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()]
+    rows = pc.binary_join_element_wise(*cells, between, memory_pool=POOL)
+    lines = pc.binary_join_element_wise(rows, nothing, after, memory_pool=POOL)
+    return lines.buffers()[2][: np.frombuffer(lines.buffers()[1], np.int64)[len(lines)]]
 
 
 def _quoted(text: str, delimiter: str) -> str:
     return '"' + text.replace('"', '""') + '"' if delimiter in text or re.search('["\r\n]', text) else text
 
 
-def _spelled_floats(values: Array) -> "pa.Array":
+def _spelled_floats(values: Array) -> pa.Array:
     """As Python does. Arrow finds the same digits, but leaves out ".0", and starts its exponents elsewhere."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
     sizes = np.abs(values)
     is_alike = (sizes >= 1e-4) & (sizes < 1e9) & (values != np.trunc(values))
     others = ["" if np.isnan(value) else repr(value) for value in values[~is_alike].tolist()]
-    texts = pc.cast(pa.array(values), pa.large_string())
-    return pc.replace_with_mask(texts, pa.array(~is_alike), pa.array(others, pa.large_string()))
+    texts = pc.cast(pa.array(values, memory_pool=POOL), pa.large_string(), memory_pool=POOL)
+    replacements = pa.array(others, pa.large_string(), memory_pool=POOL)
+    return pc.replace_with_mask(texts, pa.array(~is_alike, memory_pool=POOL), replacements, memory_pool=POOL)
