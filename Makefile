@@ -60,6 +60,8 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/sparse_g.py
 	"$(BIN)/python" benchmarks/splitting.py
 	"$(BIN)/python" benchmarks/scale.py
+	"$(BIN)/python" benchmarks/files.py
+	"$(BIN)/python" benchmarks/tuning.py
 	"$(BIN)/python" benchmarks/suite.py --picture docs/suite.png
 	"$(BIN)/python" benchmarks/suite_intervals.py
 	"$(BIN)/python" benchmarks/other_bases.py

@@ -5,11 +5,7 @@ so the two take turns, and the ratio is the median over those pairs. Memory is t
 """
 
 import json
-import os
-import shutil
-import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 import warnings
@@ -21,14 +17,15 @@ from statistics import median
 
 import compare_peers
 import crossover
+import files
 import scale
 import sparse_g
-from common import ONE_THREAD, ROOT, Tourism, cpu_seconds, data_parser, print_header, print_row
+from commits import check_out, lay_out, start, take_turn
+from common import ROOT, Tourism, cpu_seconds, data_parser, in_own_process, print_header, print_row
 
 from recon_opt import IComb
 from recon_opt.solvers import solve_path
 
-FOLDERS = ("recon_opt", "solvers", "proofs_check")
 Measure = Callable[[], dict]
 
 
@@ -66,10 +63,6 @@ def sparse_solve(data: Path, method: str) -> dict:
     return {"seconds": found["seconds"], "peak": found["MB"]}
 
 
-def from_files(leaves: int, folder: Path) -> dict:
-    return scale.file_to_file(folder / str(leaves))
-
-
 def measures(data: Path, folder: Path) -> dict[str, Measure]:
     found: dict[str, Measure] = {}
     for name in ("lasso-xy", "lasso-x", "lasso-none", "tuned-ridge-x"):
@@ -84,41 +77,15 @@ def measures(data: Path, folder: Path) -> dict[str, Measure]:
         found[f"M5, {name}"] = partial(scale.on_m5, name)
     for name in ("frames", "diagonal", "non-negative"):
         found[f"MinT, {name}"] = partial(scale.beside_peer, name, "ours", folder)
-    for leaves in scale.FILE_LEAVES:
-        found[f"files, {leaves} leaves"] = partial(from_files, leaves, folder)
+    found["files, long"] = partial(files.command, "long", folder)
     return found
-
-
-def lay_out(source: Path, site: Path) -> None:
-    """Copy the package as it installs."""
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(source / FOLDERS[0], site / "recon_opt", ignore=ignore)
-    for folder in FOLDERS[1:]:
-        shutil.copytree(source / folder, site / "recon_opt" / folder, ignore=ignore)
-
-
-def check_out(commit: str, folder: Path) -> Path:
-    archive = folder / "commit.tar"
-    subprocess.run(["git", "archive", "--output", archive, commit, *FOLDERS], cwd=ROOT, check=True)
-    with tarfile.open(archive) as files:
-        files.extractall(folder / "commit", filter="data")
-    return folder / "commit"
-
-
-def start(name: str, site: Path, data: Path) -> subprocess.Popen:
-    command = [sys.executable, __file__, "--data", data, "--measure", name, site.parent]
-    environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(site)}
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
-
-
-def take_turn(process: subprocess.Popen) -> dict:
-    print(file=process.stdin, flush=True)
-    return json.loads(process.stdout.readline())
 
 
 def compare(name: str, sites: list[Path], data: Path, turns: int, seconds: float) -> list[object]:
     with ExitStack() as stack:
-        then, now = (stack.enter_context(start(name, site, data)) for site in sites)
+        then, now = (
+            stack.enter_context(start(site, __file__, "--data", data, "--measure", name, site.parent)) for site in sites
+        )
         first_turns = [take_turn(then), take_turn(now)]  # these may compile, so they are not timed
         pairs = []
         deadline = time.monotonic() + seconds
@@ -153,10 +120,8 @@ def main() -> None:
         lay_out(check_out(arguments.commit, folder), sites[0])
         lay_out(ROOT, sites[1])
         names = [name for name in measures(arguments.data, folder) if any(word in name for word in arguments.only)]
-        for leaves in scale.FILE_LEAVES:
-            if f"files, {leaves} leaves" in names:
-                (folder / str(leaves)).mkdir()
-                scale.run(scale.write_files, leaves, str(folder / str(leaves)))
+        if "files, long" in names:
+            in_own_process(files.write, "long", folder)
         print_header("Work", f"Seconds at {arguments.commit}", "Now", "Ratio", "Turns", "Process MB then", "Now")
         for name in names:
             print_row(compare(name, sites, arguments.data, arguments.turns, arguments.seconds))

@@ -1,7 +1,7 @@
 """Time recon-opt beside glmnet, scikit-learn, adelie and skglm on tourism, each on one thread.
 
 A peer starts at its default tolerance, which is tightened until its worst objective on the path is within
-1e-6 of the best known, or its time is up. recon-opt is timed again before each run of a peer.
+1e-6 of the best known, or its time is up. recon-opt is timed again before and after each run of a peer.
 
 A peer gets a folder with lams.txt and the prepared problems X0.txt, Y0.txt, X1.txt, ... It prints its version
 when ready and its CPU seconds when done, and writes the last problem's λ × k × m coefficients.bin.
@@ -94,8 +94,9 @@ def compare(case: Case, peer: str, adelie_python: str, limit: float) -> Iterator
             np.savetxt(f"{folder}/X{i}.txt", each.X)
             np.savetxt(f"{folder}/Y{i}.txt", each.Y)
         for tol in TOLERANCES[peer]:
-            our_seconds = cpu_seconds(case.ours)
+            before = cpu_seconds(case.ours, 15)
             version, seconds = run_peer([*command, folder, str(tol)], limit)
+            our_seconds = (before + cpu_seconds(case.ours, 15)) / 2
             start = [case.name, f"{peer} {version}", f"{tol:g}"]
             if seconds is None:
                 our_cells = [f"{our_seconds:.3f}", f"{np.max(ours / best - 1):.0e}"]

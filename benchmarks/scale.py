@@ -1,35 +1,34 @@
 """Time and memory on large hierarchies, on one thread. Each case runs in a process of its own."""
 
 import argparse
-import json
-import os
 import resource
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import pandas as pd
 import psutil
-from common import ONE_THREAD, cpu_seconds, print_header, print_row
+from common import cpu_seconds, in_own_process, print_header, print_row
 from shapes import long_frame, m5, sales, tree
 
 from recon_opt import Auto, IComb, MinT, reconcile_table
-from recon_opt.cli import main as command
 
+warnings.simplefilter("ignore")
 M5_WORK = {
     "shrinkage MinT": lambda past, base: MinT().fit(*past).reconcile(base),
     "ridge at one λ": lambda past, base: IComb(lam=1000.0).fit(*past).reconcile(base),
     "tuned ridge": lambda past, base: IComb(n_jobs=1).fit(*past).reconcile(base),
+    "tuned ridge, x": lambda past, base: IComb(standardize="x", n_jobs=1).fit(*past).reconcile(base),
+    "tuned ridge, xy": lambda past, base: IComb(standardize="xy", n_jobs=1).fit(*past).reconcile(base),
     "lasso path to 100 rows": lambda past, base: IComb("lasso").path(*past, max_kept=100)[-1].apply(base),
     "Auto": lambda past, base: Auto(n_jobs=1).fit(*past).reconcile(base),
     "non-negative diagonal MinT": lambda past, base: MinT("wls_var").fit(*past).reconcile(base, nonnegative=True),
 }
-FILE_LEAVES = (5_000, 50_000)
 
 
 def measured(work: Callable[[], object], repeats: int = 1) -> dict:
@@ -48,10 +47,18 @@ def on_m5(name: str) -> dict:
     actual, forecasts = sales(hierarchy, 365 + 28, -2.0 if "negative" in name else 0.0)
     past, base = (hierarchy, actual[:365], forecasts[:365]), forecasts[365:]
     IComb("lasso", 1.0).fit(tree(3), *sales(tree(3), 9))  # loads the kernels
-    found = measured(lambda: M5_WORK[name](past, base), 3 if name in ("shrinkage MinT", "ridge at one λ") else 1)
-    errors = past[1] - past[2]
+    runs = []
+    for _ in range(5 if name in ("shrinkage MinT", "ridge at one λ") else 3):  # in turns, as a machine's speed drifts
+        found = measured(lambda: M5_WORK[name](past, base))
+        runs.append(found | {"unit": product_seconds(past[1] - past[2])})
     incoherence = hierarchy.incoherence(found["result"]) / np.abs(found["result"]).max()
-    return found | {"unit": cpu_seconds(lambda: errors @ errors.T), "result": None, "incoherence": incoherence}
+    ratio = median(each["seconds"] / each["unit"] for each in runs)
+    seconds = median(each["seconds"] for each in runs)
+    return {"seconds": seconds, "ratio": ratio, "peak": runs[0]["peak"], "incoherence": incoherence}
+
+
+def product_seconds(errors: np.ndarray) -> float:
+    return cpu_seconds(lambda: errors @ errors.T, 3)
 
 
 def beside_peer(name: str, who: str, folder: Path) -> dict:
@@ -112,55 +119,15 @@ def beside_peer(name: str, who: str, folder: Path) -> dict:
     }
 
 
-def write_files(leaves: int, folder: Path) -> dict:
-    hierarchy = tree(leaves)
-    actual, forecasts = sales(hierarchy, 72, 1.0)
-    for name, start, values in (
-        ("history", 0, actual[:60]),
-        ("fitted", 0, forecasts[:60]),
-        ("forecasts", 60, forecasts[60:]),
-    ):
-        keys = hierarchy.keys.loc[hierarchy.keys.index.repeat(len(values))].reset_index(drop=True)
-        keys.join(long_frame(hierarchy, start, value=values).iloc[:, 1:]).to_csv(folder / f"{name}.csv", index=False)
-    return {"series": hierarchy.n_series}
-
-
-def file_to_file(folder: Path) -> dict:
-    def work() -> None:
-        files = [f"--{name}={folder / name}.csv" for name in ("history", "fitted", "forecasts")]
-        try:
-            command(
-                ["reconcile", *files, "--structure=a/b/c", "--method=mint-shrink", "-q", "-o", str(folder / "out.csv")]
-            )
-        except SystemExit as stopped:
-            if stopped.code:
-                raise
-
-    return measured(work)
-
-
-def run(function: Callable[..., dict], *given: object) -> dict:
-    """Call one of the functions above in a process of its own."""
-    call = [sys.executable, __file__, "--call", json.dumps([function.__name__, *given])]
-    return json.loads(subprocess.check_output(call, text=True, env=os.environ | ONE_THREAD).splitlines()[-1])
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["m5", "peers", "files"])
-    parser.add_argument("--call", help="one case, in this process")
+    parser.add_argument("parts", nargs="*", default=["m5", "peers"])
     arguments = parser.parse_args()
-    if arguments.call:
-        warnings.simplefilter("ignore")
-        name, *given = json.loads(arguments.call)
-        print(json.dumps(globals()[name](*(Path(each) if os.path.isabs(str(each)) else each for each in given))))
-        return
-
     if "m5" in arguments.parts:
         print_header("M5 shape", "Seconds", "÷ one product EE'", "Process MB", "Incoherence")
         for name in M5_WORK:
-            found = run(on_m5, name)
-            times = f"{found['seconds']:.2f}", f"{found['seconds'] / found['unit']:.1f}"
+            found = in_own_process(on_m5, name)
+            times = f"{found['seconds']:.2f}", f"{found['ratio']:.1f}"
             print_row([name, *times, f"{found['peak']:,.0f}", f"{found['incoherence']:.0e}"])
     with tempfile.TemporaryDirectory() as folder:
         if "peers" in arguments.parts:
@@ -173,7 +140,7 @@ def main() -> None:
                 ("non-negative", "MinTrace"),
                 ("non-negative", "MinTraceSparse"),
             ):
-                ours, theirs = run(beside_peer, name, "ours", folder), run(beside_peer, name, peer, folder)
+                ours, theirs = (in_own_process(beside_peer, name, who, Path(folder)) for who in ("ours", peer))
                 a, b = (np.load(f"{folder}/{who}.npy") for who in ("ours", peer))
                 times = (
                     f"{theirs['seconds']:.2f}",
@@ -191,11 +158,6 @@ def main() -> None:
                         f"{ours['incoherence']:.0e}",
                     ]
                 )
-        if "files" in arguments.parts:
-            print_header("Series, file to file", "Seconds", "MB added")
-            for leaves in FILE_LEAVES:
-                series, found = run(write_files, leaves, folder)["series"], run(file_to_file, folder)
-                print_row([f"{series:,}", f"{found['seconds']:.1f}", f"{found['added']:,.0f}"])
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from .solvers.errors import silencing as silencing
 
 __all__ = [
     "BackendError",
+    "CacheWarning",
     "ConflictError",
     "ConvergenceWarning",
     "DataError",
@@ -102,6 +103,10 @@ class IncoherenceWarning(ReconWarning):
 
 class MeanInterceptWarning(ReconWarning):
     """A prototype's loss is lopsided, as for a quantile, but its intercept is the mean."""
+
+
+class CacheWarning(ReconWarning):
+    """Finished work could not be kept for a later run."""
 
 
 class EncodingWarning(ReconWarning):

@@ -18,11 +18,13 @@ from .figures import check_figure
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
     BaseModels,
+    CacheFolder,
     FileOptions,
     FittedFile,
     Jobs,
     MethodOptions,
     Quiet,
+    Scheduler,
     Season,
     Structure,
     check_outputs,
@@ -63,9 +65,9 @@ def backtest(
         Path | None, typer.Option("--output", "-o", help="By level and horizon: .csv, .md, .tex, .xlsx.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw PRIAL by level and horizon: .png, .svg or .pdf.")] = None,
-    cache: Annotated[Path | None, typer.Option(help="Keep finished work in this folder, and resume from it.")] = None,
+    cache: CacheFolder = None,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, typer.Option(help="Run on the Dask cluster at this address.")] = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
     options: MethodOptions,
     planning: PlanningOptions,

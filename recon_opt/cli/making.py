@@ -2,14 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .. import Reconciler, forecast_base
 from ..errors import DataError, OptionError
 from ..tables import Inputs, Job, job_on_calendar
-from .options import BaseModels, Season
+from .options import BaseModels, CacheFolder, Scheduler, Season
 from .terminal import progress_bar
 
 _DAYS_IN = {"week": range(7, 8), "month": range(28, 32), "quarter": range(90, 93), "year": range(364, 367)}
@@ -29,6 +29,8 @@ class MakingOptions:
     out_of_sample: Annotated[
         int | None, typer.Option(help="With --horizon, learn from true forecasts of this many final periods. Slower.")
     ] = None
+    cache: CacheFolder = None
+    scheduler: Scheduler = None
 
 
 def made_job(
@@ -40,10 +42,11 @@ def made_job(
     horizon = making.horizon or 0
     hierarchy = inputs.hierarchy
     with progress_bar("Base forecasts", "series", quiet) as progress:
+        running: dict[str, Any] = {"n_jobs": jobs or -1, "cache": making.cache, "scheduler": making.scheduler}
         if scales := _calendar_scales(making.temporal, inputs, season):
             if making.out_of_sample is not None:
                 raise OptionError("--out-of-sample is not for calendar time scales. Leave one of them out.")
-            job = job_on_calendar(inputs, horizon, scales, season, models=models, n_jobs=jobs or -1, progress=progress)
+            job = job_on_calendar(inputs, horizon, scales, season, models=models, progress=progress, **running)
             return job, f"{models}, also for each calendar {' and '.join(scales)} (--temporal)"
         if making.temporal is not None:
             hierarchy = hierarchy.across_time(season, _orders(making.temporal, season))
@@ -57,8 +60,8 @@ def made_job(
             season=season,
             missing=inputs.missing,
             out_of_sample=making.out_of_sample,
-            n_jobs=jobs or -1,
             progress=progress,
+            **running,
         )
     past = made.pooled_fitted if model.any_regressors else made.fitted
     ahead = made.pooled_forecasts if model.any_regressors else made.forecasts

@@ -23,6 +23,8 @@ Structure = Annotated[
     ),
 ]
 Jobs = Annotated[int | None, typer.Option(help="Cores to use (default all).")]
+CacheFolder = Annotated[Path | None, typer.Option(help="Keep finished work in this folder, and resume from it.")]
+Scheduler = Annotated[str | None, typer.Option(help="Run on the Dask cluster at this address.")]
 BaseModels = Annotated[str | None, typer.Option(help="Base models, with commas: ets (default), arima, seasonal-naive.")]
 Season = Annotated[int | None, typer.Option(help="Periods in a cycle (default: from the dates).")]
 RawLabels = Annotated[

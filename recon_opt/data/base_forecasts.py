@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,16 @@ from ..calendars import following, require_regular, season_of
 from ..errors import DataError, FallbackWarning, OptionError, collecting, import_extra, listing, require_choice, warn
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..options import require_count
-from ..parallel import Progress, as_finished, count_workers, part_of
+from ..parallel import Progress, part_of
 from ..solvers.numerics.maps import Array
-from .base_models import MODELS, forecast_series
+from ..tasks.cache import Cache
+from ..tasks.runner import ONE_CORE, Runner
+from .base_models import MODELS
+from .batches import fit_series
 from .history import History
 
 _ALIASES = {"autoets": "ets", "autoarima": "arima", "snaive": "seasonal_naive", "seasonalnaive": "seasonal_naive"}
 _MOST_MULTI_STEP = 1e8  # values, which is 800 MB
-_WORTH_PROCESSES = 60  # ETS fits
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,8 @@ def forecast_base(
     out_of_sample: int | None = None,
     n_jobs: int = -1,
     progress: Progress | None = None,
+    cache: str | Path | None = None,
+    scheduler: Any = None,
 ) -> BaseForecasts:
     """Forecast every series from its own past.
 
@@ -83,6 +88,10 @@ def forecast_base(
         `out_of_sample` + `horizon` − 1 times. By default they come from the one fit, whose parameters saw every period.
     n_jobs, progress
         As in `IComb`, over the series.
+    cache : str or Path, optional
+        A folder in which the models' results are kept as they finish, so that a stopped run resumes.
+    scheduler : str or distributed.Client, optional
+        Fit the models on the Dask cluster at this address, in place of this machine's cores.
 
     Returns
     -------
@@ -96,10 +105,11 @@ def forecast_base(
     """
     names = checked_models(models)
     horizon = require_count("horizon", horizon)
+    runner = Runner(Cache(cache), n_jobs, scheduler)
     if require_hierarchy(hierarchy).time is not None:
         if out_of_sample is not None:
             raise OptionError("Out-of-sample fitted values are not made across time scales. Leave one of them out.")
-        return _across_time(hierarchy, actual, horizon, names, missing, n_jobs, progress)
+        return _across_time(hierarchy, actual, horizon, names, missing, runner, progress)
     table = History(hierarchy, actual, missing=missing).actuals
     require_regular(table.index)
     season = season_of(table.index) if season is None else require_count("season", season)
@@ -111,7 +121,7 @@ def forecast_base(
 
     def forecast(past: Array, number: int) -> PooledForecasts:
         return forecast_all(
-            hierarchy.names, past, horizon, leads, names, season, n_jobs, part_of(progress, number, fits)
+            hierarchy.names, past, horizon, leads, names, season, runner, part_of(progress, number, fits)
         )
 
     made = forecast(table.values, 0)
@@ -133,7 +143,7 @@ def _across_time(
     horizon: int,
     models: Sequence[str],
     missing: str | None,
-    n_jobs: int,
+    runner: Runner,
     progress: Progress | None,
 ) -> BaseForecasts:
     time = hierarchy.time
@@ -144,7 +154,7 @@ def _across_time(
     made = {}
     for order, table in sums.items():
         season = time.season // order
-        own = forecast_all(time.series.names, table.to_numpy(), cycles * season, 1, models, season, n_jobs, progress)
+        own = forecast_all(time.series.names, table.to_numpy(), cycles * season, 1, models, season, runner, progress)
         made[order] = np.vstack([own.past[0], own.ahead])
     blocks = [time.arrange({order: made[order][:, i : i + m] for order in made}) for i in range(0, made[1].shape[1], m)]
     values = np.hstack(blocks)
@@ -207,7 +217,7 @@ def forecast_all(
     leads: int,
     models: Sequence[str],
     season: int,
-    n_jobs: int = 1,
+    runner: Runner = ONE_CORE,
     progress: Progress | None = None,
 ) -> PooledForecasts:
     """With fitted values up to `leads` periods ahead, in the columns of `pooled_names`."""
@@ -216,15 +226,7 @@ def forecast_all(
         raise DataError(f"The history of {short} is too short to forecast: it needs at least 2 values.")
     seen: dict[bytes, int] = {}
     first = np.array([seen.setdefault(y.tobytes(), i) for i, y in enumerate(Y.T)])  # a parent and its only child
-    tasks = [(model, i) for model in models for i in seen.values()]
-    work = sum(MODELS[model].cost for model, _ in tasks)
-    workers = count_workers(n_jobs, len(tasks) if work > _WORTH_PROCESSES else 1, 3e8)
-    results = {}
-    calls = [(Y[:, i], horizon, leads, model, season) for model, i in tasks]
-    for number, result in as_finished(forecast_series, calls, workers):
-        results[tasks[number]] = result
-        if progress:
-            progress(len(results), len(tasks))
+    results = fit_series(Y, list(seen.values()), models, horizon, leads, season, runner, progress)
     for model in models:
         reasons = {name: results[model, i].failure for name, i in zip(names, first, strict=True)}
         if failed := [f"{name!r} ({reason})" for name, reason in reasons.items() if reason]:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +23,12 @@ from ..hierarchy import Hierarchy
 from ..options import require_count
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
+from ..tasks.cache import Cache, Result, digest
+from ..tasks.code import BASE_MODELS, EVERYTHING
+from ..tasks.runner import Runner, Task
 from ..uncertainty.intervals import Intervals
-from .cache import Cache, Result, digest
 from .origin import Origin, reconcile_at
 from .probabilistic import Scoring, Unreconciled
-from .runner import Runner, Task
 from .scores import BASE, Backtest, naive_scales
 
 _FIT_COLUMNS = ["lam", "kept", "gap", "seconds"]
@@ -128,7 +128,7 @@ def backtest(
             seen = origin if scoring or model.uses_multi_step else replace(origin, multi_step=None)
             work = partial(reconcile_at, seen, model, {} if name == BASE else limits, scoring)
             tasks.append(Task(f"{name} at {origin.label}", key and digest(key, model), work))
-    results = runner.run(tasks, partial(report, "Reconciling"))
+    results = runner.run(tasks, EVERYTHING, partial(report, "Reconciling"))
     _repeat_warnings(tasks, results)
     return _gathered(origins, future, list(models), results, [] if level is None else Intervals.checked_levels(level))
 
@@ -212,13 +212,12 @@ def _with_base(origins: list[Origin], base: Any, runner: Runner, progress: Calla
         base = checked_models(base)
         columns = pooled_names(origins[0].hierarchy.names, base)
         leads = affordable_leads(origins[0].horizon, sum(len(each.actual) for each in origins) * len(columns))
-        library = None if base == ("seasonal_naive",) else version("statsforecast")
-        keys = [digest(o.hierarchy.names, o.actual, o.horizon, leads, o.season, base, library) for o in origins]
+        keys = [digest(o.hierarchy.names, o.actual, o.horizon, leads, o.season, base) for o in origins]
     tasks = [
         Task(f"Base forecasts at {o.label}", key, partial(_forecast, o, base, leads))
         for o, key in zip(origins, keys, strict=True)
     ]
-    results = runner.run(tasks, progress)
+    results = runner.run(tasks, BASE_MODELS, progress)
     _repeat_warnings(tasks, results)
     return [
         replace(origin, inputs=made.notes["inputs"], **made.arrays)  # type: ignore[arg-type]

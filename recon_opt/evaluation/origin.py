@@ -13,7 +13,7 @@ from ..data.history import has_horizons, tables_by_horizon
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
 from ..solvers.numerics.maps import Array
-from .cache import Result, digest
+from ..tasks.cache import Result, digest
 from .probabilistic import Scoring
 
 

@@ -46,7 +46,7 @@ def job_on_calendar(
     season : int, optional
         Of the history's own periods.
     **options
-        `models`, `n_jobs` and `progress`, as in `forecast_base`.
+        `models`, `n_jobs`, `progress`, `cache` and `scheduler`, as in `forecast_base`.
 
     Returns
     -------

@@ -85,7 +85,9 @@ def test_a_backend_that_hangs_or_crashes_is_a_row_and_rows_come_as_they_finish()
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 def test_a_broken_closed_form_is_found_out_and_the_others_are_not_blamed(factor, monkeypatch):
     decomposed = ridge_svd._decomposed
-    monkeypatch.setattr(ridge_svd, "_decomposed", lambda problem, lams: decomposed(problem, factor * lams))
+    monkeypatch.setattr(
+        ridge_svd, "_decomposed", lambda problem, lams, *rest: decomposed(problem, factor * lams, *rest)
+    )
     table = compare_backends(IComb(lam=1.0), *DATA, backends=["closed_form", "clarabel"], time_limit=None)
     assert list(table.status) == ["inaccurate", "optimal"]
     assert table.attrs["reference"] == "clarabel"

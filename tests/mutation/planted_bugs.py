@@ -40,7 +40,7 @@ BUGS = [
     Bug("the intercept is left in scaled units", "formula", "recon_opt/core/design.py",
         "mean = data.y_centre + c", "mean = data.y_centre / data.y_scale + c"),
     Bug("a sign in MinT's Woodbury step", "formula", "solvers/mint/projection.py",
-        "y = y - (first.T @ W.U).T", "y = y + (first.T @ W.U).T"),
+        "y = y - W.U.T @ first", "y = y + W.U.T @ first"),
     Bug("the lasso's gap is always 0", "gap", "solvers/lasso/reduction.py",
         "total, float(self.relative_gap(objective, gap)), tol", "total, 0.0, tol"),
     Bug("the lasso's certificate is always 0", "gap", "solvers/lasso/reduction.py",

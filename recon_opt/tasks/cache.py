@@ -16,7 +16,6 @@ from ..errors import FileError
 from ..files import replacing, require_writable
 from ..parameters import Parameterised
 from ..solvers.registry import is_registered
-from ..version import __version__
 
 _NO_EFFECT = ("n_jobs", "progress")
 
@@ -33,7 +32,7 @@ class _UnknownError(Exception):
 
 def digest(*parts: Any) -> str | None:
     """None if some part cannot be pinned down, so that the work must not be cached."""
-    hasher = hashlib.sha256(__version__.encode())
+    hasher = hashlib.sha256()
     try:
         _feed(hasher, parts)
     except _UnknownError:

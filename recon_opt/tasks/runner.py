@@ -2,24 +2,30 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..errors import OptionError, ReconError, collecting, import_extra
+from ..errors import CacheWarning, OptionError, ReconError, collecting, import_extra, warn
 from ..parallel import as_finished, count_workers
 from ..solvers.numerics.threads import one_blas_thread
 from ..solvers.registry import adopt_backends, registered_backends
 from ..solvers.splitting.users_atoms import adopt_atoms, registered_atoms
-from .cache import Cache, Result
+from .cache import Cache, Result, digest
+from .code import Code, code_digest
 
 _BYTES_PER_WORKER = 4e8
 _CONNECT_SECONDS = 10
+_OTHER_CODE = (
+    "Some work is not kept in the cache, as the code that did it differs from the code installed here. Restart Python "
+    "after editing recon-opt, and give a cluster's workers the same versions of it and its libraries."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     label: str  # for messages
-    key: str | None
+    key: str | None  # a digest of its data and settings
     work: Callable[[], Result]
 
 
@@ -34,7 +40,10 @@ class _Registered(NamedTuple):
         return cls(registered_backends(), registered_atoms())
 
 
-def _run(number: int, task: Task, registered: _Registered) -> tuple[int, Result]:
+_Call = tuple[int, Task, _Registered, Code | None]
+
+
+def _run(number: int, task: Task, registered: _Registered, code: Code | None) -> tuple[int, Result]:
     """On one BLAS thread, so that the numbers do not depend on how the work was shared out."""
     adopt_backends(registered.backends)
     adopt_atoms(registered.atoms)
@@ -45,6 +54,7 @@ def _run(number: int, task: Task, registered: _Registered) -> tuple[int, Result]
     except ReconError as error:
         raise type(error)(f"{task.label}: {error}") from None
     result.notes.update(warnings=[list(each) for each in warnings], seconds=time.thread_time() - start)
+    result.notes["code"] = code and code_digest(code)
     return number, result
 
 
@@ -54,24 +64,32 @@ class Runner:
     n_jobs: int
     scheduler: Any
 
-    def run(self, tasks: Sequence[Task], progress: Callable[[int, int], None]) -> list[Result]:
-        results = {i: found for i, task in enumerate(tasks) if (found := self.cache.get(task.key)) is not None}
-        waiting = {i: task for i, task in enumerate(tasks) if i not in results}
+    def run(self, tasks: Sequence[Task], code: Code, progress: Callable[[int, int], None]) -> list[Result]:
+        """`code` is what the tasks run. A result is kept only if its worker had the same."""
+        checked = code if self.cache.folder else None
+        own_code = checked and code_digest(checked)
+        keys = [own_code and task.key and digest(own_code, task.key) for task in tasks]
+        results = {i: found for i, key in enumerate(keys) if (found := self.cache.get(key)) is not None}
+        calls = [(i, task, _Registered.here(), checked) for i, task in enumerate(tasks) if i not in results]
         progress(len(results), len(tasks))
-        if waiting:
+        is_all_kept = True
+        if calls:
             self.cache.require_room()
-            for i, result in self._here(waiting) if self.scheduler is None else self._on_cluster(waiting):
-                self.cache.put(tasks[i].key, result)
+            for i, result in self._here(calls) if self.scheduler is None else self._on_cluster(calls):
+                if own_code and result.notes["code"] == own_code:
+                    self.cache.put(keys[i], result)
+                elif checked and is_all_kept:
+                    is_all_kept = False
+                    warn(_OTHER_CODE, CacheWarning)
                 results[i] = result
                 progress(len(results), len(tasks))
         return [results[i] for i in range(len(tasks))]
 
-    def _here(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
-        workers = count_workers(self.n_jobs, len(tasks), _BYTES_PER_WORKER)
-        calls = [(i, task, _Registered.here()) for i, task in tasks.items()]
+    def _here(self, calls: list[_Call]) -> Iterator[tuple[int, Result]]:
+        workers = count_workers(self.n_jobs, len(calls), _BYTES_PER_WORKER)
         return (numbered for _, numbered in as_finished(_run, calls, workers))
 
-    def _on_cluster(self, tasks: dict[int, Task]) -> Iterator[tuple[int, Result]]:
+    def _on_cluster(self, calls: list[_Call]) -> Iterator[tuple[int, Result]]:
         """Each task carries its own data, so the scheduler can give a dead worker's tasks to another."""
         distributed = import_extra("distributed", "dask", "A Dask scheduler")
         own = not isinstance(self.scheduler, distributed.Client)
@@ -84,10 +102,19 @@ class Runner:
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
         try:
-            futures = [client.submit(_run, i, task, _Registered.here(), pure=False) for i, task in tasks.items()]
+            futures = [client.submit(_run, *call, pure=False) for call in calls]
             # Without a loop it takes the default client's, which may be another client or none.
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield future.result()
+                future.release()  # so that the cluster does not hold every result
+        except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
+            raise ReconError(
+                f"The Dask cluster lost its scheduler, or one task's workers again and again ({type(error).__name__}). "
+                "Check its memory and its logs, and run again: with a cache, finished work is kept."
+            ) from None
         finally:
             if own:
                 client.close()
+
+
+ONE_CORE = Runner(Cache(None), 1, None)
