@@ -8,7 +8,6 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -47,18 +46,23 @@ def on_m5(name: str) -> dict:
     actual, forecasts = sales(hierarchy, 365 + 28, -2.0 if "negative" in name else 0.0)
     past, base = (hierarchy, actual[:365], forecasts[:365]), forecasts[365:]
     IComb("lasso", 1.0).fit(tree(3), *sales(tree(3), 9))  # loads the kernels
-    runs = []
-    for _ in range(5 if name in ("shrinkage MinT", "ridge at one λ") else 3):  # in turns, as a machine's speed drifts
-        found = measured(lambda: M5_WORK[name](past, base))
-        runs.append(found | {"unit": product_seconds(past[1] - past[2])})
+    unit = product_seconds(past[1] - past[2])
+    first = measured(lambda: M5_WORK[name](past, base))
+    found = measured(lambda: M5_WORK[name](past, base), 4 if first["seconds"] < 5 else 2)
+    unit = min(unit, product_seconds(past[1] - past[2]))
     incoherence = hierarchy.incoherence(found["result"]) / np.abs(found["result"]).max()
-    ratio = median(each["seconds"] / each["unit"] for each in runs)
-    seconds = median(each["seconds"] for each in runs)
-    return {"seconds": seconds, "ratio": ratio, "peak": runs[0]["peak"], "incoherence": incoherence}
+    seconds = min(first["seconds"], found["seconds"])
+    return {
+        "seconds": seconds,
+        "first": first["seconds"],
+        "unit": unit,
+        "peak": first["peak"],
+        "incoherence": incoherence,
+    }
 
 
 def product_seconds(errors: np.ndarray) -> float:
-    return cpu_seconds(lambda: errors @ errors.T, 3)
+    return cpu_seconds(lambda: errors @ errors.T)
 
 
 def beside_peer(name: str, who: str, folder: Path) -> dict:
@@ -124,10 +128,10 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["m5", "peers"])
     arguments = parser.parse_args()
     if "m5" in arguments.parts:
-        print_header("M5 shape", "Seconds", "÷ one product EE'", "Process MB", "Incoherence")
+        print_header("M5 shape", "Seconds", "÷ one product EE'", "The first run's", "Process MB", "Incoherence")
         for name in M5_WORK:
             found = in_own_process(on_m5, name)
-            times = f"{found['seconds']:.2f}", f"{found['ratio']:.1f}"
+            times = f"{found['seconds']:.2f}", *(f"{found[run] / found['unit']:.1f}" for run in ("seconds", "first"))
             print_row([name, *times, f"{found['peak']:,.0f}", f"{found['incoherence']:.0e}"])
     with tempfile.TemporaryDirectory() as folder:
         if "peers" in arguments.parts:

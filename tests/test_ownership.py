@@ -30,6 +30,7 @@ from recon_opt import (
 from recon_opt.cli import main
 from recon_opt.errors import FileError, silencing
 from recon_opt.solvers import Covariance
+from recon_opt.tables import Job
 
 ACTUAL, FITTED, BASE = history()
 posix = pytest.mark.skipif(os.name != "posix", reason="uses signals")
@@ -304,3 +305,29 @@ def test_a_cluster_by_its_address_from_another_process(tmp_path):
         assert (process.communicate()[1], process.returncode) == ("", 0)
         assert cluster.scheduler.n_tasks > 0
     assert (tmp_path / "there.csv").read_text() == (tmp_path / "here.csv").read_text()
+
+
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_job_shares_its_frames_only_if_asked(copy):
+    frames = [pd.DataFrame(values, columns=TREE.names) for values in (ACTUAL.copy(), FITTED.copy(), BASE)]
+    job = Job("value", None, TREE, *frames)
+    model = job.fit(MinT(), copy=copy)
+    assert (model._fitted.histories[0].fitted is job.fitted) != copy
+    assert MinT().fit(TREE, *frames[:2])._fitted.histories[0].fitted is not job.fitted
+
+
+@pytest.mark.parametrize("quiet", [[], ["-q"]])
+def test_the_command_says_when_it_compiles_unless_it_is_quiet(quiet, tmp_path):
+    job = [
+        "reconcile",
+        *write_history(tmp_path),
+        "--horizon",
+        "1",
+        "--base",
+        "seasonal-naive",
+        "-o",
+        tmp_path / "o.csv",
+    ]
+    a_miss = "import atexit, recon_opt.solvers.numerics.compilation as c; atexit.register(c._announce, True)"
+    _, messages = python(f"{a_miss}\n{COMMAND}", *job, *quiet).communicate()
+    assert ("Compiling the solver" in messages) != bool(quiet)

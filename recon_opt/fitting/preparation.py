@@ -66,15 +66,16 @@ def prepare(
     if not varies.all() and not standardize.constants:
         X = X[:, columns] * varies[columns]
 
+    # Scaling reuses the arrays made above, since each is as large as the history.
     x_scale = np.ones(len(columns))
     y_scale = np.ones(len(y_mean))
     if standardize.X:
         x_scale = np.where(varies, x_spread, 1.0)[columns]
-        X = X / x_scale
+        X = np.divide(X, x_scale, out=x_centred if X.shape == x_centred.shape else X)
     if standardize.Y:
         # A constant response has no spread, so its own size keeps the result free of units.
         y_scale = np.where(y_spread > 0, y_spread, np.where(y_mean != 0, np.abs(y_mean), 1.0))
-        Y = Y / y_scale
+        Y = np.divide(Y, y_scale, out=y_centred)
     if standardize.X_as_Y:
         x_scale = y_scale[columns]
         X = X / x_scale

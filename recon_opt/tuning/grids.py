@@ -10,6 +10,7 @@ from ..solvers.problems import EntrywiseLasso, LeastSquares, PenalizedRegression
 from ..solvers.problems.penalized_regression import largest_correlation
 
 _MOST_SHRINKAGE = 1 - 1e-9
+_BLOCK = 2048
 
 
 def _largest_l1(problem: LeastSquares) -> float:
@@ -18,9 +19,14 @@ def _largest_l1(problem: LeastSquares) -> float:
     return largest_correlation(problem.X if problem.penalty_weights is None else problem.X / problem.w, problem.Y)
 
 
+def _variances(X: Array) -> Array:
+    """By blocks of columns, which needs no copy of X."""
+    return np.concatenate([X[:, start : start + _BLOCK].var(axis=0) for start in range(0, X.shape[1], _BLOCK)])
+
+
 def _typical_variance(problem: LeastSquares, power: int) -> float:
     penalised = problem.w > 0
-    return float(np.median(problem.X.var(axis=0)[penalised] / problem.w[penalised] ** power))
+    return float(np.median(_variances(problem.X)[penalised] / problem.w[penalised] ** power))
 
 
 def paper_grid(problem: PenalizedRegression) -> Array:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.blas import dot
+from ..numerics.blas import dot, row_norm
 from ..numerics.compilation import compiled
 from ..numerics.maps import Array, Indices
 
@@ -35,11 +35,11 @@ def duality_gap(rows: Indices, B: Array, Rt: Array, Theta_t: Array, C: Array, l1
     pulls = np.empty(len(C))
     breaches = np.empty(len(C))
     for j in range(len(C)):
-        pulls[j] = np.sqrt(dot(C[j], C[j]))
+        pulls[j] = row_norm(C, j)
         breaches[j] = max(pulls[j] - l1, 0.0) ** 2
     norms = ridge_term = alignment = 0.0
     for i, j in enumerate(rows):
-        norm = np.sqrt(dot(B[i], B[i]))
+        norm = row_norm(B, i)
         square = 0.0
         breach = 0.0
         per_unit = l1 / norm if norm > 0 else 0.0

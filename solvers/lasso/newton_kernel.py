@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.blas import add_multiple, dot
+from ..numerics.blas import add_multiple, dot, row_norm
 from ..numerics.compilation import compiled, inner
 from ..numerics.dense import (
     as_columns,
@@ -121,9 +121,11 @@ def correlate(data: Data, point: Point, wanted: Mask) -> None:
     for j in data.order:
         rows[count] = j
         count += wanted[j]
-    multiply_rows(point.C, data.Xt, point.Theta, rows[:count], data.lengths)
+    C = point.C
+    norms = point.C_norms
+    multiply_rows(C, data.Xt, point.Theta, rows[:count], data.lengths)
     for j in rows[:count]:
-        point.C_norms[j] = np.sqrt(dot(point.C[j], point.C[j]))
+        norms[j] = row_norm(C, j)
 
 
 @compiled
@@ -139,6 +141,8 @@ def evaluate(data: Data, d: Array) -> Point:
     fit = 0.5 * dot(Theta.ravel(), Theta.ravel()) if factored else np.inf
     solve_triangle(U, Theta, False)
     point = Point(d, U, Theta, np.empty((len(d), Theta.shape[1])), np.zeros(len(d)), fit)
+    for j in range(len(d)):  # an earlier Hessian may bring in a regressor that is no longer watched
+        data.watched[j] |= d[j] > 0
     correlate(data, point, data.watched)
     return point
 

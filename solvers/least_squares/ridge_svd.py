@@ -62,7 +62,10 @@ class _Gram:
         self._Xt = X.T if problem.penalty_weights is None else (X / problem.w).T
         spectrum, self._U = np.linalg.eigh(X @ self._Xt)
         nu = T * lams[:, None]
-        squares = np.sum(self._U * (self._Y @ self._Y.T @ self._U), axis=0).clip(min=0)
+        if self._Y.shape[1] > 2 * T:
+            squares = np.sum(self._U * (self._Y @ self._Y.T @ self._U), axis=0).clip(min=0)
+        else:
+            squares = np.sum((self._U.T @ self._Y) ** 2, axis=1)
         self.filters = 1 / (spectrum.clip(min=0) + nu)
         self.objectives = (nu * self.filters) @ squares / (2 * T)
         excess = (_GRAM_ROUNDING * spectrum.sum() * self.filters) ** 2 @ squares / (2 * T)

@@ -55,6 +55,10 @@ class _WeightedProjection(ABC):
         """UQU'."""
         return np.hstack([U @ self._multipliers(part.T) for part in _chunks(U)])
 
+    def towards(self, U: Array, y: Array) -> Array:
+        """UQy, for the U that `between` was given."""
+        return U @ self.multipliers(y)
+
     def multipliers(self, y: Array) -> Array:
         """Qy, with one step of iterative refinement."""
         q = self._multipliers(y)
@@ -79,6 +83,7 @@ class _ByConstraints(_WeightedProjection):
         self._S_perp = sparse.csr_array(by_constraint)  # so that a product passes over the series once, in order
         self._factor = factor_in_order(by_constraint.T @ (sparse.diags_array(self.D[:, 0]) @ self._S_perp))
         self._staged = StagedFactor.of(self._factor)
+        self._whitened_U: Array | None = None
 
     def _multipliers(self, y: Array) -> Array:
         factor = self._staged if self._staged and y.shape[1] >= _WORTH_STAGES else self._factor
@@ -89,13 +94,16 @@ class _ByConstraints(_WeightedProjection):
         Z = np.empty((self._S_perp.shape[1], len(U)))
         for start in range(0, len(U), _CHUNK):
             part = self._S_perp.T @ U[start : start + _CHUNK].T
-            if self._staged:
-                self._staged.substitute_forwards(part)
-                part /= np.sqrt(self._staged.pivots)
-            Z[:, start : start + _CHUNK] = part
+            Z[:, start : start + _CHUNK] = self._staged.whitened(part) if self._staged else part
         if self._staged:
+            self._whitened_U = Z
             return Z.T @ Z
         return Z.T @ np.hstack([self._factor.solve(part.T) for part in _chunks(Z.T)])
+
+    def towards(self, U: Array, y: Array) -> Array:
+        if self._staged is None or self._whitened_U is None or y.shape[1] < _WORTH_STAGES:
+            return super().towards(U, y)
+        return self._whitened_U.T @ self._staged.whitened(self._S_perp.T @ y)
 
 
 class _ByStructure(_WeightedProjection):
@@ -147,7 +155,7 @@ class Projection(LinearMap):
         if self.gain is not None:
             y = y - W.U.T @ (self.gain @ (np.sqrt(weighted.D) * weighted.multipliers(y)))
         elif self.inner is not None:
-            first = cho_solve(self.inner, W.U @ weighted.multipliers(y), check_finite=False)
+            first = cho_solve(self.inner, weighted.towards(W.U, y), check_finite=False)
             y = y - W.U.T @ first
             if W.weight < _NEEDS_REFINING:
                 refinement = cho_solve(self.inner, W.U @ weighted.multipliers(y) - W.weight * first)

@@ -181,6 +181,15 @@ def dot(a: Array, b: Array) -> float:
 
 
 @compiled
+def row_norm(A: Array, row: int) -> float:
+    """‖A[row]‖, without the cost of a view."""
+    total = 0.0
+    for c in range(A.shape[1]):
+        total += A[row, c] * A[row, c]
+    return np.sqrt(total)
+
+
+@compiled
 def add_multiple(out: Array, factor: float, x: Array) -> None:
     """out += factor · x, likewise."""
     for i in range(len(x)):

@@ -19,11 +19,9 @@ def scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
     """(diag(scale) A)[rows, :width]."""
     out = np.empty((len(rows), width))
     for i, j in enumerate(rows):
-        source = A[j]
-        target = out[i]
         factor = scale[j]
         for t in range(width):
-            target[t] = factor * source[t]
+            out[i, t] = factor * A[j, t]
     return out
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blas import cholesky_solve, dot, subtract_symmetric_product
+from .blas import cholesky_solve, row_norm, subtract_symmetric_product
 from .compilation import compiled, inner
 from .maps import Array, Indices, Mask
 from .partial_factor import PartialFactor, empty_factor, fit_to_rows
@@ -41,7 +41,7 @@ def no_hessian() -> Hessian:
 def row_norms(C: Array) -> Array:
     norms = np.empty(len(C))
     for j in range(len(C)):
-        norms[j] = np.sqrt(dot(C[j], C[j]))
+        norms[j] = row_norm(C, j)
     return norms
 
 
@@ -147,14 +147,23 @@ def _bounded_step(H: Array, factor: PartialFactor, diagonal: Array, g: Array, d:
                 changed = True
             else:
                 step[i] += length * move[a]
-        for i in range(len(d)):
-            downhill[i] = g[i] - diagonal[i] * step[i]
-        subtract_symmetric_product(downhill, H, step)
         if length == 1 and not greedy:
             for i in range(len(d)):
-                if not free[i] and downhill[i] > 1e-9 * abs(g[i]):
+                if not free[i] and g[i] - _row_times(H, i, step) - diagonal[i] * step[i] > 1e-9 * abs(g[i]):
                     free[i] = True
                     changed = True
         if not changed:
             break
+        for i in range(len(d)):
+            downhill[i] = g[i] - diagonal[i] * step[i]
+        subtract_symmetric_product(downhill, H, step)
     return step
+
+
+@inner
+def _row_times(H: Array, i: int, x: Array) -> float:
+    """(Hx)[i], from H's upper triangle."""
+    total = 0.0
+    for j in range(len(x)):
+        total += H[min(i, j), max(i, j)] * x[j]
+    return total

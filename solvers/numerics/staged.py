@@ -21,7 +21,7 @@ class StagedFactor:
         by_row = sparse.csr_array(below)
         self._forwards = [(rows, by_row[rows]) for rows in stages[1:]]
         self._backwards = [(rows, below[:, rows].T) for rows in reversed(stages[:-1])]
-        self.pivots = pivots[:, None]
+        self._pivots = pivots[:, None]
 
     @classmethod
     def of(cls, factor: SuperLU) -> "StagedFactor | None":
@@ -37,15 +37,20 @@ class StagedFactor:
         pivots = factor.U.diagonal()
         return cls(below, pivots, stages) if stages and (pivots > 0).all() else None
 
-    def substitute_forwards(self, B: Array) -> None:
-        """Overwrite the C-ordered B with L⁻¹B."""
+    def whitened(self, B: Array) -> Array:
+        """Z with Z'Z = B'(LDL')⁻¹B, in the place of the C-ordered B."""
+        self._substitute_forwards(B)
+        B /= np.sqrt(self._pivots)
+        return B
+
+    def _substitute_forwards(self, B: Array) -> None:
         for rows, part in self._forwards:
             B[rows] -= part @ B
 
     def solve(self, B: Array) -> Array:
         X = np.array(B, order="C")
-        self.substitute_forwards(X)
-        X /= self.pivots
+        self._substitute_forwards(X)
+        X /= self._pivots
         for rows, part in self._backwards:
             X[rows] -= part @ X
         return X

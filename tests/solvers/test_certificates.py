@@ -114,3 +114,31 @@ def test_every_lam_of_the_papers_lasso_grid_is_certified(study, origin, periods,
     if standardize == "none":
         problem = model.problem(*history)
         assert max(independent_gap(problem.at(point.lam), point.coef) for point in path[139::30]) <= 1e-6
+
+
+def badly_scaled_path(seed):
+    """Collinear regressors of very different sizes, on a grid that may be coarse."""
+    random = np.random.default_rng(seed)
+    T, k, m = random.integers(3, 70), random.integers(1, 90), random.integers(1, 30)
+    factors = random.normal(size=(T, 3))
+    X = factors @ random.normal(size=(3, k)) + 10.0 ** random.uniform(-5, 0) * random.normal(size=(T, k))
+    X = (X + random.choice([0, 30])) * random.lognormal(0, random.choice([0, 1, 4]), k)
+    if k > 3 and seed % 3 == 0:
+        X[:, 0], X[:, 3] = X[:, 1] + X[:, 2], 2 * X[:, 1]
+    Y = factors @ random.normal(size=(3, m)) + 10.0 ** random.uniform(-3, 0) * random.normal(size=(T, m))
+    Y *= random.lognormal(0, 2, m)
+    alpha = random.choice([1, 1, 0.5, 0.01])
+    shares = np.geomspace(random.choice([2, 0.3]), 10.0 ** -random.uniform(1, 7), random.choice([1, 5, 40]))
+    return PenalizedRegression(X, Y, 1.0, alpha), largest_correlation(X, Y) / alpha * shares
+
+
+def test_badly_scaled_paths_are_certified_and_a_folds_predictions_are_the_paths():
+    # In the four last, a regressor enters that had been set aside as far from entering.
+    for seed in (*range(300), 217, 438, 1273, 1724):
+        problem, lams = badly_scaled_path(seed)
+        path = list(Newton().path(problem, lams, 1e-6, 1e-7))
+        assert max(solution.report.gap for solution in path) <= 1e-6, seed
+        predictions, gaps = Newton().predict_path(problem, lams, problem.X[:2], 1e-6)
+        expected = np.array([solution.map.apply(problem.X[:2]) for solution in path])
+        assert predictions == pytest.approx(expected, abs=1e-7 * np.abs(problem.Y).max()), seed
+        assert gaps == pytest.approx([solution.report.gap for solution in path]), seed

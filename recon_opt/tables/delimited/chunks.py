@@ -1,5 +1,6 @@
 """Cut a text into chunks of whole rows, and parse each with Arrow."""
 
+import codecs
 import csv
 import re
 from collections.abc import Iterator, Sequence
@@ -21,6 +22,7 @@ from .text import Text, count_line_ends
 _LEAST_BYTES = 2**20
 _BYTES_PER_COLUMN = 2**13
 _MOST_BYTES = 2**26
+_LARGEST_BLOCK = 2**31 - 4
 _LABEL = pa.dictionary(pa.int32(), pa.string())
 _MISSING_IN_ANY_CASE = sorted(
     {"".join(each) for word in MISSING for each in product(*zip(word, word.upper(), strict=True))}
@@ -60,13 +62,14 @@ class Parser:
     def parse(self, data: bytes, numeric: Sequence[int], labelled: Sequence[int]) -> pa.Table:
         """Those columns in order, as one batch. An uneven row, or a cell that is no number, raises `ArrowInvalid`."""
         kinds = {str(i): pa.float64() for i in numeric} | {str(i): _LABEL for i in labelled}
-        if data.startswith(b"\xef\xbb\xbf"):  # Arrow would drop it
+        # Arrow would drop the mark, and would split so large a block.
+        if data.startswith(codecs.BOM_UTF8) or len(data) >= _LARGEST_BLOCK:
             raise IrregularError
         return pyarrow.csv.read_csv(
             pa.BufferReader(data + b"\n" if data[-1:] not in b"\r\n" else data),
             pyarrow.csv.ReadOptions(
                 use_threads=False,
-                block_size=min(len(data) + 2, 2**31 - 1),
+                block_size=len(data) + 2,
                 column_names=list(map(str, range(self.width))),
             ),
             pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True, ignore_empty_lines=False),
