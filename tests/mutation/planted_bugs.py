@@ -107,7 +107,7 @@ BUGS = [
     Bug("reduced rank keeps the weakest directions", "formula", "recon_opt/reconcilers/reduced_rank.py",
         "eigenvectors[:, -rank:]", "eigenvectors[:, :rank]"),
     Bug("MinT does not sum its bottom series", "coherent", "solvers/mint/projection.py",
-        "self.S @ (y - self.D * self.multipliers(y))[self.bottom]", "y - 0.999 * self.D * self.multipliers(y)"),
+        "return self.S @ moved[self.bottom]", "return y - 0.999 * self.D * self.multipliers(y)"),
     Bug("bounds ignore MinT's covariance", "bounds", "recon_opt/reconcilers/mint.py",
         "metric=metric", "metric=None"),
 ]
