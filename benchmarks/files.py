@@ -58,7 +58,7 @@ class Case:
 
 
 CASES = {
-    "long": Case(write_long, "a/b/c", 9),
+    "long": Case(write_long, "a/b/c", 15),
     "m5": Case(write_m5, "cat/dept/item * state/store", 3, (1941, 42_840)),
 }
 

@@ -1,6 +1,5 @@
 """The `recon-opt` command: arguments, then a library call, then output."""
 
-import gc
 import io
 import signal
 import sys
@@ -21,8 +20,6 @@ from .demo import demo
 from .reconcile import reconcile
 from .terminal import messages
 from .verify import verify
-
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command()(reconcile)
@@ -59,10 +56,6 @@ def _ending_tidily() -> Iterator[None]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # the process is the command's own
-        # The collector would go through every imported module, again and again and at the exit.
-        gc.freeze()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console has no λ

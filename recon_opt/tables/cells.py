@@ -15,6 +15,7 @@ from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Array, Indices, Mask
 
 _FEW_ROWS = 1000
+_CODES_AT_ONCE = 2**15
 
 
 class Column:
@@ -27,7 +28,7 @@ class Column:
     def _coded(self) -> tuple[Indices, np.ndarray]:
         codes, texts = self._raw()
         merged, distinct = pd.factorize(np.fromiter(map(str.strip, texts), dtype=object))
-        return merged.astype(narrowest_integer(len(distinct))).take(codes), distinct
+        return looked_up(merged.astype(narrowest_integer(len(distinct))), codes), distinct
 
     def _raw(self) -> tuple[Indices, Iterable[str]]:
         return self.__dict__.pop("_given")
@@ -63,7 +64,7 @@ class Column:
         """From a mask of the texts, to one of the rows."""
         wanted = np.flatnonzero(is_wanted).tolist()
         if len(wanted) > 1:
-            return is_wanted[self.codes]
+            return looked_up(is_wanted, self.codes)
         return self.codes == (wanted[0] if wanted else -1)
 
     def first_row(self, code: int) -> int:
@@ -102,6 +103,15 @@ class TypedColumn(Column):
 
 def narrowest_integer(largest: int) -> Any:
     return next(kind for kind in (np.int8, np.int16, np.int32, np.int64) if largest <= np.iinfo(kind).max)
+
+
+def looked_up(table: np.ndarray, codes: np.ndarray) -> Any:
+    """table[codes], in blocks, since NumPy would first widen all the codes to 8 bytes."""
+    result = np.empty(len(codes), table.dtype)
+    for start in range(0, len(codes), _CODES_AT_ONCE):
+        block = slice(start, start + _CODES_AT_ONCE)
+        result[block] = table.take(codes[block])
+    return result
 
 
 def as_text(value: Any) -> str:

@@ -12,7 +12,7 @@ from ..errors import DataError, listing
 from ..hierarchy.key_groups import group_numbers
 from ..solvers.numerics.maps import Array, Indices
 from ..solvers.numerics.memory import require_memory
-from .cells import Cells, Column, combinations
+from .cells import Cells, Column, combinations, looked_up, narrowest_integer
 from .notes import Notes
 from .number_columns import NumberColumn
 from .numbers import parse_numbers
@@ -97,7 +97,7 @@ class Panel:
 
     def as_matrix(self) -> Array:
         """Such a table's values: `times.own_codes` × `own_series`."""
-        by_column = self._by_column(_ONLY_VALUE)
+        by_column = self.numbers(_ONLY_VALUE)
         return by_column if self.roles.keys else by_column.T
 
     def group(self, role: str) -> Indices | None:
@@ -145,10 +145,11 @@ class Panel:
 
     def values(self, column: str) -> Array:
         """For each entry, with NaN for a blank."""
-        self._parsed[column] = np.ascontiguousarray(self._by_column(column))
+        self._parsed[column] = np.ascontiguousarray(self.numbers(column))
         return self._parsed[column].ravel()
 
-    def _by_column(self, column: str) -> Array:
+    def numbers(self, column: str) -> Array:
+        """The same as the table's columns × rows, which needs no copy."""
         if column not in self._parsed:
             names = [column] if self.roles.is_long else self.roles.values
             self._parsed[column] = parse_numbers(self.cells, names, self.decimal)
@@ -178,7 +179,7 @@ class Panel:
         if self.paths is not None or not (self.roles.is_long or self.is_periods_by_series):
             return None
         periods = self.times.own_codes
-        series = places[self.own_series]
+        series = looked_up(places.astype(narrowest_integer(count)), self.own_series)
         grid = self._empty_grid(shape)
         if self.roles.is_long:
             spots = np.ravel_multi_index((periods, series), shape)

@@ -15,7 +15,7 @@ from ..hierarchy.parts import bottom_names
 from ..hierarchy.structure import key_columns, parse_structure
 from ..hierarchy.totals import Evidence, find_totals, shown
 from ..hierarchy.totals.labels import Key, TotalLabels, folded, undecorated
-from ..solvers.numerics.maps import Indices
+from ..solvers.numerics.maps import Array, Indices
 from .notes import Notes
 from .options import ReadOptions
 from .panel import Panel
@@ -96,7 +96,12 @@ def _without_totals(
         return typed
     source = panel.cells.source
     given = [renamed.get(tuple(map(folded, typed[i])), tuple(typed[i])) if renamed else tuple(typed[i]) for i in rows]
-    values = sampled_values(panel, None, len(typed))[rows]
+    panel.numbers(panel.value_columns[0])  # a fault in them names its own place
+
+    def values() -> Array:
+        sample = sampled_values(panel, None, len(typed))
+        return sample if len(rows) == len(typed) else sample[rows]
+
     try:
         totals = find_totals(given, chains, replace(evidence, values=values))
     except ReconError as error:

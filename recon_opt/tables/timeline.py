@@ -13,7 +13,7 @@ from ..calendars import localised
 from ..errors import FileError
 from ..hierarchy.totals.labels import folded
 from ..solvers.numerics.maps import Indices
-from .cells import Cells, Column, narrowest_integer
+from .cells import Cells, Column, looked_up, narrowest_integer
 from .notes import Notes
 from .options import ReadOptions
 from .times.numberings import Numbering
@@ -187,7 +187,7 @@ def _in_order(codes: Indices, index: Any, reading: Reading, is_monthly: bool) ->
     units = np.array([label.length for label in reading.labels], dtype=object)
     is_mixed = len(set(units)) > 1 and not (is_monthly and set(units) <= {"day", "month"})
     return Times(
-        places.astype(narrowest_integer(len(distinct)))[codes],
+        looked_up(places.astype(narrowest_integer(len(distinct))), codes),
         distinct,
         labels,
         reading.numbering,

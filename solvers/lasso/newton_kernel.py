@@ -277,6 +277,26 @@ def minimise(
 
 
 @inner
+def is_solved(data: Data, point: Point, lam: float, aim: float) -> bool:
+    l1, ridge = _penalties(data, lam)
+    return _predicted_gap(data, point, l1, ridge) <= aim
+
+
+@inner
+def is_better(data: Data, point: Point, other: Point, lam: float) -> bool:
+    l1, ridge = _penalties(data, lam)
+    return _value(point, l1, ridge) <= _value(other, l1, ridge)
+
+
+@inner
+def corrected(data: Data, point: Point, hessian: Hessian, growth: float, lam: float) -> Array:
+    """d after one more step, with the Hessian times `growth`."""
+    l1, ridge = _penalties(data, lam)
+    direction = newton_direction(hessian, point.d, point.C_norms, np.full(len(ridge), l1), ridge, True, False)
+    return _moved(point, direction, 1 / growth, l1, ridge)
+
+
+@inner
 def forget_pivots(data: Data) -> None:
     """So that the next point is rotated afresh. The order of entry may no longer grade K, or may make it too large."""
     data.rank[0] = 0

@@ -11,13 +11,26 @@ from ..numerics.compilation import compiled, inner
 from ..numerics.dense import scaled_rows, subtract_column_products
 from ..numerics.maps import Array, Indices, Mask
 from ..numerics.newton_step import Hessian, no_hessian, where_positive
-from .newton_kernel import Data, Point, certify, correlate, evaluate, forget_pivots, minimise
+from .extrapolation import Trail, empty_trail, extend, foreseen, hessian_size
+from .newton_kernel import (
+    Data,
+    Point,
+    certify,
+    corrected,
+    correlate,
+    evaluate,
+    forget_pivots,
+    is_better,
+    is_solved,
+    minimise,
+)
 
 _WAYPOINT_GAP = 1e-3
 # The constants below change only the time taken. A regressor is watched if it would enter within this many steps,
 # at its last rate of growth plus a share of the rate at which the threshold falls.
 _STEPS_AHEAD = 2.5
 _SPARE_RATE = 0.05
+_TRUSTED_MISS = 30.0  # as a multiple of the gap to reach
 _SPARE_RANK = 8  # of the triangle, beyond a fifth more than the active regressors need
 
 
@@ -29,6 +42,7 @@ class Position(NamedTuple):
     hessian: Hessian
     bend: Array
     last_ratio: float  # of λ to the λ before it
+    trail: Trail
 
 
 class Stretch(NamedTuple):
@@ -47,7 +61,7 @@ def start(data: Data) -> Position:
     k = len(data.Xt)
     point = evaluate(data, np.zeros(k))
     largest = float(point.C_norms.max(initial=0.0))
-    return Position(largest / data.l1_per_lam, point, no_hessian(), np.zeros(k), 1.0)
+    return Position(largest / data.l1_per_lam, point, no_hessian(), np.zeros(k), 1.0, empty_trail(k))
 
 
 @inner
@@ -77,7 +91,7 @@ def follow(
     data: Data, position: Position, lams: Array, is_waypoint: Mask, aim: float, xt: Array, keeps_B: bool
 ) -> tuple[Position, Stretch]:
     """Solve and certify at each λ, and predict xB for the k × periods regressors xt. A waypoint is solved roughly."""
-    here, point, hessian, bend, last_ratio = position
+    here, point, hessian, bend, last_ratio, trail = position
     objectives = np.empty(len(lams))
     gaps = np.empty(len(lams))
     steps = np.zeros(len(lams), np.intp)
@@ -91,6 +105,15 @@ def follow(
         if abs(ratio - last_ratio) > 0.25 * (1 - ratio):
             bend[:] = 0.0  # it was measured on a step of another length
         earlier_norms = point.C_norms
+        if trail.miss[0] < _TRUSTED_MISS * goal and lam < here:
+            guess = evaluate(data, foreseen(trail, lam, l1))
+            if is_better(data, guess, point, lam):
+                point = guess
+                steps[i] += 1
+                bend[:] = 0.0
+                hessian = hessian if is_solved(data, point, lam, goal) else no_hessian()
+            else:
+                point = evaluate(data, point.d)  # the guess may have rotated the data
         is_retry = False
         while True:
             if is_retry or data.rank[0] > 1.2 * len(where_positive(point.d)) + _SPARE_RANK:
@@ -98,6 +121,8 @@ def follow(
                 point = evaluate(data, point.d)
             point, hessian, taken = minimise(data, point, hessian, lam, lam * ratio, goal, bend)
             steps[i] += taken
+            if taken:
+                trail.hessian_size[0] = hessian_size(point)
             if _admit(data, point, l1):
                 hessian = no_hessian()
             else:
@@ -109,6 +134,9 @@ def follow(
             bend[:] = 0.0
         if lam < here:
             _watch(data, point, earlier_norms, l1, ratio)
+            # Extrapolation magnifies errors, so a solution that was not corrected is corrected for the trail.
+            growth = hessian_size(point) / trail.hessian_size[0]
+            extend(trail, lam, l1, corrected(data, point, hessian, growth, lam) if steps[i] == 1 else point.d)
             here = lam
             last_ratio = ratio
 
@@ -118,6 +146,5 @@ def follow(
         if keeps_B:
             all_rows.append(rows)
             all_B.append(B)
-    return Position(here, point, hessian, bend, last_ratio), Stretch(
-        objectives, gaps, steps, predictions, all_rows, all_B
-    )
+    position = Position(here, point, hessian, bend, last_ratio, trail)
+    return position, Stretch(objectives, gaps, steps, predictions, all_rows, all_B)

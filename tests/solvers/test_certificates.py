@@ -142,3 +142,14 @@ def test_badly_scaled_paths_are_certified_and_a_folds_predictions_are_the_paths(
         expected = np.array([solution.map.apply(problem.X[:2]) for solution in path])
         assert predictions == pytest.approx(expected, abs=1e-7 * np.abs(problem.Y).max()), seed
         assert gaps == pytest.approx([solution.report.gap for solution in path]), seed
+
+
+def test_a_smooth_stretch_of_the_path_takes_one_step_for_each_point():
+    problem = PenalizedRegression(X, Y, 1.0, 1.0)
+    lams = LARGEST * np.geomspace(1e-3, 1e-5, 60)
+    path = list(Newton().path(problem, lams, 1e-6, 1e-7))
+    assert [solution.report.iterations for solution in path[-20:]] == [1] * 20
+    for lam, solution in zip(lams[-20::5], path[-20::5], strict=True):
+        alone = solve(problem.at(lam), "newton")
+        assert solution.report.objective == pytest.approx(alone.report.objective, rel=1e-7)
+        assert solution.report.gap <= 1e-7

@@ -25,8 +25,7 @@ class _Branch(NamedTuple):
 
 
 def settle_by_arithmetic(rows: Rows, among: Mask) -> None:
-    values = rows.evidence.values
-    if values is None or rows.is_known[rows.bottom(among)].all():
+    if rows.is_known[rows.bottom(among)].all() or (values := rows.values) is None:
         return
     for chain in rows.chains:
         for depth in reversed(range(len(chain))):

@@ -38,7 +38,7 @@ def settle_by_label(rows: Rows, proposals: dict[int, Proposal]) -> bool:
 
 def _is_total(rows: Rows, row: int, parts: Indices, is_clear: bool, has_rival: bool) -> bool:
     evidence = rows.evidence
-    values = evidence.values
+    values = rows.values
     if is_clear and evidence.series:  # the bottom series are known, and it is none of them
         return True
     if values is None or not len(parts) or np.isnan(values[row]).all():

@@ -68,12 +68,13 @@ class TotalLabels:
 
     def may_be_total(self, label: str) -> bool:
         """Such as "NA" or "All persons", but also "All Bran"."""
-        is_hinted = undecorated(label) in _UNNAMED or undecorated(label) in self._words or bool(self.qualifiers(label))
+        plain = undecorated(label)
+        is_hinted = plain in _UNNAMED or plain in self._words or (" " in plain and bool(self.qualifiers(label)))
         return is_hinted and not self.is_series(label)
 
     def mentions_total(self, label: str) -> bool:
         words = undecorated(label).split()
-        return not self.is_series(label) and bool(words) and not self._total_words.isdisjoint((words[0], words[-1]))
+        return bool(words) and not self._total_words.isdisjoint((words[0], words[-1])) and not self.is_series(label)
 
     def qualifiers(self, label: str) -> list[str]:
         """The rest of a label that begins or ends with a word for a total."""
@@ -83,8 +84,6 @@ class TotalLabels:
     def splits(label: str) -> list[tuple[str, str]]:
         """Each way to take some words off either end: those words, and the rest."""
         words = undecorated(label).split()
-        if len(words) < 2:
-            return []
         halves = [(" ".join(words[:i]), " ".join(words[i:])) for i in range(1, len(words))]
         return halves + [(end, start) for start, end in halves]
 

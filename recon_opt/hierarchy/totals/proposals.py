@@ -22,7 +22,7 @@ def proposals_for(rows: Rows) -> dict[int, Proposal]:
     keys = rows.keys
     ends_early = (keys == "").any(axis=1) | (keys[:, 1:] == keys[:, :-1]).any(axis=1)
     is_hinted = rows.unknown_where(rows.labels.may_be_total).any(axis=1)
-    has_words = rows.unknown_where(lambda label: len(undecorated(label).split()) > 1).any(axis=1)
+    has_words = rows.unknown_where(lambda label: " " in undecorated(label)).any(axis=1)
     candidates = np.flatnonzero(is_hinted | (ends_early & has_words))
     if not len(candidates):
         return {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ NEAR_IF_FORECAST = 0.2  # how far a total's forecast usually is from the sum of 
 class Evidence:
     """What there is to go by, beside the keys."""
 
-    values: Array | None = None  # rows × periods, with NaN in gaps
+    values: Array | Callable[[], Array] | None = None  # rows × periods, with NaN in gaps; or what makes them if needed
     are_actuals: bool = False  # then an aggregate must add up
     labels: TotalLabels = field(default_factory=TotalLabels)
     series: Collection[Key] = ()  # those that are known to be bottom series
@@ -37,6 +38,11 @@ class Rows:
         self.keys[self.where(self.labels.is_marker)] = ""
         self.suspects: dict[int, str] = {}
         self.is_known = _are_among(keys, evidence.series)
+
+    @cached_property
+    def values(self) -> Array | None:
+        given = self.evidence.values
+        return given() if callable(given) else given
 
     def where(self, condition: Callable[[str], bool]) -> Mask:
         """For each label of each row."""

@@ -115,8 +115,8 @@ class _Body:
         for i, (codes, texts) in labels.items():
             if i < len(header) and (may_be_empty.any() or may_be_header.any()):
                 trimmed = np.array(list(map(str.strip, texts)), dtype=object)
-                may_be_empty &= (trimmed == "")[codes]
-                may_be_header &= (trimmed == header[i])[codes]
+                may_be_empty &= (trimmed == "").take(codes)
+                may_be_header &= (trimmed == header[i]).take(codes)
         suspects = np.flatnonzero(may_be_empty | may_be_header)
         if not len(suspects):
             return []
@@ -165,11 +165,12 @@ class _Body:
 
     def _lines(self, found: _Found) -> Indices:
         """The last line of each row."""
-        taken = np.ones(found.rows, narrowest_integer(self._text.most_lines))
+        above = self._dialect.lines_above
+        lines = np.arange(above + 1, above + 1 + found.rows, dtype=narrowest_integer(self._text.most_lines))
         for first, extra in found.extra_lines.items():
-            taken[first : first + len(extra)] += extra
-        taken[0] += self._dialect.lines_above
-        return np.cumsum(taken, out=taken)
+            lines[first : first + len(extra)] += np.cumsum(extra)
+            lines[first + len(extra) :] += extra.sum()
+        return lines
 
 
 def _likely_mark(heads: list[tuple[str, ...]], delimiter: str) -> str:

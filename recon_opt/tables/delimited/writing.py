@@ -13,6 +13,7 @@ from ..escapes import as_plain_text
 from .chunks import POOL
 
 _ROWS_AT_ONCE = 10_000
+_NEEDS_QUOTES = re.compile('["\r\n]')
 
 
 def write_delimited(frame: pd.DataFrame, file: BinaryIO, delimiter: str, raw_labels: bool) -> None:
@@ -31,32 +32,43 @@ def write_delimited(frame: pd.DataFrame, file: BinaryIO, delimiter: str, raw_lab
     is_simple = 1 < frame.shape[1] < len(frame) and all(_is_simple(values) for _, values in frame.items())
     by_pandas = frame.head(0) if is_simple else frame
     by_pandas.to_csv(file, sep=delimiter, index=False, lineterminator=line_end, encoding="utf-8")
-    for start in range(len(by_pandas), len(frame), _ROWS_AT_ONCE):
-        file.write(_lines(frame.iloc[start : start + _ROWS_AT_ONCE], delimiter, line_end))
+    if is_simple:
+        columns = [
+            values.to_numpy() if values.dtype == np.float64 else _coded(values, delimiter)
+            for _, values in frame.items()
+        ]
+        for start in range(0, len(frame), _ROWS_AT_ONCE):
+            file.write(_lines([column[start : start + _ROWS_AT_ONCE] for column in columns], delimiter, line_end))
 
 
 def _is_simple(values: "pd.Series[Any]") -> bool:
     return values.dtype in (np.float64, np.int64) or pd.api.types.infer_dtype(values) == "string"
 
 
-def _lines(frame: pd.DataFrame, delimiter: str, line_end: str) -> pa.Buffer:
-    cells = []
-    for _, values in frame.items():
-        if values.dtype == np.float64:
-            cells.append(_spelled_floats(values.to_numpy()))
-        else:
-            codes, distinct = pd.factorize(values)
-            texts = [_quoted(str(each), delimiter) for each in distinct]
-            with_blank = pa.array([*texts, ""], pa.large_string(), memory_pool=POOL)
-            cells.append(pc.take(with_blank, np.where(codes < 0, len(texts), codes), memory_pool=POOL))
+def _coded(values: "pd.Series[Any]", delimiter: str) -> pa.DictionaryArray:
+    codes, distinct = pd.factorize(values, size_hint=1)
+    texts = [_quoted(str(each), delimiter) for each in distinct]
+    codes[codes < 0] = len(texts)
+    with_blank = pa.array([*texts, ""], pa.large_string(), memory_pool=POOL)
+    return pa.DictionaryArray.from_arrays(codes, with_blank, memory_pool=POOL)
+
+
+def _lines(columns: list[Array | pa.DictionaryArray], delimiter: str, line_end: str) -> pa.Buffer:
+    cells = [
+        _spelled_floats(column)
+        if isinstance(column, np.ndarray)
+        else pc.take(column.dictionary, column.indices, memory_pool=POOL)
+        for column in columns
+    ]
     between, after, nothing = (pa.scalar(text, pa.large_string()) for text in (delimiter, line_end, ""))
     rows = pc.binary_join_element_wise(*cells, between, memory_pool=POOL)
     lines = pc.binary_join_element_wise(rows, nothing, after, memory_pool=POOL)
-    return lines.buffers()[2][: np.frombuffer(lines.buffers()[1], np.int64)[len(lines)]]
+    _, offsets, data = lines.buffers()
+    return data[: np.frombuffer(offsets, np.int64)[len(lines)]]
 
 
 def _quoted(text: str, delimiter: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if delimiter in text or re.search('["\r\n]', text) else text
+    return '"' + text.replace('"', '""') + '"' if delimiter in text or _NEEDS_QUOTES.search(text) else text
 
 
 def _spelled_floats(values: Array) -> pa.Array:
