@@ -23,6 +23,7 @@ from recon_opt import IComb
 from recon_opt.solvers import PenalizedRegression, solve_path
 
 EQUAL_ACCURACY = 1e-6
+QUICK = 12  # seconds
 TOLERANCES = {
     "glmnet": [1e-7, 1e-9, 1e-11, 1e-13, 1e-15],
     "scikit-learn": [1e-4, 1e-5, 1e-6, 1e-8],
@@ -71,6 +72,19 @@ def run_peer(command: list[str], limit: float) -> tuple[str, float | None]:
         return version, float(process.stdout.read())
 
 
+def timed_in_turns(case: Case, command: list[str], limit: float) -> tuple[str, float | None, float]:
+    """The peer's version, its seconds and ours. A quick peer takes five turns, and the one of median ratio counts."""
+    turns = []
+    after = cpu_seconds(case.ours, 15)
+    while not turns or (len(turns) < 5 and turns[0][0] < QUICK):
+        version, seconds = run_peer(command, limit)
+        before, after = after, cpu_seconds(case.ours, 15)
+        if seconds is None:
+            return version, None, (before + after) / 2
+        turns.append((seconds, (before + after) / 2))
+    return version, *sorted(turns, key=lambda turn: turn[0] / turn[1])[len(turns) // 2]
+
+
 def compare(case: Case, peer: str, adelie_python: str, limit: float) -> Iterator[list[str]]:
     problem = case.problems[-1]
     lams = case.lams
@@ -94,9 +108,7 @@ def compare(case: Case, peer: str, adelie_python: str, limit: float) -> Iterator
             np.savetxt(f"{folder}/X{i}.txt", each.X)
             np.savetxt(f"{folder}/Y{i}.txt", each.Y)
         for tol in TOLERANCES[peer]:
-            before = cpu_seconds(case.ours, 15)
-            version, seconds = run_peer([*command, folder, str(tol)], limit)
-            our_seconds = (before + cpu_seconds(case.ours, 15)) / 2
+            version, seconds, our_seconds = timed_in_turns(case, [*command, folder, str(tol)], limit)
             start = [case.name, f"{peer} {version}", f"{tol:g}"]
             if seconds is None:
                 our_cells = [f"{our_seconds:.3f}", f"{np.max(ours / best - 1):.0e}"]

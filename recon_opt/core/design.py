@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -80,8 +81,8 @@ class Design:
         errors = self.rows.Y[rows] - window.prepared.forecasts(predictions)
         return errors if window.anchor is None else errors - window.anchor.apply(self.rows.X[rows])
 
-    def fitted_map(self, B: LinearMap, report: Report, c: Array | float = 0.0) -> FittedMap:
-        """From the solution x ↦ xB + c on the prepared data, to the map on the data's own scale."""
+    def fitted_map(self, B: LinearMap, report: Report, c: Array | float = 0.0, **fields: Any) -> FittedMap:
+        """From the solution x ↦ xB + c on the prepared data, to the map on the data's own scale, with those fields."""
         data = self.whole.prepared
         linear = data.restore(B)
         centre = data.x_centre
@@ -89,8 +90,8 @@ class Design:
         if self.regressors is not None:
             linear = Product(self.regressors, linear)
             centre = np.zeros(len(self.rows.inputs))
-        periods_used = np.minimum(self.rows.periods_used, len(data.X))
-        result = FittedMap(linear, self.rows.inputs, report, centre, mean, periods_used=periods_used)
+        fields["periods_used"] = self._periods_used
+        result = FittedMap(linear, self.rows.inputs, report, centre, mean, **fields)
         if self.last_actual is not None:
             # Only the series' own forecasts move with the horizon.
             drift = mean - linear.apply(centre * (self._series >= 0))
@@ -98,7 +99,11 @@ class Design:
             result = replace(result, input_centre=centre + origin, output_centre=mean + self.last_actual, drift=drift)
         if self.whole.anchor is None:
             return result
-        return replace(combined([result, self.whole.anchor], [1.0, 1.0]), report=report, periods_used=periods_used)
+        return replace(combined([result, self.whole.anchor], [1.0, 1.0]), report=report, **fields)
+
+    @cached_property
+    def _periods_used(self) -> Indices:
+        return np.minimum(self.rows.periods_used, len(self.whole.prepared.X))
 
     def in_changes(self) -> "Design":
         """Anchor on a random walk: take the origin's actuals from each row, and from the forecasts of those series."""

@@ -295,8 +295,9 @@ class ProblemRegression(Regression, Extendable):
 
 
 def _fitted_map(design: Design, solution: Solution, lam: float, params: Params) -> FittedMap:
-    fitted_map = design.fitted_map(solution.map, solution.report, solution.intercept)
-    return replace(fitted_map, lam=lam, params=params, solution=solution)
+    return design.fitted_map(
+        solution.map, solution.report, solution.intercept, lam=lam, params=params, solution=solution
+    )
 
 
 def _multiplications(design: Design) -> float:

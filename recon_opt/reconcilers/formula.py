@@ -81,7 +81,7 @@ class Formula(UsersRegression):
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         found = self._call(design, design.whole, params)
-        return replace(design.fitted_map(found.linear, found.report, found.output_centre), lam=params.get("lam"))
+        return design.fitted_map(found.linear, found.report, found.output_centre, lam=params.get("lam"))
 
     def _predict(
         self, design: Design, window: Window, params: Params, lams: Array, x: Array, memory: Memory

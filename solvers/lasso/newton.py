@@ -39,10 +39,11 @@ class Newton(PathBackend[PenalizedRegression]):
         steps = 0
         for stretch, is_waypoint in _stretches(reduced, lams, aim, no_periods, keeps_B=True):
             seconds = (perf_counter() - start) / (int(np.sum(~is_waypoint)) or 1)
-            for i, (rows, B) in enumerate(zip(stretch.rows, stretch.B, strict=True)):
-                steps += stretch.steps[i]
-                if not is_waypoint[i]:
-                    proof = stretch.objectives[i], stretch.gaps[i]
+            proofs = zip(stretch.objectives.tolist(), stretch.gaps.tolist(), strict=True)
+            points = zip(stretch.rows, stretch.B, proofs, stretch.steps.tolist(), is_waypoint.tolist(), strict=True)
+            for rows, B, proof, taken, is_passed in points:
+                steps += taken
+                if not is_passed:
                     yield reduced.solution(self.name, rows, B, *proof, tol, steps, seconds)
                     steps = 0
                     start = perf_counter()

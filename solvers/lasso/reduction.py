@@ -46,7 +46,7 @@ class Reduced:
         steps: int,
         seconds: float,
     ) -> Solution:
-        """The original problem's solution, from the non-zero rows of the reduced B and their certificate."""
+        """The original problem's solution, from the reduced B's non-zero rows, in order, and their certificate."""
         total = (objective + self.offset) * self.objective_unit
         report = Report.judge(backend, total, float(self.relative_gap(objective, gap)), tol, steps, seconds)
         return Solution(self._expand(rows, B), report)
@@ -58,14 +58,12 @@ class Reduced:
         return xt
 
     def _expand(self, rows: Indices, B: Array) -> Factored:
-        k = len(self.group)
-        position = np.full(len(self.Xt), -1)
-        position[rows] = np.arange(len(rows))
-        position = position[self.group]
-        used = np.flatnonzero(position >= 0)
-        left = B[position[used]]
-        left *= self.shares[used, None]
-        return Factored(k, used, left, right=self.basis)
+        is_used = np.zeros(len(self.Xt), bool)
+        is_used[rows] = True
+        (used,) = is_used.take(self.group).nonzero()
+        left = B.take(rows.searchsorted(self.group.take(used)), axis=0)
+        left *= self.shares.take(used)[:, None]
+        return Factored(len(self.group), used, left, right=self.basis)
 
 
 def reduce_problem(problem: PenalizedRegression, rotate_responses: bool = True) -> Reduced:

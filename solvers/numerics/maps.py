@@ -138,11 +138,12 @@ class Rescaled(LinearMap):
     def multiplied_out(self) -> Array:
         rows, scaled = self.inner.used_rows()
         scaled *= self.output_scale
-        scaled /= self.input_scale[rows, None]
-        if np.array_equal(self.columns[rows], np.arange(self.n_inputs)):
+        scaled /= self.input_scale.take(rows)[:, None]
+        inputs = self.columns.take(rows)
+        if len(inputs) == self.n_inputs and (np.diff(inputs) > 0).all():
             return scaled
-        B = np.zeros(self.shape)
-        B[self.columns[rows]] = scaled
+        B = np.zeros((self.n_inputs, scaled.shape[1]))
+        B[inputs] = scaled
         return B
 
 
