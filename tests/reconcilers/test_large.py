@@ -12,6 +12,7 @@ from support import assert_close
 
 from recon_opt import Auto, Hierarchy, IComb, MinT
 from recon_opt.core import design
+from recon_opt.fitting import compression
 from recon_opt.solvers.bounds import normal_equations
 from recon_opt.solvers.numerics import linalg, staged
 
@@ -160,3 +161,24 @@ def test_bounds_by_an_updated_sparse_factor_equal_those_by_fresh_ones(covariance
     assert (updated == 0).sum() > 100
     monkeypatch.setattr(normal_equations, "_MOST_PAIRS", 0)
     assert_close(updated, model.reconcile(fitted[:2], **bounds), 1e-9)
+
+
+def test_each_folds_moments_survive_a_shift_of_level():
+    X = np.random.default_rng(0).normal(size=(30, 4))
+    X[:10, 0] += 1e7
+    X[10:, 1] = 0.1
+    early, late = compression.moments_by_fold(X, [(slice(0, 20), None), (slice(12, 30), None)])
+    assert early.spreads == pytest.approx(X[:20].std(axis=0), rel=1e-12)
+    assert late.spreads == pytest.approx(X[12:].std(axis=0) * [1, 0, 1, 1], rel=1e-12, abs=0)
+    assert late.means == pytest.approx(X[12:].mean(axis=0), rel=1e-12)
+
+
+def test_the_sparse_factor_follows_each_new_set_of_weights():
+    S_perp = crossed_history(2)[0].S_perp
+    factorise = normal_equations.factoriser(S_perp)
+    random = np.random.default_rng(0)
+    for _ in range(3):
+        weights, damping = (random.uniform(0.1, 1, size) for size in S_perp.shape)
+        b = random.normal(size=len(damping))
+        x = factorise(weights, damping)(b)
+        assert_close(S_perp.T @ (weights * (S_perp @ x)) + damping * x, b, 1e-9)
