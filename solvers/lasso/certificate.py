@@ -18,6 +18,8 @@ from ..numerics.blas import dot, row_norm
 from ..numerics.compilation import compiled
 from ..numerics.maps import Array, Indices
 
+_EPS = float(np.finfo(float).eps)
+
 
 class Certificate(NamedTuple):
     objective: float  # without the offset
@@ -65,6 +67,8 @@ def duality_gap(rows: Indices, B: Array, Rt: Array, Theta_t: Array, C: Array, l1
         mismatch += (residual[i] - dual[i]) ** 2
         scaled_mismatch += (residual[i] - s * dual[i]) ** 2
     objective = 0.5 * dot(residual, residual) + l1 * norms + ridge_term
-    gap_at_s = 0.5 * scaled_mismatch + (1 - s) ** 2 * ridge_term + max(l1 * norms - s * alignment, 0.0)
+    # This difference is known only to its rounding, which may happen to be zero.
+    slackness = max(l1 * norms - s * alignment, _EPS * l1 * norms)
+    gap_at_s = 0.5 * scaled_mismatch + (1 - s) ** 2 * ridge_term + slackness
     other = np.sqrt((smooth_gap + 0.5 * mismatch) * objective)
     return Certificate(objective, other if other < gap_at_s else gap_at_s, s, gap_at_s)
