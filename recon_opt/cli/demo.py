@@ -1,19 +1,73 @@
 """`recon-opt demo`."""
 
+import filecmp
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import numpy as np
+import pandas as pd
 import typer
 from rich import box
 from rich.table import Table
 
 from .. import Auto, BottomUp, IComb, MinT
-from ..simulation import simulate
+from ..errors import FileError
+from ..simulation import simulate, simulate_tables
+from ..tables import write_table
 from .terminal import progress_bar, show
 
+_CONTENTS = {
+    "history": "each store's monthly sales, 2010 to 2019",
+    "fitted": "every series' fitted values for those months",
+    "forecasts": "every series' base forecasts for 2020",
+    "future": "each store's actual sales in 2020",
+    "daily": "each store's sales by day, up to 12 January 2020",
+}
 
-def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates other data.")] = 0) -> None:
-    """Compare base, MinT and IComb forecasts on a simulated hierarchy. Needs no file and no network."""
+
+def demo(
+    seed: Annotated[int, typer.Option(min=0, help="Another seed simulates other data.")] = 0,
+    write: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER", help="Only write the data to this folder, as the CSV files that the manual uses."
+        ),
+    ] = None,
+) -> None:
+    """Compare the accuracy of the main methods on simulated sales, or write those data as files."""
+    if write is None:
+        _compare_methods(seed)
+    else:
+        _write_files(seed, write)
+
+
+def _write_files(seed: int, folder: Path) -> None:
+    tables = {folder / f"{name}.csv": table for name, table in simulate_tables(seed).items()}
+    for path, table in tables.items():
+        if path.exists() and not _holds(path, table):
+            raise FileError(f"{path} exists, and holds other data. Move it, or give --write another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"Cannot make the folder {folder}: {error.strerror}. Give --write another.") from None
+    for path, table in tables.items():
+        write_table(table, path)
+        print(f"Wrote {path}: {_CONTENTS[path.stem]}")
+
+
+def _holds(path: Path, table: pd.DataFrame) -> bool:
+    """A name such as history.csv may well be the user's own file, which must not be replaced."""
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        write_table(table, copy)
+        try:
+            return filecmp.cmp(path, copy, shallow=False)
+        except OSError:
+            return False
+
+
+def _compare_methods(seed: int) -> None:
     data = simulate(seed)
     hierarchy = data.hierarchy
     history = data.actual.iloc[data.training], data.forecasts.iloc[data.training]
@@ -43,4 +97,4 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Another seed simulates o
         change = squares.mean() / errors["Base"].mean() - 1
         table.add_row(name, *by_level, f"{change:+.1%}", f"{hierarchy.incoherence(forecasts[name]):.3g}")
     show(table)
-    print("MSE is over all series. Incoherence is the largest gap between a sum and its parts.")
+    print("MSE is over all series. Incoherence is the largest difference between a sum and its parts.")
