@@ -41,7 +41,7 @@ class Properties:
             f"Always coherent:       {self.coherent}\n"
             f"Keeps SGS = S:         {self.keeps_coherent_forecasts}\n"
             f"Independent of units:  {self.unit_free}\n"
-            f"On {self.cases} random cases. A no has a counterexample; a yes is evidence, not proof."
+            f"On {self.cases} random cases. Each no has a counterexample. A yes is evidence, not proof."
         )
 
 

@@ -120,7 +120,7 @@ class ReconOpt:
         ndarray of shape (series, horizon, num_samples)
         """
         if self.sampler is None:
-            raise OptionError("Samples follow a call with level=.")
+            raise OptionError("There are no errors to sample from yet. Reconcile with level=[80] or the like first.")
         base, method, seed = self.sampler
         return self.model_.sample(base, num_samples, method, seed=seed, **self.limits).T
 

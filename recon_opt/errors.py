@@ -102,7 +102,7 @@ class IncoherenceWarning(ReconWarning):
 
 
 class MeanInterceptWarning(ReconWarning):
-    """A prototype's loss is lopsided, as for a quantile, but its intercept is the mean."""
+    """A prototype's loss is asymmetric, as for a quantile, but its intercept is the mean."""
 
 
 class CacheWarning(ReconWarning):

@@ -17,6 +17,7 @@ from ..tables import Inputs, printed, read_inputs, write_table
 from .figures import check_figure
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
+    HISTORY_HELP,
     BaseModels,
     CacheFolder,
     FileOptions,
@@ -37,6 +38,10 @@ from .terminal import progress_bar, show
 
 _POINT_SCORES = ("prial", "series", "msfe", "rmsse", "mase")
 _SCORES = (*_POINT_SCORES, "coverage", "crps", "energy")
+_SCORE_HELP = (
+    "The score to print and write: prial, the % change in squared error from the base forecasts; series, the same for "
+    f"a typical series; or {', '.join(_SCORES[2:])}."
+)
 _TITLES = {
     "prial": "PRIAL (% change in MSFE from the base forecasts)",
     "series": "Series score (% change in a typical series' MSFE)",
@@ -46,25 +51,39 @@ _TITLES = {
 @grouped
 def backtest(
     *,
-    history: Annotated[Path, typer.Option(help="Past values; the bottom series are enough.")],
+    history: Annotated[Path, typer.Option(help=HISTORY_HELP)],
     structure: Structure = None,
-    horizon: Annotated[int | None, typer.Option(help="Periods ahead; by default, as many as --forecasts has.")] = None,
+    horizon: Annotated[
+        int | None,
+        typer.Option(help="The number of periods to forecast at each origin (default: as many as --forecasts has)."),
+    ] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option(help=f"With commas, or repeated. By default ols,mint-shrink,auto. From: {METHOD_HELP}"),
+        typer.Option(help=f"The methods to score, with commas (default ols,mint-shrink,auto): {METHOD_HELP}"),
     ] = None,
-    window: Annotated[int | None, typer.Option(help="Periods before the first origin (default two thirds).")] = None,
-    expanding: Annotated[bool, typer.Option("--expanding", help="Let the window grow instead of rolling.")] = False,
-    step: Annotated[int, typer.Option(help="Take every nth origin.")] = 1,
+    window: Annotated[
+        int | None, typer.Option(help="The number of periods that each fit sees (default two thirds of the history).")
+    ] = None,
+    expanding: Annotated[
+        bool,
+        typer.Option("--expanding", help="Start from --window periods, and let each fit see all the earlier ones."),
+    ] = False,
+    step: Annotated[int, typer.Option(help="The number of periods from one origin to the next.")] = 1,
     base: BaseModels = None,
     season: Season = None,
-    forecasts: Annotated[Path | None, typer.Option(help="Your own base forecasts, with a cutoff column.")] = None,
-    fitted: FittedFile = None,
-    score: Annotated[str, typer.Option(help=f"The table to print and write: {', '.join(_SCORES)}.")] = "prial",
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="By level and horizon: .csv, .md, .tex, .xlsx.")
+    forecasts: Annotated[
+        Path | None,
+        typer.Option(help="A table of your own base forecasts, with a column of cutoffs for their origins."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw PRIAL by level and horizon: .png, .svg or .pdf.")] = None,
+    fitted: FittedFile = None,
+    score: Annotated[str, typer.Option(help=_SCORE_HELP)] = "prial",
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write the score by level and horizon: .csv, .md, .tex or .xlsx."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the change in squared error by level and horizon: .png, .svg or .pdf.")
+    ] = None,
     cache: CacheFolder = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,

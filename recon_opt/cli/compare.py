@@ -24,10 +24,12 @@ _FORMATS = {"objective": ".10g", "gap": ".1e", "distance": ".1e", "incoherence":
 @grouped
 def compare(
     *,
-    method: Annotated[str, typer.Option(help=METHOD_HELP)] = "icomb-ridge",
+    method: Annotated[str, typer.Option(help=f"The method whose problem to solve: {METHOD_HELP}")] = "icomb-ridge",
     history: HistoryFile = None,
     fitted: FittedFile = None,
-    forecasts: Annotated[Path | None, typer.Option(help="Base forecasts, which most of sparse-G needs.")] = None,
+    forecasts: Annotated[
+        Path | None, typer.Option(help="The table of base forecasts. Only the sparse-G methods need it.")
+    ] = None,
     structure: Structure = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Also write the table to this file.")] = None,
     time_limit: Annotated[
@@ -38,7 +40,7 @@ def compare(
 ) -> None:
     """Solve one problem with every backend that accepts it. Without files, the problem is a small simulated one.
 
-    --backend takes a list with commas, to compare only those.
+    To compare only some backends, list them in --backend, with commas.
     """
     (model,) = build_reconcilers([method], replace(options, backend=None)).values()
     paths = [path for path in (history, fitted, forecasts) if path is not None]
@@ -103,6 +105,6 @@ def _print(table: pd.DataFrame, hierarchy: Hierarchy) -> None:
         shown.add_row(str(name), row["status"], *cells)
     show(shown)
     if table.attrs["reference"]:
-        print(f"Distance is from {table.attrs['reference']}'s forecasts. It, the gap and the incoherence are relative.")
+        print(f"Distance is from {table.attrs['reference']}'s forecasts. Gap, distance and incoherence are relative.")
     for name, error in table.error[table.error != ""].items():
         print(f"{name}: {error}")

@@ -17,7 +17,10 @@ _DAYS_IN = {"week": range(7, 8), "month": range(28, 32), "quarter": range(90, 93
 
 @dataclass(frozen=True)
 class MakingOptions:
-    horizon: Annotated[int | None, typer.Option(help="Make base forecasts this far ahead, from the history.")] = None
+    horizon: Annotated[
+        int | None,
+        typer.Option(help="Make base forecasts for this many periods from the history, in place of --forecasts."),
+    ] = None
     base: BaseModels = None
     season: Season = None
     temporal: Annotated[
@@ -27,7 +30,8 @@ class MakingOptions:
         ),
     ] = None
     out_of_sample: Annotated[
-        int | None, typer.Option(help="With --horizon, learn from true forecasts of this many final periods. Slower.")
+        int | None,
+        typer.Option(help="With --horizon, learn from out-of-sample forecasts of this many final periods. Slower."),
     ] = None
     cache: CacheFolder = None
     scheduler: Scheduler = None

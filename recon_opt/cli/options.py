@@ -13,23 +13,35 @@ import typer
 from ..errors import OptionError
 from ..tables import ReadOptions, check_output
 
-HistoryFile = Annotated[Path | None, typer.Option(help="Past values; the bottom series are enough.")]
-FittedFile = Annotated[Path | None, typer.Option(help="Forecasts of those past periods, for every series.")]
+HISTORY_HELP = "The table of actuals. The bottom series are enough."
+HistoryFile = Annotated[Path | None, typer.Option(help=HISTORY_HELP)]
+FittedFile = Annotated[
+    Path | None, typer.Option(help="The table of fitted values: forecasts of the history, for every series.")
+]
 Structure = Annotated[
     str | None,
     typer.Option(
-        help="Key columns, where / nests and * crosses: state/zone/region. Or a file: a parent–child table or a "
-        "summing matrix."
+        help="How the series add up. Name the key columns, where / nests and * crosses, as in region/city*product; "
+        "or give a file with a parent–child table or a summing matrix."
     ),
 ]
-Jobs = Annotated[int | None, typer.Option(help="Cores to use (default all).")]
+Jobs = Annotated[int | None, typer.Option(help="The number of cores to use (default all).")]
 CacheFolder = Annotated[Path | None, typer.Option(help="Keep finished work in this folder, and resume from it.")]
 Scheduler = Annotated[str | None, typer.Option(help="Run on the Dask cluster at this address.")]
-BaseModels = Annotated[str | None, typer.Option(help="Base models, with commas: ets (default), arima, seasonal-naive.")]
-Season = Annotated[int | None, typer.Option(help="Periods in a cycle (default: from the dates).")]
+BaseModels = Annotated[
+    str | None,
+    typer.Option(
+        help="The base model: ets (default), arima or seasonal-naive. List several with commas to combine them."
+    ),
+]
+Season = Annotated[
+    int | None, typer.Option(help="The seasonal period, such as 12 for months (default: from the dates).")
+]
 RawLabels = Annotated[
     bool,
-    typer.Option("--raw-labels", help="In CSV, write a label such as =1+1 as it is, though a spreadsheet runs it."),
+    typer.Option(
+        "--raw-labels", help="In CSV output, do not escape labels such as =1+1, which a spreadsheet would run."
+    ),
 ]
 
 
@@ -61,35 +73,70 @@ def _summing(text: str, *names: str) -> Any:
 class MethodOptions:
     """None means that the option was not given."""
 
-    lam: Annotated[str | None, _method("λ; cv to choose it by validation; or shrink, for ridge.")] = None
-    standardize: Annotated[str | None, _method("none (default), x or xy.")] = None
-    intercept: Annotated[bool | None, _method("On by default, except for icomb-ols.", "--intercept/--no-intercept")] = (
+    lam: Annotated[
+        str | None,
+        _method("The penalty's weight λ: a number; cv, to choose it by validation; or shrink, ridge's shrinkage rule."),
+    ] = None
+    standardize: Annotated[
+        str | None, _method("What to standardise: none (default), x for the forecasts, or xy for the actuals too.")
+    ] = None
+    intercept: Annotated[
+        bool | None, _method("Fit an intercept (default on, except for icomb-ols).", "--intercept/--no-intercept")
+    ] = None
+    l1_ratio: Annotated[float | None, _method("The lasso's share of the elastic net's penalty (default 0.5).")] = None
+    ridge: Annotated[float | None, _method("The weight of the ridge term in icomb-subset and sparse-g-subset.")] = None
+    decay: Annotated[
+        float | None, _method("Each period counts this many times as much as the next, such as 0.97 (default 1).")
+    ] = None
+    anchor: Annotated[
+        str | None,
+        _method("What IComb shrinks towards: random-walk, bottom-up, or MinT with a covariance such as ols or shrink."),
+    ] = None
+    covariance: Annotated[
+        str | None, _method("The error covariance for sparse-G or level-conditional, such as shrink, ols or wls-var.")
+    ] = None
+    holdout: Annotated[
+        int | None, _method("The number of final periods that ERM fits on, or that sparse-G validates on.")
+    ] = None
+    grid: Annotated[
+        str | None,
+        _method("The values of λ to try: relative (default), scaled to the data; or paper, the IComb paper's."),
+    ] = None
+    rule: Annotated[
+        str | None,
+        _method("How to choose λ: min (default), the lowest validation error; or 1se, the one-standard-error rule."),
+    ] = None
+    folds: Annotated[
+        int | None, _method("The number of final periods to validate on (default a third, at most 40).")
+    ] = None
+    rank: Annotated[int | None, _method("The rank of icomb-reduced-rank (default: chosen by validation).")] = None
+    backend: Annotated[str | None, _method("The solver: auto (default), or a name that `recon-opt compare` lists.")] = (
         None
     )
-    l1_ratio: Annotated[float | None, _method("The elastic net's lasso share (default 0.5).")] = None
-    ridge: Annotated[float | None, _method("The ridge weight of the subset methods.")] = None
-    decay: Annotated[float | None, _method("Weight a period by decay ** age (default 1).")] = None
-    anchor: Annotated[str | None, _method("What IComb shrinks to: random-walk, bottom-up, ols, shrink, ...")] = None
-    covariance: Annotated[str | None, _method("W for sparse-G or level-conditional: shrink, ols, wls-var, ...")] = None
-    holdout: Annotated[int | None, _method("Final periods that ERM fits on, or that sparse-G validates on.")] = None
-    grid: Annotated[str | None, _method("The values of λ to try: relative (default) or paper.")] = None
-    rule: Annotated[str | None, _method("min (default), or 1se for the one-standard-error rule.")] = None
-    folds: Annotated[int | None, _method("Final periods to validate on (default a third, at most 40).")] = None
-    rank: Annotated[int | None, _method("The rank of icomb-reduced-rank (default: chosen by validation).")] = None
-    backend: Annotated[str | None, _method("auto (default), or a name that `recon-opt compare` lists.")] = None
-    tol: Annotated[float | None, _method("The relative gap to reach (default 1e-6).")] = None
-    proportions: Annotated[
-        str | None, _method("average-proportions (default), proportion-averages or forecast-proportions.")
+    tol: Annotated[
+        float | None,
+        _method("The solver's tolerance: the relative distance from the optimum to accept (default 1e-6)."),
     ] = None
-    level: Annotated[str | None, _method("The level that middle-out or level-conditional keeps.")] = None
-    path: Annotated[str | None, _method("The order of splits for forecast proportions on crossed keys.")] = None
+    proportions: Annotated[
+        str | None,
+        _method(
+            "How top-down and middle-out share a forecast: average-proportions (default), proportion-averages or "
+            "forecast-proportions."
+        ),
+    ] = None
+    level: Annotated[
+        str | None, _method("The level whose forecasts middle-out or level-conditional keeps, such as region.")
+    ] = None
+    path: Annotated[
+        str | None, _method("For forecast-proportions on crossed keys, the order to split in, such as region/product.")
+    ] = None
 
 
 @dataclass(frozen=True)
 class FileOptions:
     time: Annotated[str | None, _reading("The time column; or several, such as year,month.")] = None
     value: Annotated[str | None, _reading("The value column, or the one model to reconcile.")] = None
-    history_value: Annotated[str | None, _reading("The column of actuals.")] = None
+    history_value: Annotated[str | None, _reading("The value column of --history alone.")] = None
     fitted_value: Annotated[str | None, _reading("The value column of --fitted alone.")] = None
     forecasts_value: Annotated[str | None, _reading("The value column of --forecasts alone.")] = None
     model: Annotated[str | None, _reading("The column that names each row's model.")] = None
@@ -100,24 +147,32 @@ class FileOptions:
         list[str] | None, _reading("A key that marks an aggregate, as a blank does. May be repeated.")
     ] = None
     not_total: Annotated[
-        list[str] | None, _reading("A key that is a series of its own, though it looks like a total.")
+        list[str] | None, _reading("A key that is a series of its own, though it looks like a total. May be repeated.")
     ] = None
     fill_down: Annotated[
         bool | None, _reading("Whether a blank key repeats the one above it.", "--fill-down/--no-fill-down")
     ] = None
-    sheet: Annotated[str | None, _reading("The workbook's sheet.")] = None
-    missing: Annotated[str | None, _reading("What an absent value in the history means: zero or unknown.")] = None
-    decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None
-    date_order: Annotated[str | None, _reading("dmy or mdy, for dates like 03/04/2019.")] = None
-    calendar: Annotated[
-        str | None, _reading("Such as days, working-days, iso-weeks, retail-weeks or fiscal-years.")
+    sheet: Annotated[str | None, _reading("The sheet to read from an Excel workbook.")] = None
+    missing: Annotated[
+        str | None, _reading("What a missing actual means: zero or unknown. By default it is an error.")
     ] = None
-    timezone: Annotated[str | None, _reading("The zone of the dates' clocks, such as Europe/Berlin.")] = None
+    decimal: Annotated[str | None, _reading("The decimal mark: '.' or ','.")] = None
+    date_order: Annotated[
+        str | None, _reading("How to read a date like 03/04/2019: dmy (day first) or mdy (month first).")
+    ] = None
+    calendar: Annotated[
+        str | None,
+        _reading("The periods' calendar, such as days, working-days, iso-weeks, retail-weeks or fiscal-years."),
+    ] = None
+    timezone: Annotated[str | None, _reading("The time zone of the dates, such as Europe/Berlin.")] = None
     encoding: Annotated[str | None, _reading("The files' encoding, such as cp1252.")] = None
     sum: Annotated[bool, _summing("Add up rows with the same keys and period.", "--sum")] = False
-    frequency: Annotated[str | None, _summing("Sum dates into a calendar day, week, month, quarter or year.")] = None
+    frequency: Annotated[
+        str | None, _summing("Sum dates into calendar periods: day, week, month, quarter or year.")
+    ] = None
     keep_partial: Annotated[
-        bool, _summing("Keep a first or last period that is only partly covered.", "--keep-partial")
+        bool,
+        _summing("With --frequency, keep a first or last period that the dates cover only in part.", "--keep-partial"),
     ] = False
 
     def reading(self) -> ReadOptions:

@@ -9,6 +9,8 @@ from .. import Intervals
 from ..errors import OptionError
 from .options import option
 
+_BOUND = "NUMBER for all series, SERIES=NUMBER for one, or SERIES=1,2,3 for one in each period. May be repeated."
+
 
 def _planning(text: str, *names: str) -> Any:
     return option("Bounds and intervals", text, *names)
@@ -17,13 +19,22 @@ def _planning(text: str, *names: str) -> Any:
 @dataclass(frozen=True)
 class PlanningOptions:
     nonnegative: Annotated[bool, _planning("Keep every forecast at zero or above.", "--nonnegative")] = False
-    lower: Annotated[list[str] | None, _planning("NUMBER for all series, or SERIES=NUMBER. May be repeated.")] = None
-    upper: Annotated[list[str] | None, _planning("Likewise. SERIES=1,2,3 gives one number a period.")] = None
-    fixed: Annotated[list[str] | None, _planning("SERIES keeps its base forecast; SERIES=NUMBER sets it.")] = None
-    interval: Annotated[str | None, _planning("Levels in percent, such as 80,95.")] = None
-    interval_method: Annotated[str | None, _planning("gaussian (default), bootstrap or conformal.")] = None
-    paths: Annotated[int, _planning("Sample paths to draw, where any are (default 500).")] = 500
-    seed: Annotated[int, _planning("For the sample paths (default 0).")] = 0
+    lower: Annotated[list[str] | None, _planning(f"A lower bound: {_BOUND}")] = None
+    upper: Annotated[list[str] | None, _planning(f"An upper bound: {_BOUND}")] = None
+    fixed: Annotated[
+        list[str] | None,
+        _planning("Hold a series at its base forecast (SERIES), or at a value (SERIES=NUMBER). May be repeated."),
+    ] = None
+    interval: Annotated[
+        str | None, _planning("Add prediction intervals at these levels, in percent, such as 80,95.")
+    ] = None
+    interval_method: Annotated[
+        str | None, _planning("How to make the intervals: gaussian (default), bootstrap or conformal.")
+    ] = None
+    paths: Annotated[
+        int, _planning("The number of sample paths, for intervals and scores that are simulated (default 500).")
+    ] = 500
+    seed: Annotated[int, _planning("The random seed for the sample paths (default 0).")] = 0
 
     def levels(self) -> list[float] | None:
         if self.interval is None and self.interval_method is not None:

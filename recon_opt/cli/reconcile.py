@@ -37,10 +37,12 @@ _MOST_SUMMARIES = 3
 
 @dataclass(frozen=True)
 class ExtraFiles:
-    save: Annotated[Path | None, option("More files", "Save the fitted model here.")] = None
-    load: Annotated[Path | None, option("More files", "Use a saved model, and fit nothing.")] = None
-    paths_output: Annotated[Path | None, option("More files", "Write coherent sample paths here.")] = None
-    plot: Annotated[Path | None, option("More files", "Draw base and reconciled forecasts: .png, .svg or .pdf.")] = None
+    save: Annotated[Path | None, option("More files", "Save the fitted model to this .npz file.")] = None
+    load: Annotated[Path | None, option("More files", "Reconcile with a model from --save, and fit nothing.")] = None
+    paths_output: Annotated[Path | None, option("More files", "Write sample paths that add up to this table.")] = None
+    plot: Annotated[Path | None, option("More files", "Draw the first series of each level: .png, .svg or .pdf.")] = (
+        None
+    )
 
 
 @grouped
@@ -48,9 +50,9 @@ def reconcile(
     *,
     history: HistoryFile = None,
     fitted: FittedFile = None,
-    forecasts: Annotated[Path | None, typer.Option(help="The base forecasts to reconcile.")] = None,
+    forecasts: Annotated[Path | None, typer.Option(help="The table of base forecasts to reconcile.")] = None,
     structure: Structure = None,
-    method: Annotated[str | None, typer.Option(help=f"By default auto. One of: {METHOD_HELP}")] = None,
+    method: Annotated[str | None, typer.Option(help=f"The method (default auto): {METHOD_HELP}")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The table to write: .csv, .parquet or .xlsx.")],
     quiet: Quiet = False,
     raw_labels: RawLabels = False,
@@ -63,7 +65,9 @@ def reconcile(
 ) -> None:
     """Reconcile the forecasts in a table, or make and reconcile them from the history alone.
 
-    A long table has key columns, a time column and a value column. A blank key marks an aggregate.
+    Tables are CSV, Parquet or Excel. Most have key columns such as region, a time column and a value column.
+
+    A blank key marks an aggregate. `recon-opt demo --write FOLDER` writes examples.
     """
     _check(history, fitted, forecasts, structure, method, output, making, options, extra)
     planning.levels()

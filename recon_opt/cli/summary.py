@@ -52,14 +52,14 @@ def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) 
         lines["periods used"] += f", but {used.min():,} for {used.idxmin()}"
 
     if len(model.maps_) > 1:
-        lines["horizons"] = f"{len(model.maps_)}, each with a map of its own. The lines above are for the first"
+        lines["horizons"] = f"{len(model.maps_)}, each fitted separately. The lines above are for the first"
     if job.stated:
-        lines["uncertainty"] = f"the base model's own is in {listing(each.column for each in job.stated)}"
+        lines["uncertainty"] = f"from the base model's columns {listing(each.column for each in job.stated)}"
 
     lines["moved"] = f"{_moves(hierarchy, base, reconciled)} (mean absolute change, as a share of the base forecasts)"
     before = hierarchy.incoherence(base)
     after = hierarchy.incoherence(reconciled)
-    lines["incoherence"] = f"{before:.4g} before, {after:.2g} after (largest gap between a sum and its parts)"
+    lines["incoherence"] = f"{before:.4g} before, {after:.2g} after (largest difference between a sum and its parts)"
     return lines
 
 

@@ -23,14 +23,20 @@ _MOST_NAMES = 5
 
 
 def verify(
-    examples: Annotated[int, typer.Option(min=1, help="Random cases for each claim and backend.")] = 30,
+    examples: Annotated[int, typer.Option(min=1, help="The number of random cases for each claim and backend.")] = 30,
     seed: Annotated[int, typer.Option(min=0, help="Another seed draws other cases.")] = 0,
-    claim: Annotated[list[str] | None, typer.Option(help="Check only this claim; may be repeated.")] = None,
+    claim: Annotated[
+        list[str] | None, typer.Option(help="Check only this claim, such as prop5. May be repeated.")
+    ] = None,
     counterexamples: Annotated[
-        bool, typer.Option("--counterexamples", help="Show the controls' shrunk cases.")
+        bool,
+        typer.Option("--counterexamples", help="Print the counterexamples to the claims that are false on purpose."),
     ] = False,
 ) -> None:
-    """Check the paper's propositions and every reconciler on random hierarchies, and that false claims are caught."""
+    """Check the IComb paper's propositions, and every method, on random hierarchies.
+
+    A few claims are false on purpose, to show that the checks can fail.
+    """
     from ..proofs_check import CLAIMS
 
     names = list(dict.fromkeys(claim or CLAIMS))
@@ -43,7 +49,7 @@ def verify(
         about = outcome.claim.title, outcome.claim.coherence, _backends(outcome.claim.backends)
         table.add_row(name, *about, str(outcome.cases), f"{outcome.worst:.0e}", _verdict(outcome))
     show(table)
-    print('Coherence is "free" where nothing in a solve imposes it, and "built in" where a solve may.')
+    print('Coherence is "free" if no solver was told to impose it, and "built in" if one may have.')
     for name, outcome in outcomes.items():
         if outcome.counterexample is not None and (counterexamples or not outcome.passed):
             print(f"\n# {name}: recon-opt verify --claim {name} --examples {examples} --seed {seed}")

@@ -171,10 +171,12 @@ class Extended(Reconciler):
 
 def _check(addition: Addition, method: Extendable) -> None:
     if not {"B", "G"} & set(addition.wanted):
-        raise StatementError("The addition has no argument B or G, so it says nothing about the coefficients.")
+        raise StatementError(
+            "The function given to extend has no argument B or G, so it says nothing about the coefficients."
+        )
     if "lam" in addition.wanted and getattr(method, "penalty", "") is None:
         raise OptionError(f"{method!r} has no lam. Call the weight something else, and list its values in tune.")
     if "lam" in addition.choices and hasattr(method, "lam"):
         raise OptionError(f"lam belongs to {method!r}, so it cannot be in tune. Give its values as the grid.")
     if "lam" in addition.wanted and "lam" not in addition.choices and not hasattr(method, "lam"):
-        raise OptionError(f'{method!r} has no lam. Give the addition values to try: tune={{"lam": [...]}}.')
+        raise OptionError(f'{method!r} has no lam. Give extend the values to try: tune={{"lam": [...]}}.')

@@ -177,7 +177,7 @@ class Forecasting(ABC):
         paths = require_count("paths", paths)
         random = np.random.default_rng(require_count("seed", seed, 0))
         shape = paths, len(table.values), fit.hierarchy.n_series
-        advice = "Ask for fewer, or for Gaussian intervals without bounds."
+        advice = "Ask for fewer paths, or for Gaussian intervals without bounds."
         require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", advice)
         if uncertainty is None:
             steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
@@ -272,7 +272,7 @@ class Forecasting(ABC):
         stated = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted.inputs)
         if stated is not None and method != "gaussian":
             raise OptionError(
-                f"{method} intervals come from past errors alone, so they cannot take the base models' own."
+                f"{method} intervals come from past errors alone, so they cannot use the base models' uncertainty."
             )
         has_formula = method in FORMULAS and (stated is None or stated.is_normal)
         if method in PATH_METHODS and (asked or not has_formula):

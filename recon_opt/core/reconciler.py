@@ -272,7 +272,7 @@ class Reconciler(Forecasting, Parameterised):
         (True, 2)
         """
         raise OptionError(
-            f"{self!r} solves no convex problem of ours, so it cannot be extended. "
+            f"{self!r} is not a built-in convex method, so it cannot be extended. "
             "Use MinT, IComb, ERM, MinTRegression or SparseG, or state the whole problem in a Prototype."
         )
 

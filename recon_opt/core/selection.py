@@ -67,5 +67,5 @@ def benchmark(history: History, covariance: CovarianceOption, method: str) -> tu
 
 def _require_dense_memory(hierarchy: Hierarchy) -> None:
     m = hierarchy.n_series
-    alternative = 'IComb(penalty="lasso") also selects series, in far less.'
+    alternative = 'IComb(penalty="lasso") also selects series, in far less memory.'
     require_memory(100.0 * m * m, f"SparseG on {m:,} series", alternative)

@@ -102,7 +102,7 @@ class History:
         else:
             X = self._naively_filled(X, inputs)
             kept = usable
-            remedy = "Few periods are complete, so the series' last actual stands in for each lost forecast"
+            remedy = "Few periods are complete, so the series' last actual stands in for each missing fitted value"
             used = known[kept].sum(axis=0)
         if kept.sum() < 2:
             raise DataError(

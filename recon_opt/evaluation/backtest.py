@@ -248,7 +248,7 @@ def _repeat_warnings(tasks: list[Task], results: list[Result]) -> None:
         for kind, message in dict(result.notes["warnings"]).items():
             found[task.label.rpartition(" at ")[0], kind].append(f"{task.label}: {message}")
     for (_, kind), messages in found.items():
-        others = f" Likewise at {len(messages) - 1} other origins." if len(messages) > 1 else ""
+        others = f" The same happened at {len(messages) - 1} other origins." if len(messages) > 1 else ""
         warn(messages[0] + others, getattr(errors, kind))
 
 

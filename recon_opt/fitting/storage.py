@@ -133,7 +133,7 @@ class _Entries(dict[str, np.ndarray]):
             shape, _, kind = read_header(file)
         if math.prod(shape) * kind.itemsize > entry.file_size:
             raise ValueError(f"its entry {name} is shorter than its shape")
-        require_memory(entry.file_size, "Loading the model", "Load it where more is free.")
+        require_memory(entry.file_size, "Loading the model", "Load it on a machine with more free memory.")
         self[name] = self._archive[name]
         return self[name]
 

@@ -303,7 +303,9 @@ def require_hierarchy(hierarchy: object) -> Hierarchy:
 def _checked_names(names: Iterable[object] | None, count: int, axis: str) -> list[str]:
     labels = [str(name) for name in (range(count) if names is None else names)]
     if len(labels) != count:
-        raise HierarchyError(f"There are {len(labels)} names for the matrix's {count} {axis}. Give one a series.")
+        raise HierarchyError(
+            f"There are {len(labels)} names for the matrix's {count} {axis}. Give one name for each series."
+        )
     if repeated := [repr(name) for name, times in Counter(labels).items() if times > 1]:
         raise HierarchyError(f"These names occur more than once: {listing(repeated)}. Give each series its own.")
     return labels

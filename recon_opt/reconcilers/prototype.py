@@ -124,8 +124,8 @@ class Prototype(UsersRegression, ProblemRegression):
             problem = self._problem(design, design.whole, params).at(params.get("lam", 0.0))
             if problem.has_lopsided_loss():
                 warn(
-                    f"The loss of {problem.description} is lopsided, but its intercept is the mean, so it does not fit "
-                    "the quantile that it aims at. Give it the argument c, and use Y - X @ B - c.",
+                    f"The loss of {problem.description} is asymmetric, but its intercept is the mean, so it does not "
+                    "fit the quantile that it aims at. Give it the argument c, and use Y - X @ B - c.",
                     MeanInterceptWarning,
                 )
         return fitted_map

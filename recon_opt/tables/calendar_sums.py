@@ -93,7 +93,7 @@ def _summed_scale(
     dates: Any = actual.index
     past = dates.tz_localize(None).to_period(FREQUENCIES[scale])
     if past.is_unique:
-        raise DataError(f"A {scale} is no longer than the history's own periods. Choose longer time scales.")
+        raise DataError(f"A {scale} is not longer than one period of the history. Choose longer time scales.")
     longest = int(past.value_counts().max())
     future: Any = following(dates, horizon + 3 * longest)
     ahead = future.tz_localize(None).to_period(FREQUENCIES[scale])

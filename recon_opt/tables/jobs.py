@@ -134,7 +134,7 @@ class _Splitter:
             )
             say = self.notes.add if are_levels else self.notes.warn
             absent = listing(map(repr, names[is_absent]))
-            say(f"{self.tables['forecasts'].source} has no forecast for {absent}. Such a series has no weight")
+            say(f"{self.tables['forecasts'].source} has no forecast for {absent}. It is derived from the other series")
 
     def _misspelt(self, lifetimes: Lifetimes) -> DataError:
         table = self.tables["forecasts"]

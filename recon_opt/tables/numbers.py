@@ -122,7 +122,7 @@ def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Calla
         where, column = place(i := misfits[mark][0])
         raise FileError(
             f"{where}: {typed[i]!r} in column {column!r} is not a number with {mark!r} as its decimal mark. Correct "
-            "it, or give --decimal; or if this is no value column, give --value or add it to the structure."
+            "it, or give --decimal; or if this is not a value column, give --value or add it to the structure."
         )
     if decimal is None and not any(misfits.values()):
         # 1.234 is plainly a decimal only where commas part the cells.

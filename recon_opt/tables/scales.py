@@ -59,7 +59,7 @@ def _counted(panel: Panel, words: list[str], codes: Indices) -> Indices:
     if unknown := [word for word in words if word not in _LENGTHS or not isinstance(starts, pd.DatetimeIndex)]:
         word = unknown[0]
         raise DataError(
-            f"{panel.where(int(np.argmax(codes == words.index(word))))}: {word!r} is no length of a period. Give the "
+            f"{panel.where(int(np.argmax(codes == words.index(word))))}: {word!r} is not a length of time. Give the "
             "number of the shortest periods in it; or with dates, day, week, month, quarter or year."
         )
     finest = min(starts[0] + _LENGTHS[word] for word in words)

@@ -125,7 +125,7 @@ def _without_totals(
     for reason in dict.fromkeys(totals.suspects.values()):
         suspects = listing(shown(given[row]) for row, own in totals.suspects.items() if own == reason)
         notes.warn(
-            f"{source}: {suspects} taken as a bottom series, as {reason} (--total-label, or --not-total to agree)"
+            f"{source}: {suspects} taken as a bottom series, as {reason} (--total-label, or --not-total to confirm)"
         )
     settled = list(typed)
     for row, key in zip(rows, totals.keys, strict=True):
@@ -246,6 +246,6 @@ def _without_unknown(panel: Panel, places: Indices, hierarchy: Hierarchy, notes:
     where = panel.where(int(np.argmax(~is_known[panel.series]))) if roles.keys else source
     raise DataError(
         f"{where}: unknown series {listing(describe_keys(panel.keys[~is_known]))}. If it is misspelt, correct it. If "
-        "it is a total, give its label as --total-label; or a column that is no series, as --ignore. If it is new, "
-        "add it to the structure; a saved model must then be fitted anew, without --load."
+        "it is a total, give its label as --total-label. If it is a column to leave out, give --ignore. If it is "
+        "new, add it to the structure; a saved model must then be fitted anew, without --load."
     )

@@ -159,10 +159,12 @@ def _zone(readings: list[Reading], columns: Sequence[TimeColumn], options: ReadO
             continue
         zone = zone_of(moments)
         if zone is None and len({moment.time() for moment in moments}) == 1:
-            notes.add("the offsets from UTC are of no one zone, so each time is its local day (--timezone)")
+            notes.add(
+                "the offsets from UTC fit no single time zone, so each time is read as its local day (--timezone)"
+            )
             return None
         zone = zone or max(moments).tzinfo
-        notes.add(f"the clocks keep the time of {zone} (--timezone)")
+        notes.add(f"the times are in the zone {zone} (--timezone)")
         return zone
     return None
 

@@ -67,7 +67,7 @@ def _conformal_widths(errors: StepErrors, levels: list[float]) -> Array:
         needed = math.ceil(level / (100 - level) - 1e-9)
         if count < needed:
             raise DataError(
-                f"A {level}% conformal interval needs {needed} rolling errors, and there are {count}. Give more "
+                f"A {level}% conformal interval needs {needed} past errors, and there are {count}. Give more "
                 'history or folds, lower the level, or use method="gaussian".'
             )
     ranks = [math.ceil((count + 1) * level / 100 - 1e-9) for level in levels]

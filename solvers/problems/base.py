@@ -55,7 +55,7 @@ class Problem(ABC):
     @property
     def smaller_way(self) -> str:
         """The advice in that case."""
-        return f"backend={self.fast_backend!r} solves the same problem in far less."
+        return f"backend={self.fast_backend!r} solves the same problem in far less memory."
 
     @abstractmethod
     def to_cvxpy(self) -> "cp.Problem":

@@ -142,7 +142,7 @@ class _Generation:
         label = self._label(branch.row)
         if rows.evidence.series:
             raise DataError(
-                f"{shown(rows.keys[branch.row])} is no known series, and is about the sum of those beside it. If it "
+                f"{shown(rows.keys[branch.row])} is not a known series, and is about the sum of its siblings. If it "
                 f"is their total, give --total-label {label!r}. If it is a new series, give --not-total {label!r}."
             )
         if not rows.evidence.are_actuals:

@@ -72,7 +72,7 @@ def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparis
     if len(surplus := comparison.surplus_parts):
         raise DataError(
             f"{name} is the sum of the series beside it, but for {listing(map(shown, rows.keys[parts[surplus]]))}. If "
-            f"that is no series, remove it, or leave its column out with --ignore. If it is a subtotal, {regroup}. "
+            f"that is not a series, remove it, or leave its column out with --ignore. If it is a subtotal, {regroup}. "
             f"{own_series}"
         )
     agreeing = comparison.agrees & (comparison.own != 0)
@@ -89,4 +89,4 @@ def suspect_by_label(rows: Rows) -> None:
     varies = [len(set(column) - {""}) > 1 for column in rows.keys.T]
     is_labelled = rows.unknown_where(rows.labels.mentions_total)[:, varies].any(axis=1)
     for row in np.flatnonzero(is_labelled).tolist():
-        rows.suspects.setdefault(row, "nothing but its label says that it is a total")
+        rows.suspects.setdefault(row, "only its label suggests that it is a total")

@@ -13,7 +13,7 @@ from .text import Text
 # At the peak of reading and matching.
 _BYTES_PER_CELL = 20
 BYTES_PER_TEXT_BYTE = 10  # row by row
-SMALLER = "Use Parquet, which needs less, or give only the bottom series of the history."
+SMALLER = "Use Parquet, which needs less memory, or give only the bottom series of the history."
 
 
 def read_delimited(text: Text, expected: Expected, decimal: str | None) -> Cells:
