@@ -5,17 +5,28 @@ BIN := $(VENV)/bin
 # Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest lint types layers installed-layout lowest benchmarks planted-bugs mutants
+.PHONY: demo test pytest docs pictures lint types layers installed-layout lowest benchmarks planted-bugs mutants
 
 demo: $(VENV)/.core
+	"$(BIN)/recon-opt" demo --write demo
+	"$(BIN)/recon-opt" reconcile --history demo/history.csv --fitted demo/fitted.csv --forecasts demo/forecasts.csv \
+		--structure region/city/store --interval 80,95 -o demo/reconciled.csv
 	"$(BIN)/recon-opt" demo
 
 # The checks take one core each, so they run beside the tests.
 test:
-	$(MAKE) --jobs lint types layers pytest
+	$(MAKE) --jobs lint types layers docs pytest
 
 pytest: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" --numprocesses auto --dist worksteal
+
+# The site goes to build/site. A broken link, anchor, formula or docstring fails the build.
+docs: $(VENV)/.dev installed-layout
+	NO_MKDOCS_2_WARNING=1 PATH="$$(cd "$(BIN)" && pwd):$$PATH" "$(BIN)/mkdocs" build --strict
+
+# Runs the manual's pages, and renews their pictures and any output that has changed.
+pictures: $(VENV)/.dev
+	"$(BIN)/python" docs/tools/refresh.py
 
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check .
@@ -27,7 +38,7 @@ types: $(VENV)/.dev installed-layout
 layers: $(VENV)/.dev installed-layout
 	lint="$$(cd "$(BIN)" && pwd)/lint-imports" && cd build/layout && "$$lint" --no-cache ../../pyproject.toml
 
-# mypy and import-linter do not follow the package-dir mapping, so they check a copy laid out as the package installs.
+# mypy, import-linter and mkdocstrings do not follow the package-dir mapping, so they read a copy laid out as the package installs.
 installed-layout:
 	rm -rf build/layout/recon_opt
 	mkdir -p build/layout
@@ -42,7 +53,7 @@ lowest:
 		--editable ".[all]" "pytest>=8" "pytest-xdist>=3.6" "scikit-learn>=1.5"
 	OPENBLAS_NUM_THREADS=1 "$(VENV)-lowest/bin/pytest" --numprocesses auto --dist worksteal \
 		-W ignore::DeprecationWarning -k "not hierarchicalforecast and not suites_ranking" \
-		--ignore tests/test_adapter.py --ignore tests/test_packaging.py --ignore tests/tables/test_cutoffs.py
+		--ignore tests/manual --ignore tests/test_adapter.py --ignore tests/test_packaging.py --ignore tests/tables/test_cutoffs.py
 
 # verify runs first on the code as it is. It must pass, and it compiles the kernels that the copies share.
 planted-bugs: $(VENV)/.core
@@ -62,7 +73,7 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/scale.py
 	"$(BIN)/python" benchmarks/files.py
 	"$(BIN)/python" benchmarks/tuning.py
-	"$(BIN)/python" benchmarks/suite.py --picture docs/suite.png
+	"$(BIN)/python" benchmarks/suite.py --picture docs/pictures/suite.png
 	"$(BIN)/python" benchmarks/suite_intervals.py
 	"$(BIN)/python" benchmarks/other_bases.py
 	"$(BIN)/python" benchmarks/simulations.py

@@ -1,6 +1,5 @@
-"""The examples, the docstrings and the manual's Python all run."""
+"""The scripts in examples/ that need no data."""
 
-import doctest
 import re
 import runpy
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if ">>>" in page.read_text("utf-8")]
 
 
 def test_quickstart(capsys):
@@ -51,11 +49,3 @@ def test_compare_backends(capsys):
 def test_verify_claim(capsys):
     runpy.run_path(str(ROOT / "examples" / "verify_claim.py"))
     assert re.findall(r": (holds|fails)", capsys.readouterr().out) == ["holds", "holds", "fails"]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_manual(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = page.read_text("utf-8").replace("```", "")
-    example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example).failed == 0
