@@ -1,7 +1,7 @@
 site_name: recon-opt
 site_description: Hierarchical forecast reconciliation as convex optimisation, with fast certified solvers
 site_dir: build/site
-use_directory_urls: false # so that the site opens from disk
+use_directory_urls: false # so that the pages also open from disk
 exclude_docs: tools/
 not_in_nav: |
   examples/*
@@ -65,7 +65,7 @@ nav:
 theme:
   name: material
   font: false # nothing is fetched from another host
-  features: [content.code.copy, navigation.sections, navigation.footer, navigation.top, search.highlight]
+  features: [content.code.copy, navigation.sections, navigation.footer, navigation.top, search.highlight, toc.integrate]
   palette:
     - media: "(prefers-color-scheme: light)"
       scheme: default
@@ -91,6 +91,7 @@ plugins:
           paths: [build/layout]
           options:
             docstring_style: numpy
+            extensions: [docs/tools/site_docstrings.py]
             docstring_section_style: list
             docstring_options: { warn_missing_types: false }
             filters: ["!^_"]
@@ -99,5 +100,6 @@ plugins:
             separate_signature: true
             show_bases: false
             show_root_heading: true
+            show_labels: false
             show_source: false
             show_symbol_type_heading: true

@@ -38,6 +38,7 @@ class Claim:
     Parameters
     ----------
     title : str
+        The claim in a few words.
     numerical : callable, optional
         From a `Case` and a backend's name to a relative residual.
     solvers : tuple of str
@@ -45,6 +46,7 @@ class Claim:
     exact : callable, optional
         From a case to a residual in rational arithmetic.
     cases : Hypothesis strategy
+        Draws a `Case`. By default, any hierarchy with any regressors.
     tolerances : tuple of float
         For the fast backends, and for the general solvers.
     control : bool

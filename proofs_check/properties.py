@@ -55,6 +55,7 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
     ----------
     model : Reconciler
     examples, seed : int
+        The number of random cases, and their seed.
 
     Returns
     -------

@@ -33,7 +33,9 @@ class Outcome:
     Attributes
     ----------
     passed : bool
+        No counterexample was found; or for a control, one was.
     cases : int
+        The number tried.
     worst : float
         The largest residual met.
     counterexample, backend
@@ -115,6 +117,7 @@ def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
     examples : int
         Cases to try on each backend. A slow one gets a share of them.
     seed : int
+        Another seed draws other cases.
 
     Returns
     -------

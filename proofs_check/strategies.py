@@ -265,6 +265,7 @@ def whole_histories(
     square : bool
         Whether there are m regressors.
     among : strategy of Hierarchy, optional
+        The hierarchies to draw from.
 
     Returns
     -------

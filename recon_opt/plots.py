@@ -62,6 +62,7 @@ def prial(result: Backtest, methods: Sequence[str] | None = None) -> "Figure":
     Parameters
     ----------
     result : Backtest
+        From `backtest`.
     methods : list of str, optional
         By default, all.
 
@@ -100,6 +101,7 @@ def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> "Figu
     Parameters
     ----------
     result : Backtest
+        From `backtest`.
     methods : list of str, optional
         By default, those for which it varies.
 
@@ -267,8 +269,11 @@ def forecasts(
     ----------
     hierarchy : Hierarchy
     base : array or data frame of shape (horizon, m)
-    reconciled : the same, or Intervals for a fan chart
+        The base forecasts.
+    reconciled : array or data frame of shape (horizon, m), or Intervals
+        From `reconcile`; or from `intervals`, for a fan chart.
     actual : array or data frame of shape (T, m), optional
+        The history. Its last three horizons are drawn, and at least 24 periods.
     series : list of str, optional
         By default the first of each level, up to six.
 

@@ -94,7 +94,7 @@ _registered: dict[str, Minimiser] = {}
 
 
 def register_backend(name: str, solve: Callable[[Any], ArrayLike], accepts: Callable[[Any], bool]) -> None:
-    """Add a backend for the built-in problems, usable by name wherever one of ours is. Its answers are certified.
+    """Add a backend for the built-in problems, usable by name like a built-in one. Its answers are certified.
 
     Parameters
     ----------

@@ -110,6 +110,7 @@ class Forecasting(ABC):
         Parameters
         ----------
         paths : array of shape (paths, horizon, k)
+            Each is reconciled as a table of base forecasts would be.
         periods : pandas.Index, optional
             The steps' labels, for bounds that come as data frames.
         **bounds
@@ -149,9 +150,11 @@ class Forecasting(ABC):
         base, **bounds
             As in `reconcile`. Every path meets the bounds.
         paths : int
+            The number of paths.
         method : {"bootstrap", "gaussian"}
             Add blocks of past errors, all series together; or draw with their covariance.
         seed : int
+            The same seed draws the same paths.
         block : int, optional
             Consecutive periods in a block. By default the horizon, up to half the errors.
         spread : float or array of shape (horizon,), optional

@@ -48,6 +48,7 @@ def load(path: str | Path) -> Reconciler:
     Parameters
     ----------
     path : str or Path
+        Such as "model.npz".
 
     Returns
     -------

@@ -282,6 +282,7 @@ class Reconciler(Forecasting, Parameterised):
         Parameters
         ----------
         path : str or Path
+            Such as "model.npz".
 
         Returns
         -------
@@ -317,7 +318,7 @@ class Reconciler(Forecasting, Parameterised):
 
     @property
     def intercept_(self) -> Array:
-        """m values."""
+        """The m intercepts, in the data's units."""
         return np.asarray(self._each(lambda fitted_map: fitted_map.intercept))
 
     @property

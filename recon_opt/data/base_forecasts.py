@@ -77,6 +77,7 @@ def forecast_base(
         As in `Reconciler.fit`: `actual` is T × m. Unknown values are interpolated for the model, and get no fitted
         value.
     horizon : int
+        The number of periods to forecast.
     models : str or list of str
         Of "ets" (AutoETS), "arima" (AutoARIMA) and "seasonal_naive". Where one fails, the seasonal naive forecast
         stands in, with a `FallbackWarning`. ARIMA's first d + Dm periods get no fitted value, as those would copy the

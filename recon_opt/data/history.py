@@ -73,7 +73,7 @@ class History:
     def rows(self, method: str = _ANY_METHOD, any_regressors: bool = False) -> Rows:
         """Get the history as a regression: the complete periods, if they are at least half.
 
-        Otherwise the last actual stands in for each lost forecast.
+        Otherwise the last actual stands in for each missing fitted value.
 
         Parameters
         ----------
@@ -169,7 +169,7 @@ class History:
         return self._tables[any_columns]
 
     def complete_periods(self, method: str, any_regressors: bool = False) -> Indices:
-        """Those with every fitted value and every actual."""
+        """The periods that have every fitted value and every actual."""
         forecasts = self.forecasts(method, any_regressors).values
         return np.flatnonzero(~np.isnan(forecasts.sum(axis=1) + self.actuals.values.sum(axis=1)))
 

@@ -65,6 +65,7 @@ def backtest(
     reconcilers : dict or list of Reconciler
         By name. A list names each by its repr.
     horizon : int
+        The number of periods to forecast at each origin.
     window, expanding, step
         The periods before the first origin; by default two thirds of the history. Origins follow every `step`
         periods while one actual is left. The window rolls, unless `expanding`.

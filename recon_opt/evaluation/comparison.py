@@ -68,7 +68,7 @@ def compare_backends(
         - distance: the largest difference of its forecasts from the reference's, relative to the largest forecast.
           These are forecasts of the history, or of `base` or the identity where there is none; coefficients need not
           be unique. The reference is the closed form, or else the lowest objective. `attrs["reference"]` names it.
-        - incoherence: the largest gap between a sum and its parts in those forecasts, on the same scale.
+        - incoherence: the largest difference between a sum and its parts in those forecasts, on the same scale.
         - error: why it has no answer, if its status is "failed" or "time_limit".
 
     Examples

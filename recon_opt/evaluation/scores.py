@@ -102,11 +102,11 @@ class Backtest:
         return table.drop(index=BASE, level="method")
 
     def mase(self) -> pd.DataFrame:
-        """Absolute errors, each over the seasonal naive forecast's mean one in its training window."""
+        """Mean absolute error, divided by that of the seasonal naive forecast in the training window."""
         return self._table(lambda name: known_mean(np.abs(self._errors(name)) / self._scales[:, None, 0], 0))
 
     def rmsse(self) -> pd.DataFrame:
-        """Each series' root mean squared error, scaled likewise. Series that never change are left out of both."""
+        """Root mean squared error, scaled as in `mase`. Series that never change are left out of both."""
         return self._table(lambda name: known_mean((self._errors(name) / self._scales[:, None, 1]) ** 2, 0), np.sqrt)
 
     def coverage(self, level: float) -> pd.DataFrame:
@@ -121,7 +121,7 @@ class Backtest:
         return self._table(lambda name: known_mean(self._scored("crps")[name], 0))
 
     def energy_score(self) -> pd.DataFrame:
-        """Its counterpart for all the series jointly, so it has only the level "All"."""
+        """The energy score of the sample paths, which judges all the series jointly. It has only the level "All"."""
         m = self.hierarchy.n_series
         scores = self._scored("energy")
         table = self._table(lambda name: known_mean(scores[name], 0)[:, None].repeat(m, axis=1))

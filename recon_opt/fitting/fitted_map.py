@@ -21,7 +21,7 @@ _SMALL_STEP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class FittedMap:
-    """x ↦ (x − input_centre) B + output_centre, from k named inputs to m coherent forecasts.
+    """What a fit learns: the function x @ coef + intercept, from k base forecasts to m coherent ones.
 
     `Reconciler.map_for` gives one, and so does each point of a `path`.
 
@@ -31,11 +31,14 @@ class FittedMap:
         B, formed on first use.
     intercept : ndarray of shape (m,)
     inputs : list of str
+        The names of the k forecasts that it takes.
     report : Report
+        The solver's status and gap.
     lam : float or None
     params : dict
         λ and any other tuned values, by name.
     validation : Validation or None
+        The `candidates` that were tried, and their `scores`.
 
     Examples
     --------

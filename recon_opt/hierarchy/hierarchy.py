@@ -66,7 +66,7 @@ class Hierarchy:
         Parameters
         ----------
         frame : data frame
-            Rows may repeat. A key that is blank, "<aggregated>" or "__total" marks an aggregate, and so, with a
+            Rows may repeat. A key that is blank, `<aggregated>` or `__total` marks an aggregate, and so, with a
             warning, does one such as "Total". A row that has no parts is a bottom series, so branches may end early.
         structure : str
             / nests and * crosses: "state/zone * purpose".
@@ -94,6 +94,7 @@ class Hierarchy:
         Parameters
         ----------
         S : array, sparse array or data frame of shape (m, n)
+            A row for each series, the bottom ones included, and a column for each bottom series.
         names : list of str, optional
             By default a data frame's index, or its first column if that is text.
 
@@ -124,6 +125,7 @@ class Hierarchy:
         A : array, sparse array or data frame of shape (constraints, m)
             Rows may be redundant. A series whose sign is alone in a row is taken as the aggregate of the others.
         names : list of str, optional
+            One for each column of A.
 
         Returns
         -------
@@ -170,6 +172,7 @@ class Hierarchy:
         season, orders
             As in `across_time`.
         name : str
+            The series' name.
 
         Returns
         -------
@@ -255,6 +258,7 @@ class Hierarchy:
         Parameters
         ----------
         bottom_values : array or data frame of shape (periods, n) or (n,)
+            An array's columns follow `bottom`. A data frame is matched by label.
 
         Returns
         -------
@@ -269,11 +273,12 @@ class Hierarchy:
         return like(bottom_values, table.values @ self.S.T, self.names)
 
     def incoherence(self, values: Values) -> float:
-        """Measure the largest gap between an aggregate and the sum of its parts.
+        """Measure the largest difference between an aggregate and the sum of its parts.
 
         Parameters
         ----------
         values : array or data frame of shape (periods, m) or (m,)
+            Forecasts or actuals of all the series.
 
         Returns
         -------

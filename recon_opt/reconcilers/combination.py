@@ -29,6 +29,7 @@ class Combination(Reconciler):
     Parameters
     ----------
     reconcilers : list of Reconciler
+        The members.
     weights : array_like, optional
         One for each, none negative. They are divided by their sum. Equal by default.
     n_jobs, progress : optional

@@ -30,7 +30,7 @@ class ERM(ProblemRegression):
         "cv" fits one path on the early part of the holdout, and scores it on the last `folds` periods.
     holdout : int, optional
         How many final periods of the history to use. By default, all that have forecasts.
-    backend, grid, rule, folds, window, tol
+    backend, grid, rule, folds, window, tol, n_jobs, progress
         As in `IComb`.
 
     References

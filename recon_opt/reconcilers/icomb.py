@@ -46,11 +46,16 @@ class IComb(ProblemRegression):
         By default True with a penalty, and False without one, which is EMinTU.
     backend : str
         "auto", or a name from `backends_for(problem)`.
+    l1_ratio : float
+        α for the elastic net: the lasso's share of the penalty.
+    ridge : float
+        The weight of the ridge term in subset selection.
     penalty_weights : array of shape (k,) or dict, optional
         w, by position or by name (others get 1). Zero leaves a regressor unpenalised.
     row_weights : array of shape (T,), optional
+        A weight for each period.
     decay : float
-        r_t is in proportion to row_weights[t] · decay ** age, and has mean 1.
+        Below 1, older periods count less: r_t is in proportion to row_weights[t] · decay ** age, and has mean 1.
     anchor : str or Reconciler, optional
         What a large λ shrinks towards, in place of zero or the mean: "random_walk" (with drift, if there is an
         intercept), "bottom_up", one of MinT's covariances, or any linear reconciler.

@@ -21,7 +21,7 @@ _CONSTRAINTS = {"exogenous": 0.0, "endogenous": 1.0}  # the factor on the varian
 class LevelConditional(Reconciler):
     """Revise the bottom forecasts to agree with one level, or take the mean of that over all levels.
 
-    The gap between a series of the level and the sum of its bottom series is shared among them, in proportion to
+    The difference between a series of the level and the sum of its bottom series is shared among them by
     their variances. So SGS = S. The mean over all levels, the bottom included, is the "combined conditional coherent"
     forecast. Its m × m map is kept as sparse factors.
 
@@ -32,7 +32,7 @@ class LevelConditional(Reconciler):
     covariance
         As in `MinT`. Only its diagonal is used.
     constraints : {"exogenous", "endogenous"}
-        Whether the level's forecasts are kept as they are, or take their own share of the gap.
+        Whether the level's forecasts are kept as they are, or take their own share of the difference.
 
     References
     ----------

@@ -33,16 +33,17 @@ class MinT(Extendable):
         - A function from the residuals to any of those three. It also gets `hierarchy`, if it names that.
         - An object whose `fit(residuals)` sets `covariance_`. A copy is fitted.
     form : {"constraint", "structural"}
-        Work on S⊥ or on S. They have the same solution.
+        Solve with the constraint matrix S⊥ or the summing matrix S. The result is the same.
     center : bool
         Subtract each series' mean residual first, as hierarchicalforecast does.
     backend : {"auto", "closed_form", "splitting", "osqp", "ecos", "clarabel"}
+        The solver. "auto" is the closed form.
     tol : float
         The relative KKT residual above which a `ConvergenceWarning` is given.
     decay : float
         Weight each period's residuals by decay ** age.
     robust : bool
-        Give a period whose squared residuals are z times the usual, if z > 1, the weight 1/z.
+        Give less weight to outlying periods: 1/z, if their squared residuals are z > 1 times the usual.
 
     References
     ----------

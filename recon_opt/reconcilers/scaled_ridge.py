@@ -37,13 +37,14 @@ class ScaledRidge(ProblemRegression):
     Parameters
     ----------
     lam : float or "cv"
+        λ, or "cv" to choose it by validation.
     power : float
         From 0 to 2. In place of s_j², use s_j ** power times the mean of s ** (2 − power). Below 2, the large series
         lead the small ones.
     decay, anchor
         As in `IComb`, except for "random_walk".
     robust : bool
-        Give a period whose squared errors are z times the usual, if z > 1, the weight 1/z.
+        Give less weight to outlying periods, as in `MinT`.
     backend, grid, rule, folds, window, tol, n_jobs, progress
         As in `IComb`.
 

@@ -56,6 +56,7 @@ class SparseG(Extendable):
     Parameters
     ----------
     method : {"empirical_lasso", "subset", "lasso", "parsimonious"}
+        Which of those problems to solve.
     covariance
         W, as in `MinT`, and positive definite. The empirical lasso has none.
     lam, ridge : float or "cv"

@@ -26,6 +26,7 @@ class Tuned(Reconciler):
     Parameters
     ----------
     reconciler : Reconciler
+        The method to tune.
     tune : dict
         The values to try, by the names that the reconciler's `get_params` gives.
     rule, folds, window, progress

@@ -30,12 +30,17 @@ class ReadOptions:
     ignore : str or list of str, optional
         Columns to leave out.
     encoding, sheet : str, optional
+        A text file's encoding, such as "cp1252"; and the sheet of a workbook.
     decimal : {".", ","}, optional
+        The decimal mark.
     date_order : {"dmy", "mdy"}, optional
+        Whether the day or the month comes first in a date like 03/04/2019.
     calendar : str, optional
         Such as "retail-weeks", "fiscal-years" or "working-days"; or one of pandas' frequencies.
     timezone : str, optional
+        The time zone of the dates, such as "Europe/Berlin".
     missing : {"zero", "unknown"}, optional
+        What a missing actual means. By default it is an error.
     sum : bool
         Add up rows with the same keys and period.
     frequency : {"day", "week", "month", "quarter", "year"}, optional

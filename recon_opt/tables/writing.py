@@ -78,7 +78,7 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, raw_labels: bool = Fal
         their numbers. The others keep every digit.
     raw_labels : bool
         In CSV and TSV, write a label such as =1+1 as it is. By default it gets a leading apostrophe, so that a
-        spreadsheet does not run it, and our reader takes that off again.
+        spreadsheet does not run it, and recon-opt removes it on reading.
 
     Returns
     -------

@@ -24,6 +24,7 @@ class Intervals:
     Attributes
     ----------
     forecast : array or data frame of shape (horizon, m)
+        The reconciled point forecasts.
     lower, upper : dict
         The intervals' ends by level in percent, each shaped like the forecast.
 
