@@ -110,9 +110,10 @@ class MethodOptions:
         int | None, _method("The number of final periods to validate on (default a third, at most 40).")
     ] = None
     rank: Annotated[int | None, _method("The rank of icomb-reduced-rank (default: chosen by validation).")] = None
-    backend: Annotated[str | None, _method("The solver: auto (default), or a name that `recon-opt compare` lists.")] = (
-        None
-    )
+    backend: Annotated[
+        str | None,
+        _method("The solver: auto (default), or a name that `recon-opt compare` lists."),
+    ] = None
     tol: Annotated[
         float | None,
         _method("The solver's tolerance: the relative distance from the optimum to accept (default 1e-6)."),

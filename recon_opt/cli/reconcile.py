@@ -40,9 +40,10 @@ class ExtraFiles:
     save: Annotated[Path | None, option("More files", "Save the fitted model to this .npz file.")] = None
     load: Annotated[Path | None, option("More files", "Reconcile with a model from --save, and fit nothing.")] = None
     paths_output: Annotated[Path | None, option("More files", "Write sample paths that add up to this table.")] = None
-    plot: Annotated[Path | None, option("More files", "Draw the first series of each level: .png, .svg or .pdf.")] = (
-        None
-    )
+    plot: Annotated[
+        Path | None,
+        option("More files", "Draw the first series of each level: .png, .svg or .pdf."),
+    ] = None
 
 
 @grouped
