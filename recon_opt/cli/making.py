@@ -75,7 +75,7 @@ def made_job(
     line = f"{models}, with {f'a season of {season}' if season > 1 else 'no season'}"
     if season > 1 and made.season_use:
         uses = Counter(use for each in made.season_use.values() for use in each)
-        line += ". The season is " + ", ".join(f"{use} for {count:,} series" for use, count in uses.most_common())
+        line += ": the season is " + ", ".join(f"{use} for {count:,} series" for use, count in uses.most_common())
     job = Job("value", None, hierarchy, actual, past, ahead, multi_step=multi_step)
     if model.needs_fitted and model.any_regressors and not hierarchy.time:
         job = inputs.with_launches(job)

@@ -106,7 +106,7 @@ def test_from_the_history_alone(run):
     assert status == 0
     assert "a season of 12" in output
     assert "auto: " in output
-    assert "2, each with a map of its own" in output
+    assert "2, each fitted separately" in output
     assert list(read_output().month.unique()) == ["Jan-2020", "Feb-2020"]
     assert TREE.incoherence(wide(read_output())) < 1e-10
     assert_close(wide(read_output()), np.tile(ACTUAL.mean(axis=0), (2, 1)), 0.2)

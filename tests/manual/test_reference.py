@@ -30,7 +30,7 @@ def test_the_reference_has_every_public_class_and_function(suffix):
 
 def test_every_flag_in_the_manual_exists():
     known = {flag for option in OPTIONS for flag in (*option.opts, *option.secondary_opts)}
-    known |= {"--help", "--hypothesis-profile"}
+    known |= {"--help", "--hypothesis-profile", "--directory"}  # the last two are for pytest and http.server
     for script in (*ROOT.glob("examples/*.py"), *ROOT.glob("benchmarks/*.py")):
         known |= set(re.findall(r'add_argument\(\s*"(--[\w-]+)"', script.read_text("utf-8")))
     used = {flag for page in PAGES for flag in re.findall(r"(?<![\w-])--[a-z][\w-]*", page.read_text("utf-8"))}

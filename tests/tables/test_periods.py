@@ -123,7 +123,7 @@ def test_the_advice_on_a_split_period_works(command):
         (
             dated("2024-03-29", 3, "D", "%F 00:00+01:00"),
             "--timezone Europe/Berlin",
-            "the time of UTC+01:00",
+            "in the zone UTC+01:00",
             "2024-04-01 00:00+01:00",
             "2024-04-01 00:00+02:00",
         ),

@@ -41,7 +41,7 @@ def test_icomb_uses_its_validation_errors():
     assert_close(found.upper[95] - model.reconcile(BASE[0]), quantile * np.sqrt(variances))
     found = model.intervals(BASE[0], 80, "conformal")
     assert_close(found.forecast - found.lower[80], np.sort(np.abs(errors), axis=0)[10])
-    with pytest.raises(ReconError, match="needs 19 rolling errors, and there are 12"):
+    with pytest.raises(ReconError, match="needs 19 past errors, and there are 12"):
         model.intervals(BASE, 95, "conformal")
 
 
