@@ -81,7 +81,15 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/arima_gap.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"
 
-$(VENV)/.core $(VENV)/.dev $(VENV)/.benchmarks $(VENV)/.mutants: $(VENV)/.%: pyproject.toml
+# uv installs the many test tools four times as fast as pip. It ignores pip's settings, such as a mirror, so pip stands by.
+$(VENV)/.dev: pyproject.toml
+	$(PYTHON) -m venv "$(VENV)"
+	"$(BIN)/python" -m pip install --quiet uv
+	"$(BIN)/uv" pip install --quiet --python "$(BIN)/python" --editable ".[dev]" \
+		|| "$(BIN)/python" -m pip install --quiet --no-compile --editable ".[dev]"
+	touch $@
+
+$(VENV)/.core $(VENV)/.benchmarks $(VENV)/.mutants: $(VENV)/.%: pyproject.toml
 	$(PYTHON) -m venv "$(VENV)"
 	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".$(if $(filter core,$*),,[$*])"
 	touch $@
