@@ -148,7 +148,7 @@ def _by_day(monthly: pd.DataFrame, seed: int) -> pd.DataFrame:
     months = []
     for month, sales in zip(monthly.index, monthly.to_numpy(), strict=True):
         days = pd.date_range(month.start_time, month.end_time)
-        shares = random.dirichlet(40 * _WEEKDAY_SHARES[days.dayofweek], len(sales))
+        shares = random.dirichlet(40 * _WEEKDAY_SHARES[days.day_of_week], len(sales))
         hundredths = random.multinomial(np.rint(100 * sales).astype(int), shares)
         months.append(pd.DataFrame(hundredths.T / 100, days.strftime("%d/%m/%Y"), monthly.columns))
     months[-1] = months[-1].head(_DAYS_OF_LAST_MONTH)
