@@ -250,11 +250,11 @@ INTERRUPTED = """
 import os, signal, subprocess, sys, numpy as np
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from recon_opt import Hierarchy, IComb
-name, penalty, size = sys.argv[1], sys.argv[2], int(sys.argv[3])
+name, penalty, size, pause = sys.argv[1], sys.argv[2], int(sys.argv[3]), sys.argv[4]
 solve = SolvingChain.solve_via_data
 def interrupted(*arguments, **options):
     SolvingChain.solve_via_data = solve
-    again = f"while sleep 0.25 && kill -INT {os.getpid()}; do :; done"
+    again = f"while sleep {pause} && kill -INT {os.getpid()}; do :; done"
     subprocess.Popen(["sh", "-c", again], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     return solve(*arguments, **options)
 SolvingChain.solve_via_data = interrupted
@@ -270,8 +270,9 @@ except KeyboardInterrupt:
 
 
 @posix
-@pytest.mark.parametrize("case", ["ecos lasso 36", "scip subset 14"])
+@pytest.mark.parametrize("case", ["ecos lasso 36 0.25", "ecos lasso 36 0.01", "scip subset 14 0.25"])
 def test_ctrl_c_in_a_solver_that_catches_it(case):
+    """With the short pause, the signal reaches ECOS before its first step."""
     output, messages = python(INTERRUPTED, *case.split()).communicate()
     assert "interrupted" in output.split(), messages
 

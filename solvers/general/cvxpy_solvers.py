@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _TOLERANCES = (1e-13, 1e-10, 1e-8)
 _LARGE = 1e8  # bytes
 _ECOS_SIGINT = -4
+_ECOS_INACCURATE = (10, 11, 12)  # optimal, infeasible and unbounded, each to reduced accuracy
 
 
 def is_installed(solver: str) -> bool:
@@ -84,6 +85,13 @@ class CvxpySolver:
         return guarded(partial(run, statement, self, variable), statement, problem)
 
 
+def _ecos_was_interrupted(raw: Any) -> bool:
+    """Stopped before its first step, ECOS judges an iterate that it never stored, and gives any inaccurate status."""
+    flag = raw["info"]["exitFlag"]
+    stopped_at_once = raw["info"]["iter"] == 0 and flag in _ECOS_INACCURATE
+    return flag == _ECOS_SIGINT or stopped_at_once
+
+
 OSQP = CvxpySolver(
     "osqp",
     ("quadratic",),
@@ -99,7 +107,7 @@ ECOS = CvxpySolver(
     {"max_iters": 200},
     lambda raw: (raw["info"]["gap"], max(raw["info"]["pres"], raw["info"]["dres"])),
     squares_are_cones=True,
-    was_interrupted=lambda raw: raw["info"]["exitFlag"] == _ECOS_SIGINT,
+    was_interrupted=_ecos_was_interrupted,
 )
 CLARABEL = CvxpySolver(
     "clarabel",
