@@ -2,13 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
 from .numerics.maps import Array
 from .problems import PathProblem, Problem
-from .solution import Solution
+from .problems.stated import Stated
+from .solution import Report, Solution
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+    from .referee import Answer, Verdict
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem)
 AnyPathProblem = TypeVar("AnyPathProblem", bound=PathProblem)
@@ -62,3 +68,21 @@ class PathBackend(Backend[AnyPathProblem]):
 def aim_of_predictions(x: Array, tol: float) -> float:
     """A block of periods is scored by one path, so it can afford another digit."""
     return 0.9 * tol if len(x) == 1 else 0.1 * tol
+
+
+def solution_of(
+    problem: PathProblem,
+    statement: "cp.Problem",
+    answer: "Answer",
+    verdict: "Verdict",
+    backend: str,
+    tol: float,
+    seconds: float,
+) -> Solution:
+    """From an answer to the problem's statement. Its objective, gap and status are the referee's."""
+    report = Report.judge(backend, verdict.objective, verdict.gap, tol, answer.iterations, seconds)
+    linear = problem.to_map(answer.values[statement.var_dict[problem.variable].id])
+    if not isinstance(problem, Stated):
+        return Solution(linear, report)
+    intercept = problem.to_intercept(answer.values[statement.var_dict["c"].id]) if problem.has_intercept else 0.0
+    return Solution(linear, report, intercept, answer.duals[problem.built_in_constraints :])

@@ -1,80 +1,140 @@
-"""Judge a backend's answer from the answer itself, with no trust in its report or in another backend's."""
+"""Judge an answer on the statement as it was written, in its own units, with no trust in the backend's report.
 
-from contextlib import suppress
-from dataclasses import replace
-from functools import singledispatch
+An answer is optimal if cvxpy finds it feasible, and finds its objective within the tolerance of a lower bound. The
+bound comes from weak duality, so it needs dual values whose pulls on the variables cancel. `cost_of_residual` says
+what any pull that is left takes off it.
+"""
 
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
 
-from .errors import BackendError, TooLargeError
 from .numerics.maps import Array
-from .numerics.threads import blas_threads_for
-from .problems import MinTrace, PathProblem, Problem
-from .problems.stated import Stated
-from .solution import LOCAL, Report, Solution
-from .splitting.admm import Solver
-from .splitting.backend import read
-from .splitting.equalities import Equalities
-from .splitting.terms import Unmatched
+from .rewriting.expressions import dense, magnitude, summands, value_now
+from .rewriting.probes import Point, at_point
+from .solution import relative_gap
 
-_MOST_STEPS = 3000
-_LARGEST = 1500  # inputs or series; beyond it, dense factors would take far longer than the fast backends do
+_ROUNDING = 1e-13  # of a sum, beside the sum of its terms' sizes
+_REACH = 1e9  # times a variable's size
+_NUDGE = 1e-5  # times a variable's unit
+_LEAST_SIZE = 1e-6  # likewise
 
 
-@singledispatch
-def judged(problem: Problem, solution: Solution, tol: float) -> Report:
-    """The solution's report, with the objective, gap and status that its map really has."""
-    return solution.report
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a backend offers: the variables' values by id, and a proven lower bound on the optimum."""
+
+    values: Point
+    lower_bound: float
+    duals: list[Array] = field(default_factory=list)  # of the constraints, in their order
+    iterations: int = 0
 
 
-@judged.register
-def _min_trace(problem: MinTrace, solution: Solution, tol: float) -> Report:
-    report = solution.report
-    objective = problem.objective(solution.map) if problem.S.shape[0] <= _LARGEST else report.objective
-    return _rejudged(report, objective, problem.kkt_residual(solution.map), tol)
+class Verdict(NamedTuple):
+    objective: float
+    infeasibility: float
+    gap: float
 
 
-@judged.register
-def _path_problem(problem: PathProblem, solution: Solution, tol: float) -> Report:
-    report = solution.report
-    value = problem.from_map(solution.map)
-    if isinstance(problem, Stated):
-        objective, infeasibility = problem.evaluated(value, solution.intercept)
-    else:
-        objective = problem.objective(value)
-        infeasibility = problem.infeasibility(value)
-    if np.isnan(objective) and np.isfinite(value).all():  # the statement has variables of its own
-        return report
+def cost_of_residual(residual: Array, magnitude: Array, sizes: Array) -> float:
+    """What to take off a dual objective whose pulls on the variables sum to `residual` and not to zero.
 
-    floor = problem.smallest_objective()
-    bound = _lower_bound(problem, value, solution, tol)
-    if bound is None:  # the backend's own bound is all that there is
-        bound = report.objective - report.gap * max(abs(report.objective), floor)
-    excess = (objective - bound) / max(abs(objective), floor)
-    result = _rejudged(report, objective, max(excess, infeasibility, 0.0), tol)
-    is_as_reported = objective <= report.objective + tol * max(abs(objective), floor) and infeasibility <= tol
-    return replace(result, status=LOCAL) if report.status == LOCAL and is_as_reported else result
+    `magnitude` is the sum of the pulls' sizes. A residual beyond its rounding may point along a nearly flat direction,
+    as with collinear forecasts, where the optimum is far away. So it is charged over a billion times the variables'
+    `sizes`, and in effect only a residual that is rounding leaves a useful bound.
+    """
+    residual = np.abs(residual)
+    beyond_rounding = np.maximum(residual - _ROUNDING * magnitude, 0.0)
+    return float(np.sum((residual + _REACH * beyond_rounding) * sizes))
 
 
-def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: float) -> float | None:
-    """By weak duality. The dual point comes from the answer's residuals, and is improved as far as needed."""
-    if problem.kind == "integer" or max(problem.shape) > _LARGEST or not np.isfinite(value).all():
-        return None
-    with suppress(Unmatched, BackendError, TooLargeError), blas_threads_for(problem.multiplications):
-        reading = read(problem)
-        model = reading.model
-        Z = np.zeros(model.gradient.shape)
-        Z.flat[reading.main] = value
-        if isinstance(problem, Stated) and reading.intercept is not None:
-            Z.flat[reading.intercept] = problem.from_intercept(solution.intercept, len(reading.intercept))
-        solver = Solver(model, Equalities(model.equalities, model.gradient.shape), exact=False)
-        solver.run(solver.start_at(Z), 0.05 * tol, 1e-4 * tol, _MOST_STEPS)
-        return solver.lower_bound + solver.rounding
-    return None
+class Referee:
+    """`units` has the rough size of each variable's entries, by its id."""
 
+    def __init__(self, statement: cp.Problem, units: Point) -> None:
+        self._statement = statement
+        self._variables = statement.variables()
+        self._units = units
 
-def _rejudged(report: Report, objective: float, gap: float, tol: float) -> Report:
-    fresh = Report.judge(
-        report.backend, objective, np.inf if np.isnan(gap) else gap, tol, report.iterations, report.seconds
-    )
-    return replace(fresh, note=report.note)
+    def verdict(self, answer: Answer, tol: float) -> Verdict:
+        """The floor is worked out only if the answer would fail without it."""
+        objective, infeasibility = self.evaluated(answer.values)
+        # An objective under the bound is as wrong as one over it: a constraint is broken, or the bound is not its own.
+        # Nor is it if it rests on the price of a constraint that does not bind.
+        excess = float(np.maximum(abs(objective - answer.lower_bound), self._priced_slack(answer)))
+        gap = relative_gap(excess, objective, 0.0, infeasibility)
+        if gap > tol:
+            gap = relative_gap(excess, objective, self.floor(answer.values), infeasibility)
+        return Verdict(objective, infeasibility, gap)
+
+    def objective(self, values: Point) -> float:
+        with at_point(self._variables, values):
+            return float(value_now(self._statement.objective.expr).item())
+
+    def evaluated(self, values: Point) -> tuple[float, float]:
+        """The objective, and the largest breach of an entry of a constraint, beside that entry's magnitude."""
+        with at_point(self._variables, values), np.errstate(all="ignore"):
+            breaches = [self._breach(constraint, values) for constraint in self._constraints]
+        return self.objective(values), float(np.max(breaches, initial=0.0))
+
+    def floor(self, values: Point) -> float:
+        """The least figure that a gap is divided by, as a perfect fit has an objective of zero.
+
+        It is the least change in any term when the variables change in their fifth digit. A heavy term must not
+        raise it, as that would hide the excess of the others.
+        """
+        terms = list(summands(self._statement.objective.expr))
+
+        def terms_at(point: Point) -> Array:
+            with at_point(self._variables, point):
+                return np.array([factor * value_now(term).item() for factor, term in terms])
+
+        random = np.random.default_rng(0)
+        nudged = {
+            key: value + _NUDGE * self._units[key] * random.uniform(0, 1, np.shape(value))
+            for key, value in values.items()
+        }
+        at_zero = terms_at({key: np.zeros(np.shape(value)) for key, value in values.items()})
+        with np.errstate(invalid="ignore"):
+            changes = np.abs(np.r_[terms_at(nudged) - terms_at(values), _NUDGE * at_zero])
+        changes = changes[np.isfinite(changes) & (changes > 0)]
+        return float(changes.min()) if len(changes) else 0.0
+
+    @cached_property
+    def _constraints(self) -> list[cp.Constraint]:
+        """With the atoms' domains, outside which cvxpy's value of 1/x, for one, means nothing."""
+        statement = self._statement
+        sides = [side for constraint in statement.constraints for side in constraint.args]
+        domains = [each for part in [statement.objective.expr, *sides] for each in part.domain if each.variables()]
+        return [each for each in statement.constraints + domains if each.size]
+
+    def _priced_slack(self, answer: Answer) -> float:
+        """The sum over the inequalities of dual value times slack. Weak duality makes it at most the true gap."""
+        total = 0.0
+        with at_point(self._variables, answer.values):
+            for constraint, prices in zip(self._statement.constraints, answer.duals, strict=False):
+                if isinstance(constraint, Inequality) and prices.shape == constraint.shape:
+                    slack = -value_now(constraint.expr)
+                    is_priced = (prices > 0) & np.isfinite(slack)
+                    total += float(prices[is_priced] @ slack[is_priced])
+        return total
+
+    def _breach(self, constraint: cp.Constraint, values: Point) -> float:
+        breaches = np.abs(dense(constraint.residual))
+        if not breaches.any():
+            return 0.0
+        sizes = {key: self._size(value, self._units[key]) for key, value in values.items()}
+        sides = [magnitude(side, sizes) for side in constraint.args]
+        is_entrywise = isinstance(constraint, Equality | Inequality | Zero | NonNeg)
+        scale = sum(sides) if is_entrywise else max(side.max() for side in sides)
+        return float(np.max(np.where(breaches == 0, 0.0, breaches / scale)))
+
+    @staticmethod
+    def _size(value: Array, unit: Array) -> Array:
+        """Its unit, or less if the whole variable is small, as under a heavy penalty."""
+        share = np.sqrt(np.mean(np.abs(value / unit) ** 2))
+        return unit * np.clip(share, _LEAST_SIZE, 1.0)

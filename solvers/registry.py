@@ -11,7 +11,6 @@ from .bounds.active_set import ActiveBounds
 from .bounds.osqp import OsqpBounds
 from .bounds.rows import RowByRow
 from .errors import BackendError, OptionError
-from .general import mint_twin, units  # noqa: F401  (they register how a general solver sees each problem)
 from .general.automatic import Automatic
 from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
 from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP, is_installed

@@ -2,10 +2,19 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .numerics.maps import Array, LinearMap
 
 DEFAULT_TOLERANCE = 1e-6
 LOCAL = "local_optimum"
+
+
+def relative_gap(excess: float, objective: float, floor: float, infeasibility: float) -> float:
+    """The objective's excess over a lower bound, as a share of it or of `floor`, or else a larger relative breach."""
+    with np.errstate(all="ignore"):
+        gap = np.max([np.float64(excess) / max(abs(objective), floor, np.finfo(float).tiny), infeasibility, 0.0])
+    return np.inf if np.isnan(gap) else float(gap)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ..solvers import backends_for, solve
 from ..solvers.numerics.apart import OutOfTime, run_apart
 from ..solvers.numerics.maps import Array
 from ..solvers.problems import PenalizedRegression, Problem
-from ..solvers.referee import judged
+from ..solvers.audit import judged
 from ..solvers.registry import choose_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
 

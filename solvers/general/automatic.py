@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +11,13 @@ from ..backend import PathBackend
 from ..errors import BackendError, NoSolutionError, TooLargeError
 from ..numerics.maps import Array
 from ..problems.stated import Stated
+from ..rewriting.chain import Declined
 from ..solution import Solution
-from ..splitting.backend import Path
-from ..splitting.terms import Unmatched
+from ..splitting.backend import reason
 from .stated import StatedSolver
+
+if TYPE_CHECKING:
+    from ..splitting.route import Path
 
 # On up to this many coefficients a cone solver takes about a second, so it is not worth many steps to avoid it.
 _SMALL = 600
@@ -34,6 +37,8 @@ class Automatic(PathBackend[Stated]):
         return Automatic(self._cone_solver, memory)
 
     def path(self, problem: Stated, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+        from ..splitting.route import Path
+
         path = Path(self._memory)
         for lam in lams.tolist():
             here = problem.at(lam)
@@ -42,10 +47,10 @@ class Automatic(PathBackend[Stated]):
                     yield path.solve(here, tol, aim)
                 else:
                     yield self._solve_small(path, here, tol, aim)
-            except Unmatched as term:
-                yield self._by_cones(here, tol, term.reason)
+            except Declined as term:
+                yield self._by_cones(here, tol, reason(term))
 
-    def _solve_small(self, path: Path, problem: Stated, tol: float, aim: float) -> Solution:
+    def _solve_small(self, path: "Path", problem: Stated, tol: float, aim: float) -> Solution:
         try:
             first = path.solve(problem, tol, aim, _STEPS_IF_SMALL)
         except NoSolutionError:

@@ -16,7 +16,7 @@ from ..errors import BackendError
 from ..mint.projection import certified_projection
 from ..numerics.maps import Array, Factored
 from ..problems import MinTrace, NearestFeasible, PathProblem, Problem
-from ..solution import LOCAL, Report, Solution
+from ..solution import LOCAL, Report, Solution, relative_gap
 
 
 class Minimiser(Protocol):
@@ -94,7 +94,7 @@ class CertifiedPath(_Certified[PathProblem], PathBackend[PathProblem]):
             lower_bound = reference.objective - reference.gap * max(reference.objective, floor)
             objective = here.objective(value)
             infeasibility = here.infeasibility(value)
-            gap = max((objective - lower_bound) / max(objective, floor), infeasibility, 0.0)
+            gap = relative_gap(objective - lower_bound, objective, floor, infeasibility)
             report = Report.judge(self.name, objective, gap, tol, iterations, seconds)
             if reference.status == LOCAL and objective <= reference.objective * (1 + tol) and infeasibility <= tol:
                 report = replace(report, status=LOCAL)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..errors import BackendError, TooLargeError, silencing
 from ..numerics.apart import ProcessDied, Result, run_apart
+from ..numerics.interruption import ecos_was_interrupted
 from ..numerics.maps import Array
 from ..problems import LeastSquares, MinTrace, NearestFeasible, PathProblem, Problem
 from ..problems.base import BYTES_PER_ENTRY, Kind
@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
 _TOLERANCES = (1e-13, 1e-10, 1e-8)
 _LARGE = 1e8  # bytes
-_ECOS_SIGINT = -4
-_ECOS_INACCURATE = (10, 11, 12)  # optimal, infeasible and unbounded, each to reduced accuracy
+
+# From a solver's raw result, and a function that would solve again with other options, to whether Ctrl-C stopped it.
+Interruption = Callable[[Any, Callable[..., Any]], bool]
 
 
 def is_installed(solver: str) -> bool:
@@ -31,16 +32,16 @@ def is_installed(solver: str) -> bool:
 
 
 def solve_interruptibly(
-    statement: "cp.Problem", solver: str, options: dict[str, Any], was_interrupted: Callable[[Any], bool]
+    statement: "cp.Problem", solver: str, options: dict[str, Any], was_interrupted: Interruption
 ) -> Any:
     """In three steps, because cvxpy's `solve` hides the raw result, and reports Ctrl-C as a failure."""
     from ..problems.statement import Statement
 
     if isinstance(statement, Statement):
-        return statement.solve_with(lambda twin: solve_interruptibly(twin, solver, options, was_interrupted))
+        return statement.solve_with(lambda plain: solve_interruptibly(plain, solver, options, was_interrupted))
     data, chain, inverse = statement.get_problem_data(solver, ignore_dpp=True, solver_opts=options)
     raw = chain.solve_via_data(statement, data, solver_opts=options)
-    if was_interrupted(raw):
+    if was_interrupted(raw, lambda **other: chain.solve_via_data(statement, data, solver_opts=other)):
         raise KeyboardInterrupt
     statement.unpack_results(raw, chain, inverse)
     return raw
@@ -52,10 +53,7 @@ class CvxpySolver:
     kinds: tuple[Kind, ...]
     tolerance_names: tuple[str, ...]
     other_settings: Mapping[str, object]
-    # From the solver's raw result: the absolute duality gap, and the larger of the primal and dual residuals.
-    certificate: Callable[[Any], tuple[float, float]]
-    squares_are_cones: bool = False  # true if it takes no quadratic objective
-    was_interrupted: Callable[[Any], bool] = lambda raw: False  # for one that catches Ctrl-C itself
+    was_interrupted: Interruption = lambda raw, solve_again: False  # for one that catches Ctrl-C itself
 
     releases_gil = False
 
@@ -81,15 +79,8 @@ class CvxpySolver:
         return problem.tidy(value), iterations
 
     def _run(self, problem: Problem, variable: str) -> tuple[Array, int]:
-        statement = problem.to_cvxpy()
-        return guarded(partial(run, statement, self, variable), statement, problem)
-
-
-def _ecos_was_interrupted(raw: Any) -> bool:
-    """Stopped before its first step, ECOS judges an iterate that it never stored, and gives any inaccurate status."""
-    flag = raw["info"]["exitFlag"]
-    stopped_at_once = raw["info"]["iter"] == 0 and flag in _ECOS_INACCURATE
-    return flag == _ECOS_SIGINT or stopped_at_once
+        # The statement is made where it is solved, as cvxpy's ids mean nothing in another process.
+        return guarded(lambda: run(problem.to_cvxpy(), self, variable), problem.to_cvxpy(), problem)
 
 
 OSQP = CvxpySolver(
@@ -97,24 +88,20 @@ OSQP = CvxpySolver(
     ("quadratic",),
     ("eps_abs", "eps_rel"),
     {"max_iter": 20_000, "polishing": True},
-    lambda raw: (raw.info.duality_gap, raw.info.rel_kkt_error),
-    was_interrupted=lambda raw: raw.info.status == "interrupted",
+    was_interrupted=lambda raw, solve_again: raw.info.status == "interrupted",
 )
 ECOS = CvxpySolver(
     "ecos",
     ("quadratic", "conic"),
     ("abstol", "reltol", "feastol"),
     {"max_iters": 200},
-    lambda raw: (raw["info"]["gap"], max(raw["info"]["pres"], raw["info"]["dres"])),
-    squares_are_cones=True,
-    was_interrupted=_ecos_was_interrupted,
+    was_interrupted=ecos_was_interrupted,
 )
 CLARABEL = CvxpySolver(
     "clarabel",
     ("quadratic", "conic", "semidefinite"),
     ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
     {"max_threads": 1},  # its thread pool does not survive a fork, and folds already use the cores
-    lambda raw: (raw.obj_val - raw.obj_val_dual, max(raw.r_prim, raw.r_dual)),
 )
 
 
@@ -130,7 +117,7 @@ def attempt() -> Iterator[None]:
 def guarded(solve: Callable[[], Result], statement: "cp.Problem", problem: Problem) -> Result:
     """A solver that runs out of memory aborts its process, and the fill of its factors is not known beforehand.
     So a large model is solved in a process of its own."""
-    from ..numerics.model_size import model_entries
+    from ..rewriting.model_size import model_entries
 
     if BYTES_PER_ENTRY * model_entries(statement) < _LARGE:
         return solve()

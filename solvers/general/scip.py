@@ -32,7 +32,7 @@ class Scip(PathBackend[PathProblem]):
             statement = problem.at(lam).to_cvxpy()
             with attempt():
                 options = {"scip_params": {"limits/time": _SECONDS, "limits/gap": 0.1 * tol}}
-                solve_interruptibly(statement, "SCIP", options, lambda raw: raw["scip_status"] == "userinterrupt")
+                solve_interruptibly(statement, "SCIP", options, lambda raw, _: raw["scip_status"] == "userinterrupt")
             z = statement.var_dict["z"].value
             if z is None:
                 raise BackendError(f"SCIP found no solution in {_SECONDS:g} seconds. Use backend='auto'.")

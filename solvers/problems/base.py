@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import singledispatch
-from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -13,13 +12,20 @@ from ..numerics.memory import require_memory
 
 if TYPE_CHECKING:
     import cvxpy as cp
-    from cvxpy.reductions.solution import Solution
 
 Kind = Literal["quadratic", "conic", "semidefinite", "integer"]
 
 # A perfect fit has objective zero, so a gap is measured against at least this share of the objective's scale.
 _OBJECTIVE_FLOOR = 1e-9
+SCIP_OBJECTIVE = 100.0  # SCIP's tolerances are absolute, so its objective starts well above one
 BYTES_PER_ENTRY = 400  # of a cvxpy model, across its copies and the solver's factors
+
+
+class Units(NamedTuple):
+    """Rough sizes at the optimum: of each variable's entries, by name, and of the objective."""
+
+    variables: Mapping[str, Array | float]
+    objective: float
 
 
 class Problem(ABC):
@@ -64,6 +70,10 @@ class Problem(ABC):
     def formula(self) -> "cp.Problem":
         """The same to read, and not to give to a general solver. It is not refused for the memory that one needs."""
         return self.to_cvxpy()
+
+    def units(self) -> Units:
+        """The sizes that a general solver should see as one."""
+        return Units({}, 1.0)
 
 
 class PathProblem(Problem):
@@ -123,31 +133,3 @@ class PathProblem(Problem):
 
 def require_model_memory(entries: float, problem: Problem) -> None:
     require_memory(BYTES_PER_ENTRY * float(entries), f"The cvxpy model of {problem.description}", problem.smaller_way)
-
-
-class Units(NamedTuple):
-    """Rough sizes at the optimum: of each variable's entries, by name, and of the objective."""
-
-    variables: Mapping[str, Array | float]
-    objective: float
-
-
-@singledispatch
-def natural_units(problem: Problem) -> Units:
-    """The units in which a general solver should see the problem. general/units.py has them for each type."""
-    return Units({}, 1.0)
-
-
-class Twin(Protocol):
-    """A statement as a general solver sees it."""
-
-    problem: "cp.Problem"
-
-    def solution(self) -> "Solution":
-        """The statement's primal and dual values, once `problem` has been solved."""
-
-
-@singledispatch
-def own_twin(problem: Problem, statement: "cp.Problem") -> Twin | None:
-    """For a type whose statement needs more than other units. general/mint_twin.py has MinT's."""
-    return None

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ..numerics.maps import Array, Factored, LinearMap, Mask, Product, Sparse
-from .base import PathProblem
+from .base import SCIP_OBJECTIVE, PathProblem, Units
 
 _WELL_CONDITIONED = 1e5  # the sum of the variance inflation factors
 
@@ -137,6 +137,10 @@ class Selection(PathProblem):
 
     def objective_scale(self) -> float:
         return 1e-6 * self.benchmark.loss_at_zero  # forecasts are far larger than their incoherence
+
+    def units(self) -> Units:
+        at_mint = max(self.objective(self.benchmark.G), self.smallest_objective())
+        return Units({}, at_mint / SCIP_OBJECTIVE if self.kind == "integer" else at_mint)
 
     def infeasibility(self, value: Array) -> float:
         excess = self.benchmark.S_transposed @ value.T

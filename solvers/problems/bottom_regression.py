@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ..numerics.maps import Array, Indices, LinearMap, product_of
 from ..numerics.memory import require_memory
-from .base import PathProblem
+from .base import PathProblem, Units
+from .least_squares import coefficient_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,9 @@ class BottomRegression(PathProblem):
 
     def objective_scale(self) -> float:
         return float(np.sum(self.Y**2)) / (2 * len(self.Y))
+
+    def units(self) -> Units:
+        return Units({"G": coefficient_units(self.X, self.Y, self.lam)}, self.objective_scale() or 1.0)
 
     def pull(self, G: Array) -> Array:
         """The loss's negative gradient."""

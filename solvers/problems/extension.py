@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..errors import OptionError, StatementError
 from ..numerics.maps import Array, Indices, LinearMap
-from .base import PathProblem
+from .base import PathProblem, Units
 from .min_trace import MinTrace
 from .stated import Stated, as_problem, called, name_of
 
@@ -56,7 +56,14 @@ class Extension(Stated):
     def _base_at_lam(self) -> PathProblem | MinTrace:
         return self.base.at(self.lam) if isinstance(self.base, PathProblem) else self.base
 
-    def formula(self) -> "cp.Problem":
+    @property
+    def regressors(self) -> Array | None:
+        return getattr(self.base, "X", None)
+
+    def units(self) -> Units:
+        return self._base_at_lam.units()
+
+    def _built(self) -> "cp.Problem":
         import cvxpy as cp
 
         statement = self._base_at_lam.formula()

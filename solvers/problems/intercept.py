@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import StatementError
 from ..numerics.maps import Array
+from ..rewriting.expressions import with_arguments
 
 _Change = Callable[[cp.Expression, int], cp.Expression]  # of a node, given the axis along which it repeats c
 
@@ -52,7 +53,7 @@ def _rewritten(node: cp.Expression, c: cp.Variable, T: int, change: _Change) -> 
         return node, False
     arguments, changes = zip(*(_rewritten(argument, c, T, change) for argument in node.args), strict=True)
     if any(changes):
-        return node.copy(list(arguments)), True
+        return with_arguments(node, list(arguments)), True
     if not (isinstance(node, cp.Expression) and len(node.variables()) == 1 and node.is_affine()):
         return node, False
     is_one_series = node.shape == (T,) and type(node).__name__ == "Promote"

@@ -68,3 +68,11 @@ class LeastSquares(PathProblem):
     def objective_scale(self) -> float:
         _, Y = self.weighted
         return float(np.einsum("ti,ti->", Y, Y)) / (2 * len(Y))
+
+
+def coefficient_units(X: Array, Y: Array, l1: Array | float = 0.0, l2: Array | float = 0.0) -> Array:
+    """For each regressor, the coefficient that costs about as much as the loss at zero, in fit or in penalty."""
+    T = len(X)
+    size = float(np.linalg.norm(Y)) or 1.0
+    cost = np.sqrt(np.einsum("tj,tj->j", X, X) + T * l2) + T * l1 / size
+    return size / np.where(cost > 0, cost, cost.max(initial=0.0) or 1.0)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..numerics.linalg import orthogonal_complement
 from ..numerics.maps import Array, Indices, LinearMap, product_of
-from .base import Problem, require_model_memory
+from .base import Problem, Units, require_model_memory
 from .covariance import Covariance
 
 if TYPE_CHECKING:
@@ -68,6 +68,7 @@ class MinTrace(Problem):
     def formula(self) -> "Statement":
         import cvxpy as cp
 
+        from .min_trace_substitution import MinTraceSubstitution
         from .statement import Statement
 
         S = self.S
@@ -78,7 +79,12 @@ class MinTrace(Problem):
         unbiased = G @ S == sparse.eye_array(n)
         aggregates = np.delete(np.arange(m), self.bottom)
         derived = {"K": (sparse.eye_array(m) - S @ G)[:, aggregates]} if m > n else {}
-        return Statement(cp.Minimize(trace), [unbiased], self, derived)
+        substitution = MinTraceSubstitution(S, self.bottom, self.W, self.form)
+        return Statement(cp.Minimize(trace), [unbiased], self, derived, substitution)
+
+    def units(self) -> Units:
+        spread = self.W.units()
+        return Units({"G": spread[self.bottom, None] / spread}, float(spread @ spread))
 
     @property
     def multiplications(self) -> float:

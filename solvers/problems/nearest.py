@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..numerics.linalg import orthogonal_complement
 from ..numerics.maps import Array, Indices
-from .base import Problem
+from .base import Problem, Units
 from .covariance import Covariance
 
 if TYPE_CHECKING:
@@ -64,6 +64,16 @@ class NearestFeasible(Problem):
         if (finite := np.isfinite(self.upper)).any():
             constraints.append(y[finite] <= self.upper[finite])
         return Statement(cp.Minimize(cp.sum_squares(u) / 2), constraints, self).affordable()
+
+    def units(self) -> Units:
+        # A forecast moves by about its violation, though a very small one may be rounding.
+        sizes = np.abs(self.targets).max(axis=1)
+        moves = np.maximum(self.violation(), 1e-3 * sizes)
+        moves[moves == 0] = 1.0
+        whitened = moves / np.median(self.W.units())
+        # y must be resolved both at its own size and at that of its move.
+        between = np.sqrt(np.maximum(sizes, moves) * moves)
+        return Units({"y": between[:, None], "u": whitened[:, None]}, float(whitened @ whitened))
 
     @property
     def multiplications(self) -> float:

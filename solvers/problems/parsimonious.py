@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..numerics.maps import Array
+from .base import Units
 from .benchmark import Selection
 
 if TYPE_CHECKING:
@@ -73,3 +74,8 @@ class Parsimonious(Selection):
 
     def objective(self, value: Array) -> float:
         return self.benchmark.loss(value) + self.lam * value.any(axis=0).sum()
+
+    def units(self) -> Units:
+        objective = super().units().objective
+        residual = float(np.sqrt(objective * np.diag(self.benchmark.W).mean()))
+        return Units({"shift": residual, "mu": objective / residual}, objective)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..numerics.linalg import row_factor, thin_svd
 from ..numerics.maps import Array
-from .base import Kind
-from .least_squares import LeastSquares
+from .base import Kind, Units
+from .least_squares import LeastSquares, coefficient_units
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -62,6 +62,11 @@ class PenalizedRegression(LeastSquares):
         if self.lam > 0 and alpha < 1:
             objective += lam * (1 - alpha) / 2 * cp.sum_squares(cp.multiply(np.sqrt(self.w)[:, None], B))
         return Statement(cp.Minimize(objective), [], self)
+
+    def units(self) -> Units:
+        weights = self.lam * self.w
+        rows = coefficient_units(*self.weighted, self.l1_ratio * weights, (1 - self.l1_ratio) * weights)
+        return Units({"B": rows[:, None]}, self.objective_scale() or 1.0)
 
     @property
     def is_quadratic(self) -> bool:

@@ -12,13 +12,11 @@ from scipy import sparse
 
 from ..errors import StatementError
 from ..numerics.maps import Array, Factored, LinearMap, product_of
-from .base import Kind, PathProblem, require_model_memory
-from .least_squares import LeastSquares
+from .base import Kind, PathProblem, Units, require_model_memory
+from .least_squares import LeastSquares, coefficient_units
 
 if TYPE_CHECKING:
     import cvxpy as cp
-
-_ONLY_ROUNDING = 1e-8  # a constraint this small beside the variables, such as G'S'S⊥ = 0
 
 
 class Stated(PathProblem):
@@ -28,11 +26,22 @@ class Stated(PathProblem):
     built_in_constraints = 0  # they come before the user's
 
     @abstractmethod
-    def formula(self) -> "cp.Problem": ...
+    def _built(self) -> "cp.Problem":
+        """The statement, from one call of the user's function."""
+
+    @property
+    @abstractmethod
+    def regressors(self) -> Array | None:
+        """The T × k matrix that the coefficients multiply, if there is one."""
+
+    def formula(self) -> "cp.Problem":
+        from ..rewriting.identities import with_distinct_ids
+
+        return with_distinct_ids(self._built)
 
     def to_cvxpy(self) -> "cp.Problem":
         """The statement as given, with the variable "B" or "G", perhaps "c", and the parameter "lam"."""
-        from ..numerics.model_size import model_entries
+        from ..rewriting.model_size import model_entries
 
         statement = self.formula()
         require_model_memory(model_entries(statement), self)
@@ -44,7 +53,7 @@ class Stated(PathProblem):
 
     @cached_property
     def kind(self) -> Kind:
-        from ..numerics.model_size import cones, semidefinite_orders
+        from ..rewriting.model_size import cones, semidefinite_orders
 
         statement = self.formula()
         if statement.is_qp():
@@ -61,12 +70,18 @@ class Stated(PathProblem):
 
     def evaluated(self, value: Array, intercept: Array | float = 0.0) -> tuple[float, float]:
         """The objective, and the largest breach of a constraint beside the size of its two sides."""
+        from ..referee import Referee
+
         statement = self.formula()
-        statement.var_dict[self.variable].value = value
+        given = {self.variable: np.asarray(value, dtype=float)}
         if self.has_intercept:
-            c = statement.var_dict["c"]
-            c.value = self.from_intercept(intercept, c.size)
-        return evaluated(statement)
+            given["c"] = self.from_intercept(intercept, statement.var_dict["c"].size)
+        if len(statement.variables()) > len(given):
+            return np.nan, np.nan
+        units = self.units().variables
+        variables = statement.variables()
+        sizes = {each.id: np.broadcast_to(units.get(each.name(), 1.0), each.shape) for each in variables}
+        return Referee(statement, sizes).evaluated({each.id: given[each.name()] for each in variables})
 
     def to_intercept(self, c: Array) -> Array:
         """The m intercepts that this value of the variable "c" stands for."""
@@ -137,7 +152,19 @@ class StatedRegression(Stated, LeastSquares):
     def description(self) -> str:
         return f"the statement {name_of(self.function)!r}"
 
-    def formula(self) -> "cp.Problem":
+    @property
+    def regressors(self) -> Array:
+        return self.weighted[0]
+
+    def units(self) -> Units:
+        X, Y = self.weighted
+        rows = coefficient_units(X, Y) / np.sqrt(X.shape[1] * Y.shape[1])
+        variables: dict[str, Array | float] = {"B": rows[:, None]} if self.variable == "B" else {"G": rows}
+        if self.has_intercept:
+            variables["c"] = float(np.sqrt(np.mean(Y**2))) or 1.0
+        return Units(variables, self.objective_scale() or 1.0)
+
+    def _built(self) -> "cp.Problem":
         import cvxpy as cp
 
         from .intercept import with_weighted_intercept
@@ -263,32 +290,3 @@ def as_problem(result: Any, title: str) -> "cp.Problem":
         if np.isnan(constant.value.data if sparse.issparse(constant.value) else constant.value).any():
             raise StatementError(f"{title} has a NaN among its data. Look for a division by a spread of zero.")
     return statement
-
-
-def evaluated(statement: "cp.Problem") -> tuple[float, float]:
-    """At its variables' values, as `Stated.evaluated`."""
-    values = {variable: variable.value for variable in statement.variables()}
-    if any(value is None for value in values.values()):
-        return np.nan, np.nan
-    with np.errstate(all="ignore"):
-        objective = float(statement.objective.value)
-        breaches = np.array([np.max(constraint.violation(), initial=0.0) for constraint in statement.constraints])
-        sizes = _largest_sides(statement)
-        # In BS⊥ = 0 both sides are about zero, so they are also measured at coefficients that do not cancel.
-        random = np.random.default_rng(0)
-        for variable, value in values.items():
-            variable.save_value(random.normal(size=variable.shape) * np.sqrt(np.mean(value**2)))
-        sizes = np.fmax(sizes, _largest_sides(statement))
-    for variable, value in values.items():
-        variable.save_value(value)
-    least = _ONLY_ROUNDING * max(np.abs(value).max() for value in values.values())
-    return objective, float(np.max(breaches / sizes.clip(min=least), initial=0.0))
-
-
-def _largest_sides(statement: "cp.Problem") -> Array:
-    sizes = np.full(len(statement.constraints), np.finfo(float).tiny)
-    for i, constraint in enumerate(statement.constraints):
-        for side in constraint.args:
-            entries = np.abs(side.value.data if sparse.issparse(side.value) else side.value)
-            sizes[i] = np.max(entries, where=np.isfinite(entries), initial=sizes[i])
-    return sizes

@@ -6,9 +6,12 @@ from typing import Any
 
 import cvxpy as cp
 
-from ..numerics.model_size import model_entries
-from ..numerics.scaling import Rescaling
-from .base import Problem, Twin, natural_units, own_twin, require_model_memory
+from ..rewriting.chain import Chain, first_faithful
+from ..rewriting.flattening import Flattening
+from ..rewriting.model_size import model_entries
+from ..rewriting.rescaling import Rescaling
+from .base import Problem, require_model_memory
+from .min_trace_substitution import MinTraceSubstitution
 
 
 class Statement(cp.Problem):
@@ -24,46 +27,43 @@ class Statement(cp.Problem):
         constraints: list[cp.Constraint],
         source: Problem,
         derived: Mapping[str, cp.Expression] | None = None,
-        extended: bool = False,
+        substitution: MinTraceSubstitution | None = None,
     ) -> None:
         super().__init__(objective, constraints)
         self._source = source
         self._derived = derived or {}
-        self._extended = extended
+        self._substitution = substitution
 
     def affordable(self) -> "Statement":
         """Itself, unless a general solver would need more memory for it than is free."""
-        if self._own_twin is None:
-            require_model_memory(model_entries(self), self._source)
+        require_model_memory(self._substitution.entries if self._substitution else model_entries(self), self._source)
         return self
 
     def __add__(self, other: cp.Problem) -> "Statement":
         total = super().__add__(other)
-        return Statement(total.objective, total.constraints, self._source, self._derived, extended=True)
+        return Statement(total.objective, total.constraints, self._source, self._derived)
 
     @cached_property
-    def _own_twin(self) -> Twin | None:
-        return None if self._extended else own_twin(self._source, self)
-
-    @cached_property
-    def _twin(self) -> Twin:
+    def _chain(self) -> Chain:
         self.affordable()
-        return self._own_twin or Rescaling(self, *natural_units(self._source))
+        units = self._source.units()
+        routes = [[self._substitution]] if self._substitution else []
+        plain = cp.Problem(self.objective, self.constraints)
+        return first_faithful(plain, *routes, [Flattening(units.variables), Rescaling(*units)], [Flattening({})])
 
     def solve(self, *arguments: Any, **options: Any) -> float:
-        self._twin.problem.solve(*arguments, **options)
-        self.unpack(self._twin.solution())
+        self.solve_with(lambda rewritten: rewritten.solve(*arguments, **options))
         return self.value
 
     def solve_with(self, solve: Callable[[cp.Problem], Any]) -> Any:
         """As `solve`, by a function that solves a plain problem. Returns what that does."""
-        result = solve(self._twin.problem)
-        self.unpack(self._twin.solution())
+        result = solve(self._chain.target)
+        self.unpack(self._chain.invert(self._chain.target.solution))
         return result
 
     @property
     def solver_stats(self) -> "cp.problems.problem.SolverStats":
-        return self._twin.problem.solver_stats
+        return self._chain.target.solver_stats
 
     @property
     def var_dict(self) -> dict[str, cp.Expression]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array
-from .least_squares import LeastSquares
+from .base import SCIP_OBJECTIVE, Units
+from .least_squares import LeastSquares, coefficient_units
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -55,6 +56,10 @@ class SubsetRegression(LeastSquares):
             objective += self.ridge / 2 * cp.sum_squares(B)
         zero_unless_kept = cp.max(cp.abs(B), axis=1) <= cp.multiply(self._entry_bounds(), z)
         return Statement(cp.Minimize(objective), [zero_unless_kept], self).affordable()
+
+    def units(self) -> Units:
+        rows = coefficient_units(*self.weighted, l2=self.ridge) / np.sqrt(SCIP_OBJECTIVE)
+        return Units({"B": rows[:, None]}, (self.objective_scale() or 1.0) / SCIP_OBJECTIVE)
 
     def objective(self, value: Array) -> float:
         return self.loss(value) + self.lam * float(self.w @ value.any(axis=1)) + self.ridge / 2 * np.sum(value**2)

@@ -1,18 +1,22 @@
-"""Run the iteration until a certificate shows that it is near enough."""
+"""Run the iteration, and offer its answer whenever the estimated gap is small enough."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import NoSolutionError
 from ..numerics.maps import Array
+from ..solution import relative_gap
 from .anderson import Anderson
 from .arrangement import arranged
 from .certificate import Certifier
 from .equalities import Equalities
 from .iteration import Iteration, Point
 from .polishing import polished
-from .step_sizes import StepSizes, first_step_sizes, typical_sizes
+from .proof import proven_bound
+from .step_sizes import StepSizes, first_step_sizes, typical_sizes, typical_squares
 from .terms import Model
 
 MOST_STEPS = 20_000
@@ -20,8 +24,8 @@ _RELAXATION = 1.8
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
 _GROWTH = 1.5
 _ORDER = 0.75  # the move shrinks like the gap, or like its root
-_OBJECTIVE_FLOOR = 1e-9  # as a share of the objective at K = 0
-_ROUNDING = 1e-15  # likewise
+_NEAR_ZERO = 1e-4  # an objective, as a share of that at K = 0
+_NEGLIGIBLE = 1e-2  # of the tolerance
 _SPARE_WORK = 2e4  # steps × entries. On a small problem more digits than `tol` asks for cost almost nothing.
 
 
@@ -35,12 +39,21 @@ class Start:
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class Candidate:
     Z: Array
     objective: float
     infeasibility: float
     duals: list[Array]
     excess: float  # the objective, plus what its infeasibility may have saved
+    size: float  # what its gap is divided by
+
+
+class _Evidence(NamedTuple):
+    """What the best estimate of the lower bound came from."""
+
+    certifier: Certifier
+    duals: list[Array]
+    K: Array
 
 
 @dataclass
@@ -60,25 +73,38 @@ class _Progress:
 
 
 class Solver:
-    """`exact` asks for the zeros and bounds of the optimum, which a validation fold can do without."""
+    """`exact` asks for the zeros and bounds of the optimum, which a validation fold can do without.
 
-    def __init__(self, model: Model, equalities: Equalities, exact: bool) -> None:
+    `floor` gives, at Z, the least figure that a gap is divided by.
+    """
+
+    def __init__(self, model: Model, equalities: Equalities, exact: bool, floor: Callable[[Array], float]) -> None:
         self._model = model
-        self._equalities = equalities
+        self.equalities = equalities
         self._exact = exact
+        self._floor = floor
         self._arrangement = arranged(model, equalities)
-        self._sizes = typical_sizes(self._arrangement)
+        self._squares = typical_squares(self._arrangement)
+        self._sizes = typical_sizes(self._arrangement, self._squares)
         parts = np.abs(model.parts(equalities.origin))
         self._scale = float(parts[np.isfinite(parts)].sum()) or 1.0
-        self.rounding = _ROUNDING * self._scale
-        self.answer: Answer | None = None
-        self.lower_bound = -np.inf
+        self._best: Candidate | None = None
+        self._estimate = -np.inf  # of the lower bound
+        self._proven = -np.inf
         self.steps = 0
 
-    def gap(self, answer: Answer) -> float:
-        size = max(abs(answer.objective), _OBJECTIVE_FLOOR * self._scale)
-        excess = answer.excess - self.lower_bound - self.rounding
-        return float(np.nan_to_num(max(excess / size, answer.infeasibility, 0.0), nan=np.inf, posinf=np.inf))
+    def proven_bound(self, tol: float) -> float:
+        """A lower bound on the optimum, once `answers` has offered one."""
+        assert self._best is not None
+        sizes = np.maximum(np.abs(self._evidence.K), np.sqrt(self._squares))
+        enough = _NEGLIGIBLE * tol * self._best.size
+        self._proven = max(self._proven, proven_bound(self._arrangement, *self._evidence, sizes, enough))
+        return self._proven
+
+    def end(self) -> Start:
+        """Where the last answer was offered."""
+        iteration, point = self._offered_at
+        return Start(*iteration.in_stated_units(point), iteration.step_sizes)
 
     def start_at(self, Z: Array) -> Start:
         """From another solver's answer. Its dual values are those that cancel the pull of the squares on it."""
@@ -90,12 +116,13 @@ class Solver:
         terms_alone = replace(self._arrangement, squares=[], kinds=self._arrangement.kinds[-len(start.copies) :])
         iteration = Iteration(terms_alone, start.step_sizes)
         system = iteration.system
-        shift = system.reduced_gradient(self._equalities.reduced_gradient(pull)) * system.inverse
+        shift = system.reduced_gradient(self.equalities.reduced_gradient(pull)) * system.inverse
         duals = [-block.apply(shift) * root for block, root in zip(system.blocks, iteration.roots, strict=True)]
-        K = self._equalities.reduced_gradient(Z - self._equalities.origin)  # the bases are orthonormal
+        K = self.equalities.reduced_gradient(Z - self.equalities.origin)  # the bases are orthonormal
         return Start([term.image.at(K) for term in self._arrangement.terms], duals, start.step_sizes)
 
-    def run(self, start: Start | None, tol: float, aim: float, most_steps: int = MOST_STEPS) -> Start:
+    def answers(self, start: Start | None, tol: float, aim: float, most_steps: int = MOST_STEPS) -> Iterator[Candidate]:
+        """The best so far, each time that it seems near enough, and after the last step."""
         start = self._fitted(start)
         iteration = Iteration(self._arrangement, start.step_sizes)
         if iteration.is_unbounded():
@@ -108,6 +135,7 @@ class Solver:
         update_at = _FIRST_INTERVAL
         check_at = 0
         check_under = 0.0
+        offer_at = most_steps
         progress = _Progress(self.steps)
         has_stalled = False
         while True:
@@ -117,15 +145,25 @@ class Solver:
                 last = point
                 check_under = np.sqrt(tol * self._scale)
                 check_at = self.steps + 100
-            if length <= check_under or self.steps >= min(check_at, most_steps):
-                gap = self._check(iteration, certifier, point, tol)
+            if length < check_under or self.steps >= min(check_at, offer_at) or not len(w):
+                best = self._check(iteration, certifier, point, tol)
+                gap = self._gap(best)
                 if gap <= tol:
-                    most_steps = min(most_steps, self.steps + int(_SPARE_WORK / max(len(w), 1)) // 10 * 10)
-                if gap <= aim or self.steps >= most_steps or not len(w):
-                    return Start(*iteration.in_stated_units(point), iteration.step_sizes)
-                check_under = length * float(np.clip(((aim if gap <= tol else tol) / gap) ** _ORDER, 0.003, 0.6))
+                    offer_at = min(offer_at, self.steps + int(_SPARE_WORK / max(len(w), 1)) // 10 * 10)
+                check_under = length * float(
+                    np.clip(((aim if gap <= tol else tol) / (gap or aim)) ** _ORDER, 0.003, 0.6)
+                )
                 check_at = self.steps + 50 + self.steps // 4
                 has_stalled |= progress.has_stalled(self.steps, gap)
+                if gap <= aim or self.steps >= offer_at or not len(w):
+                    self._offered_at = iteration, point
+                    yield best
+                    if self.steps >= most_steps or not len(w):
+                        return
+                    # The estimate was too hopeful, so it starts again.
+                    self._estimate = self._proven
+                    check_under = length / 10
+                    offer_at = most_steps
             self.steps += 1
             if self.steps < update_at:
                 w = anderson.next(w, _RELAXATION * move, _RELAXATION * length)
@@ -139,6 +177,9 @@ class Solver:
             w = iteration.state(copies, duals)
             anderson = Anderson(len(w))
             last = iteration.step(w)[0]
+
+    def _gap(self, candidate: Candidate) -> float:
+        return relative_gap(candidate.excess - self._estimate, candidate.size, 0.0, candidate.infeasibility)
 
     def _updated(self, iteration: Iteration, last: Point, point: Point, has_stalled: bool) -> list[StepSizes]:
         arrangement = self._arrangement
@@ -164,27 +205,30 @@ class Solver:
         copies = [_with_rows(z, shape[0]) for z, shape in zip(start.copies, shapes, strict=True)]
         return Start(copies, [_with_rows(y, shape[0]) for y, shape in zip(start.duals, shapes, strict=True)], sizes)
 
-    def _check(self, iteration: Iteration, certifier: Certifier, point: Point, tol: float) -> float:
-        """Improve the answer and the lower bound if this point can, and return their gap."""
+    def _check(self, iteration: Iteration, certifier: Certifier, point: Point, tol: float) -> Candidate:
+        """Improve the best candidate and the estimated bound if this point can."""
         copies, duals = iteration.in_stated_units(point)
-        Z = self._equalities.expanded(iteration.system.expanded(point.k))
+        K = iteration.system.expanded(point.k)
+        Z = self.equalities.expanded(K)
         rough = self._judged(Z, duals)
-        enough = rough.excess - tol * abs(rough.objective)
-        self.lower_bound = max(self.lower_bound, certifier.lower_bound(point, rough.objective, enough))
-        candidates = [self.answer] if self.answer else []
-        if not self._model.equalities or (self._exact and self.gap(rough) <= tol):
-            tidy = polished(Z, self._model, self._equalities, copies)
+        estimate, dual_point = certifier.estimate(point, rough.objective, rough.excess - tol * rough.size)
+        if self._best is None or estimate >= self._estimate or self._estimate == self._proven:
+            self._evidence = _Evidence(certifier, dual_point, K)
+        self._estimate = max(self._estimate, estimate)
+        candidates = [self._best] if self._best else []
+        if not self._model.equalities or (self._exact and self._gap(rough) <= tol):
+            tidy = polished(Z, self._model, self.equalities, copies)
             candidates += [] if tidy is None else [self._judged(tidy, duals)]
-        if not (self._exact and candidates) or self.gap(rough) > tol:
+        if not (self._exact and candidates) or self._gap(rough) > tol:
             candidates.append(rough)
-        self.answer = min(candidates, key=self.gap)
-        return self.gap(self.answer)
+        self._best = min(reversed(candidates), key=self._gap)
+        return self._best
 
-    def _judged(self, Z: Array, duals: list[Array]) -> Answer:
+    def _judged(self, Z: Array, duals: list[Array]) -> Candidate:
         objective = self._model.objective(Z)
         excess = objective
         infeasibility = 0.0
-        constraints = self._model.terms + [self._model.equalities[i] for i in self._equalities.remaining]
+        constraints = self._model.terms + [self._model.equalities[i] for i in self.equalities.remaining]
         for term, y, typical in zip(constraints, duals, self._sizes, strict=False):
             if term.origin is not None:
                 image = term.image.at(Z)
@@ -192,7 +236,8 @@ class Solver:
                 size = max(np.abs(image - term.image.offset).max(), 1e-3 * np.median(typical))
                 infeasibility = max(infeasibility, float(breach.max() / size))
                 excess += float(np.vdot(breach, np.abs(y[:, : image.shape[1]])))
-        return Answer(Z, objective, infeasibility, duals, excess)
+        size = max(abs(objective), self._floor(Z) if abs(objective) < _NEAR_ZERO * self._scale else 0.0)
+        return Candidate(Z, objective, infeasibility, duals, excess, size)
 
 
 def _with_rows(A: Array, count: int) -> Array:

@@ -6,15 +6,16 @@ evaluation. That is what makes the reading independent of the spelling.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from ..numerics.maps import Array, Indices
-from .terms import ROUNDING, Image, Unmatched, outer_factors, ratio
+from ..rewriting.chain import Declined
+from ..rewriting.expressions import dense, is_fixed
+from .terms import ROUNDING, Image, outer_factors, ratio
 
 # By name, because cvxpy exports few of these classes, and not every release has them all.
 MOVES = {"index", "special_index", "reshape", "transpose", "Promote", "broadcast_to", "diag_mat", "upper_tri"}
@@ -40,7 +41,7 @@ class Affine:
     def aligned(self) -> tuple[Image, bool]:
         """The expression as an image, and whether it is that image's transpose. A vector counts as a row."""
         if self.places.ndim > 2:
-            raise Unmatched
+            raise Declined
         matrix = self.rearranged(np.atleast_2d)
         rows, columns = np.divmod(matrix.places, self.right.shape[1])
         for transposed, turn in ((False, np.asarray), (True, np.transpose)):
@@ -51,20 +52,20 @@ class Affine:
                 left = self.left[down[:, 0]] * factors[0]
                 right = self.right[:, across[0]] * factors[1]
                 return Image(left, right, np.ascontiguousarray(turn(matrix.constant))), transposed
-        raise Unmatched
+        raise Declined
 
     def placed(self) -> tuple[Image, Indices, Array]:
         """An image, distinct places in it and a scale, such that the expression is scale ∘ image.flat[places]."""
         try:
             image, transposed = self.aligned()
-        except Unmatched:
+        except Declined:
             return self._scattered()
         return image, _places_in(image, transposed).reshape(self.places.shape), np.ones(self.places.shape)
 
     def _scattered(self) -> tuple[Image, Indices, Array]:
         read = self.scale != 0
         if len(np.unique(self.places)) < self.places.size or self.constant[~read].any():
-            raise Unmatched
+            raise Declined
         rows, columns = np.divmod(self.places.ravel(), self.right.shape[1])
         rows, down = np.unique(rows, return_inverse=True)
         columns, across = np.unique(columns, return_inverse=True)
@@ -98,22 +99,16 @@ class AffineReader:
         if kind in MOVES:
             return _moved(node, [self.read(each) for each in node.args])
         if kind not in _RULES:
-            raise Unmatched
+            raise Declined
         result = _RULES[kind](node, *(value_of(each) if is_fixed(each) else self.read(each) for each in node.args))
         return result.rearranged(lambda A: np.reshape(A, node.shape))
-
-
-def is_fixed(node: cp.Expression) -> bool:
-    """cvxpy's `is_constant` also holds of some expressions with variables, which then have no value."""
-    return not node.variables()
 
 
 def value_of(node: cp.Expression) -> Array:
     value = node.value
     if value is None or np.iscomplexobj(value):
-        raise Unmatched
-    dense = value.toarray() if sparse.issparse(value) else value
-    return np.asarray(dense, dtype=float).reshape(node.shape)
+        raise Declined
+    return np.asarray(dense(value), dtype=float).reshape(node.shape)
 
 
 def moved_by(node: cp.Expression, arrays: list[Any]) -> Any:
@@ -151,7 +146,7 @@ def _in_one_product(parts: list[Affine]) -> list[Affine]:
     if same_left and same_right:
         return parts
     if not (same_left or same_right):
-        raise Unmatched
+        raise Declined
     left = first.left if same_left else np.vstack([part.left for part in parts])
     right = first.right if same_right else np.hstack([part.right for part in parts])
     joined = []
@@ -180,14 +175,14 @@ def _plus(first: Affine | Array, second: Affine | Array) -> Any:
     one, transposed = first.aligned()
     other, other_transposed = second.aligned()
     if transposed != other_transposed:
-        raise Unmatched
+        raise Declined
     offset = one.offset + other.offset
     if (factor := ratio(other.right, one.right)) is not None:
         total = Image(one.left + factor * other.left, one.right, offset)
     elif (factor := ratio(other.left, one.left)) is not None:
         total = Image(one.left, one.right + factor * other.right, offset)
     else:
-        raise Unmatched
+        raise Declined
     return _from_image(total, transposed).rearranged(lambda A: A.reshape(first.places.shape))
 
 
@@ -211,7 +206,7 @@ def _matrix_product(node: cp.Expression, first: Any, second: Any) -> Affine:
     if any(each.is_scalar() and each.ndim == 0 for each in node.args):
         return _entrywise_product(node, first, second)
     if any(each.ndim > 2 for each in node.args):
-        raise Unmatched
+        raise Declined
     if isinstance(second, Affine):
         return _before(first, second)
     return _before(second.T, first.rearranged(np.transpose)).rearranged(np.transpose)
@@ -230,14 +225,19 @@ def _entrywise_product(node: cp.Expression, first: Any, second: Any) -> Affine:
 
 def _along(axis: object, matrix: Callable[[int], Array], operand: Affine) -> Affine:
     """A square or wide matrix, applied along one axis."""
+    if operand.places.ndim > 2:
+        raise Declined
     if axis in (0, -operand.places.ndim):
         return _before(matrix(len(operand.places)), operand)
     if axis in (1, -1):
         return _along(0, matrix, operand.rearranged(np.transpose)).rearranged(np.transpose)
-    raise Unmatched
+    raise Declined
 
 
 def _sum(node: cp.Expression, operand: Affine) -> Affine:
+    if operand.places.ndim > 2 and np.ndim(node.axis) == 0 and node.axis is not None:
+        count = operand.places.shape[node.axis]
+        return reduce(_plus, (operand.rearranged(partial(np.take, indices=i, axis=node.axis)) for i in range(count)))
     if node.axis is not None:
         return _along(node.axis, np.ones, operand)
     return _along(1, np.ones, _along(0, np.ones, operand.rearranged(np.atleast_2d)))
@@ -248,7 +248,7 @@ def _kronecker(node: cp.Expression, first: Any, second: Any) -> Affine:
         return second.rearranged(lambda A: np.kron(np.ones(first.shape, A.dtype), A)).times(
             np.kron(first, np.ones(second.places.shape))
         )
-    raise Unmatched
+    raise Declined
 
 
 _RULES: dict[str, Any] = {

@@ -15,6 +15,8 @@ from ..numerics.maps import Array, Indices, Mask
 
 _GRAM_IS_ACCURATE = 1e-8  # the squared threshold, as a share of the largest squared singular value
 _NEAR = 1e-6
+_LONG_STEP = 1e4
+_LONG_STEPS = 4
 
 
 class Atom(ABC):
@@ -40,11 +42,9 @@ class Atom(ABC):
         """The largest s ≤ 1 that brings sY into the domain of f*, as far as scaling can."""
         return 1.0
 
+    @abstractmethod
     def dual_point(self, Y: Array, U: Array) -> tuple[Array, float]:
         """A point near Y at which f* is finite, and f* there. Y should be about a subgradient at U."""
-        nearest = self.prox(U + Y)
-        subgradient = U + Y - nearest
-        return subgradient, float(np.vdot(subgradient, nearest)) - self.value(nearest)
 
     def at_edge(self, Y: Array) -> Mask | None:
         """The entries of Y that are at an end of their range, if the domain of f* is a box."""
@@ -292,6 +292,16 @@ class UsersAtom(Atom):
     def scaled(self, factor: Array) -> "UsersAtom":
         return replace(self, factor=self.factor * float(np.ravel(factor)[0]))
 
+    def dual_point(self, Y: Array, U: Array) -> tuple[Array, float]:
+        """A proximal step gives a point with a known subgradient. After long steps, that is Y if it can be."""
+        step = _LONG_STEP * float(np.linalg.norm(U) or 1.0) / float(np.linalg.norm(Y) or 1.0)
+        stretched = replace(self, weight=step * self.weight)
+        for _ in range(_LONG_STEPS):
+            start = U
+            U = stretched.prox(start + step * Y)
+        subgradient = Y + (start - U) / step
+        return subgradient, float(np.vdot(subgradient, U)) - self.value(U)
+
 
 @dataclass(frozen=True, eq=False)
 class Transposed(Atom):
@@ -349,3 +359,9 @@ class Padded(Atom):
         point = np.zeros(Y.shape)
         point[:, : self.width], conjugate = self.inner.dual_point(Y[:, : self.width], U[:, : self.width])
         return point, conjugate
+
+    def at_edge(self, Y: Array) -> Mask:
+        edges = np.ones(Y.shape, bool)
+        inner = self.inner.at_edge(Y[:, : self.width])
+        edges[:, : self.width] = False if inner is None else inner
+        return edges

@@ -1,11 +1,10 @@
-"""A lower bound on the optimum, by weak duality, in the units of iteration.py.
+"""Dual values that bound the optimum from below, and an estimate of that bound, in the units of iteration.py.
 
 Dual values y, one array for each square and term, prove the bound  Σ ⟨y, u⟩ − f*(y)  at any images u, provided that
 they are in the conjugates' domains and that their pulls on K cancel. The iteration's are in the domains, but leave a
 residual pull. So they are corrected by least squares, and then scaled back into the domains.
 
-That leaves no pull but rounding if squares, norms or losses reach every direction of K. Otherwise, as where only a
-bound or a user's atom reaches one, the bound is lowered by the pull times the size of K: a relative KKT residual.
+The estimate takes off any pull that is left, times the size of K. It only steers the iteration: proof.py has the proof.
 """
 
 from functools import cached_property
@@ -30,19 +29,33 @@ class Certifier:
         self._arrangement = iteration.arrangement
         self._count = len(iteration.squares)
 
-    def lower_bound(self, point: Point, objective: float, enough: float) -> float:
-        """The better of two, unless the first is `enough`."""
+    def estimate(self, point: Point, objective: float, enough: float) -> tuple[float, list[Array]]:
+        """The better of two, unless the first is `enough`, and its dual values in the statement's units."""
         squares = zip(self._iteration.squares, self._arrangement.squares, strict=True)
         residuals = [block.apply(point.k) + square.offset for block, square in squares]
-        bound = -np.inf
+        best = -np.inf, residuals + point.duals
         for system in self._systems:
-            if bound < enough:
+            if best[0] < enough:
                 duals = residuals + point.duals
-                if system is self._systems[0]:
-                    duals = self._corrected_away_from_edges(duals, system)
-                duals = self._corrected(duals, system)
-                bound = max(bound, self._bound(point, residuals, duals, objective))
-        return bound
+                duals = self._corrected(duals, self._pull(duals, system), system, system is self._systems[0])
+                if (bound := self._bound(point, residuals, duals, objective)) > best[0]:
+                    best = bound, duals
+        return best[0], [y * root for y, root in zip(best[1], self._roots, strict=True)]
+
+    def without_pull(self, duals: list[Array], pull: Array, effort: int) -> list[Array]:
+        """Correct dual values that are in the statement's units, and that have this pull on K."""
+        system = self._systems[0]
+        scaled = [y / root for y, root in zip(duals, self._roots, strict=True)]
+        changed = self._corrected(scaled, system.reduced_gradient(pull), system, effort)
+        return [y * root for y, root in zip(changed, self._roots, strict=True)]
+
+    def pushed_inside(self, duals: list[Array], wanted: list[Array]) -> list[Array]:
+        """In the statement's units. Those that had to be moved into their domains go as far again, for room."""
+        return [2 * y - outside for y, outside in zip(duals, wanted, strict=True)]
+
+    @cached_property
+    def _roots(self) -> list[Array | float]:
+        return [*[1.0] * self._count, *self._iteration.roots]
 
     @cached_property
     def _systems(self) -> list[System]:
@@ -54,28 +67,34 @@ class Certifier:
     def _pull(self, duals: list[Array], system: System) -> Array:
         return _adjoint(system, duals) + system.reduced_gradient(self._arrangement.gradient)
 
-    def _corrected(self, duals: list[Array], system: System) -> list[Array]:
-        shift = self._pull(duals, system) * system.inverse
+    def _corrected(self, duals: list[Array], pull: Array, system: System, effort: int) -> list[Array]:
+        if effort:
+            duals, pull = self._corrected_away_from_edges(duals, pull, system, effort)
+        shift = pull * system.inverse
         parts = zip(system.blocks, duals, system.weights, strict=True)
         return [y - block.apply(share * shift) for block, y, share in parts]
 
-    def _corrected_away_from_edges(self, duals: list[Array], system: System) -> list[Array]:
+    def _corrected_away_from_edges(
+        self, duals: list[Array], pull: Array, system: System, effort: int
+    ) -> tuple[list[Array], Array]:
         """Moving a dual value at its edge lowers the bound in proportion, and moving another only by the square.
 
-        Shares that differ by entry have no closed form, so a few conjugate gradients take most of the pull away.
+        Shares that differ by entry have no closed form, so conjugate gradients take most of the pull away. Returns the
+        dual values and the pull that is left.
         """
+        if system.is_covered_by(self._count):
+            return duals, pull
         edges = [atom.at_edge(y) for atom, y in zip(self._iteration.atoms, duals[self._count :], strict=True)]
-        if all(edge is None for edge in edges) or system.is_covered_by(self._count):
-            return duals
+        if all(edge is None for edge in edges):
+            return duals, pull
         shares = [
-            share if edge is None else share * np.where(edge, _AT_EDGE, 1.0)
+            share if edge is None else share * np.where(edge, _AT_EDGE**effort, 1.0)
             for share, edge in zip(system.weights, [None] * self._count + edges, strict=True)
         ]
-        pull = self._pull(duals, system)
         direction = pull * system.inverse
         first = size = np.vdot(pull, direction)
-        for _ in range(_MOST_CORRECTIONS):
-            if not size > _ENOUGH_CORRECTION**2 * first:
+        for _ in range(_MOST_CORRECTIONS * effort**2):
+            if not size > _ENOUGH_CORRECTION ** (2 * effort) * first:
                 break
             changes = [share * block.apply(direction) for block, share in zip(system.blocks, shares, strict=True)]
             effect = _adjoint(system, changes)
@@ -84,7 +103,7 @@ class Certifier:
             pull = pull - length * effect
             last, size = size, np.vdot(pull, pull * system.inverse)
             direction = pull * system.inverse + size / last * direction
-        return duals
+        return duals, pull
 
     def _bound(self, point: Point, residuals: list[Array], duals: list[Array], objective: float) -> float:
         iteration = self._iteration

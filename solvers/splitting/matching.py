@@ -2,63 +2,92 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from cvxpy import constraints as kinds
 
+from ..errors import ReconError
 from ..numerics.maps import Array, Indices
-from .affine import Affine, AffineReader, difference, is_fixed, value_of
+from ..rewriting.chain import Declined, Rewriting
+from ..rewriting.expressions import is_fixed, sketch, summands
+from ..rewriting.probes import Point, at_point, random_values, require_same
+from .affine import Affine, AffineReader, difference, value_of
 from .atoms import Atom, Entrywise, GroupNorms, MaxNorms, Nuclear, Transposed, TwoNorms
-from .merging import merged
-from .terms import Image, Model, Origin, Term, Unmatched
+from .terms import Image, Model, Origin, Term
 from .users_atoms import users_atom
 from .weights import along_argument, argument_weights
 
-_LONGEST_NAME = 120
+_OUT_OF_REACH = 1e100  # its square is still finite
 
 
-def match(statement: cp.Problem, shape: tuple[int, int], variables: Mapping[int, Indices]) -> Model:
-    """The statement in Z, whose shape is given, as are the variables' places in it. It must obey cvxpy's rules."""
-    for variable in statement.variables():
-        if variable.id not in variables:
-            raise Unmatched(f"the variable {variable.name()}")
-    matcher = _Matcher(AffineReader(shape, variables), Model(np.zeros(shape)))
-    matcher.add(statement.objective.expr, np.ones(statement.objective.expr.shape))
-    for number, constraint in enumerate(statement.constraints):
-        if constraint.size:
-            with _blaming(constraint):
-                matcher.constrain(constraint, number)
-    return merged(matcher.model)
+class Matching(Rewriting):
+    """From a statement that obeys cvxpy's rules to a `Model` in Z.
+
+    `places` says, by each variable's id, where its entries are in Z. `units` has the rough size of each entry of Z.
+    """
+
+    def __init__(self, places: Mapping[int, Indices], units: Array) -> None:
+        self._places = places
+        self._units = units
+        self._summands: list[tuple[float, cp.Expression, Model]] = []
+
+    def apply(self, source: cp.Problem) -> Model:
+        for variable in source.variables():
+            if variable.id not in self._places:
+                raise Declined(f"the variable {variable.name()}")
+        reader = AffineReader(self._units.shape, self._places)
+        model = Model(np.zeros(self._units.shape))
+        for factor, summand in summands(source.objective.expr):
+            part = Model(model.gradient)
+            _Matcher(reader, part).add(summand, np.full(summand.shape, factor))
+            self._summands.append((factor, summand, part))
+            model.constant += part.constant
+            model.terms += part.terms
+        for number, constraint in enumerate(source.constraints):
+            if constraint.size:
+                with _blaming(constraint):
+                    _Matcher(reader, model).constrain(constraint, number)
+        return model
+
+    def check(self, source: cp.Problem, target: Model) -> None:
+        """Each summand is compared on its own, so that a heavy one cannot hide a mistake in a light one."""
+        variables = source.variables()
+        for Z in random_values(self._units):
+            point = self.invert(Z)
+            with at_point(variables, point):
+                for factor, summand, part in self._summands:
+                    if factor:
+                        require_same(summand, part.objective(Z) / factor, point)
+                for number, constraint in enumerate(source.constraints):
+                    if constraint.size:
+                        require_same(constraint.expr, _excess(target, number, constraint, Z), point, constraint)
+
+    def invert(self, answer: Array) -> Point:
+        return {key: answer.ravel()[places] for key, places in self._places.items()}
 
 
-def sketch(node: Any) -> str:
-    """The expression in a few words: data are shown by their shapes."""
-    if isinstance(node, cp.Variable | cp.Parameter):
-        return str(node.name())
-    if isinstance(node, cp.Expression) and is_fixed(node):
-        return f"[{'×'.join(map(str, node.shape))}]" if node.size > 1 else "a constant"
-    parts = [sketch(each) for each in node.args]
-    kind = type(node).__name__.removesuffix("Approx")
-    return _SPELLINGS[kind].join(parts) if kind in _SPELLINGS else f"{_PREFIXES.get(kind, kind)}({', '.join(parts)})"
-
-
-_SPELLINGS = {"AddExpression": " + ", "MulExpression": " @ ", "multiply": " * ", "DivExpression": " / "}
-_SPELLINGS |= {"Inequality": " <= ", "Equality": " == "}
-_PREFIXES = {"NegExpression": "-", "Pnorm": "pnorm", "Power": "power"}
+def _excess(model: Model, number: int, constraint: cp.Constraint, Z: Array) -> Array:
+    """The model's value of that constraint's expression: the largest of the affine ones that stand for it."""
+    terms = [term for term in model.terms + model.equalities if term.origin and term.origin.constraint == number]
+    excesses = np.array([term.origin.excess(term.image.at(Z)) for term in terms if term.origin])
+    largest = excesses.max() if constraint.size == 1 else excesses.max(axis=0)
+    return -largest if isinstance(constraint, kinds.NonNeg) else largest
 
 
 @contextmanager
 def _blaming(node: Any) -> Iterator[None]:
-    """Name this node as the reason, unless one within it has been named."""
+    """Name this node as the reason, unless one within it has been named. A rule that fails has not matched."""
     try:
         yield
-    except Unmatched as error:
-        if error.args:
+    except (ReconError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, Declined) and error.args:
             raise
-        text = sketch(node)
-        raise Unmatched(text if len(text) <= _LONGEST_NAME else f"{text[:_LONGEST_NAME]}…") from None
+        raise Declined(sketch(node)) from None
 
 
 class _Matcher:
@@ -83,22 +112,23 @@ class _Matcher:
         elif isinstance(constraint, kinds.Inequality):
             self.model.terms += [_constraint(excess, 0.0, number) for excess in self._excesses(*constraint.args)]
         else:
-            raise Unmatched
+            raise Declined
 
     def _excesses(self, smaller: cp.Expression, larger: cp.Expression) -> list[Affine]:
         """Affine expressions that are all at most zero exactly if smaller ≤ larger."""
-        if isinstance(smaller, cp.abs) or (isinstance(smaller, cp.norm_inf) and smaller.size == 1):
+        are_scalars = smaller.size == larger.size == 1  # against a vector, each entry would meet only its own
+        if isinstance(smaller, cp.abs) or (isinstance(smaller, cp.norm_inf) and are_scalars):
             return [*self._excesses(smaller.args[0], larger), *self._excesses(-smaller.args[0], larger)]
-        if isinstance(smaller, cp.max) and smaller.size == 1:
+        if isinstance(smaller, cp.max) and are_scalars:
             return self._excesses(smaller.args[0], larger)
-        if isinstance(larger, cp.min) and larger.size == 1:
+        if isinstance(larger, cp.min) and are_scalars:
             return self._excesses(smaller, larger.args[0])
         return [self._read(smaller - larger)]
 
     def _added_as_linear(self, node: cp.Expression, weights: Array) -> bool:
         """A residual is kept whole, because a linear term in it may be part of a pinball loss."""
         if node.is_affine() and type(node).__name__ not in ("Sum", "multiply", "DivExpression", "NegExpression"):
-            with suppress(Unmatched):
+            with suppress(Declined):
                 self._entrywise(self._read(node), weights, weights)
                 return True
         return False
@@ -115,7 +145,7 @@ class _Matcher:
         self.model.terms.append(Term(users_atom(node, weights, image, places, scale), image))
 
     def _entrywise(self, argument: Affine, lower: Any, upper: Any, softness: Any = 0.0) -> None:
-        self.model.terms.append(_entrywise_term(argument, lower, upper, softness))
+        self.model.terms.append(_entrywise_term(argument, lower, upper, softness)[0])
 
     def absolute(self, node: cp.Expression, weights: Array) -> None:
         self._absolute(node.args[0], weights)
@@ -153,7 +183,7 @@ class _Matcher:
 
     def sum_of_squares(self, node: cp.Expression, weights: Array) -> None:
         if not is_fixed(node.args[1]):
-            raise Unmatched
+            raise Declined
         self._square(node.args[0], along_argument(node, weights) / value_of(node.args[1]))
 
     def quadratic_form(self, node: cp.Expression, weights: Array) -> None:
@@ -176,10 +206,10 @@ class _Matcher:
         elif kind in ("multiply", "DivExpression", "reshape", "transpose"):
             [(argument, factors)] = argument_weights(node, np.sqrt(weights)) or []
             if argument.size != node.size:
-                raise Unmatched
+                raise Declined
             self._square(argument, factors**2)
         else:
-            raise Unmatched
+            raise Declined
 
     def p_norm(self, node: cp.Expression, weights: Array) -> None:
         if node.p != 2:
@@ -202,8 +232,8 @@ class _Matcher:
             image = _whole(self._read(_unshaped(argument)))
             self.model.terms.append(Term(kind(np.array([len(image.left)]), weights.ravel()), image))
             return
-        if axis not in (0, 1, -1, -2):
-            raise Unmatched
+        if argument.ndim != 2 or axis not in (0, 1, -1, -2):
+            raise Declined
         kept = weights.ravel() > 0
         by_row = axis % 2 == 1
         image, transposed = self._read(argument).rearranged(lambda A: (A if by_row else A.T)[kept]).aligned()
@@ -219,8 +249,8 @@ class _NoRule(Exception):
     """This form of the atom has no built-in rule, though a user may have registered one."""
 
 
-def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any, constraint: int | None = None) -> Term:
-    """Entries of the image that the argument does not read cost nothing."""
+def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any) -> tuple[Term, Indices, Array]:
+    """With the places and scale of `Affine.placed`. Entries of the image that it does not read cost nothing."""
     image, places, scale = argument.placed()
     read = scale != 0
     fields = np.zeros((3, image.offset.size))
@@ -229,14 +259,15 @@ def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any, con
     factor = np.ones(image.offset.shape)
     factor.flat[places] = np.where(read, scale, 1.0)
     atom = Entrywise(*fields.reshape(3, *factor.shape)).scaled(factor)
-    return Term(atom, image, None if constraint is None else Origin(constraint, places, scale))
+    return Term(atom, image), places, scale
 
 
 def _constraint(excess: Affine, lower: float, number: int) -> Term:
-    """excess ≤ 0, or with lower = −∞, excess = 0. An infinite bound asks for nothing."""
-    binds = excess.constant != -np.inf
+    """excess ≤ 0, or with lower = −∞, excess = 0. A bound that is infinite, or as good as, asks for nothing."""
+    binds = (excess.constant > -_OUT_OF_REACH) | (lower < 0)
     finite = Affine(excess.left, excess.right, excess.places, excess.scale, np.where(binds, excess.constant, 0.0))
-    return _entrywise_term(finite, np.where(binds, lower, 0.0), np.where(binds, np.inf, 0.0), 0.0, number)
+    term, places, scale = _entrywise_term(finite, np.where(binds, lower, 0.0), np.where(binds, np.inf, 0.0), 0.0)
+    return replace(term, origin=Origin(number, places, scale, np.where(binds, 0.0, excess.constant)))
 
 
 def _whole(argument: Affine) -> Image:
@@ -244,7 +275,7 @@ def _whole(argument: Affine) -> Image:
     image, places, scale = argument.placed()
     size = float(np.abs(scale).max())
     if places.size < image.offset.size or (np.abs(scale) != size).any():
-        raise Unmatched
+        raise Declined
     return Image(size * image.left, image.right, size * image.offset)
 
 

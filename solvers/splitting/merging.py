@@ -6,11 +6,32 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.maps import Array
+from ..rewriting.chain import Declined, Rewriting
+from ..rewriting.probes import SAME, random_values
 from .atoms import Atom, Entrywise, GroupNorms, SparseGroup, Transposed, TwoNorms
 from .terms import ROUNDING, Image, Model, Term, outer_factors, ratio
 
 
-def merged(model: Model) -> Model:
+class Merging(Rewriting):
+    """`units` has the rough size of each entry of Z."""
+
+    def __init__(self, units: Array) -> None:
+        self._units = units
+
+    def apply(self, source: Model) -> Model:
+        return _merged(source)
+
+    def check(self, source: Model, target: Model) -> None:
+        """Only the terms that have changed are compared."""
+        before = replace(source, terms=[term for term in source.terms if term not in target.terms])
+        after = replace(target, terms=[term for term in target.terms if term not in source.terms])
+        for Z in random_values(self._units):
+            parts = before.parts(Z)
+            if not abs(after.objective(Z) - parts.sum()) <= SAME * np.abs(parts).sum():
+                raise Declined("the sum of these terms")
+
+
+def _merged(model: Model) -> Model:
     """Constraints stay apart, because each has dual values of its own."""
     result = Model(model.gradient.copy(), model.constant, equalities=model.equalities)
     terms = []

@@ -74,8 +74,8 @@ def _log_ratio(dual: Array, primal: Array) -> Array:
     return np.clip(_DAMPING * wanted, -np.log(_LARGEST_CHANGE), np.log(_LARGEST_CHANGE))
 
 
-def typical_sizes(arrangement: Arrangement) -> list[Array]:
-    """Of each term's entries, if every entry of K explained an equal share of the offsets."""
+def typical_squares(arrangement: Arrangement) -> Array:
+    """Of the entries of K, if each explained an equal share of the offsets."""
     p, q = arrangement.gradient.shape
     with_offsets = [image for image in arrangement.images if image.offset.any()]
     squares = np.ones((p, q))
@@ -84,6 +84,11 @@ def typical_sizes(arrangement: Arrangement) -> list[Array]:
         reach = _positive(np.sum(image.left**2, axis=0))
         across = image.right**2 / _positive(np.sum(image.right**2, axis=1))[:, None] ** 2
         squares = np.outer(1 / (p * reach), _positive(across @ np.sum(image.offset**2, axis=0)))
+    return squares
+
+
+def typical_sizes(arrangement: Arrangement, squares: Array) -> list[Array]:
+    """Of each term's entries, from the squares of K's."""
     images = [term.image for term in arrangement.terms]
     return [np.sqrt(_positive(image.left**2 @ squares @ image.right**2 + image.offset**2)) for image in images]
 

@@ -11,14 +11,6 @@ from .atoms import Atom
 ROUNDING = 1e-13
 
 
-class Unmatched(Exception):
-    """A part of the statement is not of that form. The message names it."""
-
-    @property
-    def reason(self) -> str:
-        return f"Splitting does not know {self}."
-
-
 @dataclass(frozen=True, eq=False)
 class Image:
     """Z ↦ left · Z · right + offset."""
@@ -37,6 +29,11 @@ class Image:
     def adjoint(self, Y: Array) -> Array:
         Y = Y if self._is_plain[0] else self.left.T @ Y
         return Y if self._is_plain[1] else Y @ self.right.T
+
+    def adjoint_magnitude(self, Y: Array) -> Array:
+        """What the adjoint would be if nothing in it cancelled."""
+        Y = np.abs(Y) if self._is_plain[0] else np.abs(self.left.T) @ np.abs(Y)
+        return Y if self._is_plain[1] else Y @ np.abs(self.right.T)
 
     @cached_property
     def _is_plain(self) -> list[bool]:
@@ -63,6 +60,11 @@ class Origin:
     constraint: int
     places: Indices
     scale: Array
+    left_out: Array  # the constants of the entries whose bounds are out of reach, and 0 elsewhere
+
+    def excess(self, U: Array) -> Array:
+        """The constraint's entries, from the image's."""
+        return U.ravel()[self.places] * self.scale + self.left_out
 
     def dual(self, Y: Array) -> Array:
         """The constraint's multipliers, from the image's."""
@@ -74,6 +76,9 @@ class Term:
     atom: Atom
     image: Image
     origin: Origin | None = None  # if it is a constraint
+
+    def value(self, Z: Array) -> float:
+        return self.atom.value(self.image.at(Z))
 
 
 @dataclass(eq=False)
@@ -89,7 +94,7 @@ class Model:
     def parts(self, Z: Array) -> Array:
         """The summands of the objective."""
         squares = [np.sum(square.at(Z) ** 2) / 2 for square in self.squares]
-        others = [term.atom.value(term.image.at(Z)) for term in self.terms if term.origin is None]
+        others = [term.value(Z) for term in self.terms if term.origin is None]
         return np.array([self.constant, np.vdot(self.gradient, Z), *squares, *others])
 
     def objective(self, Z: Array) -> float:

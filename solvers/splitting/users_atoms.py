@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import OptionError, StatementError
 from ..numerics.maps import Array, Indices
+from ..rewriting.chain import Declined
 from .atoms import UsersAtom
-from .terms import Image, Unmatched
+from .terms import Image
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -58,7 +59,7 @@ def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indi
     prox = next((_registered[kind] for kind in type(node).__mro__ if kind in _registered), None)
     is_plain = places.size == image.offset.size and (scale == 1).all() and (weights == weights.flat[0]).all()
     if prox is None or not is_plain or any(each.variables() for each in node.args[1:]):
-        raise Unmatched
+        raise Declined
     others = [each.value for each in node.args[1:]]
     sign = float(np.sign(weights.flat[0]))
     options = {"atom": node} if "atom" in inspect.signature(prox).parameters else {}

@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from ..numerics.maps import Array
-from .affine import MOVES, is_fixed, moved_by, value_of
+from ..rewriting.expressions import is_fixed
+from .affine import MOVES, moved_by, value_of
 
 
 def argument_weights(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]] | None:

@@ -8,10 +8,10 @@ from support import TREE, TREE_S, assert_close, history
 
 from recon_opt import Hierarchy, IComb, MinT, Prototype, load, register_prox
 from recon_opt.errors import BackendError, IncoherenceWarning, MeanInterceptWarning, StatementError, TooLargeError
+from recon_opt.solvers.cones import route
 from recon_opt.solvers.general import cvxpy_solvers
-from recon_opt.solvers.general.stated import StatedSolver
 from recon_opt.solvers.numerics import memory
-from recon_opt.solvers.splitting.backend import Path
+from recon_opt.solvers.splitting.route import Path
 from recon_opt.tuning.grids import wide_grid
 
 ACTUAL, FITTED, BASE = history()
@@ -260,7 +260,7 @@ def test_the_semidefinite_cone_is_counted_before_it_is_built(monkeypatch):
 def test_a_solver_that_aborts_takes_only_its_own_process(monkeypatch):
     monkeypatch.setattr(cvxpy_solvers, "_LARGE", 0)
     assert Prototype(ridge, 1.0, backend="clarabel").fit(*DATA).report_.status == "optimal"
-    monkeypatch.setattr(StatedSolver, "_best_answer", lambda *_: os._exit(134))
+    monkeypatch.setattr(route, "_bounded", lambda *_: os._exit(134))
     with pytest.raises(TooLargeError, match="ran out of memory"):
         Prototype(ridge, 1.0, backend="clarabel").fit(*DATA)
 

@@ -60,7 +60,7 @@ def test_mints_dual_values_are_in_the_datas_units(route, solver, unit):
 
 def test_by_default_a_general_solver_gets_mint_in_few_unknowns():
     statement = MinT().problem(TREE, ACTUAL, FITTED).to_cvxpy()
-    assert [variable.shape for variable in statement._twin.problem.variables()] == [(7, 3)]
+    assert [variable.shape for variable in statement._chain.target.variables()] == [(7, 3)]
 
 
 def test_a_constraint_added_to_mint_binds():

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from support import TREE, TREE_S
 
-from recon_opt.solvers.splitting.matching import match
-from recon_opt.solvers.splitting.terms import Unmatched
+from recon_opt.solvers.rewriting.chain import Chain, Declined
+from recon_opt.solvers.splitting.matching import Matching
+from recon_opt.solvers.splitting.merging import Merging
 
 RANDOM = np.random.default_rng(0)
 T, K, M = 9, 6, 7
@@ -68,9 +69,9 @@ SPELLINGS = {
 
 
 def matched(objective, constraints=()):
-    return match(
-        cp.Problem(cp.Minimize(objective), list(constraints)), PLACES.shape, {B.id: PLACES[:K], c.id: PLACES[K]}
-    )
+    units = np.ones(PLACES.shape)
+    statement = cp.Problem(cp.Minimize(objective), list(constraints))
+    return Chain(statement, Matching({B.id: PLACES[:K], c.id: PLACES[K]}, units), Merging(units)).target
 
 
 @pytest.mark.parametrize(("spelling", "count"), SPELLINGS.items())
@@ -96,5 +97,5 @@ def test_a_term(spelling, count):
     ],
 )
 def test_an_unknown_term_is_named(objective, constraints, name):
-    with pytest.raises(Unmatched, match=name):
+    with pytest.raises(Declined, match=name):
         matched(objective, constraints)

@@ -5,7 +5,8 @@ from cvxpy.constraints import PSD
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from scipy import sparse
 
-from .scaling import is_matrix_product
+from .expressions import is_matrix_product
+from .flattening import Flattening
 
 # A semidefinite cone with d distinct entries puts a dense d × d block into the solver's matrix and its factor. An
 # entry of that block takes about 60 bytes in all, beside the 400 of an ordinary one.
@@ -23,7 +24,10 @@ def cones(problem: cp.Problem) -> list[cp.Constraint]:
     """The constraints that cvxpy rewrites the problem to. No matrix is built."""
     if problem.is_qp() or not problem.is_dcp():
         return []
-    return list(Dcp2Cone(quad_obj=True).apply(problem)[0].constraints)
+    try:
+        return list(Dcp2Cone(quad_obj=True).apply(Flattening({}).apply(problem))[0].constraints)
+    except Exception:  # whatever cvxpy cannot convert is reported when it is solved
+        return []
 
 
 def semidefinite_orders(problem: cp.Problem) -> list[int]:

@@ -1,0 +1,80 @@
+"""Judge a finished solution again from its map alone, with no trust in its report or in another backend's."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import singledispatch
+
+import numpy as np
+
+from .errors import BackendError, TooLargeError
+from .numerics.maps import Array
+from .numerics.threads import blas_threads_for
+from .problems import MinTrace, PathProblem, Problem
+from .problems.stated import Stated
+from .rewriting.chain import Declined
+from .solution import LOCAL, Report, Solution, relative_gap
+
+_MOST_STEPS = 3000
+_LARGEST = 1500  # inputs or series; beyond it, dense factors would take far longer than the fast backends do
+
+
+@singledispatch
+def judged(problem: Problem, solution: Solution, tol: float) -> Report:
+    """The solution's report, with the objective, gap and status that its map really has."""
+    return solution.report
+
+
+@judged.register
+def _min_trace(problem: MinTrace, solution: Solution, tol: float) -> Report:
+    report = solution.report
+    objective = problem.objective(solution.map) if problem.S.shape[0] <= _LARGEST else report.objective
+    return _rejudged(report, objective, problem.kkt_residual(solution.map), tol)
+
+
+@judged.register
+def _path_problem(problem: PathProblem, solution: Solution, tol: float) -> Report:
+    report = solution.report
+    value = problem.from_map(solution.map)
+    if isinstance(problem, Stated):
+        objective, infeasibility = problem.evaluated(value, solution.intercept)
+    else:
+        objective = problem.objective(value)
+        infeasibility = problem.infeasibility(value)
+    if np.isnan(objective) and np.isfinite(value).all():  # the statement has variables of its own
+        return report
+
+    floor = problem.smallest_objective()
+    own_bound = report.objective - report.gap * max(abs(report.objective), floor)
+    bound = _lower_bound(problem, value, solution, tol)
+    if bound is None:  # the backend's own bound is all that there is
+        bound = own_bound
+    elif isinstance(problem, Stated):  # the referee has proved that one too
+        bound = max(bound, own_bound)
+    result = _rejudged(report, objective, relative_gap(objective - bound, objective, floor, infeasibility), tol)
+    is_as_reported = objective <= report.objective + tol * max(abs(objective), floor) and infeasibility <= tol
+    return replace(result, status=LOCAL) if report.status == LOCAL and is_as_reported else result
+
+
+def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: float) -> float | None:
+    """By weak duality. The dual point comes from the answer's residuals, and is improved as far as needed."""
+    if problem.kind == "integer" or max(problem.shape) > _LARGEST or not np.isfinite(value).all():
+        return None
+    from .splitting.route import Reading
+
+    with suppress(Declined, BackendError, TooLargeError), blas_threads_for(problem.multiplications):
+        reading = Reading(problem)
+        Z = np.zeros(reading.model.gradient.shape)
+        Z.flat[reading.places[problem.variable]] = value
+        if isinstance(problem, Stated) and problem.has_intercept:
+            Z.flat[reading.places["c"]] = problem.from_intercept(solution.intercept, Z.shape[1])
+        solver = reading.solver(exact=False)
+        next(solver.answers(solver.start_at(Z), 0.05 * tol, 1e-4 * tol, _MOST_STEPS))
+        return solver.proven_bound(tol)
+    return None
+
+
+def _rejudged(report: Report, objective: float, gap: float, tol: float) -> Report:
+    fresh = Report.judge(
+        report.backend, objective, np.inf if np.isnan(gap) else gap, tol, report.iterations, report.seconds
+    )
+    return replace(fresh, note=report.note)

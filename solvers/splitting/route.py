@@ -1,0 +1,123 @@
+"""From a problem's statement to judged solutions: rewrite it, iterate, and stop when the referee is content."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..backend import solution_of
+from ..errors import NoSolutionError
+from ..numerics.maps import Array
+from ..numerics.memory import require_memory
+from ..problems import MinTrace, PathProblem
+from ..problems.stated import Stated
+from ..referee import Answer, Referee
+from ..rewriting.chain import Chain
+from ..solution import Solution
+from .admm import MOST_STEPS, Candidate, Solver, Start
+from .equalities import Equalities
+from .matching import Matching
+from .merging import Merging
+
+_BYTES_PER_ENTRY = 400  # of a term's image, mostly for Anderson's memory
+_BYTES_PER_FACTOR_ENTRY = 200
+_INFEASIBLE = 1e-2  # a relative breach that is left after all the steps
+
+
+class Reading:
+    """A statement in Z, which is B or G' with any intercept as one more row.
+
+    Raises `Declined`, which names the first term or constraint that has no known form.
+    """
+
+    def __init__(self, problem: PathProblem | MinTrace) -> None:
+        self.statement = problem.formula()
+        variables = self.statement.var_dict
+        main = variables[problem.variable]
+        k, width = main.shape if problem.variable == "B" else main.shape[::-1]
+        has_intercept = isinstance(problem, Stated) and problem.has_intercept
+        _require_memory(_BYTES_PER_FACTOR_ENTRY * (k**2 + width**2), problem)
+        places = np.arange((k + has_intercept) * width).reshape(-1, width)
+        self.places = {problem.variable: places[:k] if problem.variable == "B" else places[:k].T}
+        self.places |= {"c": places[k]} if has_intercept else {}
+
+        units = problem.units().variables
+        self._units = np.ones(places.shape)
+        for name, its_places in self.places.items():
+            self._units.flat[its_places] = np.broadcast_to(units.get(name, 1.0), its_places.shape)
+        matching = Matching({variables[name].id: each for name, each in self.places.items()}, self._units)
+        self._chain = Chain(self.statement, matching, Merging(self._units))
+        self.model = self._chain.target
+        _require_memory(_BYTES_PER_ENTRY * sum(term.image.offset.size for term in self.model.terms), problem)
+        self.referee = Referee(self.statement, self.values(self._units))
+
+    def values(self, Z: Array) -> Mapping[int, Array]:
+        """The statement's variables', by id."""
+        return self._chain.invert(Z)
+
+    def solver(self, exact: bool, known: Equalities | None = None) -> Solver:
+        """`known` is used again if it is of the same equalities."""
+        model = self.model
+        if known is None or not known.are(model.equalities):
+            known = Equalities(model.equalities, model.gradient.shape)
+        return Solver(model, known, exact, lambda Z: self.referee.floor(self.values(Z)))
+
+    def dual_values(self, equalities: Equalities, candidate: Candidate) -> list[Array]:
+        """For each of the statement's constraints. Those of the equalities follow from all the other dual values."""
+        model = self.model
+        duals = [y[:, : term.image.offset.shape[1]] for term, y in zip(model.terms, candidate.duals, strict=False)]
+        if model.equalities:
+            pulls = [square.adjoint(square.at(candidate.Z)) for square in model.squares]
+            pulls += [term.image.adjoint(y) for term, y in zip(model.terms, duals, strict=True)]
+            duals += equalities.multipliers(sum(pulls, model.gradient))
+        found = [np.zeros(constraint.shape) for constraint in self.statement.constraints]
+        for term, y in zip(model.terms + model.equalities, duals, strict=True):
+            if term.origin is not None:
+                total = found[term.origin.constraint]
+                values = term.origin.dual(y)
+                total += values.reshape(total.shape) if values.size == total.size else values.sum()
+        return found
+
+
+def _require_memory(needed: float, problem: PathProblem | MinTrace) -> None:
+    require_memory(needed, f"Splitting {problem.description}", "Use fewer series, or a built-in method.")
+
+
+class Path:
+    """Solves at one λ after another. Each starts from the same λ in `memory` if it is there, or else from the last."""
+
+    def __init__(self, memory: dict[Any, Any] | None) -> None:
+        self._memory = memory
+        self._exact = memory is None  # only validation folds have a memory, and they need no exact zeros
+        self._last: Start | None = None
+        self._equalities: Equalities | None = None
+
+    def solve(self, problem: PathProblem, tol: float, aim: float, most_steps: int = MOST_STEPS) -> Solution:
+        start = perf_counter()
+        reading = Reading(problem)
+        try:
+            solver = reading.solver(self._exact, self._equalities)
+            for candidate in solver.answers((self._memory or {}).get(problem.lam, self._last), tol, aim, most_steps):
+                answer = Answer(reading.values(candidate.Z), solver.proven_bound(tol), [], solver.steps)
+                verdict = reading.referee.verdict(answer, tol)
+                if verdict.gap <= tol:
+                    break
+        except NoSolutionError as error:
+            raise NoSolutionError(f"There is no solution of {problem.description}, because {error}.") from None
+        self._equalities = solver.equalities
+        self._last = solver.end()
+        if self._memory is not None:
+            self._memory[problem.lam] = self._last
+        if not (candidate.infeasibility < _INFEASIBLE and np.isfinite(candidate.Z).all()):
+            raise NoSolutionError(
+                f"Splitting found no solution of {problem.description}, which seems infeasible. Check its constraints."
+            )
+
+        if problem.lam == 0:
+            main = reading.statement.var_dict[problem.variable].id
+            answer = replace(answer, values={**answer.values, main: problem.tidy(answer.values[main])})
+        if self._exact and isinstance(problem, Stated):
+            answer = replace(answer, duals=reading.dual_values(solver.equalities, candidate))
+        return solution_of(problem, reading.statement, answer, verdict, "splitting", tol, perf_counter() - start)
