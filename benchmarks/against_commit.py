@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -20,11 +21,13 @@ import crossover
 import files
 import scale
 import sparse_g
+import splitting
 from commits import check_out, lay_out, start, take_turn
 from common import ROOT, Tourism, cpu_seconds, data_parser, in_own_process, print_header, print_row
+from statements import STATEMENTS
 
 from recon_opt import IComb
-from recon_opt.solvers import solve_path
+from recon_opt.solvers import solve, solve_path
 
 Measure = Callable[[], dict]
 
@@ -63,6 +66,26 @@ def sparse_solve(data: Path, method: str) -> dict:
     return {"seconds": found["seconds"], "peak": found["MB"]}
 
 
+@cache
+def stated_problem(data: Path, statement: Callable, standardize: str, series: int) -> object:
+    tourism = Tourism.load(data)
+    history = splitting.two_states(tourism)
+    lam = splitting.tuned(statement, standardize, history, folds=10).lam_
+    if series > 48:
+        large = data.parents[1] / "suite/tourism_large.npz"
+        history = tourism.history() if series == 112 else splitting.tourism_large(large)
+    return splitting.problem_at(lam, statement, standardize, history)
+
+
+def stated_solve(*case: object) -> dict:
+    return {"seconds": cpu_seconds(partial(solve, stated_problem(*case)), 1)}
+
+
+def tuned_statement(data: Path, statement: Callable, standardize: str) -> dict:
+    history = Tourism.load(data).history()
+    return {"seconds": cpu_seconds(partial(splitting.tuned, statement, standardize, history, folds=10), 1)}
+
+
 def measures(data: Path, folder: Path) -> dict[str, Measure]:
     found: dict[str, Measure] = {}
     for name in ("lasso-xy", "lasso-x", "lasso-none", "tuned-ridge-x"):
@@ -73,6 +96,11 @@ def measures(data: Path, folder: Path) -> dict[str, Measure]:
         found[f"simulated paths, {backend}"] = partial(simulated_paths, backend)
     for method in sparse_g.CASES:
         found[f"sparse-G, {method}"] = partial(sparse_solve, data, method)
+    for statement, standardize in product(STATEMENTS, ("x", "none")):
+        name = f"{statement.__name__}-{standardize}"
+        for series in (48, 112, 525):
+            found[f"statement on {series}, {name}"] = partial(stated_solve, data, statement, standardize, series)
+        found[f"statement tuned, {name}"] = partial(tuned_statement, data, statement, standardize)
     for name in scale.M5_WORK:
         found[f"M5, {name}"] = partial(scale.on_m5, name)
     for name in ("frames", "diagonal", "non-negative"):

@@ -14,7 +14,7 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
 
 from .numerics.maps import Array
-from .rewriting.expressions import dense, magnitude, summands, value_now
+from .rewriting.expressions import dense, domain, magnitude, summands, value_now
 from .rewriting.probes import Point, at_point
 from .solution import relative_gap
 
@@ -109,7 +109,7 @@ class Referee:
         """With the atoms' domains, outside which cvxpy's value of 1/x, for one, means nothing."""
         statement = self._statement
         sides = [side for constraint in statement.constraints for side in constraint.args]
-        domains = [each for part in [statement.objective.expr, *sides] for each in part.domain if each.variables()]
+        domains = [each for part in [statement.objective.expr, *sides] for each in domain(part)]
         return [each for each in statement.constraints + domains if each.size]
 
     def _priced_slack(self, answer: Answer) -> float:

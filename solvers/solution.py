@@ -1,8 +1,8 @@
 """What a backend returns."""
 
+import math
+import sys
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from .numerics.maps import Array, LinearMap
 
@@ -12,9 +12,8 @@ LOCAL = "local_optimum"
 
 def relative_gap(excess: float, objective: float, floor: float, infeasibility: float) -> float:
     """The objective's excess over a lower bound, as a share of it or of `floor`, or else a larger relative breach."""
-    with np.errstate(all="ignore"):
-        gap = np.max([np.float64(excess) / max(abs(objective), floor, np.finfo(float).tiny), infeasibility, 0.0])
-    return np.inf if np.isnan(gap) else float(gap)
+    share = float(excess) / max(abs(float(objective)), float(floor), sys.float_info.min)
+    return math.inf if math.isnan(share) or math.isnan(infeasibility) else max(share, float(infeasibility), 0.0)
 
 
 @dataclass(frozen=True)

@@ -136,12 +136,16 @@ class StatedRegression(Stated, LeastSquares):
     S_perp: sparse.csc_array
 
     @cached_property
-    def variable(self) -> str:  # type: ignore[override]
-        return variables_of(self.function)[0]
+    def _variables(self) -> list[str]:
+        return variables_of(self.function)
 
-    @cached_property
+    @property
+    def variable(self) -> str:  # type: ignore[override]
+        return self._variables[0]
+
+    @property
     def has_intercept(self) -> bool:  # type: ignore[override]
-        return "c" in variables_of(self.function)
+        return "c" in self._variables
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -180,7 +184,7 @@ class StatedRegression(Stated, LeastSquares):
         }
         result = self._with_intercept(offered) if self.has_intercept else called(self.function, offered)
         statement = as_problem(result, self._title)
-        for name in variables_of(self.function):
+        for name in self._variables:
             if name not in statement.var_dict:
                 raise StatementError(f"{self._title} does not use {name}, so it says nothing about those coefficients.")
         self._require_convex(statement)
@@ -208,7 +212,7 @@ class StatedRegression(Stated, LeastSquares):
         c = statement.var_dict["c"]
         to_c = np.eye(c.size) if self.variable == "B" else np.linalg.pinv(self.S.toarray()).T
         objective = with_shifted_intercept(statement.objective.expr, c, self.Y @ to_c)
-        if objective is None or len(objective.variables()) > len(variables_of(self.function)):
+        if objective is None or len(objective.variables()) > len(self._variables):
             return None
         statement.var_dict[self.variable].save_value(np.zeros(self.shape))
 
@@ -237,7 +241,7 @@ class StatedRegression(Stated, LeastSquares):
     def _cost_without_fit(self, Y: Array) -> float:
         """NaN if the statement has variables of its own."""
         statement = self.changed(Y=Y).formula()
-        for name in variables_of(self.function):
+        for name in self._variables:
             statement.var_dict[name].save_value(np.zeros(statement.var_dict[name].shape))
         with np.errstate(all="ignore"):
             cost = statement.objective.value

@@ -59,6 +59,15 @@ def summands(node: cp.Expression, factor: float = 1.0) -> Iterator[tuple[float, 
         yield factor, node
 
 
+def domain(node: cp.Expression) -> list[cp.Constraint]:
+    """cvxpy's `domain`, without the constraints on constants, which are slow to build."""
+    if is_fixed(node):
+        return []
+    if isinstance(node, AffAtom) or (isinstance(node, cp.quad_over_lin) and is_fixed(node.args[1])):
+        return [constraint for each in node.args for constraint in domain(each)]
+    return [constraint for constraint in node.domain if constraint.variables()]
+
+
 def magnitude(node: cp.Expression, sizes: Mapping[int, Array]) -> Array:
     """How large each entry would be if nothing in it cancelled, when the variables, by id, have these sizes.
 

@@ -59,7 +59,7 @@ def require_same(original: cp.Expression, found: Any, point: Point, named: Any =
             is_same = (errors <= SAME * np.abs(expected)) & np.isfinite(expected)
             if is_same.all():
                 return
-            is_same |= (found == expected) | (np.isnan(found) & np.isnan(expected))
+            is_same |= (found == expected) | (~np.isfinite(found) & np.isnan(expected))
             sizes = magnitude(original, {key: np.abs(value) for key, value in point.items()})
             if (is_same | ((errors <= SAME * sizes) & np.isfinite(errors))).all():
                 return

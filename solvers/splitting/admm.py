@@ -171,7 +171,8 @@ class Solver:
             interval *= _GROWTH
             update_at = self.steps + int(interval)
             copies, duals = iteration.in_stated_units(point)
-            iteration = Iteration(self._arrangement, self._updated(iteration, last, point, has_stalled))
+            step_sizes = self._updated(iteration, last, point, has_stalled)
+            iteration = Iteration(self._arrangement, step_sizes, iteration.system)
             has_stalled = False
             certifier = Certifier(iteration)
             w = iteration.state(copies, duals)
@@ -218,7 +219,8 @@ class Solver:
         candidates = [self._best] if self._best else []
         if not self._model.equalities or (self._exact and self._gap(rough) <= tol):
             tidy = polished(Z, self._model, self.equalities, copies)
-            candidates += [] if tidy is None else [self._judged(tidy, duals)]
+            if tidy is not None:
+                candidates.append(rough if np.array_equal(tidy, Z) else self._judged(tidy, duals))
         if not (self._exact and candidates) or self._gap(rough) > tol:
             candidates.append(rough)
         self._best = min(reversed(candidates), key=self._gap)

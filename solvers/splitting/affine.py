@@ -15,7 +15,7 @@ import numpy as np
 from ..numerics.maps import Array, Indices
 from ..rewriting.chain import Declined
 from ..rewriting.expressions import dense, is_fixed
-from .terms import ROUNDING, Image, outer_factors, ratio
+from .terms import ROUNDING, Image, is_diagonal, outer_factors, ratio, times
 
 # By name, because cvxpy exports few of these classes, and not every release has them all.
 MOVES = {"index", "special_index", "reshape", "transpose", "Promote", "broadcast_to", "diag_mat", "upper_tri"}
@@ -43,11 +43,12 @@ class Affine:
         if self.places.ndim > 2:
             raise Declined
         matrix = self.rearranged(np.atleast_2d)
-        rows, columns = np.divmod(matrix.places, self.right.shape[1])
+        width = self.right.shape[1]
         for transposed, turn in ((False, np.asarray), (True, np.transpose)):
-            down = turn(rows)[:, :1]
-            across = turn(columns)[:1]
-            is_grid = (turn(rows) == down).all() and (turn(columns) == across).all()
+            places = turn(matrix.places)
+            down = places[:, :1] // width
+            across = places[:1] % width
+            is_grid = (places == down * width + across).all()
             if is_grid and (factors := outer_factors(turn(matrix.scale))):
                 left = self.left[down[:, 0]] * factors[0]
                 right = self.right[:, across[0]] * factors[1]
@@ -188,6 +189,8 @@ def _plus(first: Affine | Array, second: Affine | Array) -> Any:
 
 def _product(A: Array, B: Array) -> Array:
     """Without what is only rounding, so that S'S⊥ is zero and asks for nothing."""
+    if is_diagonal(A) or is_diagonal(B):
+        return times(A, B)
     product = A @ B
     product[np.abs(product) <= ROUNDING * (np.abs(A) @ np.abs(B))] = 0.0
     return product
@@ -197,9 +200,11 @@ def _before(matrix: Array, operand: Affine) -> Affine:
     """matrix @ operand."""
     matrix = np.atleast_2d(matrix)
     image, transposed = operand.rearranged(lambda A: A.reshape(len(A), -1)).aligned()
+    offset = image.offset.T if transposed else image.offset
+    offset = matrix @ offset if offset.any() else np.zeros((len(matrix), offset.shape[1]))
     if transposed:
-        return _from_image(Image(image.left, _product(image.right, matrix.T), image.offset @ matrix.T), True)
-    return _from_image(Image(_product(matrix, image.left), image.right, matrix @ image.offset), False)
+        return _from_image(Image(image.left, _product(image.right, matrix.T), offset.T), True)
+    return _from_image(Image(_product(matrix, image.left), image.right, offset), False)
 
 
 def _matrix_product(node: cp.Expression, first: Any, second: Any) -> Affine:

@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.maps import Array
 from .atoms import Entrywise, Padded
 from .equalities import Equalities
-from .terms import Image, Model, Term
+from .terms import Image, Model, Term, times
 
 _SAME = 1e-12
 _KINDS = 2
@@ -71,7 +71,7 @@ def _readable(image: Image) -> Image:
 
 def _kinds(rights: list[Array]) -> list[int]:
     """Each factor's kind is the number of the first with the same RR', up to a multiple."""
-    grams = [right @ right.T / np.sum(right**2) for right in rights]
+    grams = [times(right, right.T) / np.sum(right**2) for right in rights]
     return [next(i for i, other in enumerate(grams) if np.abs(gram - other).max() <= _SAME) for gram in grams]
 
 

@@ -98,7 +98,15 @@ class Entrywise(Atom):
     def _damping(self) -> Array:
         return 1 / (1 + self.softness)
 
+    @cached_property
+    def is_square(self) -> bool:
+        """Whether each entry costs a multiple of its square."""
+        room = np.where(self.softness > 0, np.inf, 0.0)
+        return bool((self.upper == room).all() and (self.lower == -room).all())
+
     def value(self, U: Array) -> float:
+        if not self.is_sharp and self.is_square:
+            return float(np.vdot(np.divide(U, self.softness, out=np.zeros(U.shape), where=self.softness > 0), U)) / 2
         slopes = np.where(U > 0, self.upper, self.lower)
         if not self.is_sharp:
             np.divide(U, self.softness, out=slopes, where=self.softness > 0)
@@ -247,7 +255,7 @@ class Nuclear(Atom):
     weight: float
 
     def value(self, U: Array) -> float:
-        return self.weight * float(np.linalg.svd(U, compute_uv=False).sum())
+        return self.weight * float(np.linalg.svd(U, compute_uv=False).sum()) if U.any() else 0.0
 
     def prox(self, V: Array) -> Array:
         if len(V) < V.shape[1]:

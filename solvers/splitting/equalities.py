@@ -13,7 +13,7 @@ from ..errors import NoSolutionError
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array, Mask
 from .atoms import Entrywise
-from .terms import Image, Term
+from .terms import Image, Term, times
 
 _NEGLIGIBLE = 1e-10  # beside 1
 _MOST_ITERATIONS = 500
@@ -55,8 +55,8 @@ class Equalities:
 
     def reduced(self, image: Image) -> Image:
         """The same image, of K."""
-        left = image.left if self.rows is None else image.left @ self.rows
-        right = image.right if self.columns is None else self.columns.T @ image.right
+        left = image.left if self.rows is None else times(image.left, self.rows)
+        right = image.right if self.columns is None else times(self.columns.T, image.right)
         return Image(left, right, image.at(self.origin) if self.origin.any() else image.offset)
 
     def reduced_gradient(self, gradient: Array) -> Array:
@@ -82,8 +82,11 @@ class Equalities:
         """For each equality, those that best cancel the gradient of the rest of the Lagrangian."""
         if not self._terms:
             return []
-        operator = self._operator(np.ones(gradient.shape, bool))
-        found = self._parts(lsqr(operator.T, -gradient.ravel(), atol=1e-14, btol=1e-14, iter_lim=_MOST_ITERATIONS)[0])
+        if len(self._terms) == len(self._whole) == 1:  # its factors are orthonormal
+            found = [-self._whole[0].image.linear(gradient)]
+        else:
+            adjoint = self._operator(np.ones(gradient.shape, bool)).T
+            found = self._parts(lsqr(adjoint, -gradient.ravel(), atol=1e-14, btol=1e-14, iter_lim=_MOST_ITERATIONS)[0])
         for i, equality in self._whole.items():
             found[i] = equality.left_back @ found[i] @ equality.right_back
         return found

@@ -28,7 +28,7 @@ class Point:
 
 
 class Iteration:
-    def __init__(self, arrangement: Arrangement, step_sizes: list[StepSizes]) -> None:
+    def __init__(self, arrangement: Arrangement, step_sizes: list[StepSizes], last: System | None = None) -> None:
         self.arrangement = arrangement
         self.step_sizes = step_sizes
         lefts = [square.left for square in arrangement.squares]
@@ -44,7 +44,7 @@ class Iteration:
         ends = np.cumsum([0] + [root.size for root in self.roots]).tolist()
         self._slices = list(map(slice, ends[:-1], ends[1:]))
 
-        self.system = System(lefts, rights, arrangement.kinds, [1.0] * len(lefts))
+        self.system = System(lefts, rights, arrangement.kinds, [1.0] * len(lefts), last)
         self.squares = self.system.blocks[: len(arrangement.squares)]
         self._blocks = self.system.blocks[len(arrangement.squares) :]
         self.gradient = self.system.reduced_gradient(arrangement.gradient)
@@ -63,7 +63,8 @@ class Iteration:
     def _pull(self) -> Array:
         """The part of the normal equations' right-hand side that never changes."""
         offsets = [square.offset for square in self.arrangement.squares] + self._offsets
-        pulls = (block.adjoint(offset) for block, offset in zip(self.system.blocks, offsets, strict=True))
+        pairs = zip(self.system.blocks, offsets, strict=True)
+        pulls = (block.adjoint(offset) for block, offset in pairs if offset.any())
         return -sum(pulls, self.gradient)
 
     def state(self, copies: list[Array], duals: list[Array]) -> Array:

@@ -57,13 +57,16 @@ class Matching(Rewriting):
         variables = source.variables()
         for Z in random_values(self._units):
             point = self.invert(Z)
+            objectives = [part.objective(Z) for _, _, part in self._summands]
             with at_point(variables, point):
-                for factor, summand, part in self._summands:
+                for (factor, summand, _), objective in zip(self._summands, objectives, strict=True):
                     if factor:
-                        require_same(summand, part.objective(Z) / factor, point)
+                        require_same(summand, objective / factor, point)
                 for number, constraint in enumerate(source.constraints):
                     if constraint.size:
                         require_same(constraint.expr, _excess(target, number, constraint, Z), point, constraint)
+            if np.isfinite(objectives).all():  # a matrix of random entries has met every piece of these atoms
+                return
 
     def invert(self, answer: Array) -> Point:
         return {key: answer.ravel()[places] for key, places in self._places.items()}
@@ -256,9 +259,11 @@ def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any) -> 
     fields = np.zeros((3, image.offset.size))
     for field, values in zip(fields, (lower, upper, softness), strict=True):
         field[places] = np.where(read, values, 0.0)
-    factor = np.ones(image.offset.shape)
-    factor.flat[places] = np.where(read, scale, 1.0)
-    atom = Entrywise(*fields.reshape(3, *factor.shape)).scaled(factor)
+    atom = Entrywise(*fields.reshape(3, *image.offset.shape))
+    if (scale != 1).any():
+        factor = np.ones(image.offset.shape)
+        factor.flat[places] = np.where(read, scale, 1.0)
+        atom = atom.scaled(factor)
     return Term(atom, image), places, scale
 
 

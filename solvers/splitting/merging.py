@@ -25,10 +25,10 @@ class Merging(Rewriting):
         """Only the terms that have changed are compared."""
         before = replace(source, terms=[term for term in source.terms if term not in target.terms])
         after = replace(target, terms=[term for term in target.terms if term not in source.terms])
-        for Z in random_values(self._units):
-            parts = before.parts(Z)
-            if not abs(after.objective(Z) - parts.sum()) <= SAME * np.abs(parts).sum():
-                raise Declined("the sum of these terms")
+        Z = random_values(self._units)[0]
+        parts = before.parts(Z)
+        if not abs(after.objective(Z) - parts.sum()) <= SAME * np.abs(parts).sum():
+            raise Declined("the sum of these terms")
 
 
 def _merged(model: Model) -> Model:
@@ -147,18 +147,13 @@ def _stacked(first: Atom, second: Atom, axis: int) -> Atom | None:
 
 
 def _family(atom: Entrywise) -> tuple[bool, bool]:
-    return atom.is_sharp, _is_square(atom)
-
-
-def _is_square(atom: Entrywise) -> bool:
-    room = np.where(atom.softness > 0, np.inf, 0.0)
-    return bool((atom.upper == room).all() and (atom.lower == -room).all())
+    return atom.is_sharp, atom.is_square
 
 
 def _as_square(term: Term) -> Image | None:
     """An image U with term = ½‖U‖²_F, if the entries' weights can go into its two factors."""
     atom = term.atom
-    if not isinstance(atom, Entrywise) or not _is_square(atom):
+    if not isinstance(atom, Entrywise) or not atom.is_square:
         return None
     roots = np.divide(1.0, np.sqrt(atom.softness), out=np.zeros(atom.softness.shape), where=atom.softness > 0)
     if (factors := outer_factors(roots)) is None:

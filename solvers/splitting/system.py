@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array
+from .terms import is_diagonal, times
 
 # The least pivot of a matrix with unit columns for which each factorisation will do.
 _FOR_CHOLESKY = 3e-3
@@ -41,23 +42,33 @@ class System:
     """
 
     def __init__(
-        self, lefts: Sequence[Array], rights: Sequence[Array], kinds: Sequence[int], weights: Sequence[float]
+        self,
+        lefts: Sequence[Array],
+        rights: Sequence[Array],
+        kinds: Sequence[int],
+        weights: Sequence[float],
+        similar: "System | None" = None,
     ) -> None:
+        """A `similar` system lends its basis on the right, if it has the same right factors."""
         self._given = lefts, rights, kinds
-        downs = dict.fromkeys(kinds, np.zeros((0, lefts[0].shape[1])))
+        downs: dict[int, list[Array]] = {kind: [] for kind in kinds}
         acrosses = {}
         for left, right, kind, weight in zip(lefts, rights, kinds, weights, strict=True):
             size = np.sqrt(np.vdot(right, right) / len(right))
-            downs[kind] = np.vstack([downs[kind], left * (size * np.sqrt(weight))])
+            downs[kind].append(left * (size * np.sqrt(weight)))
             acrosses[kind] = right.T / size
-        self.rows = _diagonalising(list(downs.values()))
-        self.columns = _diagonalising(list(acrosses.values()))
+        self.rows = _diagonalising([np.vstack(each) for each in downs.values()])
+        self._acrosses: list[Array] = list(acrosses.values())
+        if similar is not None and similar.has_right_factors(self._acrosses):
+            self.columns: Array = similar.columns
+        else:
+            self.columns = _diagonalising(self._acrosses)
 
         self.blocks = []
         self._curvatures = []
         for left, right in zip(lefts, rights, strict=True):
-            left = left @ self.rows
-            right = self.columns.T @ right
+            left = times(left, self.rows)
+            right = times(self.columns.T, right)
             self.blocks.append(Block(left * right[0, 0], None) if _is_identity_times(right) else Block(left, right))
             self._curvatures.append(np.outer(np.einsum("ij,ij->j", left, left), np.einsum("ij,ij->i", right, right)))
         self._weigh(weights)
@@ -66,15 +77,17 @@ class System:
         """For a system whose weights are 1. Its bases still serve if the summands of a kind keep one weight."""
         lefts, rights, kinds = self._given
         if len(set(zip(kinds, weights, strict=True))) > len(set(kinds)):
-            return System(lefts, rights, kinds, weights)
+            return System(lefts, rights, kinds, weights, self)
         twin = copy(self)
         System._weigh(twin, weights)
         return twin
 
+    def has_right_factors(self, acrosses: list[Array]) -> bool:
+        return all(np.array_equal(new, old) for new, old in zip(acrosses, self._acrosses, strict=True))
+
     def is_covered_by(self, count: int) -> bool:
         """Whether the first so many summands hold most of the curvature in every direction."""
-        theirs = np.tensordot(self.weights[:count], self._curvatures[:count], axes=1) if count else 0.0
-        return bool((2 * theirs >= self._curvature).all())
+        return bool((2 * self._total_curvature(count) >= self._curvature).all())
 
     def expanded(self, k: Array) -> Array:
         return self.rows @ k @ self.columns.T
@@ -90,16 +103,20 @@ class System:
         """Of a gradient in k: the least norm of the dual values that could cancel it."""
         return float(np.sqrt(np.vdot(gradient * self.inverse, gradient)))
 
+    def _total_curvature(self, count: int) -> Array:
+        """That of the first so many summands."""
+        weighted = (weight * each for weight, each in zip(self.weights[:count], self._curvatures, strict=False))
+        return sum(weighted, np.zeros(self._curvatures[0].shape))
+
     def _weigh(self, weights: Sequence[float]) -> None:
         self.weights = weights
-        self._curvature = np.tensordot(weights, self._curvatures, axes=1)
+        self._curvature = self._total_curvature(len(weights))
         seen = self._curvature > _UNSEEN
         self.inverse = np.divide(1.0, self._curvature, out=np.zeros(seen.shape), where=seen)
 
 
 def _is_identity_times(A: Array) -> bool:
-    is_diagonal = A.shape[0] == A.shape[1] == np.count_nonzero(A) == np.count_nonzero(A.diagonal()) > 0
-    return bool(is_diagonal and (A.diagonal() == A[0, 0]).all())
+    return bool(A.size and is_diagonal(A) and A[0, 0] and (A.diagonal() == A[0, 0]).all())
 
 
 def _diagonalising(factors: list[Array]) -> Array:
@@ -107,12 +124,14 @@ def _diagonalising(factors: list[Array]) -> Array:
     basis = _whitening(np.vstack(factors))
     if len(factors) == 1 or not basis.size:
         return basis
-    first = min(factors, key=len) @ basis
+    first = times(min(factors, key=len), basis)
     return basis @ np.linalg.eigh(first.T @ first).eigenvectors
 
 
 def _whitening(F: Array) -> Array:
     """V with FV orthonormal, by the quickest factorisation that keeps enough digits."""
+    if F.size and is_diagonal(F) and F.diagonal().all():
+        return np.diag(1 / F.diagonal())
     gram = F.T @ F
     lengths = np.sqrt(gram.diagonal())
     lengths[lengths == 0] = 1.0

@@ -114,7 +114,20 @@ def ratio(A: Array, B: Array) -> float | None:
 
 def outer_factors(A: Array) -> tuple[Array, Array] | None:
     """A column and a row whose product is A, if there are any."""
+    if A.size and A.min() == A.max():
+        return A[:, :1], np.ones((1, A.shape[1]))
     i, j = np.unravel_index(np.abs(A).argmax(), A.shape)
     column = A[:, [j]]
     row = A[[i]] / (A[i, j] or 1.0)
     return (column, row) if (np.abs(A - column * row) <= ROUNDING * np.abs(A)).all() else None
+
+
+def is_diagonal(A: Array) -> bool:
+    return len(A) == A.shape[1] and not A[0, 1:].any() and np.count_nonzero(A) == np.count_nonzero(A.diagonal())
+
+
+def times(A: Array, B: Array) -> Array:
+    """A @ B. A penalty's factors are mostly diagonal, and then only scale the other's rows or columns."""
+    if A.size and is_diagonal(A):
+        return A.diagonal()[:, None] * B
+    return A * B.diagonal() if B.size and is_diagonal(B) else A @ B
