@@ -19,9 +19,10 @@ from .stated import StatedSolver
 if TYPE_CHECKING:
     from ..splitting.route import Path
 
-# On up to this many coefficients a cone solver takes about a second, so it is not worth many steps to avoid it.
+# With this many coefficients a cone solver takes about a second, so it is not worth many steps to avoid it.
 _SMALL = 600
 _STEPS_IF_SMALL = 1500
+_MEDIUM = 3000  # it takes several seconds, which is better than an answer without a proof
 
 
 class Automatic(PathBackend[Stated]):
@@ -43,16 +44,16 @@ class Automatic(PathBackend[Stated]):
         for lam in lams.tolist():
             here = problem.at(lam)
             try:
-                if np.prod(problem.shape) > _SMALL:
+                if np.prod(problem.shape) > _MEDIUM:
                     yield path.solve(here, tol, aim)
                 else:
-                    yield self._solve_small(path, here, tol, aim)
+                    yield self._by_either(path, here, tol, aim)
             except Declined as term:
                 yield self._by_cones(here, tol, reason(term))
 
-    def _solve_small(self, path: "Path", problem: Stated, tol: float, aim: float) -> Solution:
+    def _by_either(self, path: "Path", problem: Stated, tol: float, aim: float) -> Solution:
         try:
-            first = path.solve(problem, tol, aim, _STEPS_IF_SMALL)
+            first = path.solve(problem, tol, aim, _STEPS_IF_SMALL if np.prod(problem.shape) <= _SMALL else None)
         except NoSolutionError:
             return self._by_cones(problem, tol, "Splitting found no solution.")
         if first.report.gap <= tol:
@@ -64,7 +65,7 @@ class Automatic(PathBackend[Stated]):
                 if first.report.gap < 0.1:  # then the statement is not unbounded
                     return first
                 raise
-            if second.report.gap < first.report.gap:
+            if second.report.gap <= first.report.gap:
                 return second
         return first
 

@@ -49,10 +49,6 @@ class Certifier:
         changed = self._corrected(scaled, system.reduced_gradient(pull), system, effort)
         return [y * root for y, root in zip(changed, self._roots, strict=True)]
 
-    def pushed_inside(self, duals: list[Array], wanted: list[Array]) -> list[Array]:
-        """In the statement's units. Those that had to be moved into their domains go as far again, for room."""
-        return [2 * y - outside for y, outside in zip(duals, wanted, strict=True)]
-
     @cached_property
     def _roots(self) -> list[Array | float]:
         return [*[1.0] * self._count, *self._iteration.roots]

@@ -32,7 +32,9 @@ def proven_bound(
         if not cost > enough:
             return best
         if effort:
-            duals = certifier.pushed_inside(duals, wanted)
+            # Those that had to be moved into their domains go as far again, which leaves room for the correction.
+            inside = [2 * y - outside for y, outside in zip(duals, wanted, strict=True)]
+            duals = _dual_objective(arrangement, inside, K, images)[0]
             pull = _pull(arrangement, duals)[0]
         duals = certifier.without_pull(duals, pull, effort)
 

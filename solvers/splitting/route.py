@@ -94,12 +94,13 @@ class Path:
         self._last: Start | None = None
         self._equalities: Equalities | None = None
 
-    def solve(self, problem: PathProblem, tol: float, aim: float, most_steps: int = MOST_STEPS) -> Solution:
+    def solve(self, problem: PathProblem, tol: float, aim: float, most_steps: int | None = None) -> Solution:
         start = perf_counter()
         reading = Reading(problem)
         try:
             solver = reading.solver(self._exact, self._equalities)
-            for candidate in solver.answers((self._memory or {}).get(problem.lam, self._last), tol, aim, most_steps):
+            nearby = (self._memory or {}).get(problem.lam, self._last)
+            for candidate in solver.answers(nearby, tol, aim, most_steps or MOST_STEPS):
                 answer = Answer(reading.values(candidate.Z), solver.proven_bound(tol), [], solver.steps)
                 verdict = reading.referee.verdict(answer, tol)
                 if verdict.gap <= tol:

@@ -94,10 +94,14 @@ def typical_sizes(arrangement: Arrangement, squares: Array) -> list[Array]:
 
 
 def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: float) -> list[StepSizes]:
-    """ρ with which a term's typical entries cost about what the term does. A constraint costs the whole objective."""
+    """ρ with which a term's typical entries cost about what the term does. A constraint costs the whole objective.
+
+    So at most does a one-sided term, however heavy, as it then acts as a constraint.
+    """
     found = []
     for term, by_column, size in zip(arrangement.terms, arrangement.by_column, sizes, strict=True):
-        cost = max(abs(term.atom.value(size)), abs(term.atom.value(-size)))
+        cheaper, dearer = sorted(abs(term.atom.value(sign * size)) for sign in (1, -1))
+        cost = min(dearer, max(cheaper, objective))
         cost = cost if 0 < cost < np.inf else objective
         rows = -np.log(term.atom.pooled(np.mean(size**2, axis=1))) / 2
         columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
