@@ -4,14 +4,18 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 from hypothesis import strategies as st
 
+from ..errors import OptionError
 from ..solvers.general.cvxpy_solvers import is_installed
-from . import controls, exact, fitted, numerical
+from . import atom_trials, controls, exact, fitted, numerical, other_histories
 from .case import Case, cases, fitting_cases
+from .covariance_formulas import ACROSS_TIME
 from .penalised_trials import CONVEX, ENUMERATED, SEARCHED
+from .statement_trials import WRONG, silent_error
 from .strategies import forecast_histories, histories, trees, whole_histories
-from .trials import CLOSED_FORMS, RECIPES
+from .trials import CLOSED_FORMS
 
 _Residual = Callable[[Case, str], float | None]
 
@@ -27,6 +31,7 @@ _WHOLE = cases(whole_histories())
 _WHOLE_FORECASTS = cases(whole_histories(square=True))
 _FITTING = fitting_cases()
 
+_SHARE_OF_FITS = 1 / 3
 _FREE = "free"
 _BUILT_IN = "built in"
 
@@ -40,7 +45,8 @@ class Claim:
     title : str
         The claim in a few words.
     numerical : callable, optional
-        From a `Case` and a backend's name to a relative residual.
+        From a `Case` and a backend's name to a relative residual, a number whose size counts. Or to None, if the claim
+        says nothing about that case.
     solvers : tuple of str
         The backends to call it with.
     exact : callable, optional
@@ -93,10 +99,20 @@ class Claim:
         return 0.0 if backend == "exact" else self.tolerances[backend in _GENERAL]
 
     def residual(self, case: Case, backend: str) -> float | None:
-        """None if the claim says nothing about this case."""
+        """Its size, which is infinite for NaN. None if the claim says nothing about this case."""
         if backend == "exact":
-            return self.exact(case) if self.exact else None
-        return self.numerical(case, backend) if self.numerical else None
+            found = self.exact(case) if self.exact else None
+        else:
+            found = self.numerical(case, backend) if self.numerical else None
+        if found is None:
+            return None
+        values = np.asarray(found)
+        if values.dtype.kind not in "iufO" or not values.size:
+            raise OptionError(
+                f"The claim {self.title!r} gave {found!r}. Return a number that is zero where the claim holds, such as "
+                "the difference between its two sides, or float(not holds)."
+            )
+        return float(np.nan_to_num(np.abs(values.astype(float)), nan=np.inf, posinf=np.inf).max())
 
 
 def _control(title: str, residual: Callable[[Case, str], float], backend: str, square: bool = False) -> Claim:
@@ -110,7 +126,8 @@ def _free(title: str, residual: _Residual, solvers: tuple[str, ...], exactly: An
 
 def _of_fits(title: str, residual: _Residual, methods: tuple[str, ...], tolerance: float, coherence: str = "") -> Claim:
     """Its "backends" are reconcilers. They are many, so each gets fewer cases."""
-    return Claim(title, residual, methods, None, _FITTING, (tolerance, tolerance), coherence=coherence, share=1 / 3)
+    tolerances = tolerance, tolerance
+    return Claim(title, residual, methods, None, _FITTING, tolerances, coherence=coherence, share=_SHARE_OF_FITS)
 
 
 _SOLVED = ENUMERATED + SEARCHED + CONVEX
@@ -154,8 +171,13 @@ CLAIMS = {
     "subset": Claim(
         "Subset selection is coherent", numerical.coherent("subset"), ("local_search",), coherence=_BUILT_IN
     ),
-    "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *RECIPES, *_SOLVED), 1e-6, _BUILT_IN),
+    "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *_SOLVED), 1e-6, _BUILT_IN),
     "formula": _of_fits("Forecasts equal a formula", fitted.as_expected, (*CLOSED_FORMS, *ENUMERATED), 1e-8),
+    "time-scales": _of_fits("So do those across time", other_histories.across_time, tuple(ACROSS_TIME), 1e-8),
+    "proportions": _of_fits(
+        "So do forecast proportions", other_histories.forecast_proportions, ("top_down", "middle_out"), 1e-8
+    ),
+    "auto": _of_fits("So does Auto on any history", other_histories.auto, ("no_fitted", "short", "multi_step"), 1e-8),
     # A gap of 1e-6 in the objective allows an error of its square root in the forecasts, and in the gradient.
     "statement": _of_fits("Forecasts equal Clarabel's", fitted.as_expected, CONVEX, 1e-3),
     "kkt": _of_fits("KKT holds on every row", fitted.kkt, CONVEX, 1e-3),
@@ -164,8 +186,19 @@ CLAIMS = {
     "wrong-answers": _of_fits("A wrong answer is flagged", fitted.wrong_answer_is_flagged, fitted.CERTIFIED, 1e-8),
     "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8),
     "bounds": _of_fits("Bounds give the nearest point", fitted.nonnegative, ("active_set", "osqp"), 1e-6),
+    "atoms": Claim(
+        "Splitting's atoms are cvxpy's",
+        atom_trials.as_clarabel,
+        tuple(atom_trials.ATOMS),
+        cases=_FITTING,
+        tolerances=(WRONG, WRONG),
+        share=1 / 6,
+    ),
+    "any-statement": Claim("No statement is wrong in silence", silent_error, ("auto",), None, _FITTING, (WRONG, WRONG)),
     "different-nu": _control("a ν for each equation", controls.different_nu, "closed_form"),
     "elementwise": _control("element-wise lasso", controls.elementwise_lasso, "newton"),
     "different-x": _control("own regressors", controls.different_regressors, "closed_form", square=True),
     "incoherent-y": _control("incoherent actuals", controls.incoherent_actuals, "closed_form"),
 }
+# They share their oracles' answers, so they are best checked in one process.
+OF_RECONCILERS = [name for name, claim in CLAIMS.items() if claim.share == _SHARE_OF_FITS]

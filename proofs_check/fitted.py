@@ -14,9 +14,10 @@ from ..solvers.registry import registered_meanwhile
 from ..solvers.solution import LOCAL
 from . import formulas
 from .case import Case
+from .covariance_formulas import covariance
 from .numerical import relative
 from .penalised_trials import base_forecasts, penalised_trial
-from .trials import CLOSED_FORMS, RECIPES, Trial
+from .trials import CLOSED_FORMS, Trial
 
 CERTIFIED = ("mint_shrink", "lasso", "erm_lasso", "sparse_g_lasso")  # these take a user's backend
 _LOOSE = 0.5  # a tolerance that stops a solver while its excess can still be measured
@@ -24,8 +25,7 @@ _UNREACHABLE = 1e-300
 
 
 def _trial(case: Case, name: str) -> Trial | None:
-    direct = CLOSED_FORMS | RECIPES
-    return direct[name](case) if name in direct else penalised_trial(case, name)
+    return CLOSED_FORMS[name](case) if name in CLOSED_FORMS else penalised_trial(case, name)
 
 
 def _fitted(model: Reconciler, case: Case) -> Reconciler:
@@ -50,7 +50,7 @@ def coherent(case: Case, name: str) -> float | None:
 
 def as_expected(case: Case, name: str) -> float | None:
     """By `reconcile`, and by `coef_` and `intercept_`."""
-    if (trial := _trial(case, name)) is None or trial.expected is None:
+    if (trial := _trial(case, name)) is None:
         return None
     model = _fitted(trial.model, case)
     base = base_forecasts(case)
@@ -109,7 +109,7 @@ def wrong_answer_is_flagged(case: Case, name: str) -> float | None:
         has_warned = _fitted_and_warned(model, case)
     is_flagged = has_warned and model.report_.status == "inaccurate"
     if name == "mint_shrink":
-        best = formulas.mint(S, formulas.covariance("shrink", S, case.Y - case.X))
+        best = formulas.mint(S, covariance("shrink", S, case.Y - case.X))
         return float(not is_flagged and relative(G, best) > 1e-3)
     penalised = penalised_trial(case, name)
     excess = penalised.program.excess(penalised.value(model.coef_))
@@ -131,8 +131,8 @@ def nonnegative(case: Case, backend: str) -> float | None:
     if S.min() < 0:
         return None
     base = base_forecasts(case) - case.X.mean(axis=0) * case.random().uniform(0, 2, len(S))
-    covariance = str(case.random().choice(["wls_var", "shrink"]))
-    whitener = np.linalg.inv(np.linalg.cholesky(formulas.covariance(covariance, S, case.Y - case.X)))
+    name = str(case.random().choice(["wls_var", "shrink"]))
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance(name, S, case.Y - case.X)))
     expected = np.array([S @ nnls(whitener @ S, whitener @ row)[0] for row in base])
-    found = _fitted(MinT(covariance), case).reconcile(base, nonnegative=True, backend=backend)
+    found = _fitted(MinT(name), case).reconcile(base, nonnegative=True, backend=backend)
     return float(np.abs(found - expected).max() / np.abs(base).max())

@@ -5,11 +5,11 @@ A formula takes the summing matrix S, the past actuals Y and forecasts X, and re
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
 from ..solvers.numerics.maps import Array, Indices
+from .covariance_formulas import covariance
 
 Forecaster = Callable[[Array], Array]
 
@@ -27,7 +27,7 @@ class Scaled:
 
     @classmethod
     def of(cls, X: Array, Y: Array, standardize: str = "none", intercept: bool = False, decay: float = 1.0) -> "Scaled":
-        shares = decay ** np.arange(len(X))[::-1]
+        shares = decay_weights(decay, len(X))
         shares = shares / shares.sum()
 
         def unit(A: Array, letter: str) -> Array:
@@ -62,28 +62,59 @@ def reduced_rank(data: Scaled, lam: float, rank: int) -> Array:
     return B @ directions.T @ directions
 
 
-def covariance(name: str, S: Array, errors: Array) -> Array:
-    sample = errors.T @ errors / len(errors)
-    diagonal = np.diag(np.diag(sample))
-    if name == "shrink":
-        intensity = _shrinkage_intensity(errors)
-        return intensity * diagonal + (1 - intensity) * sample
-    structural = np.diag(np.sum(S**2, axis=1))
-    return {"ols": np.eye(len(S)), "wls_struct": structural, "wls_var": diagonal, "sample": sample}[name]
-
-
-def _shrinkage_intensity(errors: Array) -> float:
-    """The summed variances of the correlations, over their summed squares."""
-    T, m = errors.shape
-    scaled = errors / np.sqrt(np.mean(errors**2, axis=0))
-    products = np.array([scaled[:, i] * scaled[:, j] for i, j in permutations(range(m), 2)])
-    return float(np.clip(products.var(axis=1, ddof=1).sum() / T / np.sum(products.mean(axis=1) ** 2), 0, 1))
-
-
 def mint(S: Array, W: Array) -> Array:
     """G = (S'W⁻¹S)⁻¹S'W⁻¹."""
     weighted = np.linalg.solve(W, S).T
     return np.linalg.solve(weighted @ S, weighted)
+
+
+def outlier_weights(errors: Array) -> Array:
+    """1/z for a period whose squared errors, each in its series' own units, are z > 1 times the mean."""
+    z = np.mean(errors**2 / np.mean(errors**2, axis=0), axis=1)
+    return np.minimum(1 / z, 1.0)
+
+
+def decay_weights(decay: float, periods: int) -> Array:
+    return decay ** np.arange(periods - 1.0, -1, -1)
+
+
+def weighted_mint(S: Array, errors: Array, weights: Array) -> Array:
+    """B of shrinkage MinT, with a weight for each period."""
+    W = covariance("shrink", S, np.sqrt(weights)[:, None] * errors)
+    return (S @ mint(S, W)).T
+
+
+def robust_mint(S: Array, Y: Array, X: Array) -> Array:
+    return weighted_mint(S, Y - X, outlier_weights(Y - X))
+
+
+def scaled_ridge(
+    Y: Array, X: Array, lam: float, power: float = 2, decay: float = 1, anchor: Array | None = None
+) -> Array:
+    """B, which shrinks towards the B of the anchor. Each forecast is penalised by the size of its errors."""
+    T, k = X.shape
+    sizes = np.sqrt(np.mean((Y - X) ** 2, axis=0))
+    sizes = np.maximum(sizes, sizes.mean() / 100)
+    penalties = lam * k / T * sizes**power * np.mean(sizes ** (2 - power))
+    shares = outlier_weights(Y - X) * decay_weights(decay, T)
+    weighted = X.T * shares / shares.sum()
+    start = np.zeros((k, Y.shape[1])) if anchor is None else anchor
+    return start + np.linalg.solve(weighted @ X + np.diag(penalties), weighted @ (Y - X @ start))
+
+
+def auto(S: Array, Y: Array, X: Array) -> Array:
+    """B, with the constants of docs/auto.md."""
+    return 0.4 * robust_mint(S, Y, X) + 0.3 * _two_ridges(Y, X)
+
+
+def later_auto(S: Array, Y: Array, X: Array, X_ahead: Array) -> Array:
+    """B at a later horizon, which has the past forecasts `X_ahead`."""
+    own = scaled_ridge(Y, X_ahead, 20, anchor=robust_mint(S, Y, X_ahead))
+    return 0.1 * robust_mint(S, Y, X) + 0.35 * _two_ridges(Y, X) + 0.2 * own
+
+
+def _two_ridges(Y: Array, X: Array) -> Array:
+    return scaled_ridge(Y, X, 5) + scaled_ridge(Y, X, 5, power=1, decay=0.9)
 
 
 def mint_regression(S_perp: Array, Y: Array, X: Array, bottom_up: Array, lam: float) -> Forecaster:
@@ -101,14 +132,15 @@ def historical_shares(parts: Array, method: str) -> Array:
     return parts.sum(axis=0) / parts.sum()
 
 
-def level_conditional(S: Array, variances: Array, bottom: Indices, series: list[int]) -> Forecaster:
-    """Each of those series' gaps is shared among its bottom series, in proportion to their variances."""
+def level_conditional(S: Array, variances: Array, bottom: Indices, series: list[int], is_kept: bool) -> Forecaster:
+    """Each of those series' gaps is shared by variance among its bottom series, and itself unless it is kept."""
 
     def forecaster(x: Array) -> Array:
         revised = x[:, bottom]
         for i in series:
             parts = S[i] * variances[bottom]
-            revised = revised + np.outer(x[:, i] - x[:, bottom] @ S[i], parts / parts.sum())
+            total = parts.sum() + (0.0 if is_kept else variances[i])
+            revised = revised + np.outer(x[:, i] - x[:, bottom] @ S[i], parts / total)
         return revised @ S.T
 
     return forecaster

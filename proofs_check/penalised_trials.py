@@ -15,9 +15,12 @@ from ..reconcilers.sparse_g import SparseG
 from ..solvers.numerics.maps import Array
 from . import formulas
 from .case import Case
+from .covariance_formulas import covariance
 from .formulas import Scaled
 from .programs import Program
 from .trials import Trial, preparation
+
+_L1_RATIO = 0.6  # which the lasso must ignore
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ def _elastic_net(alpha: float, case: Case) -> PenalisedTrial:
     program = Program(data.X, data.Y, np.eye(case.Y.shape[1]), alpha * w)
     lam = _useful_lam(program, random)
     w[0] *= random.integers(2)  # perhaps unpenalised
-    model = IComb("elastic_net", lam, l1_ratio=alpha, penalty_weights=w, **options)
+    model = IComb("lasso" if alpha == 1 else "elastic_net", lam, l1_ratio=_L1_RATIO, penalty_weights=w, **options)
     return _in_B(model, data, replace(program, t=lam * alpha * w, ridge=lam * (1 - alpha) * w))
 
 
@@ -107,7 +110,7 @@ def _selection(method: str, case: Case) -> PenalisedTrial:
     """The loss is at the first of the base forecasts."""
     random = case.random()
     S = case.hierarchy.S.toarray()
-    W = formulas.covariance("shrink", S, case.Y - case.X)
+    W = covariance("shrink", S, case.Y - case.X)
     whitener = np.linalg.inv(np.linalg.cholesky(W))
     y = base_forecasts(case)[:1]
     lam = 10 ** random.uniform(-1.5, 0.5)
@@ -128,7 +131,7 @@ def base_forecasts(case: Case) -> Array:
 
 _METHODS: dict[str, Callable[[Case], PenalisedTrial]] = {
     "lasso": partial(_elastic_net, 1.0),
-    "elastic_net": partial(_elastic_net, 0.6),
+    "elastic_net": partial(_elastic_net, _L1_RATIO),
     "prototype": partial(_users, False),
     "extension": partial(_users, True),
     "erm_lasso": partial(_bottom_regression, 1),

@@ -1,6 +1,6 @@
 """Three questions about any reconciler."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import strategies as st
@@ -11,22 +11,25 @@ from .case import Case, cases
 from .search import counterexample
 from .strategies import forecast_histories
 
-_TOLERANCES = 1e-5, 1e-5, 1e-3  # relative; a flat objective leaves a general solver's forecasts only this precise
+# Relative, in the order of `_residuals`. A flat objective leaves a general solver's forecasts only so precise.
+_TOLERANCES = 1e-5, 1e-5, 1e-3, 1e-5
 _OTHER_UNIT = 128.0
+_INTERCEPT = "G has SGS = S, but the intercept then moves every forecast. Try intercept=False."
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """True if no case broke the property. `counterexample` is the first that did."""
+    """True if no case broke the property. `counterexample` is the first that did, and `cause` says why, if known."""
 
     worst: float
     counterexample: Case | None
+    cause: str = ""
 
     def __bool__(self) -> bool:
         return self.counterexample is None
 
     def __str__(self) -> str:
-        return f"{'yes' if self else 'no':<4}(worst relative residual {self.worst:.0e})"
+        return f"{'yes' if self else 'no':<4}(worst relative residual {self.worst:.0e}) {self.cause}".rstrip()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +95,10 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
         first = next((case for case, residuals in seen if not residuals[i] <= _TOLERANCES[i]), None)
         return Verdict(max(residuals[i] for _, residuals in seen), first)
 
-    return Properties(verdict(0), verdict(1), verdict(2), len(seen))
+    keeps = verdict(1)
+    if not keeps and verdict(3):
+        keeps = replace(keeps, cause=_INTERCEPT)
+    return Properties(verdict(0), keeps, verdict(2), len(seen))
 
 
 def _residuals(model: Reconciler, case: Case) -> list[float]:
@@ -105,5 +111,7 @@ def _residuals(model: Reconciler, case: Case) -> list[float]:
     forecasts = model.fit(hierarchy, Y, X, base=base).reconcile(base)
     coherent = hierarchy.aggregate(base[:, hierarchy.bottom])
     moved = model.reconcile(coherent) - coherent
+    moved_by_G = moved - model.reconcile(np.zeros(coherent.shape))
     rescaled = model.fit(hierarchy, unit * Y, unit * X, base=unit * base).reconcile(unit * base) / unit - forecasts
-    return [hierarchy.incoherence(forecasts) / size, np.abs(moved).max() / size, np.abs(rescaled).max() / size]
+    changes = [np.abs(each).max() / size for each in (moved, rescaled, moved_by_G)]
+    return [hierarchy.incoherence(forecasts) / size, *changes]

@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, Phase, find, settings
 from hypothesis import strategies as st
 from hypothesis.errors import Flaky, NoSuchExample
 
-from ..errors import ReconError, ReconWarning
+from ..errors import ReconWarning
 from .case import Case
 from .claims import Claim
 
@@ -99,9 +99,11 @@ def _shrunk_failure(
     def breaks_in_time(case: Case) -> bool:
         if monotonic() > deadline:
             raise _OutOfTime
-        if is_broken := breaks(case):
-            smallest.append(case)
-        return is_broken
+        with suppress(Exception):  # a smaller case that cannot be tried takes nothing from the one that failed
+            if breaks(case):
+                smallest.append(case)
+                return True
+        return False
 
     with suppress(_OutOfTime, Flaky):
         return counterexample(cases, breaks_in_time, examples, seed) or first
@@ -109,7 +111,7 @@ def _shrunk_failure(
 
 
 def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
-    """Look for a counterexample to a claim, and shrink it. A solver's failure is one too.
+    """Look for a counterexample to a claim, and shrink it. An error in the claim's function is raised, with its case.
 
     Parameters
     ----------
@@ -135,11 +137,12 @@ def verify(claim: Claim, examples: int = 30, seed: int = 0) -> Outcome:
         def breaks(case: Case, backend: str = backend) -> bool:
             try:
                 residual = claim.residual(case, backend)
-            except (ReconError, ArithmeticError, np.linalg.LinAlgError):
-                residual = np.inf
+            except Exception as error:
+                error.add_note(f"It arose in the claim {claim.title!r}, with the backend {backend!r}, on {case!r}")
+                raise
             if residual is not None:
-                residuals.append(np.inf if np.isnan(residual) else residual)
-            return residual is not None and residuals[-1] > claim.tolerance(backend)
+                residuals.append(residual)
+            return residual is not None and residual > claim.tolerance(backend)
 
         strategy = claim.strategy(backend)
         if claim.control:

@@ -17,11 +17,13 @@ from ..reconcilers.level_conditional import LevelConditional
 from ..reconcilers.mint import MinT
 from ..reconcilers.mint_regression import MinTRegression
 from ..reconcilers.reduced_rank import ReducedRank
+from ..reconcilers.scaled_ridge import ScaledRidge
 from ..reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from ..reconcilers.tuned import Tuned
 from ..solvers.numerics.maps import Array
 from . import formulas
 from .case import Case
+from .covariance_formulas import ACROSS_SERIES, covariance
 from .formulas import Forecaster, Scaled
 
 _FOLDS = 3
@@ -30,7 +32,11 @@ _FOLDS = 3
 @dataclass(frozen=True, eq=False)
 class Trial:
     model: Reconciler
-    expected: Forecaster | None
+    expected: Forecaster
+
+
+def _linear(model: Reconciler, B: Array) -> Trial:
+    return Trial(model, lambda x: x @ B)
 
 
 def preparation(random: np.random.Generator) -> dict[str, Any]:
@@ -46,9 +52,9 @@ def _ridge_lam(data: Scaled, random: np.random.Generator) -> float:
     return float(np.median(np.sum(data.X**2, axis=0)) * 10 ** random.uniform(-2, 0))
 
 
-def _projection(case: Case, covariance: str, Y: Array, X: Array) -> Forecaster:
+def _projection(case: Case, name: str, Y: Array, X: Array) -> Forecaster:
     S = case.hierarchy.S.toarray()
-    G = formulas.mint(S, formulas.covariance(covariance, S, Y - X))
+    G = formulas.mint(S, covariance(name, S, Y - X))
     return lambda x: x @ G.T @ S.T
 
 
@@ -80,6 +86,24 @@ def _anchored_ridge(case: Case) -> Trial:
     lam = _ridge_lam(data, case.random())
     correction = data.forecaster(formulas.ridge(data, np.full(case.X.shape[1], lam)))
     return Trial(IComb("ridge", lam, anchor="ols"), lambda x: anchor(x) + correction(x))
+
+
+def _random_walk_ridge(case: Case) -> Trial:
+    """A regression of the changes since the last actual. It has no intercept, so no drift."""
+    last = case.Y[:-1]
+    data = Scaled.of(case.X[1:] - last, case.Y[1:] - last)
+    lam = _ridge_lam(data, case.random())
+    B = formulas.ridge(data, np.full(case.X.shape[1], lam))
+    model = IComb("ridge", lam, intercept=False, anchor="random_walk")
+    return Trial(model, lambda x: case.Y[-1] + (x - case.Y[-1]) @ B)
+
+
+def _scaled_ridge(case: Case) -> Trial:
+    random = case.random()
+    lam = 10 ** random.uniform(-1, 2)
+    power = random.uniform(0, 2)
+    decay = random.uniform(0.8, 1)
+    return _linear(ScaledRidge(lam, power=power, decay=decay), formulas.scaled_ridge(case.Y, case.X, lam, power, decay))
 
 
 def _tuned_ridge(case: Case) -> Trial:
@@ -117,17 +141,24 @@ def _formula(case: Case) -> Trial:
 def _erm(case: Case) -> Trial:
     holdout = len(case.X) - 2
     B = np.linalg.lstsq(case.X[-holdout:], case.Y[-holdout:])[0]
-    return Trial(ERM(holdout=holdout), lambda x: x @ B)
+    return _linear(ERM(holdout=holdout), B)
 
 
-def _mint(covariance: str, case: Case) -> Trial | None:
-    if covariance == "wls_struct" and not case.hierarchy.S.toarray().any(axis=1).all():
+def _mint(name: str, case: Case) -> Trial | None:
+    if name == "wls_struct" and not case.hierarchy.S.toarray().any(axis=1).all():
         return None  # a series that is pinned to zero has no variance, and the formula needs W's inverse
     random = case.random()
     center = bool(random.integers(2))
     bias = np.mean(case.Y - case.X, axis=0) * center
-    model = MinT(covariance, str(random.choice(["constraint", "structural"])), center)
-    return Trial(model, _projection(case, covariance, case.Y - bias, case.X))
+    model = MinT(name, str(random.choice(["constraint", "structural"])), center)
+    return Trial(model, _projection(case, name, case.Y - bias, case.X))
+
+
+def _weighted_mint(case: Case) -> Trial:
+    errors = case.Y - case.X
+    decay = case.random().uniform(0.8, 1)
+    weights = formulas.outlier_weights(errors) * formulas.decay_weights(decay, len(errors))
+    return _linear(MinT(decay=decay, robust=True), formulas.weighted_mint(case.hierarchy.S.toarray(), errors, weights))
 
 
 def _mint_regression(case: Case) -> Trial:
@@ -137,7 +168,7 @@ def _mint_regression(case: Case) -> Trial:
 
 
 def _bottom_up(case: Case) -> Trial:
-    return Trial(BottomUp(), lambda x: x @ _bottom_up_map(case))
+    return _linear(BottomUp(), _bottom_up_map(case))
 
 
 def _covering_level(case: Case, largest_first: bool) -> list[int] | None:
@@ -180,8 +211,10 @@ def _level_conditional(case: Case) -> Trial | None:
     if level is None:
         return None
     variances = np.mean((case.Y - case.X) ** 2, axis=0)
-    expected = formulas.level_conditional(case.hierarchy.S.toarray(), variances, case.hierarchy.bottom, level)
-    return Trial(LevelConditional([str(i) for i in level]), expected)
+    is_kept = bool(case.random().integers(2))
+    expected = formulas.level_conditional(case.hierarchy.S.toarray(), variances, case.hierarchy.bottom, level, is_kept)
+    model = LevelConditional([str(i) for i in level], constraints="exogenous" if is_kept else "endogenous")
+    return Trial(model, expected)
 
 
 def _combination(case: Case) -> Trial:
@@ -199,8 +232,7 @@ def _tuned(case: Case) -> Trial | None:
 
 
 def _auto(case: Case) -> Trial:
-    """It has a recipe, not a formula. Its ingredients are checked on their own."""
-    return Trial(Auto(n_jobs=1), None)
+    return _linear(Auto(), formulas.auto(case.hierarchy.S.toarray(), case.Y, case.X))
 
 
 # None stands for a hierarchy that the method does not take.
@@ -209,10 +241,13 @@ CLOSED_FORMS: dict[str, Callable[[Case], Trial | None]] = {
     "ridge": _ridge,
     "anchored_ridge": _anchored_ridge,
     "tuned_ridge": _tuned_ridge,
+    "random_walk_ridge": _random_walk_ridge,
+    "scaled_ridge": _scaled_ridge,
     "reduced_rank": _reduced_rank,
     "formula": _formula,
     "erm": _erm,
-    **{f"mint_{name}": partial(_mint, name) for name in ("ols", "wls_struct", "wls_var", "sample", "shrink")},
+    **{f"mint_{name}": partial(_mint, name) for name in ACROSS_SERIES},
+    "mint_weighted": _weighted_mint,
     "mint_regression": _mint_regression,
     "bottom_up": _bottom_up,
     "top_down": _top_down,
@@ -220,5 +255,5 @@ CLOSED_FORMS: dict[str, Callable[[Case], Trial | None]] = {
     "level_conditional": _level_conditional,
     "combination": _combination,
     "tuned": _tuned,
+    "auto": _auto,
 }
-RECIPES: dict[str, Callable[[Case], Trial | None]] = {"auto": _auto}

@@ -41,6 +41,7 @@ __all__ = [
     "ReadingWarning",
     "ReconError",
     "ReconWarning",
+    "StandardizationWarning",
     "StatementError",
     "TooLargeError",
     "UnusedColumnWarning",
@@ -103,6 +104,10 @@ class IncoherenceWarning(ReconWarning):
 
 class MeanInterceptWarning(ReconWarning):
     """A prototype's loss is asymmetric, as for a quantile, but its intercept is the mean."""
+
+
+class StandardizationWarning(ReconWarning):
+    """A statement's constraint holds for the standardised coefficients, and not for those in the data's units."""
 
 
 class CacheWarning(ReconWarning):

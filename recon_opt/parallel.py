@@ -12,6 +12,8 @@ import numpy as np
 from .errors import OptionError
 from .solvers.numerics.memory import free_bytes
 from .solvers.numerics.orphans import end_with
+from .solvers.rewriting.chain import Declined
+from .solvers.sending import Probe, Sent
 
 Progress = Callable[[int, int], None]  # called with the tasks done, and the tasks in all
 Result = TypeVar("Result")
@@ -29,10 +31,14 @@ def count_workers(n_jobs: int, tasks: int, bytes_per_task: float) -> int:
 
 
 def as_finished(
-    work: Callable[..., Result], calls: Sequence[tuple[object, ...]], workers: int, threads: bool = False
+    work: Callable[..., Result],
+    calls: Sequence[tuple[object, ...]],
+    workers: int,
+    threads: bool = False,
+    probe: Probe | None = None,
 ) -> Iterator[tuple[int, Result]]:
-    """Each call's position and result. What other processes cannot run, such as a function from a module that they
-    cannot import, is run in this one."""
+    """Each call's position and result. What other processes cannot run is run in this one: a function from a module
+    that they cannot import, or a statement that they read otherwise, as `probe` tells."""
     left = set(range(len(calls)))
     if workers > 1:
         from joblib import Parallel, delayed
@@ -43,8 +49,9 @@ def as_finished(
             else {"prefer": "processes", "initializer": end_with, "initargs": (os.getpid(),)}
         )
         run = Parallel(workers, return_as="generator_unordered", **kind)
-        with suppress(BrokenProcessPool, PicklingError):
-            for position, result in run(delayed(_numbered)(i, work, call) for i, call in enumerate(calls)):
+        sent = work if threads else Sent(work, probe)
+        with suppress(BrokenProcessPool, PicklingError, Declined):
+            for position, result in run(delayed(_numbered)(i, sent, call) for i, call in enumerate(calls)):
                 left.remove(position)
                 yield position, result
     for position in sorted(left):

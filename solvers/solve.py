@@ -98,7 +98,6 @@ def warn_if_inaccurate(gaps: ArrayLike, tol: float, backend: str) -> None:
     if missed.any():
         where = f" in {missed.sum()} of {missed.size} solves" if missed.size > 1 else ""
         remedy = "Raise lam or tol" if backend in ("auto", "newton", "closed_form") else 'Try backend="auto"'
-        warn(
-            f"Backend {backend!r} missed the tolerance {tol:g}{where}: its gap is {np.max(gaps):.1e}. {remedy}.",
-            ConvergenceWarning,
-        )
+        worst = np.max(gaps)
+        found = f"its gap is {worst:.1e}" if np.isfinite(worst) else "it found no proof of how good its answer is"
+        warn(f"Backend {backend!r} missed the tolerance {tol:g}{where}: {found}. {remedy}.", ConvergenceWarning)

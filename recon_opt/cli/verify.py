@@ -2,11 +2,11 @@
 
 import os
 import sys
-import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from multiprocessing import get_context, parent_process
+from multiprocessing import get_context
+from traceback import format_exception_only
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,6 +14,8 @@ from rich import box
 from rich.table import Table
 
 from ..errors import require_choice
+from ..solvers.numerics.orphans import end_with
+from ..solvers.numerics.threads import one_blas_thread
 from .terminal import progress_bar, show
 
 if TYPE_CHECKING:
@@ -46,24 +48,31 @@ def verify(
 
     table = Table("Claim", "", "Coherence", "Backends", "Cases", "Worst residual", "Verdict", box=box.SIMPLE_HEAD)
     for name, outcome in outcomes.items():
-        about = outcome.claim.title, outcome.claim.coherence, _backends(outcome.claim.backends)
-        table.add_row(name, *about, str(outcome.cases), f"{outcome.worst:.0e}", _verdict(outcome))
+        about = CLAIMS[name].title, CLAIMS[name].coherence, _backends(CLAIMS[name].backends)
+        if isinstance(outcome, str):
+            table.add_row(name, *about, "", "", "ERROR")
+        else:
+            table.add_row(name, *about, str(outcome.cases), f"{outcome.worst:.0e}", _verdict(outcome))
     show(table)
     print('Coherence is "free" if no solver was told to impose it, and "built in" if one may have.')
     for name, outcome in outcomes.items():
-        if outcome.counterexample is not None and (counterexamples or not outcome.passed):
-            print(f"\n# {name}: recon-opt verify --claim {name} --examples {examples} --seed {seed}")
+        heading = f"\n# {name}: recon-opt verify --claim {name} --examples {examples} --seed {seed}"
+        if isinstance(outcome, str):
+            print(heading, outcome, sep="\n", end="")
+        elif outcome.counterexample is not None and (counterexamples or not outcome.passed):
+            print(heading)
             print("from recon_opt.proofs_check import CLAIMS, Case")
             print(f"print(CLAIMS[{name!r}].residual({outcome.counterexample!r}, {outcome.backend!r}))")
-    if not all(outcome.passed for outcome in outcomes.values()):
+    if any(isinstance(outcome, str) or not outcome.passed for outcome in outcomes.values()):
         raise typer.Exit(1)
 
 
-def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome"]:
-    """Where a process can be forked, the claims about the reconcilers are checked beside the others."""
+def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome | str"]:
+    """Where a process can be forked, the claims about the built-in reconcilers are checked beside the others."""
     from ..proofs_check import CLAIMS, Outcome
+    from ..proofs_check.claims import OF_RECONCILERS
 
-    aside = [name for name in names if CLAIMS[name].share < 1]
+    aside = [name for name in names if name in OF_RECONCILERS]
     if sys.platform != "linux" or len(aside) == len(names):
         aside = []
     outcomes = {}
@@ -71,32 +80,27 @@ def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome"
         waiting = {}
         if aside:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # BLAS's threads can fork
-                pool = ProcessPoolExecutor(1, get_context("fork"), _end_with_parent)
+                pool = ProcessPoolExecutor(1, get_context("fork"), end_with, (os.getpid(),))
                 stack.callback(pool.shutdown, cancel_futures=True)
                 waiting = {name: pool.submit(_findings, name, examples, seed) for name in aside}
         progress = stack.enter_context(progress_bar("Checking", "claims"))
         for done, name in enumerate(sorted(names, key=aside.__contains__)):
             progress(done, len(names))
-            findings = waiting[name].result() if name in waiting else _findings(name, examples, seed)
-            outcomes[name] = Outcome(CLAIMS[name], *findings)
+            found = waiting[name].result() if name in waiting else _findings(name, examples, seed)
+            outcomes[name] = found if isinstance(found, str) else Outcome(CLAIMS[name], *found)
     return {name: outcomes[name] for name in names}
 
 
-def _end_with_parent() -> None:
-    def watch() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _findings(name: str, examples: int, seed: int) -> tuple[int, float, "Case | None", str | None]:
-    """An outcome without its claim, which cannot be sent between processes."""
+def _findings(name: str, examples: int, seed: int) -> "tuple[int, float, Case | None, str | None] | str":
+    """An outcome without its claim, which cannot be sent between processes. Or the error that the claim met."""
     from ..proofs_check import CLAIMS
     from ..proofs_check import verify as verify_claim
 
-    outcome = verify_claim(CLAIMS[name], examples, seed)
+    try:
+        with one_blas_thread():
+            outcome = verify_claim(CLAIMS[name], examples, seed)
+    except Exception as error:  # the other claims are still checked
+        return "".join(format_exception_only(error))
     return outcome.cases, outcome.worst, outcome.counterexample, outcome.backend
 
 

@@ -4,15 +4,16 @@ from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Values
 from ..data.history import History
-from ..errors import require_choice
+from ..errors import StandardizationWarning, require_choice, warn
 from ..fitting.fitted_map import FittedMap
+from ..fitting.preparation import Standardization
 from ..hierarchy import Hierarchy
 from ..options import require_count, require_tolerance, tuned_or_given
 from ..parallel import Progress
@@ -34,6 +35,7 @@ from .reconciler import Reconciler
 
 _MANY = 600  # coefficients, as with about 25 series
 _ROUGH_GAP = 1e-3
+_BROKEN = 1e-4  # a relative breach of a constraint
 
 
 class Regression(Reconciler):
@@ -144,8 +146,8 @@ class Regression(Reconciler):
         return np.sum(errors**2, axis=2) / design.history.hierarchy.n_series  # a rotated design has fewer columns
 
     def _error_periods(self, T: int) -> int:
-        """Those of validation. A regression's in-sample residuals are too small, as it fits so many coefficients."""
-        return self.folds or max(T // 3, 2)
+        """A third of the history, or those of validation if they are more."""
+        return max(self.folds or 0, T // 3, 2)
 
 
 @dataclass(eq=False, repr=False)
@@ -256,14 +258,34 @@ class ProblemRegression(Regression, Extendable):
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         problem = self._whole_problem(design, params)
-        return _fitted_map(design, solve(problem, self._backend, self.tol), problem.lam, {})
+        solution = solve(problem, self._backend, self.tol)
+        if isinstance(problem, Stated) and solution.duals and solution.report.status == "optimal":
+            self._warn_if_only_scaled_meet_constraints(design, params, solution)
+        return _fitted_map(design, solution, problem.lam, {})
+
+    def _warn_if_only_scaled_meet_constraints(self, design: Design, params: Params, solution: Solution) -> None:
+        """A statement's variable multiplies the standardised forecasts, and `coef_` and `G_` the raw ones."""
+        data = design.whole.prepared
+        if (data.x_scale == 1).all() and (data.y_scale == 1).all():
+            return
+        raw = cast(Stated, self._whole_problem(replace(design, standardize=Standardization(constants=True)), params))
+        breach = raw.breach_by(raw.from_map(data.restore(solution.map)))
+        if breach > _BROKEN:
+            warn(
+                f"With standardize={getattr(self, 'standardize', None)!r}, the statement's {raw.variable} holds the "
+                "coefficients of the standardised data, and its constraints are on those. In the data's own units, as "
+                f'coef_ and G_ are, a constraint is broken by {breach:.1%}. To hold it there, use standardize="none".',
+                StandardizationWarning,
+            )
 
     def _workers(self, design: Design, params: Params) -> Workers:
         problem = self._whole_problem(design, params)
+        workers = super()._workers(design, params)
         if isinstance(problem, Stated):
             problem.formula()  # a faulty statement fails here, not in a worker
+            workers = replace(workers, probe=problem.probed)
         backend = path_backend(problem, self._backend)
-        return replace(super()._workers(design, params), threads=backend.releases_gil, warm_starts=backend.warm_starts)
+        return replace(workers, threads=backend.releases_gil, warm_starts=backend.warm_starts)
 
     def _predict(
         self, design: Design, window: Window, params: Params, lams: Array, x: Array, memory: Memory

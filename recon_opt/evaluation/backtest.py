@@ -27,7 +27,7 @@ from ..tasks.cache import Cache, Result, digest
 from ..tasks.code import BASE_MODELS, EVERYTHING
 from ..tasks.runner import Runner, Task
 from ..uncertainty.intervals import Intervals
-from .origin import Origin, reconcile_at
+from .origin import Origin, probe_of, reconcile_at
 from .probabilistic import Scoring, Unreconciled
 from .scores import BASE, Backtest, naive_scales
 
@@ -118,6 +118,7 @@ def backtest(
     Bounds.of(limits)
     if level is not None:
         models = {BASE: Unreconciled(), **models}
+    probes = {name: probe_of(origins[0], model) for name, model in models.items()}
     tasks = []
     for origin, after in zip(origins, future, strict=True):
         scoring = (
@@ -128,7 +129,7 @@ def backtest(
             model = _for_one_task(model, season)
             seen = origin if scoring or model.uses_multi_step else replace(origin, multi_step=None)
             work = partial(reconcile_at, seen, model, {} if name == BASE else limits, scoring)
-            tasks.append(Task(f"{name} at {origin.label}", key and digest(key, model), work))
+            tasks.append(Task(f"{name} at {origin.label}", key and digest(key, model), work, probes[name]))
     results = runner.run(tasks, EVERYTHING, partial(report, "Reconciling"))
     _repeat_warnings(tasks, results)
     return _gathered(origins, future, list(models), results, [] if level is None else Intervals.checked_levels(level))

@@ -18,6 +18,7 @@ from ..hierarchy import Hierarchy
 from ..options import require_number
 from ..solvers import backends_for, solve
 from ..solvers.numerics.apart import OutOfTime, run_apart
+from ..solvers.sending import Sent
 from ..solvers.numerics.maps import Array
 from ..solvers.problems import PenalizedRegression, Problem
 from ..solvers.audit import judged
@@ -101,7 +102,7 @@ def compare_backends(
             if choose_backend(problem, name).compiles:
                 _load_kernels(problem, name)
                 start = perf_counter()
-            fitted_map, forecasts[name] = fit() if time_limit is None else run_apart(fit, time_limit)
+            fitted_map, forecasts[name] = fit() if time_limit is None else run_apart(Sent(fit), time_limit)
             report = fitted_map.report if fitted_map.solution is None else judged(problem, fitted_map.solution, tol)
             rows[name] = vars(report) | {"error": ""}
         except OutOfTime:

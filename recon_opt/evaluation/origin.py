@@ -1,6 +1,7 @@
 """One origin of a backtest. It holds nothing from after that moment, so nothing later can reach a forecast."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,16 @@ import pandas as pd
 
 from ..arrays import as_table
 from ..core.cutoffs import fit_on_cutoffs
+from ..core.extension import Extended
 from ..core.reconciler import Reconciler
 from ..data.history import has_horizons, tables_by_horizon
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
+from ..reconcilers.prototype import Prototype
 from ..solvers.numerics.maps import Array
+from ..solvers.sending import Probe
 from ..tasks.cache import Result, digest
+from ..tuning.validation import checked_choices
 from .probabilistic import Scoring
 
 
@@ -92,6 +97,30 @@ class Origin:
         values = table.values[-len(self.actual) :]
         absent = len(self.actual) - len(values)
         return np.pad(values, ((absent, 0), (0, 0)), constant_values=np.nan) if absent else values
+
+
+def probe_of(origin: Origin, model: Reconciler) -> Probe | None:
+    """What a worker checks its reading of the model's statements by. None if the model has none."""
+    options = model.get_params().values()
+    within = [part for value in options for part in (value if isinstance(value, list | tuple) else [value])]
+    stated = [part.clone() for part in [model, *within] if isinstance(part, Prototype | Extended)]
+    return partial(_probed, replace(origin, multi_step=None), stated) if stated else None
+
+
+def _probed(origin: Origin, models: list[Any]) -> Array:
+    """Each statement is built at λ = 1 and the first of any other values to try."""
+    names = origin.hierarchy.names
+    actual = pd.DataFrame(origin.actual, origin.index, names)
+    found = []
+    for model in models:
+        inputs = origin.inputs if model.any_regressors else names
+        fitted = origin.labelled(origin.fitted, inputs)
+        tunes = [checked_choices(value) for name, value in model.get_params().items() if name.endswith("tune")]
+        first = {name: values[0] for tune in tunes for name, values in tune.items()}
+        past = fitted[1] if has_horizons(fitted) else fitted
+        base = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
+        found.append(model.settled({"lam": 1.0} | first).problem(origin.hierarchy, actual, past, base=base).probed())
+    return np.concatenate(found)
 
 
 def reconcile_at(origin: Origin, model: Reconciler, bounds: dict[str, Any], scoring: Scoring | None) -> Result:

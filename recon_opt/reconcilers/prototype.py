@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import NoReturn
 
 import numpy as np
@@ -40,6 +41,10 @@ class Prototype(UsersRegression, ProblemRegression):
         "auto" is splitting if it knows every term, and otherwise Clarabel; `report_.note` then names the term.
     tune : dict, optional
         As in `Formula`. The statement gets plain values.
+    score : callable, optional
+        What validation minimises the mean of. It takes one period's m errors, actual less forecast, in the data's
+        units, and returns their cost. By default that is their mean square, or the statement's loss without its
+        penalties, if the statement takes `c` and its loss is asymmetric.
     lam, standardize, intercept, decay, anchor, grid, rule, folds, window, tol, n_jobs, progress
         As in `IComb`.
 
@@ -61,6 +66,7 @@ class Prototype(UsersRegression, ProblemRegression):
     tune: Choices | None = None
     decay: float = 1.0
     anchor: str | Reconciler | None = None
+    score: Callable[[Array], float] | None = None
 
     @property
     def _remedy(self) -> str:  # type: ignore[override]
@@ -113,10 +119,21 @@ class Prototype(UsersRegression, ProblemRegression):
 
     def _losses(self, design: Design, window: Window, params: Params, errors: Array) -> Array:
         """A quantile is scored by its own loss. Squared errors would reward whichever λ keeps it nearest the mean."""
+        if self.score is not None:
+            return np.apply_along_axis(self._users_score, 2, errors)
         loss = self._problem(design, window, params).lopsided_loss() if "c" in self._variables else None
         if loss is None:
             return super()._losses(design, window, params, errors)
         return np.apply_along_axis(loss, 2, errors / window.prepared.y_scale)
+
+    def _users_score(self, errors: Array) -> float:
+        cost = self.score(errors) if callable(self.score) else None
+        if not isinstance(cost, Real) or np.isnan(float(cost)):
+            raise OptionError(
+                "score must be a function from one period's errors to one number, such as "
+                f"lambda errors: np.abs(errors).mean(). It is {self.score!r}, and gave {cost!r}."
+            )
+        return float(cost)
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         fitted_map = super()._solve(design, params)

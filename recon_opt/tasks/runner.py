@@ -4,13 +4,16 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..errors import CacheWarning, OptionError, ReconError, collecting, import_extra, warn
 from ..parallel import as_finished, count_workers
 from ..solvers.numerics.threads import one_blas_thread
-from ..solvers.registry import adopt_backends, registered_backends
-from ..solvers.splitting.users_atoms import adopt_atoms, registered_atoms
+from ..solvers.rewriting.chain import Declined
+from ..solvers.sending import Probe, Sent
 from .cache import Cache, Result, digest
 from .code import Code, code_digest
 
@@ -27,26 +30,14 @@ class Task:
     label: str  # for messages
     key: str | None  # a digest of its data and settings
     work: Callable[[], Result]
+    probe: Probe | None = None  # of the user's statements in it
 
 
-class _Registered(NamedTuple):
-    """The user's own backends and atoms, which a worker's process has not seen."""
-
-    backends: dict[str, Any]
-    atoms: dict[Any, Any]
-
-    @classmethod
-    def here(cls) -> "_Registered":
-        return cls(registered_backends(), registered_atoms())
+_Call = tuple[int, Task, Code | None]
 
 
-_Call = tuple[int, Task, _Registered, Code | None]
-
-
-def _run(number: int, task: Task, registered: _Registered, code: Code | None) -> tuple[int, Result]:
+def _run(number: int, task: Task, code: Code | None) -> tuple[int, Result]:
     """On one BLAS thread, so that the numbers do not depend on how the work was shared out."""
-    adopt_backends(registered.backends)
-    adopt_atoms(registered.atoms)
     start = time.thread_time()
     try:
         with one_blas_thread(), collecting() as warnings:
@@ -56,6 +47,16 @@ def _run(number: int, task: Task, registered: _Registered, code: Code | None) ->
     result.notes.update(warnings=[list(each) for each in warnings], seconds=time.thread_time() - start)
     result.notes["code"] = code and code_digest(code)
     return number, result
+
+
+def _probe_of(calls: list[_Call]) -> Probe | None:
+    """One for all the tasks, of which many share theirs."""
+    probes = list(dict.fromkeys(task.probe for _, task, _ in calls if task.probe))
+    return partial(_all_probed, probes) if probes else None
+
+
+def _all_probed(probes: list[Probe]) -> np.ndarray:
+    return np.concatenate([probe() for probe in probes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Runner:
         own_code = checked and code_digest(checked)
         keys = [own_code and task.key and digest(own_code, task.key) for task in tasks]
         results = {i: found for i, key in enumerate(keys) if (found := self.cache.get(key)) is not None}
-        calls = [(i, task, _Registered.here(), checked) for i, task in enumerate(tasks) if i not in results]
+        calls = [(i, task, checked) for i, task in enumerate(tasks) if i not in results]
         progress(len(results), len(tasks))
         is_all_kept = True
         if calls:
@@ -87,7 +88,8 @@ class Runner:
 
     def _here(self, calls: list[_Call]) -> Iterator[tuple[int, Result]]:
         workers = count_workers(self.n_jobs, len(calls), _BYTES_PER_WORKER)
-        return (numbered for _, numbered in as_finished(_run, calls, workers))
+        finished = as_finished(_run, calls, workers, probe=_probe_of(calls))
+        return (numbered for _, numbered in finished)
 
     def _on_cluster(self, calls: list[_Call]) -> Iterator[tuple[int, Result]]:
         """Each task carries its own data, so the scheduler can give a dead worker's tasks to another."""
@@ -102,10 +104,14 @@ class Runner:
         except (OSError, ValueError) as error:
             raise OptionError(f"Cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
         try:
-            futures = [client.submit(_run, *call, pure=False) for call in calls]
+            sent = Sent(_run, _probe_of(calls))
+            futures = {client.submit(sent, *call, pure=False): call for call in calls}
             # Without a loop it takes the default client's, which may be another client or none.
-            for future in distributed.as_completed(futures, loop=client.loop):
-                yield future.result()
+            for future in distributed.as_completed(list(futures), loop=client.loop):
+                try:
+                    yield future.result()
+                except Declined:
+                    yield _run(*futures[future])
                 future.release()  # so that the cluster does not hold every result
         except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
             raise ReconError(

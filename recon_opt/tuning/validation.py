@@ -13,6 +13,7 @@ from ..errors import GridEdgeWarning, OptionError, warn
 from ..parallel import Progress, Result, as_finished, count_workers
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.threads import one_blas_thread
+from ..solvers.sending import Probe
 from .splits import Split
 
 Params = dict[str, Any]  # a value for each parameter, by name
@@ -83,6 +84,7 @@ class Workers:
     data_bytes: float = 1.0
     progress: Progress | None = None
     warm_starts: bool = False  # whether a fold gains from following its neighbour
+    probe: Probe | None = None  # of a user's statement, which another process must read as this one does
 
 
 def run_folds(fold: Callable[..., Result], calls: Sequence[tuple[object, ...]], workers: Workers) -> list[Result]:
@@ -92,7 +94,7 @@ def run_folds(fold: Callable[..., Result], calls: Sequence[tuple[object, ...]], 
     report(0, len(calls))
     results = {}
     with one_blas_thread() if count > 1 else nullcontext():
-        for position, result in as_finished(fold, calls, count, workers.threads):
+        for position, result in as_finished(fold, calls, count, workers.threads, workers.probe):
             results[position] = result
             report(len(results), len(calls))
     return [results[position] for position in range(len(calls))]

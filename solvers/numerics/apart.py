@@ -5,7 +5,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
-from multiprocessing import Pipe
+from multiprocessing import Pipe, current_process
 from typing import Any, TypeVar
 
 from .memory import cap_memory
@@ -95,7 +95,14 @@ def _spawn(work: Callable[[], object], sender: Any) -> Callable[[], None]:
 
     wrapped = wrap_non_picklable_objects(work, keep_wrapper=False)
     process = get_context("loky").Process(target=_serve_for, args=(os.getpid(), wrapped, sender))
-    process.start()
+    # A daemon, as Dask's workers are, may start no process, lest that outlive it. This one ends with its parent.
+    here = current_process()
+    is_daemon = here.daemon
+    here.daemon = False
+    try:
+        process.start()
+    finally:
+        here.daemon = is_daemon
 
     def stop() -> None:
         process.terminate()

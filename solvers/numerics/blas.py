@@ -6,6 +6,8 @@ name, because a function pointer would stop Numba from caching the kernels.
 Fortran sees a C-ordered matrix as its transpose. "Upper" below is as Python sees it.
 """
 
+import ctypes
+from functools import partial
 from typing import Any
 
 import llvmlite.binding
@@ -15,7 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from .compilation import BLAS_BITS, compiled
+from .compilation import BLAS_BITS, IS_INTERPRETED, compiled
 from .maps import Array
 
 _LOWER = np.uint8(ord("L"))
@@ -27,8 +29,11 @@ _RIGHT = np.uint8(ord("R"))
 
 def _bind(library: str, name: str) -> Any:
     """A Fortran routine, to be called with one tuple of arrays and scalars."""
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    if IS_INTERPRETED:
+        return partial(_call_from_python, address)
     symbol = f"recon_opt_{name}"
-    llvmlite.binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    llvmlite.binding.add_symbol(symbol, address)
 
     @intrinsic
     def routine(_: Any, argument_types: Any) -> Any:
@@ -49,6 +54,14 @@ def _bind(library: str, name: str) -> Any:
         return types.void(argument_types), generate
 
     return routine
+
+
+def _call_from_python(address: int, arguments: tuple[Any, ...]) -> None:
+    """As a kernel would, when NUMBA_DISABLE_JIT is set."""
+    arrays = [np.asarray(each) for each in arguments]
+    arrays = [each.astype(f"int{BLAS_BITS}") if each.ndim == 0 and each.dtype.kind == "i" else each for each in arrays]
+    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)
+    routine(*(each.ctypes.data for each in arrays))
 
 
 _dgemm = _bind("blas", "dgemm")

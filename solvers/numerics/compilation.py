@@ -1,17 +1,24 @@
 """Compile kernels with Numba on first use, and keep them on disk."""
 
 import logging
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from pickle import UnpicklingError
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numba
+import numpy as np
 import scipy
 from numba import njit, types
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+_SEAL_BYTES = sha256().digest_size
 
 
 def compiled(function: Function) -> Function:
@@ -25,6 +32,8 @@ def inner(function: Function) -> Function:
 
 
 def _kernel(function: Function, is_for_python: bool) -> Function:
+    if IS_INTERPRETED:
+        return cast(Function, np.errstate(all="ignore")(function))
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     kernel = njit(no_cfunc_wrapper=True, no_cpython_wrapper=not is_for_python, **options)(function)
     # Numba would compile a kernel again for each constant that another passes to it.
@@ -38,21 +47,77 @@ def _kernel(function: Function, is_for_python: bool) -> Function:
     return cast(Function, kernel)
 
 
-class _OptionalCache(FunctionCache):
-    """A full disk, or a file that one left cut short, only costs the time to compile."""
+class _SealedFiles(IndexDataCacheFile):
+    """Numba's files, each ending in a checksum of its contents and of the kernels' source.
 
-    def _index_key(self, *arguments: Any) -> tuple[Any, ...]:
-        return (*super()._index_key(*arguments), BLAS_BITS)
+    A file that is damaged, or was made from other source, counts as absent, so it is written again.
+    """
+
+    def __init__(self, folder: str, name: str) -> None:
+        super().__init__(folder, name, source_stamp=None)
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        # Two processes that compile for different types at once may choose the same name for their files.
+        return stored[1] if stored and stored[0] == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def _load_index(self) -> dict[Any, str]:
+        return self._read(self._index_path) or {}
+
+    def _save_index(self, names: dict[Any, str]) -> None:
+        self._write(self._index_path, names)
+
+    def _load_data(self, name: str) -> Any:
+        return self._read(self._data_path(name))
+
+    def _save_data(self, name: str, data: Any) -> None:
+        self._write(self._data_path(name), data)
+
+    def _read(self, path: str) -> Any:
+        try:
+            sealed = Path(path).read_bytes()
+        except OSError:
+            return None
+        contents = sealed[:-_SEAL_BYTES]
+        return pickle.loads(contents) if sealed[-_SEAL_BYTES:] == _seal(contents) else None
+
+    def _write(self, path: str, data: Any) -> None:
+        contents = self._dump(data)
+        with self._open_for_write(path) as file:
+            file.write(contents + _seal(contents))
+
+
+def _seal(contents: bytes) -> bytes:
+    return sha256(_SOURCE_DIGEST + contents).digest()
+
+
+def _source_digest() -> bytes:
+    """Of every file with kernels, as a kernel's machine code includes that of the kernels it calls."""
+    hasher = sha256(f"{numba.__version__} {BLAS_BITS}".encode())
+    for path in sorted(Path(__file__).parents[1].glob("*/*.py")):
+        source = path.read_bytes()
+        if b"compilation import" in source or b"from numba" in source:
+            hasher.update(source)
+    return hasher.digest()
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk only costs the time to compile."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _SealedFiles(self.cache_path, self._impl.filename_base)
 
     def load_overload(self, *arguments: Any) -> Any:
-        with suppress(OSError, EOFError, UnpicklingError):
-            if (kernel := super().load_overload(*arguments)) is not None:
-                return kernel
-        _announce(is_kept=True)
-        return None
+        if (kernel := super().load_overload(*arguments)) is None:
+            _announce(is_kept=True)
+        return kernel
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError, EOFError, UnpicklingError):
+        with suppress(OSError):
             super().save_overload(*arguments)
 
 
@@ -79,3 +144,4 @@ def integer_bits() -> int:
 
 
 BLAS_BITS = integer_bits()
+_SOURCE_DIGEST = _source_digest()

@@ -6,11 +6,11 @@ Matrices are C-ordered.
 import numpy as np
 
 from . import blas
-from .compilation import compiled, inner
+from .compilation import IS_INTERPRETED, compiled, inner
 from .maps import Array, Indices
 from .tile import HEIGHT, IS_FAST, WIDTH, reduce_tile, set_tile, solve_tile
 
-_MOST_ENTRIES = 130_000 if IS_FAST else -1  # in an operand
+_MOST_ENTRIES = 130_000 if IS_FAST and not IS_INTERPRETED else -1  # in an operand
 _ROWS_IN_CACHE = 16 * HEIGHT
 
 
@@ -55,7 +55,9 @@ def multiply_rows(out: Array, A: Array, B: Array, rows: Indices, lengths: Indice
 def subtract_column_products(out: Array, A: Array, B: Array) -> None:
     """Take A'B from the first rows of out."""
     rows = out[: A.shape[1]]
-    if max(A.size, B.size) > _MOST_ENTRIES and A.size:
+    if not A.size:
+        return
+    if max(A.size, B.size) > _MOST_ENTRIES:
         blas.subtract_column_products(rows, A, B, B.shape[1])
         return
     At = A.T

@@ -1,6 +1,7 @@
 """Rewrite a statement wherever it repeats its intercept c for the T periods."""
 
 from collections.abc import Callable
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -32,8 +33,8 @@ def with_weighted_intercept(statement: cp.Problem, root_weights: Array, title: s
     return cp.Problem(cp.Minimize(objective), constraints)
 
 
-def with_shifted_intercept(objective: cp.Expression, c: cp.Variable, shifts: Array) -> cp.Expression | None:
-    """Period t's copy of c becomes c + `shifts[t]`. None if the objective does not repeat c."""
+def with_shifted_intercept(part: Any, c: cp.Variable, shifts: Array) -> Any:
+    """Period t's copy of c becomes c + `shifts[t]`. None if the term or constraint does not repeat c."""
 
     def shifted(node: cp.Expression, axis: int) -> cp.Expression:
         def copy_at(value: Array) -> Array:
@@ -43,7 +44,7 @@ def with_shifted_intercept(objective: cp.Expression, c: cp.Variable, shifts: Arr
         at_zero = copy_at(np.zeros(c.shape))
         return node + np.stack([copy_at(shift) - at_zero for shift in shifts], axis)
 
-    result, is_found = _rewritten(objective, c, len(shifts), shifted)
+    result, is_found = _rewritten(part, c, len(shifts), shifted)
     return result if is_found else None
 
 

@@ -18,6 +18,8 @@ from .least_squares import LeastSquares, coefficient_units
 if TYPE_CHECKING:
     import cvxpy as cp
 
+_LOPSIDED = 1e-5  # a relative difference between the costs of opposite errors, which a solver's own error cannot make
+
 
 class Stated(PathProblem):
     """A problem with a user's function in it. That is called afresh for each λ, so it may read `lam.value`."""
@@ -61,6 +63,12 @@ class Stated(PathProblem):
         has_power_cones = any(type(cone).__name__.startswith("PowCone") for cone in cones(statement))
         return "semidefinite" if has_power_cones or semidefinite_orders(statement) else "conic"
 
+    def probed(self) -> Array:
+        """A few numbers that any change to the objective or the constraints would change."""
+        from ..rewriting.probes import fingerprint
+
+        return fingerprint(self.formula(), self.units().variables)
+
     def objective(self, value: Array) -> float:
         """With any intercept at zero. NaN if the statement has variables of its own."""
         return self.evaluated(value)[0]
@@ -83,6 +91,20 @@ class Stated(PathProblem):
         sizes = {each.id: np.broadcast_to(units.get(each.name(), 1.0), each.shape) for each in variables}
         return Referee(statement, sizes).evaluated({each.id: given[each.name()] for each in variables})
 
+    def breach_by(self, value: Array) -> float:
+        """The largest breach of the constraints that have no other variable than the coefficients."""
+        import cvxpy as cp
+
+        from ..referee import Referee
+
+        statement = self.formula()
+        main = statement.var_dict[self.variable]
+        alone = [each for each in statement.constraints if [v.id for v in each.variables()] == [main.id]]
+        if not alone:
+            return 0.0
+        sizes = {main.id: np.broadcast_to(self.units().variables.get(self.variable, 1.0), main.shape)}
+        return Referee(cp.Problem(cp.Minimize(0), alone), sizes).evaluated({main.id: value})[1]
+
     def to_intercept(self, c: Array) -> Array:
         """The m intercepts that this value of the variable "c" stands for."""
         return c
@@ -92,17 +114,9 @@ class Stated(PathProblem):
         return intercept + np.zeros(size)
 
     def _require_convex(self, statement: "cp.Problem") -> None:
-        parts = {"its objective": statement.objective}
-        own = statement.constraints[self.built_in_constraints :]
-        parts |= {f"its constraint {i}": constraint for i, constraint in enumerate(own, 1)}
-        faults = [part for part, term in parts.items() if not term.is_dcp()]
-        if statement.is_mixed_integer():
-            faults.append("its integer variables")
-        if faults:
-            raise StatementError(
-                f"{self._title} is not convex by cvxpy's rules (DCP): see {faults[0]}. "
-                "Minimise a convex function, with affine equalities and convex ≤ concave inequalities."
-            )
+        from .convexity import require_convex
+
+        require_convex(statement, self._title, self.built_in_constraints)
 
     @property
     def _title(self) -> str:
@@ -202,27 +216,24 @@ class StatedRegression(Stated, LeastSquares):
         return abs(costs[0] - costs[1]) > 1e-9 * abs(costs[0])
 
     def lopsided_loss(self) -> Callable[[Array], float] | None:
-        """The objective without any fit, as a function of m errors that every period has. None if it is symmetric.
+        """The loss alone, as a function of m errors that every period has. None if it is symmetric.
 
         The errors come in through c, because the statement may also take its scales and thresholds from Y.
         """
-        from .intercept import with_shifted_intercept
+        from .loss import loss_without_fit
 
         statement = self.changed(row_weights=None).formula()
-        c = statement.var_dict["c"]
-        to_c = np.eye(c.size) if self.variable == "B" else np.linalg.pinv(self.S.toarray()).T
-        objective = with_shifted_intercept(statement.objective.expr, c, self.Y @ to_c)
-        if objective is None or len(objective.variables()) > len(self._variables):
+        to_c = np.eye(self.Y.shape[1]) if self.variable == "B" else np.linalg.pinv(self.S.toarray()).T
+        loss_at = loss_without_fit(statement, self.variable, self.Y @ to_c)
+        if loss_at is None:
             return None
-        statement.var_dict[self.variable].save_value(np.zeros(self.shape))
 
         def loss(errors: Array) -> float:
-            c.save_value(-errors @ to_c)
-            return float(objective.value)
+            return loss_at(-errors @ to_c)
 
         typical = np.abs(self.Y).mean(axis=0)
-        with np.errstate(all="ignore"):
-            return loss if abs(loss(typical) - loss(-typical)) > 1e-9 * abs(loss(typical)) else None
+        above = loss(typical)
+        return loss if abs(above - loss(-typical)) > _LOPSIDED * abs(above) else None
 
     def to_map(self, value: Array) -> LinearMap:
         return Factored.from_dense(value) if self.variable == "B" else product_of(value.T, self.S.T)

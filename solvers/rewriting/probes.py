@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.maps import Array
 from .chain import Declined
-from .expressions import magnitude, sketch, value_now
+from .expressions import magnitude, sketch, summands, value_now
 
 Point = Mapping[int, Array]  # each variable's value, by its id
 SAME = 1e-9  # relative
@@ -47,6 +47,21 @@ def at_point(variables: Sequence[cp.Variable], point: Point) -> Iterator[None]:
     finally:
         for variable, value in zip(variables, before, strict=True):
             variable.save_value(value)
+
+
+def fingerprint(statement: cp.Problem, units: Mapping[str, Array | float]) -> Array:
+    """At each random point, a randomly weighted size of each term, and of each side of each constraint."""
+    variables = statement.variables()
+    terms = [factor * term for factor, term in summands(statement.objective.expr)]
+    sides = [side for constraint in statement.constraints for side in constraint.args]
+    sizes = []
+    for point in random_points(variables, units):
+        with at_point(variables, point):
+            for values in map(value_now, terms + sides):
+                values = np.nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
+                weights = np.random.default_rng(0).uniform(1, 2, values.shape)
+                sizes.append(np.sum(weights * np.maximum(values, -2 * values)))  # lopsided, so that signs count
+    return np.array(sizes)
 
 
 def require_same(original: cp.Expression, found: Any, point: Point, named: Any = None) -> None:

@@ -90,7 +90,9 @@ def typical_squares(arrangement: Arrangement) -> Array:
 def typical_sizes(arrangement: Arrangement, squares: Array) -> list[Array]:
     """Of each term's entries, from the squares of K's."""
     images = [term.image for term in arrangement.terms]
-    return [np.sqrt(_positive(times(times(image.left**2, squares), image.right**2) + image.offset**2)) for image in images]
+    return [
+        np.sqrt(_positive(times(times(image.left**2, squares), image.right**2) + image.offset**2)) for image in images
+    ]
 
 
 def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: float) -> list[StepSizes]:

@@ -1,7 +1,8 @@
 """Atoms whose proximal map a user has supplied."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,10 @@ from .terms import Image
 
 if TYPE_CHECKING:
     import cvxpy as cp
+
+_STEPS = (0.3, 3.0)
+_MOVE = 1e-4
+_ROUNDING = 1e-11
 
 _registered: dict[type, Callable[..., ArrayLike]] = {}
 
@@ -56,6 +61,8 @@ def register_prox(atom: type, prox: Callable[..., ArrayLike]) -> None:
 
 def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indices, scale: Array) -> UsersAtom:
     """For Σ weights ∘ node, where the node's argument is scale ∘ image.flat[places]."""
+    from ..rewriting.expressions import sketch
+
     prox = next((_registered[kind] for kind in type(node).__mro__ if kind in _registered), None)
     is_plain = places.size == image.offset.size and (scale == 1).all() and (weights == weights.flat[0]).all()
     if prox is None or not is_plain or any(each.variables() for each in node.args[1:]):
@@ -78,7 +85,35 @@ def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indi
         U.flat[places] = answer
         return U
 
+    if not _is_proximal_map(proximal, function, image.offset.shape):
+        raise Declined(f"{sketch(node)}, whose registered proximal map is not that of cvxpy's atom")
     return UsersAtom(function, proximal, abs(float(weights.flat[0])))
+
+
+def _is_proximal_map(
+    proximal: Callable[[Array, float], Array], function: Callable[[Array], float], shape: tuple[int, ...]
+) -> bool:
+    """Whether, from random points, no small move improves on its answer. The certificate rests on that."""
+    from ..rewriting.probes import random_values
+
+    for step, V in zip(_STEPS, random_values(np.full(shape, 2.0)), strict=True):
+        U = proximal(V, step)
+        nearby = [U + sign * _MOVE * direction for direction in (V - U, U) for sign in (1, -1)]
+        least, *others = (step * function(W) + np.sum((W - V) ** 2) / 2 for W in [U, *nearby])
+        if not np.isfinite(least) or min(others) < least - _ROUNDING * (abs(least) + np.sum(V**2)):
+            return False
+    return True
+
+
+@contextmanager
+def prox_meanwhile(atom: type, prox: Callable[..., ArrayLike]) -> Iterator[None]:
+    before = registered_atoms()
+    register_prox(atom, prox)
+    try:
+        yield
+    finally:
+        del _registered[atom]
+        adopt_atoms(before)
 
 
 def registered_atoms() -> dict[Any, Any]:
