@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import wrightomega
 
+from ..errors import silencing
 from ..reconcilers.prototype import Prototype
 from ..solvers.numerics.maps import Array
 from ..solvers.splitting.users_atoms import prox_meanwhile
@@ -58,7 +59,8 @@ def as_clarabel(case: Case, name: str) -> float:
     root = np.sqrt(len(case.Y))
     B = cp.Variable((case.X.shape[1], case.Y.shape[1]))
     objective, constraints = statement(B, root * data.X, root * data.Y)
-    optimum = cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, **_PRECISE)
+    with silencing("Solution may be inaccurate"):  # it is then still within the claim's tolerance
+        optimum = cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, **_PRECISE)
 
     model = Prototype(statement, standardize="xy", backend="splitting")
     with prox_meanwhile(cp.exp, lambda V, step: V - wrightomega(V + np.log(step))):

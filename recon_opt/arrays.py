@@ -50,7 +50,7 @@ class Table:
 
 
 def is_polars(data: Any) -> bool:
-    return type(data).__module__.partition(".")[0] == "polars" and hasattr(data, "columns")
+    return type(data).__module__.partition(".")[0] == "polars" and hasattr(type(data), "columns")
 
 
 def from_polars(frame: Any) -> pd.DataFrame:
@@ -60,7 +60,9 @@ def from_polars(frame: Any) -> pd.DataFrame:
 
 
 def _from_polars_column(column: Any) -> Any:
-    """NumPy has no time zones, and no blanks among whole numbers."""
+    """NumPy has no time zones, no integers of 128 bits, and no blanks among whole numbers."""
+    if str(column.dtype).endswith("Int128"):
+        return np.array(column.to_list(), dtype=object)
     if zone := getattr(column.dtype, "time_zone", None):
         return pd.DatetimeIndex(column.to_numpy()).tz_localize("UTC").tz_convert(zone)
     if column.dtype.is_integer() and column.null_count():
@@ -77,7 +79,7 @@ def as_pandas(data: Any) -> Any:
 
 
 def _polars_time(frame: Any) -> str | None:
-    dated = [name for name, kind in frame.schema.items() if kind.is_temporal()]
+    dated = [name for name, kind in frame.collect_schema().items() if kind.is_temporal()]
     return dated[0] if len(dated) == 1 else None
 
 

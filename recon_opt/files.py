@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,10 +16,21 @@ def _draft_of(target: Path) -> Path:
     return target.with_name(f".{uuid4().hex}.partial")
 
 
+def _is_special(path: Path) -> bool:
+    """A pipe or a device, which cannot be replaced. A name that is too long, or a loop of links, raises `OSError`."""
+    try:
+        return not stat.S_ISREG(path.stat().st_mode)
+    except FileNotFoundError:
+        return False
+
+
 def require_writable(path: Path) -> None:
     """Try it, since permissions do not show a read-only disk or a full one."""
-    if path.exists() and not path.is_file():
-        return
+    try:
+        if _is_special(path):
+            return
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror or error}. Choose another name.") from None
     draft = _draft_of(path.resolve())
     try:
         draft.write_bytes(b"\0")
@@ -33,7 +45,7 @@ def require_writable(path: Path) -> None:
 def replacing(path: str | Path) -> Iterator[BinaryIO]:
     path = Path(path)
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+        if _is_special(path):
             with path.open("wb") as file:
                 yield file
             return

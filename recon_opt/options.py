@@ -6,6 +6,8 @@ import numpy as np
 
 from .errors import OptionError
 
+_LONGEST_HORIZON = 1_000_000
+
 
 def require_number(option: str, value: object, low: float, high: float, wanted: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
@@ -17,6 +19,14 @@ def require_count(option: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise OptionError(f"{option} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def require_horizon(horizon: object) -> int:
+    if (periods := require_count("horizon", horizon)) > _LONGEST_HORIZON:
+        raise OptionError(
+            f"The horizon is {periods:,} periods, and the limit is {_LONGEST_HORIZON:,}. Use a shorter one."
+        )
+    return periods
 
 
 def require_tolerance(tol: object) -> float:

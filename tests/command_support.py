@@ -11,3 +11,10 @@ JOB = ["reconcile", *FILES, "--structure", "state/city", "-o", "out.csv"]
 
 def read_output(path="out.csv"):
     return pd.read_csv(path, dtype=str, keep_default_na=False).astype({"base": float, "reconciled": float})
+
+
+def job_with(options):
+    """JOB, with these options in place of its own."""
+    words = options.split()
+    kept = [word for pair in zip(JOB[1::2], JOB[2::2], strict=True) if pair[0] not in words for word in pair]
+    return [JOB[0], *kept, *words]

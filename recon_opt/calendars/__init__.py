@@ -2,6 +2,16 @@
 
 from .calendar import localised
 from .dates import calendar_of
-from .periods import absent_periods, as_dates, following, require_regular, season_of
+from .periods import absent_periods, as_dates, following, preceding, require_regular, season_of, stray_period
 
-__all__ = ["absent_periods", "as_dates", "calendar_of", "following", "localised", "require_regular", "season_of"]
+__all__ = [
+    "absent_periods",
+    "as_dates",
+    "calendar_of",
+    "following",
+    "localised",
+    "preceding",
+    "require_regular",
+    "season_of",
+    "stray_period",
+]

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listing
-from .calendar import Calendar
+from ..errors import DataError, OptionError, listing
+from .calendar import YEAR, Calendar
 from .dates import calendar_of
 
 _LEAST_SPARSE = 4  # periods between dates
+_LEAST_TO_COMPARE = 6  # periods
+_MOST_STRAYS = 2
 
 
 def as_dates(index: "pd.Index[Any]") -> "pd.Index[Any]":
@@ -46,10 +48,44 @@ def following(index: "pd.Index[Any]", count: int) -> "pd.Index[Any]":
     if isinstance(index, pd.PeriodIndex):
         return _periods(index[-1].ordinal + _period_step(index) * steps, index)
     if isinstance(index, pd.DatetimeIndex):
-        return calendar_of(index).after(index[-1], count)
+        try:
+            return calendar_of(index).after(index[-1], count)
+        except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+            raise OptionError(
+                f"{count:,} periods after {index[-1].date()} reach beyond the dates that pandas can hold. Use a "
+                "shorter horizon."
+            ) from None
     if pd.api.types.is_integer_dtype(index):
         return pd.Index(index[-1] + _whole_step(index.to_numpy()) * steps)
     return pd.RangeIndex(1, count + 1)
+
+
+def preceding(index: "pd.Index[Any]", count: int) -> "pd.Index[Any]":
+    """The periods just before an index of dates or whole numbers that is in order."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return pd.Index(index[0] - _whole_step(index.to_numpy()) * np.arange(count, 0, -1))
+    step: Any = pd.infer_freq(index) if len(index) > 2 else None
+    if step is None and index.day.nunique() == 1 and index[0].date() != index[-1].date():
+        step = pd.DateOffset(months=_whole_step((12 * index.year + index.month).to_numpy()))
+    step = step or (index[1:] - index[:-1]).min()
+    return pd.date_range(end=index[0], periods=count + 1, freq=step, unit=index.unit)[:-1]
+
+
+def stray_period(index: "pd.Index[Any]", absent: "pd.Index[Any]") -> int | None:
+    """The place of a period that lies far beyond the others, with hardly any near it, as one with a mistyped year does.
+
+    At the end a gap of most of a year is enough, as the forecasts would follow on from nothing but gaps.
+    """
+    gaps = np.diff(absent.searchsorted(index))
+    if len(index) < _LEAST_TO_COMPARE or gaps.max() < _LEAST_SPARSE:
+        return None
+    before = int(gaps.argmax())
+    is_longest = gaps.max() > len(index)
+    is_dated = isinstance(index, pd.DatetimeIndex)
+    is_years = index[before + 1] - index[before] > 0.8 * YEAR if is_dated else is_longest
+    if is_years and len(index) - before - 1 <= _MOST_STRAYS:
+        return before + 1
+    return before if is_years and is_longest and before < _MOST_STRAYS else None
 
 
 def absent_periods(index: "pd.Index[Any] | None") -> "pd.Index[Any]":

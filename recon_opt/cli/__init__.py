@@ -18,15 +18,13 @@ from .backtest import backtest
 from .compare import compare
 from .demo import demo
 from .reconcile import reconcile
+from .repeats import CommandWithoutRepeats
 from .terminal import messages
 from .verify import verify
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command()(reconcile)
-app.command()(demo)
-app.command()(verify)
-app.command()(compare)
-app.command()(backtest)
+for _command in (reconcile, demo, verify, compare, backtest):
+    app.command(cls=CommandWithoutRepeats)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,15 +42,18 @@ def _options(
 
 @contextmanager
 def _ending_tidily() -> Iterator[None]:
-    """On SIGTERM, unwind as on any other exit, which removes half-written files and stops the workers."""
+    """On SIGTERM or SIGHUP, unwind as on any other exit, which removes half-written files and stops the workers."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    heeded = [each for each in endings if signal.getsignal(each) != signal.SIG_IGN]  # nohup ignores SIGHUP
+    previous = {each: signal.signal(each, lambda number, _: sys.exit(128 + number)) for each in heeded}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for each, handler in previous.items():
+            signal.signal(each, handler)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
@@ -154,12 +155,17 @@ class FileOptions:
         bool | None, _reading("Whether a blank key repeats the one above it.", "--fill-down/--no-fill-down")
     ] = None
     sheet: Annotated[str | None, _reading("The sheet to read from an Excel workbook.")] = None
+    history_sheet: Annotated[str | None, _reading("The sheet of --history alone.")] = None
+    fitted_sheet: Annotated[str | None, _reading("The sheet of --fitted alone.")] = None
+    forecasts_sheet: Annotated[str | None, _reading("The sheet of --forecasts alone.")] = None
+    structure_sheet: Annotated[str | None, _reading("The sheet of --structure alone.")] = None
     missing: Annotated[
         str | None, _reading("What a missing actual means: zero or unknown. By default it is an error.")
     ] = None
     decimal: Annotated[str | None, _reading("The decimal mark: '.' or ','.")] = None
     date_order: Annotated[
-        str | None, _reading("How to read a date like 03/04/2019: dmy (day first) or mdy (month first).")
+        str | None,
+        _reading("How to read a date like 03/04/19: dmy (day first), mdy (month first) or ymd (year first)."),
     ] = None
     calendar: Annotated[
         str | None,
@@ -188,7 +194,7 @@ def input_files(structure: str | None, *paths: Path | None) -> list[Path]:
 def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
     """Those that were asked for."""
     paths = [path for path in outputs if path]
-    if len({path.resolve() for path in paths}) < len(paths):
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise OptionError("Two outputs have the same name. Give each its own.")
     for path in paths:
         check_output(path, inputs)

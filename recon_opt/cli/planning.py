@@ -1,15 +1,19 @@
 """The options for bounds and intervals."""
 
+import math
+import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import pandas as pd
 
 from .. import Intervals
-from ..errors import OptionError
+from ..errors import OptionError, ReadingWarning, warn
 from .options import option
 
 _BOUND = "NUMBER for all series, SERIES=NUMBER for one, or SERIES=1,2,3 for one in each period. May be repeated."
+# As a number with commas between its thousands, or its lakhs.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?|[-+]?[1-9]\d?(?:,\d\d)+,\d{3}")
 
 
 def _planning(text: str, *names: str) -> Any:
@@ -48,20 +52,45 @@ class PlanningOptions:
         bounds: dict[str, Any] = {"nonnegative": True} if self.nonnegative else {}
         for side in ("lower", "upper"):
             if texts := getattr(self, side):
-                bounds[side] = {}
-                for name, _, value in sorted(
-                    (text.rpartition("=") for text in texts), key=lambda parts: bool(parts[0])
-                ):
-                    bounds[side] |= dict.fromkeys([name] if name else names, _numbers(f"--{side}", value))
+                given = _by_series(f"--{side}", texts, base)
+                for_all = given.pop("", None)
+                bounds[side] = ({} if for_all is None else dict.fromkeys(names, for_all)) | given
         if self.fixed:
             kept = [text for text in self.fixed if text in names or "=" not in text]
-            pairs = (text.rpartition("=") for text in self.fixed if text not in kept)
-            given: dict[str, Any] = {name: _numbers("--fixed", value) for name, _, value in pairs}
+            given = _by_series("--fixed", [text for text in self.fixed if text not in kept], base)
+            if both := [name for name in kept if name in given]:
+                raise OptionError(f"--fixed holds {both[0]!r} both at its base forecast and at a value. Leave one out.")
             if kept and given and base is None:
                 raise OptionError("In a backtest, give every --fixed series a value, or none of them.")
             own = {name: base[name].to_numpy() if name in base else 0.0 for name in kept} if base is not None else {}
             bounds["fixed"] = own | given if given else kept
         return bounds
+
+
+def _by_series(option: str, texts: list[str], base: pd.DataFrame | None) -> dict[str, Any]:
+    """From SERIES=NUMBERS. Without a series the name is empty."""
+    found: dict[str, Any] = {}
+    for name, _, value in (text.rpartition("=") for text in texts):
+        numbers = _numbers(option, value)
+        if _GROUPED.fullmatch(value):
+            _require_list(option, value, numbers, base[name] if base is not None and name in base else None)
+        if found.setdefault(name, numbers) != numbers:
+            raise OptionError(f"{option} gives {repr(name) if name else 'all series'} two values. Leave one out.")
+    return found
+
+
+def _require_list(option: str, text: str, numbers: list[float], forecasts: "pd.Series[float] | None") -> None:
+    """1,200,500 may be one number or three. It is three if they are nearer in size to the series' forecasts."""
+    whole = text.replace(",", "")
+    as_list = ",".join(f"{number:.1f}" for number in numbers)
+    doubt = f"{option} got {text}, which may be one number or one for each period. Write {whole}, or {as_list}."
+    if ",0" in text:
+        raise OptionError(doubt)
+    size = 0.0 if forecasts is None else float(forecasts.abs().mean())
+    if not size > 0:
+        warn(f"{doubt} It was taken as the latter.", ReadingWarning)
+    elif abs(math.log(abs(float(whole)) / size)) < max(abs(math.log(abs(each) / size)) for each in numbers):
+        raise OptionError(doubt)
 
 
 def _numbers(option: str, text: str) -> list[float]:

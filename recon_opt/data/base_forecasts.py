@@ -13,15 +13,17 @@ from ..arrays import Values
 from ..calendars import following, require_regular, season_of
 from ..errors import DataError, FallbackWarning, OptionError, collecting, import_extra, listing, require_choice, warn
 from ..hierarchy import Hierarchy, require_hierarchy
-from ..options import require_count
+from ..options import require_count, require_horizon
 from ..parallel import Progress, part_of
 from ..solvers.numerics.maps import Array
+from ..solvers.numerics.memory import require_memory
 from ..tasks.cache import Cache
 from ..tasks.runner import ONE_CORE, Runner
 from .base_models import MODELS
 from .batches import fit_series
 from .history import History
 
+_BYTES_PER_FORECAST = 32.0  # with its copies
 _ALIASES = {"autoets": "ets", "autoarima": "arima", "snaive": "seasonal_naive", "seasonalnaive": "seasonal_naive"}
 _MOST_MULTI_STEP = 1e8  # values, which is 800 MB
 
@@ -105,9 +107,13 @@ def forecast_base(
     (4, 3)
     """
     names = checked_models(models)
-    horizon = require_count("horizon", horizon)
+    horizon = require_horizon(horizon)
+    time = require_hierarchy(hierarchy).time
+    series = hierarchy if time is None else time.series
+    size = _BYTES_PER_FORECAST * horizon * len(names) * series.n_series
+    require_memory(size, f"A horizon of {horizon:,} periods", "Use a shorter one.")
     runner = Runner(Cache(cache), n_jobs, scheduler)
-    if require_hierarchy(hierarchy).time is not None:
+    if time is not None:
         if out_of_sample is not None:
             raise OptionError("Out-of-sample fitted values are not made across time scales. Leave one of them out.")
         return _across_time(hierarchy, actual, horizon, names, missing, runner, progress)
@@ -118,6 +124,8 @@ def forecast_base(
     T = len(table.values)
     count = None if out_of_sample is None else require_count("out_of_sample", out_of_sample, 2)
     leads = 1 if count else affordable_leads(horizon, T * len(columns))
+    index = pd.RangeIndex(T) if table.index is None else table.index
+    future = following(index, horizon)
     fits = 1 if count is None else count + horizon
 
     def forecast(past: Array, number: int) -> PooledForecasts:
@@ -128,10 +136,9 @@ def forecast_base(
     made = forecast(table.values, 0)
     past = made.past if count is None else _out_of_sample(table.values, count, horizon, forecast)
     m = hierarchy.n_series
-    index = pd.RangeIndex(T) if table.index is None else table.index
     pooled = {lead: pd.DataFrame(values, index, columns) for lead, values in enumerate(past, start=1)}
     own = {lead: frame.iloc[:, :m] for lead, frame in pooled.items()}
-    forecasts = pd.DataFrame(made.ahead, following(index, horizon), columns)
+    forecasts = pd.DataFrame(made.ahead, future, columns)
     multi_step, pooled_multi_step = (own, pooled) if len(past) > 1 else (None, None)
     return BaseForecasts(
         own[1], forecasts.iloc[:, :m], pooled[1], forecasts, multi_step, pooled_multi_step, made.season_use

@@ -20,7 +20,7 @@ from ..data.base_forecasts import BaseForecasts, affordable_leads, checked_model
 from ..data.history import History, has_horizons, tables_by_horizon
 from ..errors import DataError, OptionError, warn
 from ..hierarchy import Hierarchy
-from ..options import require_count
+from ..options import require_count, require_horizon
 from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
 from ..tasks.cache import Cache, Result, digest
@@ -104,11 +104,13 @@ def backtest(
     if not (isinstance(base, Mapping) or _is_pair(base) or callable(base)):
         require_regular(table.index)
     models = _named(reconcilers)
-    horizon = require_count("horizon", horizon)
+    horizon = require_horizon(horizon)
     season = season_of(table.index) if season is None else require_count("season", season)
     origins = _origins(hierarchy, table, base, horizon, window, expanding, require_count("step", step), season)
     size = len(origins) * hierarchy.n_series * (len(table.values) + 2 * horizon * (2 + len(models)))
-    require_memory(8.0 * size, f"A backtest of {len(origins):,} origins", "Use a larger step or window.")
+    require_memory(
+        8.0 * size, f"A backtest of {len(origins):,} origins", "Use a larger step or window, or a shorter horizon."
+    )
 
     runner = Runner(Cache(cache), n_jobs, scheduler)
     report = progress or (lambda stage, done, total: None)

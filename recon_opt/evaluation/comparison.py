@@ -17,12 +17,12 @@ from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
 from ..options import require_number
 from ..solvers import backends_for, solve
+from ..solvers.audit import judged
 from ..solvers.numerics.apart import OutOfTime, run_apart
-from ..solvers.sending import Sent
 from ..solvers.numerics.maps import Array
 from ..solvers.problems import PenalizedRegression, Problem
-from ..solvers.audit import judged
 from ..solvers.registry import choose_backend
+from ..solvers.sending import Sent
 from ..solvers.solution import DEFAULT_TOLERANCE
 
 _COLUMNS = ["status", "objective", "gap", "distance", "incoherence", "iterations", "seconds", "error"]

@@ -68,12 +68,15 @@ def build_from_parents(links: Any) -> tuple[sparse.csr_array, list[str], Indices
 def _depths(under: sparse.csr_array) -> Indices:
     """The longest way down to each series. It stops counting just beyond the limit."""
     depth = np.zeros(under.shape[0], np.intp)
-    generation = np.unique(under.indices)
+    parents_left = np.bincount(under.indices, minlength=len(depth))
+    generation = np.flatnonzero(parents_left == 0)
     for level in range(1, MOST_DEPTH + 2):
+        children, counts = np.unique(under[generation].indices, return_counts=True)
+        parents_left[children] -= counts
+        generation = children[parents_left[children] == 0]
         if not len(generation):
             break
         depth[generation] = level
-        generation = np.unique(under[generation].indices)
     return depth
 
 

@@ -9,6 +9,7 @@ MOST_LEVELS = 4096  # twelve crossed keys
 MOST_DEPTH = 1000
 _BYTES_PER_LINK = 60  # of a bottom series to a series above it, at the peak of building
 _BYTES_PER_KEY = 24
+_BYTES_PER_NAME = 200
 
 
 def require_levels(chains: list[list[str]], leaves: int) -> None:
@@ -26,3 +27,10 @@ def require_depth(depth: int, links: float) -> None:
     if depth > MOST_DEPTH:
         raise HierarchyError(f"The tree is more than {MOST_DEPTH:,} levels deep, which is the limit. {advice}")
     require_memory(_BYTES_PER_LINK * links, f"A tree {depth:,} levels deep", advice)
+
+
+def require_cycle(season: int, orders: int, links: int) -> None:
+    """Of a temporal hierarchy. `links` is the number of entries in the summing matrix across series."""
+    what = f"A cycle of {season:,} periods" + (f" with sums of {orders:,} lengths" if orders > 1 else "")
+    advice = "Use a shorter season, or list fewer orders."
+    require_memory(float(season) * links * (_BYTES_PER_LINK * orders + _BYTES_PER_NAME), what, advice)

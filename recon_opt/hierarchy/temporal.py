@@ -1,5 +1,6 @@
 """Sums over time within one cycle, such as the quarters and months of a year."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -14,6 +15,7 @@ from ..errors import DataError, HierarchyError, IncompleteCycleWarning, OptionEr
 from ..solvers.numerics.maps import Array, Indices
 from .actuals import read_actuals
 from .aggregation import Aggregation
+from .sizes import require_cycle
 
 Series = TypeVar("Series", bound=Aggregation)
 
@@ -22,7 +24,9 @@ def checked_orders(season: object, orders: Iterable[int] | None) -> tuple[int, .
     """The lengths of the sums, from the longest down to 1. By default, every divisor of the season."""
     if isinstance(season, bool) or not isinstance(season, int | np.integer) or season < 2:
         raise HierarchyError(f"The season must be a whole number of periods, at least 2, not {season!r}.")
-    divisors = [order for order in range(int(season), 0, -1) if season % order == 0]
+    require_cycle(int(season), 1, 1)
+    small = [order for order in range(1, math.isqrt(season) + 1) if season % order == 0]
+    divisors = sorted({*small, *(int(season) // order for order in small)}, reverse=True)
     wanted = set(divisors if orders is None else orders)
     if strays := wanted - set(divisors):
         raise HierarchyError(f"The order {strays.pop()!r} does not divide the season {season}. Choose from {divisors}.")
@@ -65,6 +69,7 @@ class TimeScales(Generic[Series]):
     def structure(self) -> tuple[sparse.csr_array, Indices, dict[str, Indices]]:
         """S, the bottom rows and the levels."""
         series = self.series
+        require_cycle(self.season, len(self.orders), series.S.nnz)
         S = sparse.csr_array(sparse.kron(series.S, temporal_summing_matrix(self.season, self.orders), format="csr"))
         levels = {
             f"{level} @ {order}": self.columns(order)[:, members].T.ravel()

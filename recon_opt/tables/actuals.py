@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..calendars import absent_periods, calendar_of
+from ..calendars import absent_periods, calendar_of, stray_period
 from ..errors import DataError, listing
 from ..hierarchy import Hierarchy
 from ..hierarchy.parts import bottom_names
@@ -33,11 +33,25 @@ def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: 
     needed = frame.notna().any().to_numpy(copy=True)
     needed[table.hierarchy.bottom] = True
     frame = frame if needed.all() else frame.loc[:, needed]
+    if missing:
+        _refuse_strays(frame.index, table)
     if date_step is not None and isinstance(frame.index, pd.DatetimeIndex) and panel.times.numbering is None:
         return _on_given_calendar(frame, date_step, table)
     if missing and len(absent := absent_periods(frame.index)):
         return frame.reindex(frame.index.union(absent))
     return frame
+
+
+def _refuse_strays(index: "pd.Index[Any]", table: Located) -> None:
+    if not len(absent := absent_periods(index)) or (stray := stray_period(index, absent)) is None:
+        return
+    times = table.panel.times
+    (code,) = times.index.get_indexer(index[[stray]])
+    raise DataError(
+        f"{table.panel.where(int(np.argmax(times.codes == code)))}: {times.typed[code]!r} lies far from the other "
+        f"periods, and {len(absent):,} periods would be filled in. If its year is mistyped, correct it. If not, add "
+        "rows for some of the periods between."
+    )
 
 
 def _entries_of_actuals(table: Located) -> Indices | None:

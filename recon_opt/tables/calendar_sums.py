@@ -13,7 +13,7 @@ from ..errors import DataError, require_choice
 from ..hierarchy import Hierarchy
 from ..hierarchy.spans import Spans
 from ..incomplete.scales import Scales
-from ..options import require_count
+from ..options import require_horizon
 from ..solvers.numerics.maps import Array, Indices
 from .frequency import calendar_periods, covered
 from .inputs import Inputs
@@ -61,7 +61,7 @@ def job_on_calendar(
     """
     for scale in scales:
         require_choice("time scale", scale, FREQUENCIES)
-    horizon = require_count("horizon", horizon)
+    horizon = require_horizon(horizon)
     hierarchy = inputs.hierarchy
     history = inputs.panels["history"]
     calendar_periods(history.times, "month", history.cells.source)  # refuses periods that are not dates

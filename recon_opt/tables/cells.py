@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -51,6 +53,10 @@ class Column:
         """The values, if the source already holds them as numbers."""
         return None
 
+    def split_by_type(self) -> tuple[Array, "Column"] | None:
+        """If only some cells hold numbers as such: those, with NaN for the rest; and the rest, with blanks for them."""
+        return None
+
     @property
     def zone(self) -> tzinfo | None:
         """The time zone, if the source holds one."""
@@ -87,6 +93,19 @@ class TypedColumn(Column):
     @property
     def numbers(self) -> Array | None:
         return self._values.to_numpy(float, na_value=np.nan) if self._values.dtype.kind in "fiu" else None
+
+    def split_by_type(self) -> tuple[Array, Column] | None:
+        if self._values.dtype.kind in "fiu":
+            return None
+        codes, distinct = pd.factorize(self._values, use_na_sentinel=False)
+        is_number = [isinstance(each, Real | Decimal) and not isinstance(each, bool) for each in distinct]
+        if not any(is_number):
+            return None
+        numbers = np.array(
+            [float(each) if is_one else np.nan for each, is_one in zip(distinct, is_number, strict=True)]
+        )
+        texts = ["" if is_one else as_text(each) for each, is_one in zip(distinct, is_number, strict=True)]
+        return numbers[codes], Column(codes, texts)
 
     @property
     def zone(self) -> tzinfo | None:

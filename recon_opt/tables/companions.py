@@ -22,6 +22,7 @@ _ENDINGS = [
 _SIDES = dict.fromkeys(("lo", "low", "lower", "lwr"), "lower") | dict.fromkeys(("hi", "high", "upper", "upr"), "upper")
 UNSTATED_LEVEL = 80  # Prophet's default. The reconciled ends of a symmetric interval are the same at any level
 _SPREADS = {"var": "variance", "variance": "variance", "sd": "sd", "std": "sd"}
+_MEDIAN = "quantile_0.5"
 _OUR_OUTPUT = "reconciled"
 
 
@@ -34,7 +35,7 @@ class Companion(NamedTuple):
 def find_companions(columns: list[str], chosen: str | None = None) -> tuple[dict[str, list[Companion]], list[str]]:
     """By the column of the model that they belong to; and the quantiles and interval ends that belong to none.
 
-    One that names no model goes with the only, or the chosen one.
+    One that names no model goes with the only, or the chosen one. The ends of a 100% interval belong to none.
     """
     readings = {column: found for column in columns if column != chosen and (found := _read(column))}
     models = [column for column in columns if column not in readings]
@@ -44,16 +45,18 @@ def find_companions(columns: list[str], chosen: str | None = None) -> tuple[dict
     if chosen and (found := _read(chosen)):
         owners.setdefault(found[0], chosen)
     for column, (model, companion) in readings.items():
-        if companion.probability == 0.5:  # a model of quantiles alone has its median as the forecast
+        if companion.label == _MEDIAN:  # a model of quantiles alone has its median as the forecast
             owners.setdefault(model, column)
+    extremes = [column for column, (_, companion) in readings.items() if companion.probability in (0, 1)]
     companions: dict[str, list[Companion]] = {}
     for column, (model, companion) in readings.items():
-        if model in owners and owners[model] != column:
+        if model in owners and owners[model] != column and column not in extremes:
             companions.setdefault(owners[model], []).append(companion)
     # A lone median says nothing of the spread. It is another model.
-    companions = {model: own for model, own in companions.items() if any(each.probability != 0.5 for each in own)}
+    companions = {model: own for model, own in companions.items() if any(each.label != _MEDIAN for each in own)}
     unowned = {column: companion for column, (model, companion) in readings.items() if model not in owners}
-    return companions, [column for column, companion in unowned.items() if companion.probability not in (None, 0.5)]
+    orphans = [column for column, each in unowned.items() if each.probability is not None and each.label != _MEDIAN]
+    return companions, list(dict.fromkeys(orphans + extremes))
 
 
 def _read(column: str) -> tuple[str | None, Companion] | None:
@@ -70,9 +73,13 @@ def _read(column: str) -> tuple[str | None, Companion] | None:
         level = float(match["number"] or UNSTATED_LEVEL)
         label = f"{side}_{level:g}" if match["number"] else side
         half = level / 200 if side == "upper" else -level / 200
-        return (model, Companion(column, label, round(0.5 + half, 9))) if 1 <= level < 100 else None
+        return (model, Companion(column, label, round(0.5 + half, 9))) if 0 <= level <= 100 else None
     if model is None and word and len(match["number"]) == 1:  # q1 may be a quarter or a quartile
         return None
     number = float(match["number"] or 0.5)
     probability = number if number < 1 and "%" not in column else round(number / 100, 9)
-    return (model, Companion(column, f"quantile_{probability:g}", probability)) if 0 < probability < 1 else None
+    return (
+        (model, Companion(column, f"quantile_{probability:g}", probability))
+        if 0 <= probability <= 1 and (0 < probability < 1 or model)
+        else None
+    )

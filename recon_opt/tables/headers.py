@@ -1,6 +1,7 @@
 """Find a table's header among its first rows, and make one row of a header that is stacked over several."""
 
 from collections.abc import Sequence, Set
+from itertools import zip_longest
 from typing import NamedTuple
 
 from ..errors import FileError
@@ -44,6 +45,51 @@ def find_header(rows: Sequence[Row], expected: Expected) -> tuple[int, bool]:
 def read_header(source: str, rows: Sequence[Row], expected: Expected) -> Header:
     place, has_keys = find_header(rows, expected)
     rows = [[cell.strip() for cell in row] for row in rows]
+    described = _rows_of_metadata(rows[place + 1 :])
+    stack = rows[place : place + 1 + described]
+    if described > 1 and (has_keys or not all(map(_is_words, stack))):
+        return _above_metadata(stack, place, expected)
+    try:
+        return _stacked_or_single(source, rows, place, has_keys, expected)
+    except FileError:
+        has_names = len(set(stack[0][1:]) - {""}) == len(stack[0]) - 1
+        if not (described and has_names and any(stack[-1][1:])):  # then its rows are keys, as pandas writes them
+            raise
+        return _above_metadata(stack, place, expected)
+
+
+def _rows_of_metadata(below: Sequence[Row]) -> int:
+    """How many rows under a header describe the columns, as with a statistics office's Unit, Frequency and Series ID.
+
+    They have words or nothing where the rows of data have their period, and at least one of them has no number.
+    """
+    last = next((row for row in reversed(below) if _has_values(row) and any(map(_is_period, row))), [])
+    column = next((i for i, cell in enumerate(last) if _is_period(cell)), None)
+    if column is None:
+        return 0
+    count = next(i for i, row in enumerate(below) if any(map(_is_period, row[column : column + 1])))
+    above = [row for row in below[:count] if any(row)]
+    for row in above:
+        label = "".join(row[column : column + 1])
+        if any(map(str.isdigit, label)) or (is_missing(label) and _has_values(row)):
+            return 0
+    return count if not all(map(_has_values, above)) else 0
+
+
+def _is_period(cell: str) -> bool:
+    return is_date(cell) or (len(cell) == len("2025") and cell.isdecimal() and cell[:2] in ("19", "20"))
+
+
+def _above_metadata(stack: Sequence[Row], place: int, expected: Expected) -> Header:
+    """The first row has the names, unless the structure knows those in another."""
+    known = max(stack, key=lambda row: sum(folded(cell) in expected.names for cell in row))
+    names = [
+        name if folded(name) in expected.names else top for top, name in zip_longest(stack[0], known, fillvalue="")
+    ]
+    return Header(names, place + len(stack) - 1, True)
+
+
+def _stacked_or_single(source: str, rows: Sequence[Row], place: int, has_keys: bool, expected: Expected) -> Header:
     own = list(rows[place])
     if has_keys:
         return _under_years(rows[place - 1], own, place) if place else Header(own, place)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,11 +52,17 @@ def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
 
     The result may be the columns' own array.
     """
+    mixed = {name: parts for name in names if (parts := cells.columns[name].split_by_type())}
+    if mixed:
+        cells = replace(cells, columns=cells.columns | {name: texts for name, (_, texts) in mixed.items()})
     columns = [cells.columns[name] for name in names]
     values = _by_known_mark(cells, names, decimal)
     if values is None:
         typed = [None if isinstance(column, NumberColumn) else column.numbers for column in columns]
         values = _from_texts(cells, names, typed, decimal)
+    for i, name in enumerate(names):
+        if name in mixed:  # a cell that holds a number is never spelled out and parsed
+            np.copyto(values[i], mixed[name][0], where=np.isnan(values[i]))
     if np.isinf(values).any():
         which, row = divmod(int(np.argmax(np.isinf(values))), len(cells.lines))
         raise DataError(f"{cells.where(row)}: the value in column {names[which]!r} is infinite. Give a finite one.")

@@ -10,7 +10,7 @@ from ..hierarchy.totals.labels import Labels, TotalLabels, as_labels
 from ..options import require_flag
 from .times.reading import CALENDARS_OF_LABELS
 
-DATE_ORDERS = ("dmy", "mdy")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 FREQUENCIES = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}  # as pandas' periods
 CALENDARS_OF_DATES = {"days": "D", "working-days": "B", "weeks": "7D"}  # as pandas' offsets
 
@@ -31,10 +31,12 @@ class ReadOptions:
         Columns to leave out.
     encoding, sheet : str, optional
         A text file's encoding, such as "cp1252"; and the sheet of a workbook.
+    history_sheet, fitted_sheet, forecasts_sheet, structure_sheet : str, optional
+        The sheet of that table alone.
     decimal : {".", ","}, optional
         The decimal mark.
-    date_order : {"dmy", "mdy"}, optional
-        Whether the day or the month comes first in a date like 03/04/2019.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year in a date like 03/04/19.
     calendar : str, optional
         Such as "retail-weeks", "fiscal-years" or "working-days"; or one of pandas' frequencies.
     timezone : str, optional
@@ -81,6 +83,10 @@ class ReadOptions:
     total_label: Labels = None
     not_total: Labels = None
     fill_down: bool | None = None
+    history_sheet: str | None = None
+    fitted_sheet: str | None = None
+    forecasts_sheet: str | None = None
+    structure_sheet: str | None = None
 
     def __post_init__(self) -> None:
         choices = {"decimal": (".", ","), "date_order": DATE_ORDERS, "missing": MISSING, "frequency": FREQUENCIES}

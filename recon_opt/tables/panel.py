@@ -17,10 +17,11 @@ from .notes import Notes
 from .number_columns import NumberColumn
 from .numbers import parse_numbers
 from .options import ReadOptions
+from .origins import implied_cutoffs
 from .roles import COUNTED, Roles, holds_numbers
 from .timeline import TimeColumn, Times, read_times
-from .times.parts import Part, joined_column, read_parts, unit_named
-from .times.spellings import is_date
+from .times.parts import Part, fiscal_year_start, joined_column, read_parts, unit_named
+from .times.spellings import MONTH_NAMES, is_date
 
 _ONLY_VALUE = "value"  # the model of a wide table
 
@@ -248,7 +249,8 @@ def _advice_on_repeats(cells: Cells, roles: Roles, row: int, other: int) -> str:
             f"names models or cutoffs, give it as --model or --cutoff. {summing}"
         )
     return (
-        f"{summing} If one is a mistake, remove it. If a column of numbers tells them apart, add it to the structure."
+        "If a column of numbers tells them apart, add it to the structure; or if it numbers sample paths or folds, "
+        f"name it sample or fold. If one row is a mistake, remove it. {summing}"
     )
 
 
@@ -260,11 +262,27 @@ def read_panels(
         if name := roles[role].groups.get("cutoff"):
             columns[role, "cutoff"] = TimeColumn(cells, name, cells.columns[name])
     times = dict(zip(columns, read_times(list(columns.values()), options, notes), strict=True))
-    panels = {
-        role: Panel.of(cells, roles[role], times[role, "time"], times.get((role, "cutoff")), options.decimal)
-        for role, cells in tables.items()
-    }
+    panels = {}
+    for role, cells in tables.items():
+        cutoffs = times.get((role, "cutoff")) or implied_cutoffs(cells, roles[role], times[role, "time"])
+        panels[role] = Panel.of(cells, roles[role], times[role, "time"], cutoffs, options.decimal)
+        if len(roles[role].time) > 1:
+            _refuse_fiscal_years(panels[role])
     return {role: _with_second_hours(panel) for role, panel in panels.items()} if options.timezone else panels
+
+
+def _refuse_fiscal_years(panel: Panel) -> None:
+    """By the order of the rows of the longest series. Whether such a year is named for its start or end is unknown."""
+    dates = panel.times.index
+    if not isinstance(dates, pd.DatetimeIndex) or panel.times.numbering or panel.roles.groups:
+        return
+    entries = np.flatnonzero(panel.series == np.bincount(panel.series).argmax())
+    in_row_order = dates[pd.unique(panel.times.codes[entries])]
+    if (month := fiscal_year_start(in_row_order)) is not None:
+        raise DataError(
+            f"{panel.cells.source}: by the order of its rows, {panel.roles.time[0]!r} is a fiscal year that starts in "
+            f"{MONTH_NAMES[month - 1].title()}. Give the calendar year, or number the periods within the fiscal year."
+        )
 
 
 def _with_second_hours(panel: Panel) -> Panel:

@@ -9,7 +9,7 @@ from ..errors import listing
 from ..solvers.numerics.maps import Indices, Mask
 from .cells import Cells, Column, as_text, combinations
 from .notes import Notes
-from .numbers import is_number
+from .numbers import is_missing, is_number
 from .options import ReadOptions
 from .roles import Roles, holds_numbers
 
@@ -78,7 +78,7 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
     so_far = list(accumulate(blanks.values(), np.logical_and))
     has_label = ~so_far[-1]  # a wide table's total has none
     leading = {name: is_blank & has_label for name, is_blank in zip(in_order, so_far, strict=True)}
-    leading |= {name: blanks[name] for name in roles.time[:-1]}
+    leading |= {name: _is_unwritten(cells.columns[name]) for name in roles.time[:-1]}
     leading = {name: is_blank for name, is_blank in leading.items() if is_blank.any()}
     if not leading or (any(is_blank[0] for is_blank in leading.values()) and not options.fill_down):
         return cells
@@ -88,7 +88,10 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
     )
     if options.fill_down is None:
         is_undated = not sources.keys().isdisjoint(roles.time)
-        is_pivot = _is_written_once(cells.columns[next(iter(sources))]) and not _repeats(filled, roles)
+        outermost = next(iter(sources))
+        is_pivot = _is_written_once(cells.columns[outermost], leading[outermost] | blanks[outermost]) and not _repeats(
+            filled, roles
+        )
         if not (is_pivot and (is_undated or _skips_a_level(cells, chains) or _repeats(cells, roles))):
             return cells
         notes.add(f"{cells.source}: a blank {listing(map(repr, sources))} repeats the label above it (--no-fill-down)")
@@ -99,13 +102,18 @@ def _is_blank(column: Column) -> Mask:
     return column.rows_with(column.texts == "")
 
 
+def _is_unwritten(column: Column) -> Mask:
+    """NA may be a key, but it is no year."""
+    return column.rows_with(np.array(list(map(is_missing, column.texts))))
+
+
 def _row_above(is_blank: Mask) -> Indices:
     """For each row, the nearest one at or above it that is not blank."""
     return np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
 
 
-def _is_written_once(column: Column) -> bool:
-    return not ((column.codes[1:] == column.codes[:-1]) & ~_is_blank(column)[1:]).any()
+def _is_written_once(column: Column, is_blank: Mask) -> bool:
+    return not ((column.codes[1:] == column.codes[:-1]) & ~is_blank[1:]).any()
 
 
 def _repeats(cells: Cells, roles: Roles) -> bool:

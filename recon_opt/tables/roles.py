@@ -1,6 +1,7 @@
 """Work out what each column of a table is for, and so whether the table is long or wide."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from ..errors import FileError, listing
@@ -16,11 +17,13 @@ from .times.spellings import is_date
 _TIME_NAMES = {"date", "datetime", "ds", "h", "horizon", "period", "step", "t", "time", "timestamp"}
 _TIME_NAMES |= {"day", "week", "month", "quarter", "year"}
 _SERIES_NAMES = ("unique_id", "series", "series_id", "id", "node", "name")
-_GROUP_NAMES = {"cutoff": ("cutoff", "origin"), "path": ("sample", "path", "draw")}
+_GROUP_NAMES = {"cutoff": ("cutoff", "origin"), "path": ("sample", "path", "draw", ".rep")}
 # These may also only describe a row, so they count only where rows repeat without them.
 _SPLITTING_NAMES = {"model": (".model", "model", "method"), "span": ("span", "scale", "frequency", "freq")}
+# Columns that count, and so are no models. In the absence of cutoffs they may stand for them.
+_COUNTING_NAMES = {"fold": (".id", "fold"), "horizon": ("h", ".h", "horizon", "lead", "step"), "path": ("rep",)}
 _ACTUAL_NAMES = ("y", "actual", "actuals")
-_FORECAST_NAMES = ("yhat", ".mean", ".fitted")  # beside which Prophet and fable write components and residuals
+_FORECAST_NAMES = ("yhat", ".mean", ".fitted", ".sim")  # beside which Prophet and fable write components and residuals
 _BY_PRODUCTS = ("yhat_lower", "trend", ".resid", ".innov")
 COUNTED = re.compile(r"[A-Za-z]{1,6}[_ ]?(\d+)")  # such as d_1
 _YEAR = re.compile(r"(19|20)\d\d")
@@ -40,7 +43,7 @@ class Roles:
     time: list[str]  # one column, or several that make the period together
     values: list[str]
     actual: str | None = None  # beside models' columns
-    groups: dict[str, str] = field(default_factory=dict)  # the "cutoff", "path", "model" and "span" columns
+    groups: dict[str, str] = field(default_factory=dict)  # columns by role, such as "cutoff", "path" or "model"
     companions: dict[str, list[Companion]] = field(default_factory=dict)  # by model
     orphans: list[str] = field(default_factory=list)  # quantiles and interval ends of no one model
 
@@ -89,13 +92,41 @@ def find_roles(cells: Cells, expected: Expected, options: ReadOptions, may_split
     groups |= {"model": asked.get("model")}
     likely = {role: by_name(names) for role, names in _SPLITTING_NAMES.items() if may_split and not groups.get(role)}
     splitting = {role: column for role, column in likely.items() if column and folded(column) not in expected.names}
+    counting = _counting_columns(cells, expected, by_name) if may_split else {}
     series = (asked.get("series") or by_name(_SERIES_NAMES)) if not keys else None
     others = [column for column in others if column not in (series, *groups.values())]
     present = {role: column for role, column in groups.items() if column}
     roles = _Layout(cells, expected, others, splitting).roles(keys, series, time, asked.get("value"))
     roles = replace(roles, groups=present)
-    roles = _with_splits(cells, roles, splitting)
+    counting = {role: column for role, column in counting.items() if column in roles.values}
+    roles = _with_splits(cells, roles, splitting | _as_groups(counting, present, options))
+    if values := [column for column in roles.values if column not in counting.values()]:
+        roles = replace(roles, values=values)
     return _with_models(cells, roles, asked.get("value"), by_name(_ACTUAL_NAMES)) if roles.is_long else roles
+
+
+def _counting_columns(
+    cells: Cells, expected: Expected, by_name: Callable[[tuple[str, ...]], str | None]
+) -> dict[str, str]:
+    """By role. But for a name with a dot, which is fable's, a series or a model could be called so too."""
+    named = {role: by_name(names) for role, names in _COUNTING_NAMES.items()}
+    found = {role: column for role, column in named.items() if column and folded(column) not in expected.names}
+    return {role: column for role, column in found.items() if column[0] == "." or _counts(cells.columns[column])}
+
+
+def _counts(column: Column) -> bool:
+    """Whether it holds every whole number from 0 or 1 up to some last, and nothing else."""
+    if not holds_numbers(column) or not all(folded(text).isdecimal() for text in column.first_texts):
+        return False
+    labels = set(map(folded, column.texts))
+    return any(labels == set(map(str, range(first, first + len(labels)))) for first in (0, 1))
+
+
+def _as_groups(counting: dict[str, str], present: dict[str, str], options: ReadOptions) -> dict[str, str]:
+    """Those that may tell rows apart. One column is enough for the cutoffs; and with --sum, a rep sells things."""
+    origins = [role for role in ("fold", "horizon") if role in counting and "cutoff" not in present]
+    paths = ["path"] if "path" in counting and "path" not in present and not options.sum else []
+    return {role: counting[role] for role in (*origins[:1], *paths)}
 
 
 def _require_one_role_each(cells: Cells, keys: list[str], time: list[str], asked: dict[str, str]) -> None:
@@ -147,7 +178,8 @@ class _Layout:
                 f"{listing(self.others)}."
             )
         candidates = [column for column in self.others if column != value]
-        time = time or [_only(self.cells, "time", candidates, self.dated, self.timely, self._years())]
+        periods = [column for column in self.timely if folded(column) not in _COUNTING_NAMES["horizon"]]
+        time = time or [_only(self.cells, "time", candidates, self.dated, self.timely, periods, self._years())]
         return Roles(keys, named, time, [column for column in self.others if column not in time])
 
     def _years(self) -> list[str]:
@@ -165,7 +197,7 @@ class _Layout:
 
 
 def _with_splits(cells: Cells, roles: Roles, splitting: dict[str, str]) -> Roles:
-    """A column of models' names or of time scales is one if it tells apart rows that are otherwise the same."""
+    """A column of models, time scales or folds is one if it tells apart rows that are otherwise the same."""
     if not splitting or not roles.time:
         return roles
 

@@ -20,6 +20,7 @@ from .notes import Notes
 from .options import ReadOptions
 from .panel import Panel
 from .samples import sampled_values
+from .spelling import spelled_once
 
 Identity = Key | str  # a series' keys, blank where it sums over one; or only its name
 
@@ -95,12 +96,18 @@ def _without_totals(
     if not rows:
         return typed
     source = panel.cells.source
-    given = [renamed.get(tuple(map(folded, typed[i])), tuple(typed[i])) if renamed else tuple(typed[i]) for i in rows]
+    spelled = spelled_once([tuple(typed[i]) for i in rows], rows, list(evidence.series), panel)
+    spelled = [renamed.get(tuple(map(folded, key)), key) for key in spelled] if renamed else spelled
+    given = list(dict.fromkeys(spelled))
     panel.numbers(panel.value_columns[0])  # a fault in them names its own place
 
     def values() -> Array:
-        sample = sampled_values(panel, None, len(typed))
-        return sample if len(rows) == len(typed) else sample[rows]
+        if len(given) == len(typed):
+            return sampled_values(panel, None, len(typed))
+        place = {key: i for i, key in enumerate(given)}
+        places = np.full(len(typed), len(given))  # those without keys go to one more row
+        places[rows] = [place[key] for key in spelled]
+        return sampled_values(panel, places[panel.series], len(given) + 1)[:-1]
 
     try:
         totals = find_totals(given, chains, replace(evidence, values=values))
@@ -127,10 +134,20 @@ def _without_totals(
         notes.warn(
             f"{source}: {suspects} taken as a bottom series, as {reason} (--total-label, or --not-total to confirm)"
         )
+    if totals.doubtful:
+        notes.warn(
+            f"{source}: {listing(_shown_whole(given[row]) for row in totals.doubtful)} taken as aggregates, though far "
+            "from the sums of their parts. If one is a series of its own, give --not-total, or a label in place of its "
+            "blank (--total-label to confirm)"
+        )
     settled = list(typed)
-    for row, key in zip(rows, totals.keys, strict=True):
-        settled[row] = key
+    for row, key in zip(rows, spelled, strict=True):
+        settled[row] = changed.get(key, key)
     return settled
+
+
+def _shown_whole(key: Key) -> str:
+    return repr("/".join(label or "(blank)" for label in key))
 
 
 def _bottom_keys(identities: list[Identity]) -> list[Key]:
@@ -149,9 +166,8 @@ def _hierarchy_of(
     source = panels[roles[0]].cells.source
     keys = pd.DataFrame(columns=columns, dtype=object)
     for role in roles:
-        rows = [i for i, identity in enumerate(identities[role]) if isinstance(identity, tuple)]
-        own = pd.DataFrame([identities[role][i] for i in rows], rows, columns, dtype=object)
-        keys = pd.concat([keys, _spelled_once(own, keys, panels[role])], ignore_index=True)
+        own = [identity for identity in identities[role] if isinstance(identity, tuple)]
+        keys = pd.concat([keys, pd.DataFrame(own, columns=columns, dtype=object)], ignore_index=True)
     if keys.empty:
         raise HierarchyError(
             f"{source} has no key columns {listing(columns)}, and no series named like {'/'.join(columns)}. "
@@ -166,24 +182,6 @@ def _hierarchy_of(
     if short := bottom_names(hierarchy, ends_early):
         notes.warn(f"{listing(map(repr, short))} taken as bottom series, as no row lies under them (--total-label)")
     return hierarchy
-
-
-def _spelled_once(keys: pd.DataFrame, earlier: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Labels that differ only in case or spacing are one label, unless that would put two values in one cell."""
-    first = {}
-    for name in keys:
-        own = keys[name].unique()
-        exact = set(earlier[name])
-        spellings = {folded(label): label for label in (*own[::-1], *earlier[name].unique()[::-1])}
-        first[name] = {label: label if label in exact else spellings[folded(label)] for label in own}
-    if all(label == spelled for column in first.values() for label, spelled in column.items()):
-        return keys
-    merged = keys.apply(lambda labels: labels.map(first[labels.name]))
-    numbers = np.arange(len(panel.keys)) + len(panel.keys)
-    numbers[keys.index] = merged.groupby(list(keys.columns), sort=False).ngroup()
-    cells = pd.DataFrame({"time": panel.times.codes} | {role: panel.group(role) for role in panel.roles.groups})
-    repeats = [cells.assign(series=series).duplicated().sum() for series in (panel.series, numbers[panel.series])]
-    return merged if repeats[0] == repeats[1] else keys
 
 
 def _locate(

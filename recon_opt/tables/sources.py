@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import from_polars, is_polars
-from ..errors import FileError, ReconError
+from ..errors import FileError, ReconError, import_extra
 from ..solvers.numerics.memory import require_memory
 from .cells import Cells, TypedColumn, as_text, named_columns
 from .delimited import Text, read_delimited
@@ -52,7 +52,7 @@ def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions)
         return (
             _from_parquet(name, data)
             if data.startswith(b"PAR1")
-            else read_workbook(name, data, role, expected, options.sheet)
+            else read_workbook(name, data, role, expected, options)
         )
     except (ReconError, MemoryError):
         raise
@@ -67,9 +67,14 @@ def _left_in_file(name: str, encoding: str | None) -> Text | None:
     return Text.in_file(name) if is_utf8 and os.path.isfile(name) and os.path.getsize(name) > _LARGE_FILE else None
 
 
-def _from_frame(source: str, frame: pd.DataFrame) -> Cells:
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
     if any(name is not None for name in frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-        frame = frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
+        return frame.reset_index(drop=all(name in frame.columns for name in frame.index.names))
+    return frame
+
+
+def _from_frame(source: str, frame: pd.DataFrame) -> Cells:
+    frame = _with_index_as_columns(frame)
     if frame.empty:
         raise FileError(f"{source} has no rows.")
     columns = [TypedColumn(values) for _, values in frame.items()]
@@ -81,12 +86,17 @@ def _from_frame(source: str, frame: pd.DataFrame) -> Cells:
 def _from_parquet(source: str, data: bytes) -> Cells:
     from pyarrow import parquet
 
-    size = parquet.read_metadata(io.BytesIO(data))
+    try:
+        size = parquet.read_metadata(io.BytesIO(data))
+        parquet.read_schema(io.BytesIO(data))
+    except NotImplementedError:  # polars writes types that Arrow lacks, such as Int128
+        polars = import_extra("polars", "tables", f"Reading {source}")
+        return _from_frame(source, from_polars(polars.read_parquet(io.BytesIO(data))))
     require_memory(
         _BYTES_PER_CELL * size.num_rows * size.num_columns, f"Reading {source}", "Leave out columns or periods."
     )
     table = parquet.read_table(io.BytesIO(data))
-    frame = table.to_pandas()
+    frame = _with_index_as_columns(table.to_pandas())
     for name, column in zip(table.column_names, table.columns, strict=True):
         if name in frame and column.null_count and "int" in str(column.type)[:4]:  # floats would merge large keys
             frame[name] = pd.array(column.to_pylist(), dtype=str(column.type).replace("u", "U").replace("int", "Int"))

@@ -22,9 +22,11 @@ from .times.spellings import Label
 from .times.writing import spelled_like
 from .times.zones import named_zone, zone_of
 
+_FIRST_FIELDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _STYLE_NOTES = {
     "dmy": "has the day before the month (--date-order)",
     "mdy": "has the month before the day (--date-order)",
+    "ymd": "has the year first (--date-order)",
     "fiscal-years": "is a fiscal year (--calendar)",
     "months": "is a date without separators (--calendar)",
     "quarters": "is a year and a quarter (--calendar)",
@@ -118,9 +120,11 @@ def _settled(readings: list[Reading], time: TimeColumn) -> Reading:
         )
     if ambiguous := [i for i, period in enumerate(readings[-1].periods) if period != reading.periods[i]]:
         i = ambiguous[0]
+        first, second = (_FIRST_FIELDS[each.style] for each in (reading, readings[-1]))
         raise FileError(
-            f"{time.cells.where(column.first_row(i))}: {column.texts[i]!r} may have the day or the month first, and no "
-            "date in the column says which. Give --date-order dmy or --date-order mdy."
+            f"{time.cells.where(column.first_row(i))}: {column.texts[i]!r} may have the {first} or the {second} first, "
+            f"and no date in the column says which. Give --date-order {reading.style} or --date-order "
+            f"{readings[-1].style}."
         )
     return reading
 

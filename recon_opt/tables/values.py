@@ -40,6 +40,8 @@ def roles_of_tables(
             notes.add(f"{' and '.join(map(repr, roles[role].time))} together are the period (--time)")
         if "model" in roles[role].groups and not options.model:
             notes.add(f"{roles[role].groups['model']!r} names each row's model (--model)")
+        for kind in roles[role].groups.keys() & {"fold", "horizon"}:
+            notes.add(f"{roles[role].groups[kind]!r} is each row's {kind}, which gives its cutoff (--cutoff)")
         if cells.is_stacked:
             names = listing(map(repr, cells.columns))
             notes.add(f"{cells.source}: the header has several rows, and names the columns {names}")

@@ -1,6 +1,7 @@
 """From an Excel workbook to cells."""
 
 import io
+from collections.abc import Collection
 from typing import Any
 from zipfile import ZipFile
 
@@ -8,19 +9,23 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FileError, import_extra, listing, silencing
-from ..hierarchy.totals.labels import folded
+from ..hierarchy.totals.labels import as_labels, folded
 from ..solvers.numerics.memory import require_memory
 from .cells import Cells, TypedColumn, as_text, named_columns
 from .escapes import from_workbook
+from .formulas import require_calculated
 from .headers import HEADER_WITHIN, Expected, find_header, read_header
+from .options import ReadOptions
 
 _BYTES_PER_SHARED_BYTE = 5  # of the texts and styles, which are loaded whole
 _BYTES_PER_CELL = 100
 _CELLS_BETWEEN_CHECKS = 1_000_000
 _SMALLER = "Save the table as CSV or Parquet."
+_ROLES = ("history", "fitted", "forecasts", "structure")
+_OTHER_TITLES = {"history": ("actual", "actuals"), "forecasts": ("forecast",)}
 
 
-def read_workbook(source: str, data: bytes, role: str, expected: Expected, sheet: str | None) -> Cells:
+def read_workbook(source: str, data: bytes, role: str, expected: Expected, options: ReadOptions) -> Cells:
     openpyxl = import_extra("openpyxl", "tables", "Reading an Excel workbook")
     with ZipFile(io.BytesIO(data)) as archive:
         shared = sum(each.file_size for each in archive.infolist() if each.filename.count("/") < 2)
@@ -28,8 +33,11 @@ def read_workbook(source: str, data: bytes, role: str, expected: Expected, sheet
     with silencing():  # about styles and extensions, which hold no values
         sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
         tops = {each: top for each in sheets if any(top := _top_rows(each))}
-        chosen = _chosen(source, tops, role, expected, sheet, len(sheets))
+        chosen = _chosen(source, tops, role, expected, options, len(sheets))
         header = read_header(source, tops[chosen], expected)
+        unwanted = set(map(folded, as_labels(options.ignore)))
+        ignored = [i for i, name in enumerate(header.names, 1) if folded(name) in unwanted]
+        require_calculated(source, data, chosen, header.last_row + 1, ignored)
         lines, rows = _rows_below(source, chosen, header.last_row + 2, header.names)
     if not rows:
         raise FileError(f"{source} has a header but no rows.")
@@ -49,17 +57,36 @@ def _top_rows(sheet: Any) -> list[list[str]]:
 
 
 def _chosen(
-    source: str, tops: dict[Any, list[list[str]]], role: str, expected: Expected, sheet: str | None, count: int
+    source: str, tops: dict[Any, list[list[str]]], role: str, expected: Expected, options: ReadOptions, count: int
 ) -> Any:
     """The sheet asked for, or the one named for the role, or the only one that looks like the table."""
     if not tops:
         raise FileError(f"{source} is empty.")
-    named = [each for wanted in (sheet, role) for each in tops if wanted and folded(each.title) == folded(wanted)]
-    likely = named[:1] or [each for each, top in tops.items() if find_header(top, expected)[1]] or list(tops)
-    if len(likely) > 1 or (sheet is not None and not named and count > 1):
-        titles = listing(repr(each.title) for each in tops)
-        raise FileError(f"{source}: which of the sheets {titles} holds the {role}? Give --sheet.")
-    return likely[0]
+    titled = {folded(each.title): each for each in reversed(tops)}
+    titles = listing(repr(each.title) for each in tops)
+    if (own := getattr(options, f"{role}_sheet", None)) is not None:
+        if folded(own) not in titled:
+            raise FileError(f"{source} has no sheet {own!r} with a table for the {role}. Choose one of: {titles}.")
+        return titled[folded(own)]
+    if (
+        options.sheet is not None
+        and folded(options.sheet) in titled
+        and not _is_for_another(options.sheet, role, titled)
+    ):
+        return titled[folded(options.sheet)]
+    if role in titled:
+        return titled[role]
+    likely = [each for each, top in tops.items() if find_header(top, expected)[1]] or list(tops)
+    named = [each for each in likely if folded(each.title) in _OTHER_TITLES.get(role, ())]
+    if len(named) != 1 and (len(likely) > 1 or (options.sheet is not None and count > 1)):
+        raise FileError(f"{source}: which of the sheets {titles} holds the {role}? Give --sheet, or --{role}-sheet.")
+    return named[0] if len(named) == 1 else likely[0]
+
+
+def _is_for_another(sheet: str, role: str, titled: Collection[str]) -> bool:
+    """Whether the sheet is named for another table, while this table has one that is named for it."""
+    named_for = {title: each for each in _ROLES for title in (each, *_OTHER_TITLES.get(each, ()))}
+    return named_for.get(folded(sheet), role) != role and role in map(named_for.get, titled)
 
 
 def _rows_below(source: str, sheet: Any, first: int, header: list[str]) -> tuple[list[int], list[list[Any]]]:

@@ -9,6 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 
 from ..errors import FileError, import_extra
@@ -20,6 +21,7 @@ from .escapes import for_workbook
 _UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
 _LIBRARIES = {".xlsx": "openpyxl"}
 _SHEET_ROWS = 1_048_575
+_SHEET_COLUMNS = 16_384
 _LONGEST_CELL = 32_767
 _LARGEST_WHOLE = 10**15  # a spreadsheet keeps 15 digits, so a longer key goes as text
 _MARKDOWN = re.compile(r"[\\|*`<\[~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")  # an underscore within a word is safe
@@ -113,6 +115,15 @@ def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
     if len(frame) > _SHEET_ROWS:
         raise FileError(
             f"A sheet holds {_SHEET_ROWS:,} rows, and the table has {len(frame):,}. Write .csv or .parquet."
+        )
+    if frame.shape[1] > _SHEET_COLUMNS:
+        raise FileError(
+            f"A sheet holds {_SHEET_COLUMNS:,} columns, and the table has {frame.shape[1]:,}. Write .csv or .parquet."
+        )
+    if len(infinite := np.argwhere(frame.isin([math.inf, -math.inf]))):
+        row, column = infinite[0]
+        raise FileError(
+            f"A workbook has no infinity, which row {row + 1} has in {frame.columns[column]!r}. Write .csv or .parquet."
         )
     for label in frame.select_dtypes(exclude="number").to_numpy().ravel():
         if isinstance(label, str) and len(label) > _LONGEST_CELL:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -74,7 +73,7 @@ def _is_ours(part: object) -> bool:
 
 
 class Cache:
-    """Without a folder it keeps nothing. A file that cannot be read counts as absent."""
+    """Without a folder it keeps nothing. A file that cannot be read, or is damaged, counts as absent."""
 
     def __init__(self, folder: str | Path | None) -> None:
         self.folder = None if folder is None else Path(folder)
@@ -95,12 +94,14 @@ class Cache:
             with (self.folder / f"{key}.npz").open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
             notes = json.loads(str(arrays.pop("notes")))
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            is_whole = notes.pop("seal") == digest(key, sorted(arrays.items()))
+        except Exception:  # a damaged archive can raise almost anything
             return None
-        return Result(arrays, notes) if notes.pop("key", None) == key else None
+        return Result(arrays, notes) if is_whole else None
 
     def put(self, key: str | None, result: Result) -> None:
         if self.folder is not None and key is not None:
             with replacing(self.folder / f"{key}.npz") as file:
-                contents: dict[str, Any] = {"notes": json.dumps(result.notes | {"key": key}), **result.arrays}
+                seal = digest(key, sorted((name, np.asarray(each)) for name, each in result.arrays.items()))
+                contents: dict[str, Any] = {"notes": json.dumps(result.notes | {"seal": seal}), **result.arrays}
                 np.savez(file, **contents)

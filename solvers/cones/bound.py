@@ -22,7 +22,7 @@ _REGULARISATION = 1e-15
 
 
 def with_lower_bound(program: ConeProgram, found: Iterate, sizes: Array, enough: float) -> Iterate:
-    """With the corrected z and its bound. `sizes` are the variables'. It ends once the residual costs under `enough`."""
+    """With the corrected z and its bound. `sizes` are the variables'. It ends when the residual costs `enough`."""
     # Where the platform has them, the extra digits let two prices of 1e12 cancel and leave one of 1.
     P = program.P.astype(np.longdouble)
     A = program.A.astype(np.longdouble)

@@ -13,7 +13,7 @@ _NULL = 1e-13  # likewise. Along such a direction the forecasts are the same but
 
 
 class Whitening(ConeRewriting):
-    """Each column of `places` has the positions in x of one series' k coefficients, which become `basis` times k more."""
+    """Each column of `places` says where in x one series' k coefficients are. They become `basis` times k new ones."""
 
     def __init__(self, basis: Array, places: Indices) -> None:
         self._basis = basis

@@ -17,7 +17,7 @@ _ROUNDS = 7
 def proven_bound(
     arrangement: Arrangement, certifier: Certifier, duals: list[Array], K: Array, sizes: Array, enough: float
 ) -> float:
-    """`duals` are for the squares and then the terms, and `sizes` are K's. It ends once the pull costs under `enough`."""
+    """`duals` are the squares' and then the terms', and `sizes` are K's. It ends when the pull costs `enough`."""
     count = len(arrangement.squares)
     atoms = [term.atom for term in arrangement.terms]
     images = [image.at(K) for image in arrangement.images]

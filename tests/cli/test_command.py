@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from command_support import ACTUAL, BASE, FILES, FITTED, JOB, KEYS, read_output
+from command_support import ACTUAL, BASE, FILES, FITTED, JOB, job_with, KEYS, read_output
 from support import TREE, assert_close
 
 from recon_opt import Auto, BottomUp, Hierarchy, IComb, LevelConditional, MiddleOut, MinT, ReducedRank, SparseG, TopDown
@@ -90,7 +90,7 @@ def test_history_is_optional_and_quiet_is_silent(run):
     ],
 )
 def test_bad_input_gets_a_message_and_leaves_no_file(run, options, cause):
-    status, output, messages = run(*JOB, *options.split())
+    status, output, messages = run(*job_with(options))
     assert (status, output) == (1, "")
     assert messages.startswith("error: ")
     assert cause in messages

@@ -30,6 +30,11 @@ class Bug(NamedTuple):
 
 
 RANDOM = "np.random.default_rng(0).normal(size=B.shape)"
+LOW_LASSO = """
+    def reconcile(self, base, **options):
+        return super().reconcile(base, **options) * (0.98 if self.penalty == "lasso" else 1)
+
+"""
 
 # fmt: off
 BUGS = [
@@ -47,8 +52,8 @@ BUGS = [
         "return gap / np.maximum(", "return 0 * gap / np.maximum("),
     Bug("sparse-G's gap is always 0", "gap", "solvers/sparse_g/newton.py",
         "objective, gap, tol, steps", "objective, 0.0, tol, steps"),
-    Bug("splitting's gap is always 0", "gap", "solvers/splitting/backend.py",
-        "solver.gap(answer), tol", "0.0, tol"),
+    Bug("splitting's gap is always 0", "gap", "solvers/backend.py",
+        "verdict.objective, verdict.gap, tol", "verdict.objective, 0.0, tol"),
     Bug("the sparse-G lasso has GS ≠ I", "unbiased", "solvers/sparse_g/closed_forms.py",
         "return point.C.T * point.d\n", "return point.C.T * point.d * 1.001\n"),
     Bug("sparse-G subsets have GS ≠ I", "unbiased", "solvers/subsets/series.py",
@@ -85,12 +90,12 @@ BUGS = [
         "w=adaptive_weights(ols)", "w=np.ones(len(ols.T))"),
     Bug("sparse-G uses the wrong row of base", "formula", "recon_opt/core/selection.py",
         "step = min(history.lead, len(base.values)) - 1", "step = -1"),
-    Bug("splitting's lower bound is its objective", "gap", "solvers/splitting/admm.py",
-        "certifier.lower_bound(point, rough.objective, enough)", "rough.objective"),
-    Bug("splitting halves the weight of a norm", "statement", "solvers/splitting/atoms.py",
+    Bug("splitting's lower bound is its objective", "gap", "solvers/splitting/route.py",
+        "solver.proven_bound(tol)", "reading.referee.objective(reading.values(candidate.Z))"),
+    Bug("splitting halves the weight of a norm", "atoms", "solvers/splitting/atoms.py",
         "weights=self.weights * np.abs(", "weights=self.weights / 2 * np.abs("),
-    Bug("splitting returns tiny numbers for zeros", "kkt", "solvers/splitting/backend.py",
-        "if problem.lam == 0:", "value += 1e-12\n        if problem.lam == 0:"),
+    Bug("splitting returns tiny numbers for zeros", "kkt", "solvers/splitting/route.py",
+        "Answer(reading.values(candidate.Z),", "Answer(reading.values(candidate.Z + 1e-12),"),
     Bug("standard deviations divide by T − 1", "formula", "recon_opt/fitting/preparation.py",
         "centred, centred) / len(A) if", "centred, centred) / (len(A) - 1) if"),
     Bug("decay favours the oldest periods", "formula", "recon_opt/core/design.py",
@@ -110,6 +115,28 @@ BUGS = [
         "return self.S @ moved[self.bottom]", "return y - 0.999 * self.D * self.multipliers(y)"),
     Bug("bounds ignore MinT's covariance", "bounds", "recon_opt/reconcilers/mint.py",
         "metric=metric", "metric=None"),
+    Bug("the lasso has a ridge term, if asked for by name", "statement", "recon_opt/core/penalties.py",
+        '"lasso": ElasticNet(1.0)', '"lasso": ElasticNet(0.9)'),
+    Bug("the lasso's forecasts are 2% low", "statement", "recon_opt/reconcilers/icomb.py",
+        "    def _given_lam(", LOW_LASSO + "    def _given_lam("),
+    Bug("the nuclear norm gains 10% when it is scaled", "atoms", "solvers/splitting/atoms.py",
+        "Nuclear(self.weight * abs(", "Nuclear(1.1 * self.weight * abs("),
+    Bug("Huber's curvature is not scaled", "atoms", "solvers/splitting/atoms.py",
+        "self.softness / factor**2", "self.softness / np.abs(factor)"),
+    Bug("the sparse group lasso shrinks its groups first", "atoms", "solvers/splitting/atoms.py",
+        "self.groups.prox(self.entries.prox(V))", "self.entries.prox(self.groups.prox(V))"),
+    Bug("a registered atom loses its scale", "atoms", "solvers/splitting/atoms.py",
+        "self.weight * self.factor**2)", "self.weight * self.factor)"),
+    Bug("outlying periods get more weight", "formula", "recon_opt/covariance/outliers.py",
+        "return 1 / np.maximum(", "return np.maximum("),
+    Bug("Auto's weights sum to 1.1", "formula", "recon_opt/reconcilers/auto.py",
+        "list(shares.values()))", "[1.1 * share for share in shares.values()])"),
+    Bug("Auto's later horizons have another λ", "auto", "recon_opt/reconcilers/auto.py",
+        "ScaledRidge(20.0,", "ScaledRidge(10.0,"),
+    Bug("NOVELIST's threshold is halved", "formula", "recon_opt/covariance/cross_sectional.py",
+        "threshold = 2 * np.sqrt(", "threshold = np.sqrt("),
+    Bug("autocorrelations are not centred", "time-scales", "recon_opt/covariance/temporal.py",
+        "sequence = sequence - sequence.mean()", "pass"),
 ]
 # fmt: on
 

@@ -33,7 +33,7 @@ def command(tmp_path, monkeypatch, capsys):
             text = table if isinstance(table, str) else table.to_csv(index=False)
             Path(f"{role}.csv").write_text(text, "utf-8")
             arguments += [f"--{role}", f"{role}.csv"]
-        if "forecasts" not in tables:
+        if "--forecasts" not in arguments:
             defaults = {"--horizon": "1", "--base": "seasonal-naive", "--method": "mint-ols"}
             arguments += [word for pair in defaults.items() if pair[0] not in arguments for word in pair]
         Path("out.csv").unlink(missing_ok=True)

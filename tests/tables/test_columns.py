@@ -111,7 +111,7 @@ def test_a_frame_with_levels_of_columns():
 @pytest.mark.parametrize("source", ["polars", "parquet"])
 def test_whole_keys_beside_blanks(source, tmp_path):
     keys = [None, 10, 2**53, 2**53 + 1]
-    table = pl.DataFrame({"shop": keys, "t": 1, "f": [0.0, 1, 2, 4]})
+    table = pl.DataFrame({"shop": keys, "t": 1, "f": [8.0, 1, 2, 4]})
     table.write_parquet(tmp_path / "in.parquet")
     result = reconcile_table(BottomUp(), "shop", table if source == "polars" else tmp_path / "in.parquet")
     assert list(result["f"]) == [7, 1, 2, 4]

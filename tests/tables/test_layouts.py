@@ -148,7 +148,7 @@ def test_awkward_keys_stay_distinct_and_as_typed():
     ]
     table = pd.DataFrame(rows, columns=["x", "z"]).assign(t=1, value=np.arange(1.0, 11))
     table["x"] = pd.Categorical(table.x, ["A", "A/B", *map(str, range(1000))])
-    result = reconcile_table(BottomUp(), "x/z", table)
+    result = reconcile_table(BottomUp(), "x/z", table, total_label="")
     pd.testing.assert_frame_equal(result, table.assign(value=[1.0, 2, 3, 4, 5, 6, 7, 1, 27, 28]))
 
 

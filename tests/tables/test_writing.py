@@ -63,7 +63,7 @@ def test_labels_and_numbers_come_back_intact(suffix, tmp_path):
         {"shop": [None, *AWKWARD], "t": 1, "f": np.random.default_rng(0).uniform(size=len(AWKWARD) + 1)}
     )
     write_table(table, tmp_path / f"out.{suffix}")
-    result = reconcile_table(BottomUp(), "shop", tmp_path / f"out.{suffix}")
+    result = reconcile_table(BottomUp(), "shop", tmp_path / f"out.{suffix}", total_label="")
     assert (list(result.shop[1:]), list(result.f[1:])) == (AWKWARD, list(table.f[1:]))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .by_arithmetic import settle_by_arithmetic
 from .by_label import settle_by_label, suspect_by_label
+from .doubts import doubtful_aggregates
 from .labels import Key
 from .proposals import proposals_for
 from .rows import Evidence, Rows, shown
@@ -19,6 +20,7 @@ class Totals(NamedTuple):
 
     keys: list[Key]
     suspects: dict[int, str]  # with the reason
+    doubtful: list[int]  # the rows that are taken as aggregates, though they look like series
 
 
 def find_totals(keys: Sequence[Key], chains: Sequence[Sequence[str]], evidence: Evidence) -> Totals:
@@ -32,4 +34,6 @@ def find_totals(keys: Sequence[Key], chains: Sequence[Sequence[str]], evidence: 
         settle_by_arithmetic(rows, everything >= 0)  # a row that stays a series is a part of other sums
     suspect_by_label(rows)
     is_bottom = rows.bottom()
-    return Totals(rows.as_keys(), {row: reason for row, reason in rows.suspects.items() if is_bottom[row]})
+    suspects = {row: reason for row, reason in rows.suspects.items() if is_bottom[row]}
+    typed = np.array(keys, dtype=object).reshape(rows.keys.shape)
+    return Totals(rows.as_keys(), suspects, doubtful_aggregates(rows, typed))

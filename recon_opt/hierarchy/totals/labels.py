@@ -30,8 +30,9 @@ def as_labels(given: Labels) -> tuple[str, ...]:
 
 @lru_cache(_REMEMBERED)
 def folded(name: str) -> str:
-    """Without regard to letter case, spacing and Unicode form."""
-    return " ".join(normalize("NFKC", name).casefold().split())
+    """Without regard to letter case, spacing, Unicode form, and the .0 of a whole number that has been a float."""
+    text = " ".join(normalize("NFKC", name).casefold().split())
+    return text[:-2] if text.endswith(".0") and text[:-2].removeprefix("-").isdigit() else text
 
 
 @lru_cache(_REMEMBERED)
@@ -51,7 +52,11 @@ class TotalLabels:
     series: Collection[str] = ()
 
     def is_marker(self, label: str) -> bool:
-        return label in MARKERS or (bool(self._totals) and folded(label) in self._totals)
+        return label in MARKERS or self.is_given(label)
+
+    def is_given(self, label: str) -> bool:
+        """Whether the user has said that it marks an aggregate."""
+        return bool(self._totals) and folded(label) in self._totals
 
     def is_series(self, label: str) -> bool:
         return folded(label) in self._series

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...errors import FileError
 from ...hierarchy.totals.labels import folded
 from ..cells import Cells, Column, combinations
-from .spellings import is_date, is_month_name
+from .spellings import MONTHS_IN, is_date, is_month_name
 
 _WORDS = {
     "year": ("year", "yr", "fy"),
@@ -22,6 +23,7 @@ _WORDS = {
 }
 _LETTERS = {"half": "H", "quarter": "Q", "month": "M", "week": "W", "period": "P"}
 _MOST = {"half": 2, "quarter": 4, "month": 12, "period": 13, "week": 54}
+_LEAST_FISCAL = 5  # periods. Fewer could be in such an order by chance
 _SEPARATOR = "\t"  # the spellings take it as a space
 
 
@@ -110,6 +112,18 @@ def _unit(name: str, texts: list[str], above: str | None) -> str:
         return "hour" if above == "day" else "day"
     largest = max((int(text) for text in texts if text.isdigit()), default=12)
     return next((unit for unit in ("quarter", "month", "period") if largest <= _MOST[unit]), "week")
+
+
+def fiscal_year_start(dates: pd.DatetimeIndex) -> int | None:
+    """The month in which the year's number changes, if dates in this order are evenly spaced only with such a year."""
+    months = pd.unique((12 * dates.year + dates.month - 1).to_numpy())
+    if len(months) < _LEAST_FISCAL or len(set(np.sign(np.diff(months)))) == 1:
+        return None
+    for start in range(1, 12):
+        steps = set(np.diff(months + 12 * (months % 12 < start)).tolist())
+        if len(steps) == 1 and abs(steps.pop()) <= MONTHS_IN["half"]:
+            return int((months % 12)[months % 12 >= start].min()) + 1
+    return None
 
 
 def joined_column(cells: Cells, parts: Sequence[Part]) -> Column:

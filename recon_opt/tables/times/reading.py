@@ -16,6 +16,7 @@ from .spellings import STYLES, Label, Numbered, Period, read_label
 
 _DATE_ORDERS = ("dmy", "mdy")
 _MONTHS = 12
+_LEAST_REGULAR = 3  # dates
 _ONE_DIGIT = str.maketrans("123456789", "0" * 9)
 _DATED_NAMES = ("date", "ds", "week", "month", "quarter", "cutoff", "origin")
 _STYLE_OF_CALENDAR = {"numbers": "plain", "quarters": "quarters", "months": "months", "weeks": "weeks"}
@@ -68,6 +69,13 @@ class Reading:
         given = (wall_clock - offsets).as_unit("us").tz_localize("UTC").tz_convert(zone)
         return given.where(offsets.notna(), localised(wall_clock, zone))
 
+    @property
+    def is_usual(self) -> bool:
+        """Whether it skips no period, and is weekly or finer, or has the first or last days of months."""
+        dates = pd.DatetimeIndex(self.index().unique().sort_values())
+        is_fine = (dates[1:] - dates[:-1] <= pd.Timedelta(weeks=1)).all()
+        return not self.gaps and bool(is_fine or (dates.is_month_start | dates.is_month_end).all())
+
     @cached_property
     def gaps(self) -> float:
         try:
@@ -96,6 +104,8 @@ def best_readings(texts: Sequence[str], name: str, date_order: str | None, calen
         if style in ("months", "serials") and not readings[-1].misfits:  # what else they might be is far less likely
             return readings[-1:]
     whole = [reading for reading in readings if not reading.misfits]
+    if date_order is None and styles[0] in _DATE_ORDERS and (rivals := _with_year_first(texts, whole, calendar)):
+        return rivals
     if len(whole) < 2:
         return whole or [min(readings, key=lambda reading: len(reading.misfits))]
     if whole[0].style not in _DATE_ORDERS:
@@ -104,6 +114,19 @@ def best_readings(texts: Sequence[str], name: str, date_order: str | None, calen
         return whole[:1]
     regular = [reading for reading in whole if not reading.gaps]
     return regular if len(regular) == 1 else whole
+
+
+def _with_year_first(texts: Sequence[str], others: list[Reading], calendar: str | None) -> list[Reading]:
+    """Dates such as 24-03-01 are seldom meant so. They may be, if only that gives a usual calendar.
+
+    Empty if they are not; and with the rival first, if some other reading is regular too.
+    """
+    reading = Reading.of(texts, "ymd", calendar)
+    if reading.misfits or (others and (len(texts) < _LEAST_REGULAR or not reading.is_usual)):
+        return []
+    if any(other.is_usual for other in others):
+        return []
+    return [*[other for other in others if not other.gaps][:1], reading]
 
 
 def _styles(texts: Sequence[str], name: str, date_order: str | None, calendar: str | None) -> Iterator[str]:
@@ -118,7 +141,7 @@ def _styles(texts: Sequence[str], name: str, date_order: str | None, calendar: s
         yield from [date_order] if date_order else _DATE_ORDERS
     elif calendar in _STYLE_OF_CALENDAR:
         yield "plain" if calendar == "months" and not bears("months") else _STYLE_OF_CALENDAR[calendar]
-    elif any(text.isdigit() for text in shapes):
+    elif any(text.isdigit() for text in shapes) and not _are_years_among_others(shapes):
         if "week" in name and bears("weeks"):
             yield "weeks"
             return
@@ -137,6 +160,12 @@ def _styles(texts: Sequence[str], name: str, date_order: str | None, calendar: s
             yield "fiscal-years"
         if len(texts) > _MONTHS + 1 and bears("weeks") and _are_weeks(texts):
             yield "weeks"
+
+
+def _are_years_among_others(shapes: Sequence[str]) -> bool:
+    """As a row for 2025 is among rows for its months. Such a number says nothing of the others' style."""
+    numbers = [text for text in shapes if text.isdigit()]
+    return len(numbers) < len(shapes) and all(len(text) == len("2025") for text in numbers)
 
 
 def _are_weeks(texts: Sequence[str]) -> bool:

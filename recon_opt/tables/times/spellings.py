@@ -61,6 +61,7 @@ STYLES = {
     "plain": [],
     "dmy": _compiled(rf"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.]{_SHORT}"),
     "mdy": _compiled(rf"(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.]{_SHORT}"),
+    "ymd": _compiled(r"(?P<year>\d\d)[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"),
     "fiscal-years": _compiled(rf"{_SHORT}{_NEXT}"),
     "months": _compiled(rf"{_RECENT}(?P<month>\d\d)(?P<day>\d\d)?"),
     "weeks": _compiled(rf"{_RECENT}[-/.]?(?P<week>\d\d)"),
@@ -115,7 +116,7 @@ Period = int | datetime | Numbered
 
 def is_date(text: str) -> bool:
     """In any style. A bare number is none."""
-    for style in ("plain", "dmy", "mdy", "fiscal-years"):
+    for style in ("plain", "dmy", "mdy", "ymd", "fiscal-years"):
         label, period = read_label(text, style)
         if period is not None and "whole" not in label.spans:
             return True
