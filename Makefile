@@ -66,6 +66,7 @@ mutants: $(VENV)/.mutants
 
 benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/certificates.py
+	"$(BIN)/python" benchmarks/random_statements.py
 	"$(BIN)/python" benchmarks/memory.py
 	"$(BIN)/python" benchmarks/crossover.py
 	"$(BIN)/python" benchmarks/sparse_g.py

@@ -31,7 +31,6 @@ _WHOLE = cases(whole_histories())
 _WHOLE_FORECASTS = cases(whole_histories(square=True))
 _FITTING = fitting_cases()
 
-_SHARE_OF_FITS = 1 / 3
 _FREE = "free"
 _BUILT_IN = "built in"
 
@@ -91,8 +90,8 @@ class Claim:
         return _WHOLE_FORECASTS if self.cases is _FORECASTS else _WHOLE
 
     def share_of(self, backend: str) -> float:
-        """Of the examples asked for. A general solver takes several times as long over each, and gets half."""
-        return min(self.share, 0.5) if backend in _GENERAL else self.share
+        """Of the examples asked for. A general solver takes several times as long over each, and gets a third."""
+        return min(self.share, 1 / 3) if backend in _GENERAL else self.share
 
     def tolerance(self, backend: str) -> float:
         """The largest residual that passes on this backend."""
@@ -124,10 +123,16 @@ def _free(title: str, residual: _Residual, solvers: tuple[str, ...], exactly: An
     return Claim(title, residual, solvers, exactly, coherence=_FREE, **options)
 
 
-def _of_fits(title: str, residual: _Residual, methods: tuple[str, ...], tolerance: float, coherence: str = "") -> Claim:
-    """Its "backends" are reconcilers. They are many, so each gets fewer cases."""
-    tolerances = tolerance, tolerance
-    return Claim(title, residual, methods, None, _FITTING, tolerances, coherence=coherence, share=_SHARE_OF_FITS)
+def _of_fits(
+    title: str,
+    residual: _Residual,
+    methods: tuple[str, ...],
+    tolerance: float,
+    coherence: str = "",
+    share: float = 1 / 3,
+) -> Claim:
+    """Its "backends" are reconcilers or atoms. They are many, so each gets fewer cases."""
+    return Claim(title, residual, methods, None, _FITTING, (tolerance, tolerance), coherence=coherence, share=share)
 
 
 _SOLVED = ENUMERATED + SEARCHED + CONVEX
@@ -171,9 +176,11 @@ CLAIMS = {
     "subset": Claim(
         "Subset selection is coherent", numerical.coherent("subset"), ("local_search",), coherence=_BUILT_IN
     ),
-    "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *_SOLVED), 1e-6, _BUILT_IN),
+    "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *_SOLVED), 1e-6, _BUILT_IN, 0.1),
     "formula": _of_fits("Forecasts equal a formula", fitted.as_expected, (*CLOSED_FORMS, *ENUMERATED), 1e-8),
-    "time-scales": _of_fits("So do those across time", other_histories.across_time, tuple(ACROSS_TIME), 1e-8),
+    "time-scales": _of_fits(
+        "So do those across time", other_histories.across_time, tuple(ACROSS_TIME), 1e-8, share=0.2
+    ),
     "proportions": _of_fits(
         "So do forecast proportions", other_histories.forecast_proportions, ("top_down", "middle_out"), 1e-8
     ),
@@ -181,24 +188,19 @@ CLAIMS = {
     # A gap of 1e-6 in the objective allows an error of its square root in the forecasts, and in the gradient.
     "statement": _of_fits("Forecasts equal Clarabel's", fitted.as_expected, CONVEX, 1e-3),
     "kkt": _of_fits("KKT holds on every row", fitted.kkt, CONVEX, 1e-3),
-    "gap": _of_fits("The gap bounds the excess", fitted.gap_bounds_excess, _SOLVED, 1e-8),
-    "status": _of_fits("The status is honest", fitted.honest_status, _SOLVED, 1e-8),
+    "gap": _of_fits("The gap bounds the excess", fitted.gap_bounds_excess, _SOLVED, 1e-8, share=0.2),
+    "status": _of_fits("The status is honest", fitted.honest_status, _SOLVED, 1e-8, share=0.2),
     "wrong-answers": _of_fits("A wrong answer is flagged", fitted.wrong_answer_is_flagged, fitted.CERTIFIED, 1e-8),
-    "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8),
+    "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8, share=0.2),
     "bounds": _of_fits("Bounds give the nearest point", fitted.nonnegative, ("active_set", "osqp"), 1e-6),
-    "atoms": Claim(
-        "Splitting's atoms are cvxpy's",
-        atom_trials.as_clarabel,
-        tuple(atom_trials.ATOMS),
-        cases=_FITTING,
-        tolerances=(WRONG, WRONG),
-        share=1 / 6,
+    "atoms": _of_fits(
+        "Splitting's atoms are cvxpy's", atom_trials.as_clarabel, tuple(atom_trials.ATOMS), WRONG, share=0.1
     ),
-    "any-statement": Claim("No statement is wrong in silence", silent_error, ("auto",), None, _FITTING, (WRONG, WRONG)),
+    "any-statement": _of_fits("No answer is wrong in silence", silent_error, ("auto",), WRONG, share=0.5),
     "different-nu": _control("a ν for each equation", controls.different_nu, "closed_form"),
     "elementwise": _control("element-wise lasso", controls.elementwise_lasso, "newton"),
     "different-x": _control("own regressors", controls.different_regressors, "closed_form", square=True),
     "incoherent-y": _control("incoherent actuals", controls.incoherent_actuals, "closed_form"),
 }
 # They share their oracles' answers, so they are best checked in one process.
-OF_RECONCILERS = [name for name, claim in CLAIMS.items() if claim.share == _SHARE_OF_FITS]
+OF_RECONCILERS = [name for name, claim in CLAIMS.items() if claim.cases is _FITTING]

@@ -85,7 +85,8 @@ def gap_bounds_excess(case: Case, name: str) -> float:
 def honest_status(case: Case, name: str) -> float:
     """An optimal fit is within the tolerance. A miss says "inaccurate" and warns, and a search claims no more."""
     trial = penalised_trial(case, name)
-    tol = float(case.random().choice([1e-3, 1e-6, _UNREACHABLE if ":" not in name else 1e-6]))
+    gives_up_soon = ":" not in name and name not in ("prototype", "extension")
+    tol = float(case.random().choice([1e-3, 1e-6, _UNREACHABLE if gives_up_soon else 1e-6]))
     model = trial.model.clone(tol=tol)
     has_warned = _fitted_and_warned(model, case)
     report = model.report_

@@ -141,7 +141,7 @@ def _formula(case: Case) -> Trial:
 def _erm(case: Case) -> Trial:
     holdout = len(case.X) - 2
     B = np.linalg.lstsq(case.X[-holdout:], case.Y[-holdout:])[0]
-    return _linear(ERM(holdout=holdout), B)
+    return Trial(ERM(holdout=holdout), lambda x: x @ B)
 
 
 def _mint(name: str, case: Case) -> Trial | None:

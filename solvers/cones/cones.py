@@ -155,7 +155,7 @@ class Power(Cones):
     weights: list[Array]
 
     @cached_property
-    def sizes(self) -> Indices:  # type: ignore[override]
+    def sizes(self) -> Indices:
         return np.array([len(each) + 1 for each in self.weights])
 
     @cached_property

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -132,7 +133,8 @@ class ConeRoute:
         objective, infeasibility = self._referee.evaluated(values)
         most_objective = objective + _NEGLIGIBLE * tol * abs(objective)
         largest = np.abs(values[variable.id]).max()
-        for axis, noise in [(None, 1.0), *product((1, 0, ()), _NOISE)]:
+        clearings: list[tuple[Any, float]] = [(None, 1.0), *product((1, 0, ()), _NOISE)]
+        for axis, noise in clearings:
             value = values[variable.id]
             is_kept = np.abs(value).max(axis=axis, keepdims=True) > noise * largest
             if (is_kept | (value == 0)).all():

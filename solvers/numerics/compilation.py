@@ -17,7 +17,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-IS_INTERPRETED = bool(numba.config.DISABLE_JIT)  # type: ignore[attr-defined]
+IS_INTERPRETED = bool(numba.config.DISABLE_JIT)
 _SEAL_BYTES = sha256().digest_size
 
 
@@ -33,7 +33,7 @@ def inner(function: Function) -> Function:
 
 def _kernel(function: Function, is_for_python: bool) -> Function:
     if IS_INTERPRETED:
-        return cast(Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     kernel = njit(no_cfunc_wrapper=True, no_cpython_wrapper=not is_for_python, **options)(function)
     # Numba would compile a kernel again for each constant that another passes to it.

@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 @contextmanager
 def faulty_copy(path: str, source: str) -> Iterator[Path]:
-    """The folder that holds the copy. It keeps the compiled kernels, unless the fault may be in one of them."""
+    """The folder that holds the copy. It keeps the compiled kernels, which serve unless the fault is among them."""
     with TemporaryDirectory() as name:
         package = Path(name) / "recon_opt"
         shutil.copytree(ROOT / "recon_opt", package)
@@ -22,10 +22,6 @@ def faulty_copy(path: str, source: str) -> Iterator[Path]:
             shutil.copytree(ROOT / folder, package / folder)
         changed = package / path.removeprefix("recon_opt/")
         changed.write_text(source, "utf-8")
-        if "@compiled" in source:
-            family = package if changed.parent.name == "numerics" else changed.parent
-            for kernel in family.rglob("*.nb[ic]"):
-                kernel.unlink()
         yield Path(name)
 
 
