@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from command_support import ACTUAL, BASE, FILES, FITTED, JOB, job_with, KEYS, read_output
+from command_support import ACTUAL, BASE, FILES, FITTED, JOB, KEYS, job_with, read_output
 from support import TREE, assert_close
 
 from recon_opt import Auto, BottomUp, Hierarchy, IComb, LevelConditional, MiddleOut, MinT, ReducedRank, SparseG, TopDown

@@ -1,13 +1,21 @@
+import inspect
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import Phase, find, settings
+from support import TREE_S, history
 
-from recon_opt import BottomUp, IComb, MinT, SparseG, TopDown, proofs_check
+import recon_opt
+from recon_opt import BottomUp, IComb, MinT, Prototype, Reconciler, SparseG, TopDown, proofs_check
 from recon_opt.cli import main
-from recon_opt.proofs_check import CLAIMS, Case, check_reconciler, exact, verify
+from recon_opt.core.penalties import PENALTIES
+from recon_opt.covariance import COVARIANCES
+from recon_opt.errors import DataError, OptionError
+from recon_opt.proofs_check import CLAIMS, Case, Claim, check_reconciler, exact, penalised_trials, trials, verify
 from recon_opt.solvers.lasso.reduction import Reduced
+from recon_opt.solvers.splitting import atoms, matching
 
 
 @pytest.mark.parametrize("name", [name for name, claim in CLAIMS.items() if not claim.control])
@@ -88,3 +96,71 @@ def test_random_numbers_in_place_of_the_lassos_answer_break_the_propositions(nam
     monkeypatch.setattr(Reduced, "_expand", lambda self, rows, B: expand(self, rows, random.normal(size=B.shape)))
     case = Case([[1, 1], [1, 0], [0, 1]], [[3, 1, 2], [5, 4, 1], [9, 2, 7], [4, 4, 0]], [[1], [2], [4], [1]])
     assert CLAIMS[name].residual(case, backend) > 0.01
+
+
+@pytest.mark.parametrize("residual", [lambda case, _: case.Y.mean() - case.Y.max(), lambda *_: -1.0, lambda *_: np.nan])
+def test_a_residual_counts_by_its_size(residual):
+    assert not verify(Claim("False", residual, ("numpy",)), examples=10).passed
+
+
+@pytest.mark.parametrize("answer", [False, True, np.False_, "0"])
+def test_a_residual_that_is_no_number_is_refused(answer):
+    with pytest.raises(OptionError, match="Return a number that is zero where the claim holds"):
+        verify(Claim("Unclear", lambda *_: answer, ("numpy",)), examples=1)
+
+
+def test_an_error_is_no_counterexample(monkeypatch, capsys):
+    def needs_a_history(case, _):
+        return MinT().fit(case.hierarchy).report_.gap
+
+    claim = Claim("Misstated", needs_a_history, ("numpy",))
+    with pytest.raises(DataError) as raised:
+        verify(claim)
+    assert "in the claim 'Misstated', with the backend 'numpy', on Case(S=" in raised.value.__notes__[0]
+    monkeypatch.setitem(CLAIMS, "misstated", claim)
+    with pytest.raises(SystemExit, match="1"):
+        main(["verify", "--claim", "misstated", "--claim", "a-top-down"])
+    output = capsys.readouterr().out
+    assert all(word in output for word in ("ERROR", "holds", str(raised.value)))
+
+
+def test_the_intercept_is_named_if_it_alone_moves_coherent_forecasts():
+    def mint(G, E, S):
+        return cp.sum_squares(E @ G.T @ S.T), [G @ S == np.eye(S.shape[1])]
+
+    assert "Try intercept=False" in str(check_reconciler(Prototype(mint), examples=3))
+    assert check_reconciler(Prototype(mint, intercept=False), examples=3).keeps_coherent_forecasts
+    assert "intercept" not in str(check_reconciler(IComb(lam=1.0), examples=3))
+
+
+SMALL = Case(TREE_S, *history()[:2])
+
+
+def test_every_method_penalty_and_covariance_has_a_trial():
+    models = [make(SMALL).model for make in trials.CLOSED_FORMS.values()]
+    models += [penalised_trials.penalised_trial(SMALL, name).model for name in CLAIMS["gap"].solvers]
+    public = [getattr(recon_opt, name) for name in recon_opt.__all__]
+    methods = {each for each in public if isinstance(each, type) and issubclass(each, Reconciler)} - {Reconciler}
+    assert methods <= set(map(type, models))
+    assert {each.penalty for each in models if type(each) is IComb} == set(PENALTIES)
+    assert {each.covariance for each in models if type(each) is MinT} | {*CLAIMS["time-scales"].solvers} == {
+        *COVARIANCES
+    }
+
+
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.IncoherenceWarning")
+def test_every_atom_and_rule_of_splitting_has_a_trial(monkeypatch):
+    used = set()
+
+    def recording(key, function):
+        return lambda *arguments: used.add(key) or function(*arguments)
+
+    kinds = [each for each in vars(atoms).values() if isinstance(each, type) and issubclass(each, atoms.Atom)]
+    kinds = [each for each in kinds if not inspect.isabstract(each)]
+    for kind in kinds:
+        monkeypatch.setattr(kind, "prox", recording(kind, kind.prox))
+    rules = [rule for _, rule in matching._RULES]
+    monkeypatch.setattr(matching, "_RULES", [(kind, recording(rule, rule)) for kind, rule in matching._RULES])
+    for name in CLAIMS["atoms"].solvers:
+        assert CLAIMS["atoms"].residual(SMALL, name) < 1e-5
+    assert used == {*kinds, *rules}
