@@ -96,7 +96,11 @@ class RandomStatement:
             "coherent": lambda: B @ null_space(self.S.T) == 0,
             "floor": lambda: B >= min(B0.min() - limit.slack, 0.0),
             "box": lambda: cp.abs(B - B0) <= limit.slack,
-            "infinite caps": lambda: B <= np.where(B0 > 0, B0 + limit.slack, 1e300 if spelling.is_plain else np.inf),
+            "infinite caps": lambda: (  # plain Clarabel can crash on an infinite bound
+                cp.multiply(B0 > 0, B - B0) <= limit.slack
+                if spelling.is_plain
+                else B <= np.where(B0 > 0, B0 + limit.slack, np.inf)
+            ),
             "floor on the fit": lambda: X @ B >= (X @ B0).min(axis=0, keepdims=True) - limit.slack * spelling.unit,
             "one row": lambda: B[0] == B0[0],
             "one entry": lambda: B[1, 0] == B0[1, 0],

@@ -46,6 +46,7 @@ class ConeRoute:
         run: Run = lambda solve: solve(),
     ) -> None:
         self._zeros = {variable.id: np.zeros(variable.shape) for variable in statement.variables()}
+        self._has_floor = statement.objective.expr.is_nonneg()
         self._solver = solver
         self._run = run
         self._canonicalisation = Canonicalisation(solver.squares_are_cones)
@@ -79,7 +80,8 @@ class ConeRoute:
         judged = [each for each in judged if np.isfinite(each[1].objective)]
         points = [self._zeros, *(answer.values for answer, _ in judged)]
         is_feasible = any(self._referee.evaluated(point)[1] <= tol for point in points)
-        if self._failure == "unbounded" or (self._failure == "infeasible" and not is_feasible):
+        is_unbounded = self._failure == "unbounded" and not self._has_floor
+        if is_unbounded or (self._failure == "infeasible" and not is_feasible):
             raise NoSolutionError(f"it is {self._failure}")
         if not judged:
             raise BackendError(f"its numbers are too extreme for {self._solver.name}")

@@ -43,7 +43,12 @@ def _by_clarabel(program: ConeProgram, settings: Settings) -> Iterate:
         setattr(options, name, value)
     cones = [cone for each in program.cones for cone in kinds[type(each)](each)]
     P = sparse.triu(program.P, format="csc")
-    raw = clarabel.DefaultSolver(P, program.q, program.A.tocsc(), program.b, cones, options).solve()
+    try:
+        raw = clarabel.DefaultSolver(P, program.q, program.A.tocsc(), program.b, cones, options).solve()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which cannot be imported
+            raise
+        return Iterate(np.full(len(program.q), np.nan), program.b, program.b, "ended")
     status = _status("PrimalInfeasible" in str(raw.status), "DualInfeasible" in str(raw.status))
     return Iterate(np.array(raw.x), np.array(raw.s), np.array(raw.z), status, raw.iterations)
 

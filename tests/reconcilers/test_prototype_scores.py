@@ -65,7 +65,8 @@ def unbiased(G, X, Y, S):
 @pytest.mark.parametrize("standardize", ["x", "xy"])
 def test_a_constraint_that_holds_only_when_standardised_gets_a_warning(standardize):
     extended = IComb(lam=1.0, standardize=standardize).extend(
-        lambda B, G, S, S_perp: [G @ S == np.eye(4), B @ S_perp == 0])
+        lambda B, G, S, S_perp: [G @ S == np.eye(4), B @ S_perp == 0]
+    )
     for model in (Prototype(unbiased, standardize=standardize), extended):
         with pytest.warns(StandardizationWarning, match="holds the coefficients of the standardised data"):
             model.fit(TREE, ACTUAL, FITTED)
