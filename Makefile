@@ -46,13 +46,14 @@ installed-layout:
 	cp -R solvers proofs_check build/layout/recon_opt/
 
 # The tests, on the oldest release of each dependency that pyproject.toml allows. Those that need a peer are left out.
+# cvxpy 1.8 finds the shape of a sum by summing uninitialised memory, of which NumPy may warn.
 lowest:
 	$(PYTHON) -m venv --clear "$(VENV)-lowest"
 	"$(VENV)-lowest/bin/python" -m pip install --quiet uv
 	"$(VENV)-lowest/bin/uv" pip install --quiet --python "$(VENV)-lowest/bin/python" --resolution lowest-direct \
 		--editable ".[all]" "pytest>=8" "pytest-xdist>=3.6" "scikit-learn>=1.5"
 	OPENBLAS_NUM_THREADS=1 "$(VENV)-lowest/bin/pytest" --numprocesses auto --dist worksteal \
-		-W ignore::DeprecationWarning -k "not hierarchicalforecast and not suites_ranking" \
+		-W ignore::DeprecationWarning -W ignore::RuntimeWarning:numpy._core.fromnumeric -k "not hierarchicalforecast and not suites_ranking" \
 		--ignore tests/manual --ignore tests/test_adapter.py --ignore tests/test_packaging.py --ignore tests/tables/test_cutoffs.py
 
 # verify runs first on the code as it is. It must pass, and it compiles the kernels that the copies share.

@@ -202,5 +202,3 @@ CLAIMS = {
     "different-x": _control("own regressors", controls.different_regressors, "closed_form", square=True),
     "incoherent-y": _control("incoherent actuals", controls.incoherent_actuals, "closed_form"),
 }
-# They share their oracles' answers, so they are best checked in one process.
-OF_RECONCILERS = [name for name, claim in CLAIMS.items() if claim.cases is _FITTING]

@@ -44,6 +44,16 @@ def _entrywise() -> dict[str, Atom]:
     }
 
 
+def _mean(u: Any, **how: Any) -> Any:
+    import cvxpy as cp
+
+    try:
+        return cp.mean(u, **how)
+    except UserWarning:  # which cvxpy 1.8 raises for an axis other than 0 or 1
+        total = cp.sum(u, **how)
+        return total * total.size / u.size
+
+
 def _reductions() -> dict[str, Atom]:
     """These also take `axis` and `keepdims`."""
     import cvxpy as cp
@@ -53,10 +63,10 @@ def _reductions() -> dict[str, Atom]:
         "norm 2": Atom(lambda u, unit, **how: cp.pnorm(u, 2, **how), 1),
         "norm inf": Atom(lambda u, unit, **how: cp.norm_inf(u, **how), 1),
         "max abs": Atom(lambda u, unit, **how: cp.max(cp.abs(u), **how), 1),
-        "mean abs": Atom(lambda u, unit, **how: cp.mean(cp.abs(u), **how), 1),
+        "mean abs": Atom(lambda u, unit, **how: _mean(cp.abs(u), **how), 1),
         "sum_squares": Atom(lambda u, unit, **how: cp.sum_squares(u, **how), 2),
         "squared sum": Atom(lambda u, unit, **how: cp.square(cp.sum(u, **how)), 2, is_coercive=False),
-        "abs mean": Atom(lambda u, unit, **how: cp.abs(cp.mean(u, **how)), 1, is_coercive=False),
+        "abs mean": Atom(lambda u, unit, **how: cp.abs(_mean(u, **how)), 1, is_coercive=False),
         "range": Atom(lambda u, unit, **how: cp.max(u, **how) - cp.min(u, **how), 1, False, False),
         "log_sum_exp": Atom(lambda u, unit, **how: cp.log_sum_exp(cp.abs(u) / unit, **how), 0, is_common=False),
     }

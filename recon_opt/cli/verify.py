@@ -2,10 +2,11 @@
 
 import os
 import sys
+import threading
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from traceback import format_exception_only
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,8 +15,6 @@ from rich import box
 from rich.table import Table
 
 from ..errors import require_choice
-from ..solvers.numerics.orphans import end_with
-from ..solvers.numerics.threads import one_blas_thread
 from .terminal import progress_bar, show
 
 if TYPE_CHECKING:
@@ -68,11 +67,10 @@ def verify(
 
 
 def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome | str"]:
-    """Where a process can be forked, the claims about the built-in reconcilers are checked beside the others."""
+    """Where a process can be forked, the claims about the reconcilers are checked beside the others."""
     from ..proofs_check import CLAIMS, Outcome
-    from ..proofs_check.claims import OF_RECONCILERS
 
-    aside = [name for name in names if name in OF_RECONCILERS]
+    aside = [name for name in names if CLAIMS[name].share < 1]
     if sys.platform != "linux" or len(aside) == len(names):
         aside = []
     outcomes = {}
@@ -80,7 +78,7 @@ def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome 
         waiting = {}
         if aside:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # BLAS's threads can fork
-                pool = ProcessPoolExecutor(1, get_context("fork"), end_with, (os.getpid(),))
+                pool = ProcessPoolExecutor(1, get_context("fork"), _end_with_parent)
                 stack.callback(pool.shutdown, cancel_futures=True)
                 waiting = {name: pool.submit(_findings, name, examples, seed) for name in aside}
         progress = stack.enter_context(progress_bar("Checking", "claims"))
@@ -91,14 +89,22 @@ def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome 
     return {name: outcomes[name] for name in names}
 
 
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _findings(name: str, examples: int, seed: int) -> "tuple[int, float, Case | None, str | None] | str":
     """An outcome without its claim, which cannot be sent between processes. Or the error that the claim met."""
     from ..proofs_check import CLAIMS
     from ..proofs_check import verify as verify_claim
 
     try:
-        with one_blas_thread():
-            outcome = verify_claim(CLAIMS[name], examples, seed)
+        outcome = verify_claim(CLAIMS[name], examples, seed)
     except Exception as error:  # the other claims are still checked
         return "".join(format_exception_only(error))
     return outcome.cases, outcome.worst, outcome.counterexample, outcome.backend

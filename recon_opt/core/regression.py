@@ -35,6 +35,7 @@ from .reconciler import Reconciler
 
 _MANY = 600  # coefficients, as with about 25 series
 _ROUGH_GAP = 1e-3
+_LEAST_ERRORS = 10
 _BROKEN = 1e-4  # a relative breach of a constraint
 
 
@@ -146,8 +147,9 @@ class Regression(Reconciler):
         return np.sum(errors**2, axis=2) / design.history.hierarchy.n_series  # a rotated design has fewer columns
 
     def _error_periods(self, T: int) -> int:
-        """A third of the history, or those of validation if they are more."""
-        return max(self.folds or 0, T // 3, 2)
+        """Those of validation, unless they are too few for a variance. In-sample residuals would be too small."""
+        folds = self.folds or 0
+        return folds if folds >= _LEAST_ERRORS else max(folds, T // 3, 2)
 
 
 @dataclass(eq=False, repr=False)

@@ -78,8 +78,5 @@ def _read(column: str) -> tuple[str | None, Companion] | None:
         return None
     number = float(match["number"] or 0.5)
     probability = number if number < 1 and "%" not in column else round(number / 100, 9)
-    return (
-        (model, Companion(column, f"quantile_{probability:g}", probability))
-        if 0 <= probability <= 1 and (0 < probability < 1 or model)
-        else None
-    )
+    is_quantile = 0 < probability < 1 or (probability in (0, 1) and model is not None)
+    return (model, Companion(column, f"quantile_{probability:g}", probability)) if is_quantile else None

@@ -89,9 +89,8 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
     if options.fill_down is None:
         is_undated = not sources.keys().isdisjoint(roles.time)
         outermost = next(iter(sources))
-        is_pivot = _is_written_once(cells.columns[outermost], leading[outermost] | blanks[outermost]) and not _repeats(
-            filled, roles
-        )
+        is_blank = leading[outermost] | blanks[outermost]
+        is_pivot = _is_written_once(cells.columns[outermost], is_blank) and not _repeats(filled, roles)
         if not (is_pivot and (is_undated or _skips_a_level(cells, chains) or _repeats(cells, roles))):
             return cells
         notes.add(f"{cells.source}: a blank {listing(map(repr, sources))} repeats the label above it (--no-fill-down)")

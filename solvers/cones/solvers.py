@@ -70,7 +70,7 @@ def _by_ecos(program: ConeProgram, settings: Settings) -> Iterate:
     data = [program.q, sparse.csc_matrix(program.A[rows]), program.b[rows], dims]
     data += [sparse.csc_matrix(program.A[fixed]), program.b[fixed]] if len(fixed) else []
     raw = ecos.solve(*data, verbose=False, **settings)
-    if ecos_was_interrupted(raw, lambda **other: ecos.solve(*data, verbose=False, **other)):
+    if ecos_was_interrupted(raw, data):
         raise KeyboardInterrupt
     s, z = np.zeros((2, len(order)))
     s[rows] = raw["s"]
@@ -126,6 +126,6 @@ _CLARABEL_ATTEMPTS = (
 )
 CONE_SOLVERS = {
     "clarabel": ConeSolver("clarabel", _by_clarabel, _CLARABEL_ATTEMPTS),
-    "ecos": ConeSolver("ecos", _by_ecos, tuple(map(_ecos_within, (1e-11, 1e-11, 1e-8))), squares_are_cones=True),
+    "ecos": ConeSolver("ecos", _by_ecos, tuple(map(_ecos_within, (1e-13, 1e-11, 1e-8))), squares_are_cones=True),
     "osqp": ConeSolver("osqp", _by_osqp, tuple(map(_osqp_within, (1e-11, 1e-11, 1e-8)))),
 }

@@ -17,6 +17,7 @@ from ..mint.projection import certified_projection
 from ..numerics.maps import Array, Factored
 from ..problems import MinTrace, NearestFeasible, PathProblem, Problem
 from ..solution import LOCAL, Report, Solution, relative_gap
+from .cvxpy_solvers import CvxpySolver
 
 
 class Minimiser(Protocol):
@@ -92,13 +93,23 @@ class CertifiedPath(_Certified[PathProblem], PathBackend[PathProblem]):
             value, iterations, seconds = self._answer(here, here.shape)
             reference = next(references).report
             lower_bound = reference.objective - reference.gap * max(reference.objective, floor)
-            objective = here.objective(value)
-            infeasibility = here.infeasibility(value)
-            gap = relative_gap(objective - lower_bound, objective, floor, infeasibility)
+            objective, gap = _objective_and_gap(here, value, lower_bound, floor)
+            if gap > tol and isinstance(self._minimiser, CvxpySolver):
+                start = perf_counter()
+                other = self._minimiser.minimise_again(here, tol)
+                if other is not None and (judged := _objective_and_gap(here, other, lower_bound, floor))[1] < gap:
+                    value, (objective, gap) = other, judged
+                seconds += perf_counter() - start
             report = Report.judge(self.name, objective, gap, tol, iterations, seconds)
-            if reference.status == LOCAL and objective <= reference.objective * (1 + tol) and infeasibility <= tol:
+            is_as_good = objective <= reference.objective * (1 + tol)
+            if reference.status == LOCAL and is_as_good and here.infeasibility(value) <= tol:
                 report = replace(report, status=LOCAL)
             yield Solution(here.to_map(value), report)
+
+
+def _objective_and_gap(problem: PathProblem, value: Array, lower_bound: float, floor: float) -> tuple[float, float]:
+    objective = problem.objective(value)
+    return objective, relative_gap(objective - lower_bound, objective, floor, problem.infeasibility(value))
 
 
 class CertifiedBounds(_Certified[NearestFeasible]):

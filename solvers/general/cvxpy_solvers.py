@@ -1,8 +1,9 @@
 """Solve a convex problem's own cvxpy statement with OSQP, ECOS or Clarabel, with none of the fast reductions."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 _TOLERANCES = (1e-13, 1e-10, 1e-8)
 _LARGE = 1e8  # bytes
 
-# From a solver's raw result, and a function that would solve again with other options, to whether Ctrl-C stopped it.
-Interruption = Callable[[Any, Callable[..., Any]], bool]
+# From a solver's raw result, and the data that it was given, to whether Ctrl-C stopped it.
+Interruption = Callable[[Any, Iterable[Any]], bool]
 
 
 def is_installed(solver: str) -> bool:
@@ -41,7 +42,7 @@ def solve_interruptibly(
         return statement.solve_with(lambda plain: solve_interruptibly(plain, solver, options, was_interrupted))
     data, chain, inverse = statement.get_problem_data(solver, ignore_dpp=True, solver_opts=options)
     raw = chain.solve_via_data(statement, data, solver_opts=options)
-    if was_interrupted(raw, lambda **other: chain.solve_via_data(statement, data, solver_opts=other)):
+    if was_interrupted(raw, data.values()):
         raise KeyboardInterrupt
     statement.unpack_results(raw, chain, inverse)
     return raw
@@ -53,7 +54,7 @@ class CvxpySolver:
     kinds: tuple[Kind, ...]
     tolerance_names: tuple[str, ...]
     other_settings: Mapping[str, object]
-    was_interrupted: Interruption = lambda raw, solve_again: False  # for one that catches Ctrl-C itself
+    was_interrupted: Interruption = lambda raw, data: False  # for one that catches Ctrl-C itself
 
     releases_gil = False
 
@@ -78,6 +79,21 @@ class CvxpySolver:
         value, iterations = self._run(problem, problem.variable)
         return problem.tidy(value), iterations
 
+    def minimise_again(self, problem: PathProblem, tol: float) -> Array | None:
+        """For an answer that missed its tolerance: in cone form, with units that each attempt improves."""
+        from ..cones.route import ConeRoute
+        from ..cones.solvers import CONE_SOLVERS
+
+        if "conic" not in self.kinds:
+            return None
+        statement = problem.formula()
+        run_guarded = partial(guarded, statement=statement, problem=problem)
+        try:
+            answer, _ = ConeRoute(statement, problem.units().variables, CONE_SOLVERS[self.name], run_guarded).solve(tol)
+        except BackendError:
+            return None
+        return problem.tidy(answer.values[statement.var_dict[problem.variable].id])
+
     def _run(self, problem: Problem, variable: str) -> tuple[Array, int]:
         # The statement is made where it is solved, as cvxpy's ids mean nothing in another process.
         return guarded(lambda: run(problem.to_cvxpy(), self, variable), problem.to_cvxpy(), problem)
@@ -88,7 +104,7 @@ OSQP = CvxpySolver(
     ("quadratic",),
     ("eps_abs", "eps_rel"),
     {"max_iter": 20_000, "polishing": True},
-    was_interrupted=lambda raw, solve_again: raw.info.status == "interrupted",
+    was_interrupted=lambda raw, data: raw.info.status == "interrupted",
 )
 ECOS = CvxpySolver(
     "ecos",

@@ -81,7 +81,7 @@ BUGS = [
     Bug("enumeration skips the first candidate", "formula", "solvers/subsets/search.py",
         "members[-1] + 1 if members else 0", "members[-1] + 1 if members else 1"),
     Bug("an outside answer is its own lower bound", "wrong-answers", "solvers/general/certified.py",
-        "(objective - lower_bound) / max(objective, floor), infeasibility", "infeasibility"),
+        "relative_gap(objective - lower_bound,", "relative_gap(0.0,"),
     Bug("MinT's certificate ignores W", "wrong-answers", "solvers/problems/min_trace.py",
         "_relative(removed, np.abs", "_relative(0 * removed, np.abs"),
     Bug("ERM's lasso stops at a wrong gap", "gap", "solvers/lasso/entrywise.py",

@@ -148,7 +148,7 @@ def test_every_method_penalty_and_covariance_has_a_trial():
     }
 
 
-@pytest.mark.filterwarnings("ignore::recon_opt.errors.IncoherenceWarning")
+@pytest.mark.filterwarnings("ignore::recon_opt.ReconWarning")
 def test_every_atom_and_rule_of_splitting_has_a_trial(monkeypatch):
     used = set()
 
