@@ -38,7 +38,7 @@ ATOMS: dict[str, Callable[[Any, Any], Any]] = {
     "largest": lambda B, R: cp.max(cp.abs(B)),
     "sparse_group": lambda B, R: _rows(B, 2) + cp.norm1(B) / 2,
     "nuclear": lambda B, R: cp.normNuc(B),
-    "some_columns": lambda B, R: _rows(B[:, 1:], 2),
+    "overlapping_columns": lambda B, R: (_rows(B[:, 1:], 2) + _rows(B[:, :-1], 2) + _rows(B[:, :1], 2)) / 3,
     "registered": lambda B, R: cp.sum(cp.exp(B)),
     "inequality": lambda B, R: cp.abs(B) <= 0.15,
     "equality": lambda B, R: cp.sum(B, axis=0) == 0.5,
