@@ -19,7 +19,7 @@ from ..problems import MinTrace, NearestFeasible, PathProblem, Problem
 from ..solution import LOCAL, Report, Solution, relative_gap
 from .cvxpy_solvers import CvxpySolver
 
-_NEAR_MISS = 1e-3  # a gap that better units may close
+_NEAR_MISS = 10  # times the tolerance. Better units may close such a gap; a wider one is reported
 
 
 class Minimiser(Protocol):
@@ -96,7 +96,7 @@ class CertifiedPath(_Certified[PathProblem], PathBackend[PathProblem]):
             reference = next(references).report
             lower_bound = reference.objective - reference.gap * max(reference.objective, floor)
             objective, gap = _objective_and_gap(here, value, lower_bound, floor)
-            if tol < gap < _NEAR_MISS and isinstance(self._minimiser, CvxpySolver):
+            if tol < gap < _NEAR_MISS * tol and isinstance(self._minimiser, CvxpySolver):
                 start = perf_counter()
                 other = self._minimiser.minimise_again(here, tol)
                 if other is not None and (judged := _objective_and_gap(here, other, lower_bound, floor))[1] < gap:

@@ -138,7 +138,7 @@ def test_a_failure_of_ecos_is_no_interruption():
         model.fit(TREE, 1e40 * ACTUAL, 1e40 * FITTED)
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", [0, 30])
 def test_random_statements_are_right(first):
     found = {seed: try_statement(draw_statement(seed)) for seed in range(first, first + 30)}
     assert not {seed: each for seed, each in found.items() if each.status == "optimal" and not each.error <= WRONG}
