@@ -9,6 +9,7 @@ from ..errors import ConvergenceWarning, ReconError
 from ..hierarchy import Hierarchy
 from ..reconcilers.prototype import Prototype
 from ..solvers.numerics.maps import Array
+from ..solvers.rewriting.expressions import dense
 from .case import Case
 from .random_statements import RandomStatement, draw_statement
 from .random_terms import Spelling
@@ -81,7 +82,10 @@ def _oracle(statement: RandomStatement) -> float:
         c = cp.Variable(m)
     objective, constraints = _plain_parts(statement, B, c)
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    for settings in (_PRECISE, {}):
+    # With an infinite bound beside a semidefinite cone, Clarabel panics unless one of two simplifications is off.
+    is_finite = all(np.isfinite(dense(each.value)).all() for each in problem.constants())
+    careful = {} if is_finite else {"chordal_decomposition_enable": False}
+    for settings in (_PRECISE | careful, careful):
         try:
             problem.solve(cp.CLARABEL, **settings)
         except cp.SolverError:
