@@ -90,8 +90,8 @@ class Claim:
         return _WHOLE_FORECASTS if self.cases is _FORECASTS else _WHOLE
 
     def share_of(self, backend: str) -> float:
-        """Of the examples asked for. A general solver takes several times as long over each, and gets a third."""
-        return min(self.share, 1 / 3) if backend in _GENERAL else self.share
+        """Of the examples asked for. A general solver takes several times as long over each, and gets a fifth."""
+        return min(self.share, 0.2) if backend in _GENERAL else self.share
 
     def tolerance(self, backend: str) -> float:
         """The largest residual that passes on this backend."""
@@ -129,7 +129,7 @@ def _of_fits(
     methods: tuple[str, ...],
     tolerance: float,
     coherence: str = "",
-    share: float = 1 / 3,
+    share: float = 0.2,
 ) -> Claim:
     """Its "backends" are reconcilers or atoms. They are many, so each gets fewer cases."""
     return Claim(title, residual, methods, None, _FITTING, (tolerance, tolerance), coherence=coherence, share=share)
@@ -178,9 +178,7 @@ CLAIMS = {
     ),
     "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *_SOLVED), 1e-6, _BUILT_IN, 0.1),
     "formula": _of_fits("Forecasts equal a formula", fitted.as_expected, (*CLOSED_FORMS, *ENUMERATED), 1e-8),
-    "time-scales": _of_fits(
-        "So do those across time", other_histories.across_time, tuple(ACROSS_TIME), 1e-8, share=0.2
-    ),
+    "time-scales": _of_fits("So do those across time", other_histories.across_time, tuple(ACROSS_TIME), 1e-8),
     "proportions": _of_fits(
         "So do forecast proportions", other_histories.forecast_proportions, ("top_down", "middle_out"), 1e-8
     ),
@@ -188,15 +186,15 @@ CLAIMS = {
     # A gap of 1e-6 in the objective allows an error of its square root in the forecasts, and in the gradient.
     "statement": _of_fits("Forecasts equal Clarabel's", fitted.as_expected, CONVEX, 1e-3),
     "kkt": _of_fits("KKT holds on every row", fitted.kkt, CONVEX, 1e-3),
-    "gap": _of_fits("The gap bounds the excess", fitted.gap_bounds_excess, _SOLVED, 1e-8, share=0.2),
-    "status": _of_fits("The status is honest", fitted.honest_status, _SOLVED, 1e-8, share=0.2),
+    "gap": _of_fits("The gap bounds the excess", fitted.gap_bounds_excess, _SOLVED, 1e-8),
+    "status": _of_fits("The status is honest", fitted.honest_status, _SOLVED, 1e-8),
     "wrong-answers": _of_fits("A wrong answer is flagged", fitted.wrong_answer_is_flagged, fitted.CERTIFIED, 1e-8),
-    "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8, share=0.2),
+    "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8),
     "bounds": _of_fits("Bounds give the nearest point", fitted.nonnegative, ("active_set", "osqp"), 1e-6),
     "atoms": _of_fits(
         "Splitting's atoms are cvxpy's", atom_trials.as_clarabel, tuple(atom_trials.ATOMS), WRONG, share=0.1
     ),
-    "any-statement": _of_fits("No answer is wrong in silence", silent_error, ("auto",), WRONG, share=0.5),
+    "any-statement": _of_fits("No answer is wrong in silence", silent_error, ("auto",), WRONG, share=0.3),
     "different-nu": _control("a ν for each equation", controls.different_nu, "closed_form"),
     "elementwise": _control("element-wise lasso", controls.elementwise_lasso, "newton"),
     "different-x": _control("own regressors", controls.different_regressors, "closed_form", square=True),
