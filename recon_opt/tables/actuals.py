@@ -33,17 +33,16 @@ def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: 
     needed = frame.notna().any().to_numpy(copy=True)
     needed[table.hierarchy.bottom] = True
     frame = frame if needed.all() else frame.loc[:, needed]
-    if missing:
-        _refuse_strays(frame.index, table)
+    absent = absent_periods(frame.index) if missing else frame.index[:0]
+    if len(absent):
+        _refuse_strays(frame.index, absent, table)
     if date_step is not None and isinstance(frame.index, pd.DatetimeIndex) and panel.times.numbering is None:
         return _on_given_calendar(frame, date_step, table)
-    if missing and len(absent := absent_periods(frame.index)):
-        return frame.reindex(frame.index.union(absent))
-    return frame
+    return frame.reindex(frame.index.union(absent)) if len(absent) else frame
 
 
-def _refuse_strays(index: "pd.Index[Any]", table: Located) -> None:
-    if not len(absent := absent_periods(index)) or (stray := stray_period(index, absent)) is None:
+def _refuse_strays(index: "pd.Index[Any]", absent: "pd.Index[Any]", table: Located) -> None:
+    if (stray := stray_period(index, absent)) is None:
         return
     times = table.panel.times
     (code,) = times.index.get_indexer(index[[stray]])

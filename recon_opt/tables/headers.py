@@ -8,7 +8,7 @@ from ..errors import FileError
 from ..hierarchy.totals.labels import folded
 from .numbers import is_missing, is_number
 from .times.parts import unit_named
-from .times.spellings import is_date
+from .times.spellings import is_date, is_year
 
 HEADER_WITHIN = 50  # rows
 
@@ -77,7 +77,7 @@ def _rows_of_metadata(below: Sequence[Row]) -> int:
 
 
 def _is_period(cell: str) -> bool:
-    return is_date(cell) or (len(cell) == len("2025") and cell.isdecimal() and cell[:2] in ("19", "20"))
+    return is_date(cell) or is_year(cell)
 
 
 def _above_metadata(stack: Sequence[Row], place: int, expected: Expected) -> Header:

@@ -12,7 +12,7 @@ from .headers import Expected
 from .numbers import is_missing, is_number
 from .options import ReadOptions
 from .times.parts import parts_by_name
-from .times.spellings import is_date
+from .times.spellings import is_date, is_year
 
 _TIME_NAMES = {"date", "datetime", "ds", "h", "horizon", "period", "step", "t", "time", "timestamp"}
 _TIME_NAMES |= {"day", "week", "month", "quarter", "year"}
@@ -26,7 +26,6 @@ _ACTUAL_NAMES = ("y", "actual", "actuals")
 _FORECAST_NAMES = ("yhat", ".mean", ".fitted", ".sim")  # beside which Prophet and fable write components and residuals
 _BY_PRODUCTS = ("yhat_lower", "trend", ".resid", ".innov")
 COUNTED = re.compile(r"[A-Za-z]{1,6}[_ ]?(\d+)")  # such as d_1
-_YEAR = re.compile(r"(19|20)\d\d")
 _SAMPLE = 200  # distinct cells that show what a column holds
 
 
@@ -186,7 +185,7 @@ class _Layout:
         """Under a name in any language."""
         likely = [name for name in self.numeric if _may_hold_years(self.cells.columns[name])]
         columns = {name: self.cells.columns[name].texts[:_SAMPLE] for name in likely}
-        return [name for name, texts in columns.items() if len(texts) > 2 and all(map(_YEAR.fullmatch, texts))]
+        return [name for name, texts in columns.items() if len(texts) > 2 and all(map(is_year, texts))]
 
     def _lacking_keys(self) -> FileError:
         absent = listing(repr(name) for name in self.expected.keys if self.cells.find(name) is None)

@@ -72,6 +72,10 @@ def _is_ours(part: object) -> bool:
     return type(part).__module__.partition(".")[0] == __name__.partition(".")[0]
 
 
+def _seal(key: str, arrays: Mapping[str, np.ndarray]) -> str | None:
+    return digest(key, sorted((name, np.asarray(each)) for name, each in arrays.items()))
+
+
 class Cache:
     """Without a folder it keeps nothing. A file that cannot be read, or is damaged, counts as absent."""
 
@@ -94,7 +98,7 @@ class Cache:
             with (self.folder / f"{key}.npz").open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
             notes = json.loads(str(arrays.pop("notes")))
-            is_whole = notes.pop("seal") == digest(key, sorted(arrays.items()))
+            is_whole = notes.pop("seal") == _seal(key, arrays)
         except Exception:  # a damaged archive can raise almost anything
             return None
         return Result(arrays, notes) if is_whole else None
@@ -102,6 +106,6 @@ class Cache:
     def put(self, key: str | None, result: Result) -> None:
         if self.folder is not None and key is not None:
             with replacing(self.folder / f"{key}.npz") as file:
-                seal = digest(key, sorted((name, np.asarray(each)) for name, each in result.arrays.items()))
+                seal = _seal(key, result.arrays)
                 contents: dict[str, Any] = {"notes": json.dumps(result.notes | {"seal": seal}), **result.arrays}
                 np.savez(file, **contents)

@@ -78,32 +78,33 @@ class Stated(PathProblem):
 
     def evaluated(self, value: Array, intercept: Array | float = 0.0) -> tuple[float, float]:
         """The objective, and the largest breach of a constraint beside the size of its two sides."""
-        from ..referee import Referee
-
         statement = self.formula()
         given = {self.variable: np.asarray(value, dtype=float)}
         if self.has_intercept:
             given["c"] = self.from_intercept(intercept, statement.var_dict["c"].size)
         if len(statement.variables()) > len(given):
             return np.nan, np.nan
-        units = self.units().variables
-        variables = statement.variables()
-        sizes = {each.id: np.broadcast_to(units.get(each.name(), 1.0), each.shape) for each in variables}
-        return Referee(statement, sizes).evaluated({each.id: given[each.name()] for each in variables})
+        return self._refereed(statement, given)
 
     def breach_by(self, value: Array) -> float:
         """The largest breach of the constraints that have no other variable than the coefficients."""
         import cvxpy as cp
-
-        from ..referee import Referee
 
         statement = self.formula()
         main = statement.var_dict[self.variable]
         alone = [each for each in statement.constraints if [v.id for v in each.variables()] == [main.id]]
         if not alone:
             return 0.0
-        sizes = {main.id: np.broadcast_to(self.units().variables.get(self.variable, 1.0), main.shape)}
-        return Referee(cp.Problem(cp.Minimize(0), alone), sizes).evaluated({main.id: value})[1]
+        return self._refereed(cp.Problem(cp.Minimize(0), alone), {self.variable: value})[1]
+
+    def _refereed(self, statement: "cp.Problem", given: Mapping[str, Array]) -> tuple[float, float]:
+        """The referee's objective and breach, where the variables have these values by name."""
+        from ..referee import Referee
+
+        units = self.units().variables
+        variables = statement.variables()
+        sizes = {each.id: np.broadcast_to(units.get(each.name(), 1.0), each.shape) for each in variables}
+        return Referee(statement, sizes).evaluated({each.id: given[each.name()] for each in variables})
 
     def to_intercept(self, c: Array) -> Array:
         """The m intercepts that this value of the variable "c" stands for."""

@@ -123,6 +123,11 @@ def is_date(text: str) -> bool:
     return False
 
 
+def is_year(text: str) -> bool:
+    """A bare one, from 1900 to 2099."""
+    return bool(re.fullmatch(_RECENT, text))
+
+
 def is_month_name(text: str) -> bool:
     return text.lower().rstrip(".") in _MONTHS
 
