@@ -7,9 +7,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import wrightomega
 
+from ..arrays import Array
 from ..errors import silencing
 from ..reconcilers.prototype import Prototype
-from ..solvers.numerics.maps import Array
 from ..solvers.splitting.users_atoms import prox_meanwhile
 from .case import Case
 from .formulas import Scaled

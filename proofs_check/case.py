@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..arrays import Array
 from ..hierarchy import Hierarchy
-from ..solvers.numerics.maps import Array
 from .strategies import History, hierarchies
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..solvers import PenalizedRegression, solve
-from ..solvers.numerics.maps import Array
 from .case import Case
 from .coherence import coherence_residual
 

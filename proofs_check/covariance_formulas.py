@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..solvers.numerics.maps import Array
+from ..arrays import Array
 
 _Formula = Callable[[Array, Array], Array]
 _LEAST_EIGENVALUE = 1e-6

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from ..core.reconciler import Reconciler
+from ..arrays import Array
 from ..errors import ConvergenceWarning
+from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.mint import MinT
-from ..solvers.numerics.maps import Array
 from ..solvers.registry import registered_meanwhile
 from ..solvers.solution import LOCAL
 from . import formulas

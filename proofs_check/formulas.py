@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..solvers.numerics.maps import Array, Indices
+from ..arrays import Array, Indices
 from .covariance_formulas import covariance
 
 Forecaster = Callable[[Array], Array]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.penalties import PENALTIES
+from ..arrays import Array
 from ..fitting.preparation import STANDARDIZATIONS, prepare
 from ..hierarchy import Hierarchy
-from ..reconcilers.icomb import IComb
+from ..reconcilers.icomb import PENALTIES, IComb
 from ..reconcilers.mint import MinT
 from ..reconcilers.mint_regression import MinTRegression
 from ..reconcilers.single_level import TopDown
@@ -17,7 +17,6 @@ from ..solvers import PenalizedRegression, solve
 from ..solvers.lasso.descent import CoordinateDescent
 from ..solvers.lasso.newton import Newton
 from ..solvers.least_squares.weights import Weighted
-from ..solvers.numerics.maps import Array
 from .case import Case
 from .coherence import coherence_residual
 from .exact import indirect

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..hierarchy import Hierarchy
 from ..reconcilers.auto import Auto
 from ..reconcilers.mint import MinT
 from ..reconcilers.single_level import MiddleOut, TopDown
-from ..solvers.numerics.maps import Array
 from . import formulas
 from .case import Case
 from .covariance_formulas import covariance

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.reconciler import Reconciler
+from ..arrays import Array
+from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.erm import ERM
 from ..reconcilers.icomb import IComb
 from ..reconcilers.prototype import Prototype
 from ..reconcilers.sparse_g import SparseG
-from ..solvers.numerics.maps import Array
 from . import formulas
 from .case import Case
 from .covariance_formulas import covariance

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg import null_space
 
-from ..solvers.numerics.maps import Array, Mask
+from ..arrays import Array, Mask
 from .formulas import mint
 
 _PRECISE = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from hypothesis import strategies as st
 
-from ..core.reconciler import Reconciler
 from ..errors import DataError, HierarchyError, OptionError
+from ..reconcilers.base.reconciler import Reconciler
 from .case import Case, cases
 from .search import counterexample
 from .strategies import forecast_histories

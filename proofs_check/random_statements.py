@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers.numerics.maps import Array
+from ..arrays import Array
 from .random_terms import Spelling, Term, draw_term
 
 _DECADES_OF_WEIGHTS = 7  # on either side of 1

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ConvergenceWarning, ReconError
 from ..hierarchy import Hierarchy
 from ..reconcilers.prototype import Prototype
-from ..solvers.numerics.maps import Array
 from ..solvers.rewriting.expressions import dense
 from .case import Case
 from .random_statements import RandomStatement, draw_statement

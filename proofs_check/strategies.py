@@ -5,9 +5,8 @@ import pandas as pd
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from ..arrays import Array
 from ..hierarchy import Hierarchy
-from ..hierarchy.temporal import checked_orders, temporal_summing_matrix
-from ..solvers.numerics.maps import Array
 
 History = tuple[Hierarchy, Array, Array]
 
@@ -80,7 +79,7 @@ def temporal_hierarchies(draw: st.DrawFn) -> Hierarchy:
     >>> test()
     """
     season = draw(st.sampled_from([2, 3, 4, 6]))
-    return Hierarchy.from_summing_matrix(temporal_summing_matrix(season, checked_orders(season, None)))
+    return Hierarchy.from_summing_matrix(Hierarchy.temporal(season).S)
 
 
 @st.composite

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.reconciler import Reconciler
+from ..arrays import Array
 from ..reconcilers.auto import Auto
+from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.combination import Combination
 from ..reconcilers.erm import ERM
 from ..reconcilers.formula import Formula
@@ -20,7 +21,6 @@ from ..reconcilers.reduced_rank import ReducedRank
 from ..reconcilers.scaled_ridge import ScaledRidge
 from ..reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from ..reconcilers.tuned import Tuned
-from ..solvers.numerics.maps import Array
 from . import formulas
 from .case import Case
 from .covariance_formulas import ACROSS_SERIES, covariance

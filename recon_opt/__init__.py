@@ -11,9 +11,6 @@ The examples in the docstrings share a small problem. `hierarchy` is Total = A +
 """
 
 from .adapter import ReconOpt
-from .core.loaded import load
-from .core.reconciler import Reconciler
-from .data.base_forecasts import forecast_base
 from .data.history import History
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
@@ -23,6 +20,8 @@ from .evaluation.table_scores import score_table
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .reconcilers.auto import Auto
+from .reconcilers.base.loaded import load
+from .reconcilers.base.reconciler import Reconciler
 from .reconcilers.combination import Combination
 from .reconcilers.erm import ERM
 from .reconcilers.formula import Formula
@@ -40,6 +39,7 @@ from .solvers import register_backend, register_prox
 from .tables import reconcile_table, write_table
 from .uncertainty.intervals import Intervals
 from .version import __version__ as __version__
+from .workflow.base_forecasts import forecast_base
 
 __all__ = [
     "ERM",

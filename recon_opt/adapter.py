@@ -7,12 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from .bounds import Bounds
-from .core.reconciler import Reconciler, require_reconciler
+from .arrays import Array
+from .digests import fingerprint
 from .errors import DataError, OptionError, require_choice
+from .fitting.bounds import Bounds
 from .hierarchy import Hierarchy
-from .parameters import fingerprint
-from .solvers.numerics.maps import Array
+from .reconcilers.base.reconciler import Reconciler, require_reconciler
 from .uncertainty.intervals import Intervals
 
 _INTERVALS = {"normality": "gaussian", "bootstrap": "bootstrap", "conformal": "conformal"}

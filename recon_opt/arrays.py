@@ -1,18 +1,20 @@
 """Check arrays and wide data frames on the way in, and give results back in the same kind."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .calendars import as_dates
 from .errors import DataError, listing
-from .solvers.numerics.maps import Array, Indices
 
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 # Periods × series: an array, or a pandas or polars frame. All of them convert to arrays.
 Values: TypeAlias = ArrayLike
 # Values of the kind that the caller gave, which only the caller knows.
@@ -33,11 +35,11 @@ class Table:
     def label(self, row: int) -> str:
         return f"row {row}" if self.index is None else str(self.index[row]).removesuffix(" 00:00:00")
 
-    def take(self, rows: Indices) -> "Table":
+    def take(self, rows: Indices) -> Self:
         """Those rows. Consecutive ones are not copied."""
         is_run = len(rows) and rows[0] >= 0 and (np.diff(rows) == 1).all()
         chosen = slice(rows[0], rows[-1] + 1) if is_run else rows
-        return Table(self.values[chosen], self.columns, None if self.index is None else self.index[chosen])
+        return replace(self, values=self.values[chosen], index=None if self.index is None else self.index[chosen])
 
     def time_order(self) -> Indices:
         """The rows from first to last: by date if they have dates, and otherwise as given."""
@@ -161,6 +163,20 @@ def same_periods(actual: Table, fitted: Table) -> Table:
     return Table(
         np.where(rows[:, None] < 0, np.nan, values) if (rows < 0).any() else values, fitted.columns, actual.index
     )
+
+
+def by_name(values: np.ndarray, names: Sequence[str], wanted: Sequence[str], fill: ArrayLike = 0) -> np.ndarray:
+    """The `wanted` columns of values whose last axis has those `names`. A column that they lack gets the fill."""
+    if list(names) == list(wanted):
+        return values
+    columns = pd.Index(names).get_indexer(pd.Index(wanted))
+    return np.where(columns < 0, fill, values[..., columns])
+
+
+def only_columns(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """The frame's columns that are among the names. If they all are, it is not copied."""
+    is_kept = frame.columns.isin(names)
+    return frame if is_kept.all() else frame.loc[:, is_kept]
 
 
 def _as_floats(data: Any, what: str) -> Array:

@@ -41,6 +41,7 @@ __all__ = [
     "ReadingWarning",
     "ReconError",
     "ReconWarning",
+    "ShortHistoryError",
     "StandardizationWarning",
     "StatementError",
     "TooLargeError",
@@ -60,6 +61,10 @@ class HierarchyError(ReconError, ValueError):
 
 class DataError(ReconError, ValueError):
     """The values have the wrong shape or labels, are not finite, are too few, or do not add up."""
+
+
+class ShortHistoryError(DataError):
+    """There is too little history for the method, or none."""
 
 
 class ConflictError(ReconError, ValueError):
@@ -164,3 +169,17 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {module.partition('.')[0]}, which is not installed. In recon-opt's folder, run: "
             f'pip install ".[{extra}]"'
         ) from None
+
+
+class Notes(list[str]):
+    """One line each, which ends with the option that overrules it."""
+
+    def add(self, line: str) -> None:
+        if line not in self:
+            self.append(line)
+
+    def warn(self, line: str) -> None:
+        """For a choice that changes the forecasts on less than proof, so that it is seen without a summary."""
+        if line not in self:
+            warn(line, ReadingWarning)
+        self.add(line)

@@ -1,13 +1,10 @@
 """scikit-learn's conventions for an object's parameters, without needing that library."""
 
-import hashlib
 import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy, deepcopy
-from dataclasses import fields, is_dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -163,35 +160,6 @@ def own_copy(value: Any) -> Any:
     if isinstance(value, Covariance):
         return deepcopy(value)
     return value.clone() if is_polars(value) else cloned(value)
-
-
-def fingerprint(value: object) -> str:
-    """A short code that tells options apart, and is the same in every run."""
-    return hashlib.sha256(repr(_described(value)).encode()).hexdigest()[:6]
-
-
-def _described(value: Any) -> object:
-    if has_params(value):
-        return type(value).__name__, _described(value.get_params(deep=False))
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return _described([*value.axes, value.to_numpy()])
-    if isinstance(value, np.ndarray | pd.Index) or sparse.issparse(value):
-        return repr((value.toarray() if sparse.issparse(value) else value).tolist())
-    if isinstance(value, Mapping):
-        return sorted((repr(key), repr(_described(item))) for key, item in value.items())
-    if isinstance(value, list | tuple | set):
-        items = [_described(item) for item in value]
-        return sorted(map(repr, items)) if isinstance(value, set) else items
-    if isinstance(value, partial):
-        return _described([value.func, value.args, value.keywords])
-    if inspect.isfunction(value):
-        held = [cell.cell_contents for cell in value.__closure__ or () if cell.cell_contents is not value]
-        return _described([value.__code__, value.__defaults__, held])
-    if inspect.iscode(value):
-        return _described([value.co_code, value.co_names, value.co_consts])
-    if is_dataclass(value) and not isinstance(value, type):
-        return _described({each.name: getattr(value, each.name) for each in fields(value)})
-    return type(value).__name__ if " at 0x" in repr(value) else repr(value)
 
 
 def _is_same(value: object, default: object) -> bool:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Values, as_table
-from .core.reconciler import Reconciler
 from .errors import OptionError, import_extra, require_choice
 from .evaluation.scores import Backtest
 from .files import replacing
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .hierarchy.actuals import read_actuals
+from .reconcilers.base.reconciler import Reconciler
 from .uncertainty.intervals import Intervals
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .arrays import Array
 from .hierarchy import Hierarchy
-from .solvers.numerics.maps import Array
 
 __all__ = ["Simulation", "simulate", "simulate_tables"]
 

@@ -33,7 +33,17 @@ from recon_opt.cli import app
 from recon_opt.proofs_check import CLAIMS, check_reconciler, verify
 
 FOLDER = Path(__file__).parent / "released"
-MODULES = ["", ".solvers", ".solvers.problems", ".proofs_check", ".errors", ".plots", ".simulation"]
+MODULES = [
+    "",
+    ".covariance",
+    ".tables",
+    ".solvers",
+    ".solvers.problems",
+    ".proofs_check",
+    ".errors",
+    ".plots",
+    ".simulation",
+]
 ACTUAL, FITTED, BASE = history(periods=60)
 
 

@@ -73,7 +73,7 @@ def test_out_of_sample_fitted_values_come_from_fits_that_did_not_see_them():
 
 
 def test_too_many_values_leave_only_the_first_horizon(monkeypatch):
-    monkeypatch.setattr("recon_opt.data.base_forecasts._MOST_MULTI_STEP", 200)
+    monkeypatch.setattr("recon_opt.workflow.base_forecasts._MOST_MULTI_STEP", 200)
     assert forecast_base(PAIR, ACTUAL, 2, "seasonal_naive").multi_step is None
 
 

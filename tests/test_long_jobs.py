@@ -15,7 +15,7 @@ from support import TREE, history
 import recon_opt
 from recon_opt import forecast_base
 from recon_opt.errors import CacheWarning, FallbackWarning
-from recon_opt.tasks import code, runner
+from recon_opt.workflow import cache, runner
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 BATCHES = 7  # of 500 series
@@ -103,7 +103,7 @@ def test_a_task_that_keeps_killing_its_workers_gets_an_error():
     from distributed import LocalCluster
 
     from recon_opt.errors import ReconError
-    from recon_opt.tasks.cache import Cache
+    from recon_opt.workflow.cache import Cache
 
     task = runner.Task("The model", None, lambda: os.kill(os.getpid(), signal.SIGKILL))
     with (
@@ -111,7 +111,7 @@ def test_a_task_that_keeps_killing_its_workers_gets_an_error():
         LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster,
         pytest.raises(ReconError, match="workers again and again"),
     ):
-        runner.Runner(Cache(None), 1, cluster.scheduler_address).run([task], code.BASE_MODELS, lambda *_: None)
+        runner.Runner(Cache(None), 1, cluster.scheduler_address).run([task], cache.BASE_MODELS, lambda *_: None)
 
 
 def test_the_key_follows_the_code_that_the_work_depends_on(job, tmp_path):
@@ -136,21 +136,21 @@ def test_the_key_follows_the_code_that_the_work_depends_on(job, tmp_path):
     assert run() == (BATCHES, True)
     edit("reconcilers/mint.py", "Least-trace", "Minimum-trace")
     assert run() == (BATCHES, True)
-    edit("data/base_models.py", "np.resize(y[-cycle:], steps)", "2 * np.resize(y[-cycle:], steps)")
+    edit("workflow/base_models.py", "np.resize(y[-cycle:], steps)", "2 * np.resize(y[-cycle:], steps)")
     assert run() == (2 * BATCHES, False)
 
 
 def test_a_backtests_fits_follow_the_solvers_too(tmp_path, monkeypatch):
     (tmp_path / "kernel.py").write_text("tolerance = 1e-6")
-    monkeypatch.setattr(code, "_SOLVERS", tmp_path)
-    monkeypatch.setattr(code, "_LOADED", np.inf)
-    digest = code.code_digest.__wrapped__
-    before = digest(code.EVERYTHING), digest(code.BASE_MODELS)
+    monkeypatch.setattr(cache, "_SOLVERS", tmp_path)
+    monkeypatch.setattr(cache, "_LOADED", np.inf)
+    digest = cache.code_digest.__wrapped__
+    before = digest(cache.EVERYTHING), digest(cache.BASE_MODELS)
     (tmp_path / "kernel.py").write_text("tolerance = 1e-7")
-    assert digest(code.EVERYTHING) != before[0]
-    assert digest(code.BASE_MODELS) == before[1]
-    monkeypatch.setattr(code, "_LOADED", (tmp_path / "kernel.py").stat().st_mtime - 1)
-    assert digest(code.EVERYTHING) is None  # edited since it was loaded
+    assert digest(cache.EVERYTHING) != before[0]
+    assert digest(cache.BASE_MODELS) == before[1]
+    monkeypatch.setattr(cache, "_LOADED", (tmp_path / "kernel.py").stat().st_mtime - 1)
+    assert digest(cache.EVERYTHING) is None  # edited since it was loaded
 
 
 def test_work_by_other_code_is_not_kept(tmp_path, monkeypatch):
@@ -165,12 +165,12 @@ def test_kept_models_give_the_same_results_and_warnings(tmp_path, monkeypatch):
     def fail(*_):
         raise ArithmeticError("no fit")
 
-    monkeypatch.setattr("recon_opt.data.base_models._with_any_season", fail)
+    monkeypatch.setattr("recon_opt.workflow.base_models._with_any_season", fail)
     made = []
     for _ in range(2):
         with pytest.warns(FallbackWarning, match="no fit"):
             made.append(forecast_base(TREE, history()[0], 3, season=4, cache=tmp_path))
-        monkeypatch.setattr("recon_opt.data.batches.forecast_series", None)
+        monkeypatch.setattr("recon_opt.workflow.base_forecasts.forecast_series", None)
     assert made[0].season_use == made[1].season_use
     pd.testing.assert_frame_equal(made[0].multi_step[3], made[1].multi_step[3], check_exact=True)
     pd.testing.assert_frame_equal(made[0].forecasts, made[1].forecasts, check_exact=True)

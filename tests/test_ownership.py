@@ -15,18 +15,7 @@ import psutil
 import pytest
 from support import PAIR, TREE, assert_close, history
 
-from recon_opt import (
-    Auto,
-    Combination,
-    IComb,
-    MinT,
-    ReconOpt,
-    TopDown,
-    backtest,
-    forecast_base,
-    load,
-    register_backend,
-)
+from recon_opt import Auto, Combination, IComb, MinT, ReconOpt, TopDown, backtest, forecast_base, load, register_backend
 from recon_opt.cli import main
 from recon_opt.errors import FileError, silencing
 from recon_opt.solvers import Covariance

@@ -7,11 +7,13 @@ import pandas as pd
 
 from ..errors import DataError, OptionError, listing
 from .calendar import YEAR, Calendar
-from .dates import calendar_of
+from .inference import calendar_of
 
 _LEAST_SPARSE = 4  # periods between dates
 _LEAST_TO_COMPARE = 6  # periods
 _MOST_STRAYS = 2
+FREQUENCIES = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}  # as pandas' periods
+_USUAL_GAPS = 0.99  # the share of the gaps between dates that are not shutdowns
 
 
 def as_dates(index: "pd.Index[Any]") -> "pd.Index[Any]":
@@ -141,3 +143,21 @@ def _period_step(index: pd.PeriodIndex) -> int:
 
 def _periods(ordinals: np.ndarray, like: pd.PeriodIndex) -> pd.PeriodIndex:
     return pd.PeriodIndex.from_ordinals(ordinals, freq=like.freq)  # type: ignore[arg-type]
+
+
+def covered(dates: "pd.Index[Any]", periods: pd.PeriodIndex) -> np.ndarray:
+    """For each date, whether its period is whole. The first or last is not, if more of it is empty than is usual."""
+    if not isinstance(dates, pd.DatetimeIndex) or periods.is_unique:
+        return np.ones(len(dates), bool)
+    moments = dates.tz_localize(None)
+    if periods.freqstr != "D":
+        moments = moments.normalize()
+    gaps = (moments[1:] - moments[:-1]).to_numpy()
+    if not gaps.any():
+        return np.ones(len(dates), bool)
+    usual = np.quantile(gaps[gaps.astype(bool)], _USUAL_GAPS, method="higher")
+    between_periods = gaps[periods[1:] != periods[:-1]]
+    usual = max(usual, np.median(between_periods)) if len(between_periods) else usual
+    starts_late = moments[0] - periods[0].start_time >= usual
+    ends_early = (periods[-1] + 1).start_time - moments[-1] > usual
+    return ~((starts_late & (periods == periods[0])) | (ends_early & (periods == periods[-1])))

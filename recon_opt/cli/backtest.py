@@ -12,9 +12,8 @@ from rich.table import Table
 
 from .. import Backtest, plots
 from .. import backtest as run_backtest
-from ..errors import DataError, OptionError, require_choice
-from ..tables import Inputs, printed, read_inputs, write_table
-from .figures import check_figure
+from ..errors import DataError, OptionError, ShortHistoryError, require_choice
+from ..tables import Inputs, Job, printed, read_inputs, write_table
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
     HISTORY_HELP,
@@ -28,6 +27,7 @@ from .options import (
     Scheduler,
     Season,
     Structure,
+    check_figure,
     check_outputs,
     grouped,
     input_files,
@@ -105,14 +105,14 @@ def backtest(
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
-    assert inputs.actual is not None
-    supplied = _supplied(inputs) if forecasts else None
+    actual, supplied = _supplied(inputs) if forecasts else (inputs.actual, {})
+    assert actual is not None
     with _stages(quiet) as progress:
         result = run_backtest(
             inputs.hierarchy,
-            inputs.actual,
+            actual,
             models,
-            horizon=horizon if horizon is not None else min(len(pair[1]) for pair in (supplied or {}).values()),
+            horizon=horizon if horizon is not None else min(len(job.base) for job in supplied.values()),
             window=window,
             expanding=expanding,
             step=step,
@@ -147,23 +147,24 @@ def backtest(
         _print(name, tables[name](), result)
 
 
-def _supplied(inputs: Inputs) -> dict[int, tuple[Any, Any]]:
+def _supplied(inputs: Inputs) -> tuple[pd.DataFrame, dict[int, Job]]:
+    """The actuals, and the job of each cutoff by the number of periods up to it."""
     panel = inputs.panels["forecasts"]
-    actual = inputs.actual
-    assert actual is not None
     if panel.cutoffs is None or len(panel.models) > 1 or panel.spans is not None:
         raise DataError(
             f"{panel.cells.source} must hold one model's forecasts at one time scale, with a column that says when "
             "each was made. Name them with --value and --cutoff."
         )
+    jobs = list(inputs.jobs())
+    actual = inputs.actual_around(jobs)
     supplied = {}
-    for job in inputs.jobs(every_series=True):
+    for job in jobs:
         stop = int((actual.index <= job.cutoff).sum())
         following = actual.index[stop : stop + len(job.base)]
         if not job.base.index[: len(following)].equals(following):
             raise DataError(f"The forecasts for {job.label} must be for the periods that follow it, without gaps.")
-        supplied[stop] = job.multi_step or job.fitted, job.base
-    return supplied
+        supplied[stop] = job
+    return actual, supplied
 
 
 @contextmanager
@@ -194,7 +195,7 @@ def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
     overall = table.iloc[:, -1]
     frame = pd.DataFrame({level: overall.xs(level) for level in overall.index.unique("level")})
     if name in ("prial", "msfe"):
-        with suppress(DataError):  # too few origins for a test
+        with suppress(ShortHistoryError):
             tests = {
                 method: result.difference_test(method).p_value.iloc[-1] for method in frame.index if method != "base"
             }

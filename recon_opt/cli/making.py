@@ -9,6 +9,7 @@ import typer
 from .. import Reconciler, forecast_base
 from ..errors import DataError, OptionError
 from ..tables import Inputs, Job, job_on_calendar
+from ..workflow import for_model, job_of
 from .options import BaseModels, CacheFolder, Scheduler, Season
 from .terminal import progress_bar
 
@@ -67,19 +68,13 @@ def made_job(
             progress=progress,
             **running,
         )
-    past = made.pooled_fitted if model.any_regressors else made.fitted
-    ahead = made.pooled_forecasts if model.any_regressors else made.forecasts
-    multi_step = made.pooled_multi_step if model.any_regressors else made.multi_step
     if hierarchy.time is not None:
         actual = hierarchy.time.arrange(actual, missing=inputs.missing)
     line = f"{models}, with {f'a season of {season}' if season > 1 else 'no season'}"
     if season > 1 and made.season_use:
         uses = Counter(use for each in made.season_use.values() for use in each)
         line += ": the season is " + ", ".join(f"{use} for {count:,} series" for use, count in uses.most_common())
-    job = Job("value", None, hierarchy, actual, past, ahead, multi_step=multi_step)
-    if model.needs_fitted and model.any_regressors and not hierarchy.time:
-        job = inputs.with_launches(job)
-    return job, line
+    return for_model(job_of(hierarchy, actual, made), model, inputs.notes), line
 
 
 def _calendar_scales(temporal: str | None, inputs: Inputs, season: int) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import OptionError
+from ..errors import FileError, OptionError, import_extra
 from ..tables import ReadOptions, check_output
 
 HISTORY_HELP = "The table of actuals. The bottom series are enough."
@@ -44,6 +44,7 @@ RawLabels = Annotated[
         "--raw-labels", help="In CSV output, do not escape labels such as =1+1, which a spreadsheet would run."
     ),
 ]
+_FORMATS = ("png", "svg", "pdf")
 
 
 def _hush_library(quiet: bool) -> bool:
@@ -215,3 +216,9 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in flat}
     return run
+
+
+def check_figure(path: Path) -> None:
+    import_extra("matplotlib", "plot", "--plot")
+    if path.suffix.lower()[1:] not in _FORMATS:
+        raise FileError(f"--plot cannot write {path}. End its name with .png, .svg or .pdf.")

@@ -10,7 +10,6 @@ import typer
 from .. import Hierarchy, Intervals, load, plots
 from ..errors import OptionError
 from ..tables import Job, read_inputs, write_table
-from .figures import check_figure
 from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
@@ -22,13 +21,13 @@ from .options import (
     Quiet,
     RawLabels,
     Structure,
+    check_figure,
     check_outputs,
     grouped,
     input_files,
     option,
 )
-from .planning import PlanningOptions
-from .results import path_rows, result_rows
+from .planning import PlanningOptions, path_rows, result_rows
 from .summary import reading_lines, summary
 from .terminal import progress_bar
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import DataError, require_choice
+from ..arrays import Array
+from ..errors import ShortHistoryError, require_choice
 from ..hierarchy import Hierarchy
 from ..options import require_count, require_number
 from ..parameters import Parameterised
 from ..solvers import Covariance
 from ..solvers.numerics.linalg import row_factor
-from ..solvers.numerics.maps import Array
-from .intensity import mean_squares, shrinkage_intensity
 from .matrices import require_room_for_matrix
+from .moments import diagonal_blocks, mean_squares, shrinkage_intensity, shrunk_blocks
 
 _ROUNDING = 1e-8  # in an incoherence, relative to its terms
 _LEAST_EIGENVALUE = 1e-6  # of a correlation matrix that has to be repaired
@@ -62,6 +62,8 @@ class Variances(Parameterised):
     array([1., 2.])
     """
 
+    _by_scale = staticmethod(diagonal_blocks)
+
     def __call__(self, residuals: Array) -> Array:
         return mean_squares(residuals)
 
@@ -80,7 +82,7 @@ class Sample(Parameterised):
         broken = np.abs(residuals @ hierarchy.S_perp) > _ROUNDING * (np.abs(residuals) @ abs(hierarchy.S_perp))
         needed = int(broken.any(axis=0).sum())
         if needed > len(residuals):
-            raise DataError(
+            raise ShortHistoryError(
                 f"The history is too short for the sample covariance: it has fewer periods ({len(residuals)}) than "
                 f'constraints ({needed:,}), so the covariance is singular. Use shrinkage: covariance="shrink".'
             )
@@ -100,6 +102,8 @@ class Shrinkage(Parameterised):
     >>> 0 < Shrinkage()(actual - fitted).weight <= 1
     True
     """
+
+    _by_scale = staticmethod(shrunk_blocks)
 
     def __call__(self, residuals: Array) -> Covariance:
         variances = mean_squares(residuals)

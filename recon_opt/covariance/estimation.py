@@ -8,11 +8,11 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..data.history import History
 from ..errors import OptionError, ZeroVarianceWarning, listing, require_choice, warn
 from ..parameters import own_copy
 from ..solvers import Covariance
-from ..solvers.numerics.maps import Array, Indices
 from .cross_sectional import (
     Identity,
     Novelist,
@@ -24,7 +24,7 @@ from .cross_sectional import (
     Variances,
 )
 from .matrices import GivenCovariance, as_covariance
-from .outliers import outlier_weights
+from .moments import Blocks, outlier_weights
 from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, ShrinkageBySeries
 
 
@@ -92,6 +92,11 @@ def needs_residuals(option: CovarianceOption) -> bool:
     """An estimator gets the residuals as its first argument, unless that is named `hierarchy`."""
     estimator = _estimator(option)
     return estimator is not None and _arguments(estimator)[:1] != ["hierarchy"]
+
+
+def by_scale(option: CovarianceOption) -> Callable[[Blocks, int], Covariance] | None:
+    """The estimator's form for errors that come scale by scale and not in whole cycles, if it has one."""
+    return getattr(_estimator(option), "_by_scale", None)
 
 
 def _estimator(option: CovarianceOption) -> Estimator | None:

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Values, as_table
+from ..arrays import Array, Values, as_table
 from ..errors import DataError
 from ..solvers import Covariance
-from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
 
 GivenCovariance: TypeAlias = Values | sparse.sparray | Covariance

@@ -6,17 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import toeplitz
 
+from ..arrays import Array
 from ..errors import OptionError, require_choice
 from ..hierarchy import Hierarchy
-from ..hierarchy.temporal import TimeScales
+from ..hierarchy.time_scales import TimeScales
 from ..parameters import Parameterised
 from ..solvers import Covariance
-from ..solvers.numerics.maps import Array, Indices
-from ..solvers.numerics.memory import require_memory
 from .cross_sectional import Structural
-from .intensity import mean_squares, shrinkage_intensity
-
-_LEAST_INTENSITY = 1e-6
+from .moments import Blocks, diagonal_blocks, mean_squares, shrunk_blocks
 
 
 class OrderVariances(Parameterised):
@@ -28,11 +25,10 @@ class OrderVariances(Parameterised):
     array([4., 5., 5.])
     """
 
+    _by_scale = staticmethod(diagonal_blocks)
+
     def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Array:
-        variances = np.empty(hierarchy.n_series)
-        for places, pooled in _by_order(residuals, hierarchy):
-            variances[places] = mean_squares(pooled)
-        return variances
+        return diagonal_blocks(_by_order(residuals, hierarchy), hierarchy.n_series).variances
 
 
 class ShrinkageByOrder(Parameterised):
@@ -43,6 +39,8 @@ class ShrinkageByOrder(Parameterised):
     >>> ShrinkageByOrder()(np.random.default_rng(0).normal(size=(9, 9)), hierarchy.across_time(2)).dense().shape
     (9, 9)
     """
+
+    _by_scale = staticmethod(shrunk_blocks)
 
     def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
         return shrunk_blocks(_by_order(residuals, hierarchy), hierarchy.n_series)
@@ -106,34 +104,14 @@ class Autoregressive(Parameterised):
         return sparse.csr_array(spread @ sparse.block_diag(list(map(sparse.coo_array, blocks))) @ spread)
 
 
-def _time_scales(hierarchy: Hierarchy) -> TimeScales[Hierarchy]:
+def _time_scales(hierarchy: Hierarchy) -> TimeScales:
     if hierarchy.time is None:
         raise OptionError('This covariance is for hierarchies from across_time or temporal. Use "shrink".')
     return hierarchy.time
 
 
-def _by_order(residuals: Array, hierarchy: Hierarchy) -> list[tuple[Indices, Array]]:
+def _by_order(residuals: Array, hierarchy: Hierarchy) -> Blocks:
     """For each order: its columns, places in the cycle × series; and its residuals, periods × series."""
     time = _time_scales(hierarchy)
     columns = [time.columns(order) for order in time.orders]
     return [(places, residuals[:, places].reshape(-1, time.series.n_series)) for places in columns]
-
-
-def shrunk_blocks(blocks: list[tuple[Indices, Array]], m: int) -> Covariance:
-    """Block diagonal. Each row of a block's `places` is a set of columns that gets its residuals' covariance."""
-    rank = sum(len(places) * min(residuals.shape) for places, residuals in blocks)
-    require_memory(32.0 * rank * m, "This covariance", '"wls_order" needs almost none.')
-    diagonal = np.empty(m)
-    factors = [np.zeros((0, m))]
-    weight = 0.0
-    for places, residuals in blocks:
-        variances = mean_squares(residuals)
-        intensity = max(shrinkage_intensity(residuals, variances), _LEAST_INTENSITY)
-        diagonal[places] = intensity * variances
-        weight = max(weight, intensity)
-        if intensity < 1:
-            root = np.linalg.qr(residuals * np.sqrt((1 - intensity) / len(residuals)), mode="r")
-            for columns in places:
-                factors.append(np.zeros((len(root), m)))
-                factors[-1][:, columns] = root
-    return Covariance(diagonal / weight, weight, np.vstack(factors))

@@ -1,1 +1,1 @@
-"""The history, and base forecasts made from it."""
+"""The one form in which every method gets its data: actuals and past forecasts, checked and matched."""

@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Table, Values, as_table, labels_of, same_periods
-from ..errors import DataError, MissingValuesWarning, listing, require_choice, warn
+from ..arrays import Array, Indices, Mask, Table, Values, as_table, labels_of, same_periods
+from ..errors import DataError, MissingValuesWarning, ShortHistoryError, listing, require_choice, warn
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..hierarchy.actuals import MISSING, read_actuals
-from ..solvers.numerics.maps import Array, Indices, Mask
 from ..solvers.numerics.memory import require_memory
+from .forecasts import Forecasts
 
 PastForecasts = Values | Mapping[int, Values]  # one table, or one for each horizon
 
@@ -46,6 +47,8 @@ class History:
         How many periods ahead the fitted values were made.
     one_step : History or None
         If the fit was given past forecasts for several horizons, the history of the first.
+    any_regressors : bool
+        Whether the fitted values may have any k columns. `map_for` sets it for a method that takes them.
 
     Examples
     --------
@@ -65,6 +68,7 @@ class History:
     start: int = 0  # the place of this one's first period there
     one_step: "History | None" = None
     is_by_horizon: bool = False
+    any_regressors: bool = False
 
     def __post_init__(self) -> None:
         require_hierarchy(self.hierarchy)
@@ -80,7 +84,8 @@ class History:
         method : str
             The method's name, for messages.
         any_regressors : bool
-            Allow any columns of fitted values. Otherwise they are the m series, in the hierarchy's order.
+            Allow any columns of fitted values, even if the history does not. Otherwise they are the m series, in the
+            hierarchy's order.
 
         Returns
         -------
@@ -90,7 +95,7 @@ class History:
         table = self.forecasts(method, any_regressors)
         X = table.values
         Y = self.actuals.values
-        inputs = list(table.columns or [])
+        inputs = table.inputs
         known = _known(X, inputs, method)
         observed = ~np.isnan(Y.sum(axis=1))
         usable = observed & np.any(known, axis=1)
@@ -100,12 +105,12 @@ class History:
             remedy = f"{method} uses the {complete.sum():,} complete periods"
             used = np.full(len(inputs), complete.sum())
         else:
-            X = self._naively_filled(X, inputs)
+            X = self._naively_filled(table)
             kept = usable
             remedy = "Few periods are complete, so the series' last actual stands in for each missing fitted value"
             used = known[kept].sum(axis=0)
         if kept.sum() < 2:
-            raise DataError(
+            raise ShortHistoryError(
                 f"The history is too short: {method} needs at least 2 periods in which all actuals are known, and got "
                 f"{kept.sum()}."
             )
@@ -129,8 +134,10 @@ class History:
         if self.has_only_residuals:
             residuals = as_table(self.given_residuals, "residuals", self.hierarchy.names, gaps=True).values.copy()
         else:
-            forecasts = self.forecasts(method, alternative=alternative).values
-            residuals = self.actuals.values - forecasts
+            forecasts = self.forecasts(method, alternative=alternative)
+            if self.any_regressors:
+                forecasts = self.of_series_only(method).forecasts(method)
+            residuals = self.actuals.values - forecasts.values
         known = _known(residuals, self.hierarchy.names, method)
         occupied = np.asarray(known.any(axis=1))
         if not known[self._expected(occupied)].all():
@@ -146,27 +153,22 @@ class History:
         """All m series in order of time, coherent, with NaN only where they are unknown."""
         return self._given_actuals.take(self._given_actuals.time_order())
 
-    def forecasts(self, method: str, any_regressors: bool = False, alternative: str = "") -> Table:
+    def forecasts(self, method: str, any_regressors: bool = False, alternative: str = "") -> Forecasts:
         """The fitted values, row for row with `actuals`, and with their columns named."""
         if self.actual is None or self.fitted is None:
             absent = "actuals" if self.actual is None else "fitted values"
-            raise DataError(
+            raise ShortHistoryError(
                 f"{method} learns from past forecasts, but got no {absent}. Supply the actuals with in-sample "
                 f"fitted values or backtest forecasts of the same periods{alternative}."
             )
         if has_horizons(self.fitted):
             raise DataError("This takes the past forecasts of one horizon. Only fit() takes several.")
-        names = self.hierarchy.names
-        labels = labels_of(self.fitted)
-        any_columns = any_regressors and (labels is None or set(labels) != set(names))
-        if any_columns not in self._tables:
-            _require_room(self.fitted, len(names), method)
-            table = as_table(self.fitted, "fitted values", None if any_columns else names, gaps=True)
-            k = table.values.shape[1]
-            inputs = table.columns or (names if k == len(names) else [str(j) for j in range(k)])
-            table = same_periods(self._given_actuals, Table(table.values, inputs, table.index))
-            self._tables[any_columns] = table.take(self._given_actuals.time_order())
-        return self._tables[any_columns]
+        if any_regressors and not self.any_regressors:
+            return with_any_regressors(self).forecasts(method)
+        if Forecasts not in self.learnt:
+            _require_room(self.fitted, self.hierarchy.n_series, method)
+            self.learnt[Forecasts] = self._read_forecasts()
+        return self.learnt[Forecasts]
 
     def complete_periods(self, method: str, any_regressors: bool = False) -> Indices:
         """The periods that have every fitted value and every actual."""
@@ -175,31 +177,25 @@ class History:
 
     def cut(self, start: int, stop: int | None, any_regressors: bool) -> "History":
         """Only the periods from `start` up to `stop`."""
-        periods = np.arange(len(self.actuals.values))[start:stop]
-        forecasts = self.forecasts("Validation", any_regressors).take(periods)
-        part = self.restated(self.actuals.take(periods), forecasts)
-        one_step = self.one_step and self.one_step.cut(start, stop, any_regressors=True)
-        return replace(part, whole=self.whole or self, start=self.start + start, one_step=one_step)
+        return periods_of(with_any_regressors(self) if any_regressors else self, start, stop)
 
     def restated(self, actuals: Table, forecasts: Table) -> "History":
-        """With these tables, which match row for row, and are labelled as far as the given ones were."""
-        actual = actuals.values if actuals.index is None else actuals.frame()
-        labelled = Table(forecasts.values, forecasts.columns, actuals.index)
-        fitted = forecasts.values if labels_of(self.fitted) is None else labelled.frame()
-        return replace(self, actual=actual, fitted=fitted, missing="unknown")
+        """The same history with other tables, which match row for row."""
+        return self._holding(actuals, forecasts)
 
     def of_series_only(self, method: str) -> "History":
-        """Without the regressors that are not the series' own forecasts."""
+        """The same history without the regressors that are not the series' own forecasts."""
         forecasts = self.forecasts(method, any_regressors=True)
-        inputs = list(forecasts.columns or [])
-        columns = self.columns_of_series(inputs, method)
-        if len(columns) == len(inputs):
+        names = self.hierarchy.names
+        if forecasts.inputs == names:
             return self
-        own = self.restated(self.actuals, Table(forecasts.values[:, columns], self.hierarchy.names))
-        if self.base is not None and np.shape(self.base)[-1] > len(columns):
-            base = as_table(self.base, "base forecasts", inputs)
-            return replace(own, base=base.values[base.time_order()][:, columns])
-        return own
+        columns = self.columns_of_series(forecasts.inputs, method)
+        base = self.base
+        if base is not None and np.shape(base)[-1] > len(columns):
+            table = as_table(base, "base forecasts", forecasts.inputs)
+            base = table.values[table.time_order()][:, columns]
+        own = Forecasts.of(Table(forecasts.values[:, columns], names, forecasts.index), names)
+        return self._holding(self.actuals, own, base=base, any_regressors=False)
 
     def columns_of_series(self, inputs: list[str], method: str) -> Indices:
         """For each series, the position of its own forecast among the inputs."""
@@ -216,60 +212,87 @@ class History:
 
     def series_among(self, inputs: list[str]) -> Indices:
         """For each input, the position of the series of that name, or −1."""
-        position = {name: i for i, name in enumerate(self.hierarchy.names)}
-        if labels_of(self.fitted) is None and len(inputs) != len(position):
-            position = {}
-        return np.array([position.get(name, -1) for name in inputs], dtype=np.intp)
+        are_named = labels_of(self.fitted) is not None or len(inputs) == self.hierarchy.n_series
+        return pd.Index(self.hierarchy.names if are_named else []).get_indexer(pd.Index(inputs))
 
     def by_horizon(self) -> list["History"]:
         """One history for each horizon of the past forecasts."""
-        tables = dict(enumerate(tables_by_horizon(self.fitted), start=1))
-        if len({_width(table) for table in tables.values()}) > 1:
-            raise DataError("The past forecasts must have the same columns at every horizon.")
-        if (columns := labels_of(tables[1])) is not None:
-            tables = {
-                lead: as_table(each, "fitted values", columns, gaps=True).frame() for lead, each in tables.items()
-            }
-        first = replace(self, fitted=tables[1], is_by_horizon=True)
-        return [replace(first, fitted=tables[lead], lead=lead, one_step=first) for lead in sorted(tables)]
+        tables = tables_by_horizon(self.fitted)
+        tables = _like(tables[0], tables, "The past forecasts must have the same columns at every horizon.")
+        first = replace(self, fitted=tables[0], is_by_horizon=True)
+        return [self._at_lead(lead, table, first) for lead, table in enumerate(tables, start=1)]
 
     def beside(self, multi_step: PastForecasts) -> list["History"]:
         """One history for each horizon of further past forecasts, with this one as their `one_step`."""
         if self.fitted is None or has_horizons(self.fitted) or not has_horizons(multi_step):
             raise DataError("multi_step takes {1: one-step forecasts, 2: ...}, beside one table of fitted values.")
-        histories = replace(self, fitted=multi_step).by_horizon()
-        if _width(histories[0].fitted) != _width(self.fitted):
-            raise DataError("multi_step must have the same columns as the fitted values.")
-        if (columns := labels_of(self.fitted)) is not None and labels_of(histories[0].fitted) is not None:
-            tables = [as_table(each.fitted, "multi-step forecasts", columns, gaps=True).frame() for each in histories]
-            histories = [replace(each, fitted=table) for each, table in zip(histories, tables, strict=True)]
-        return [replace(each, one_step=self) for each in histories]
+        fault = "multi_step must have the same columns as the fitted values."
+        tables = _like(self.fitted, tables_by_horizon(multi_step), fault)
+        return [self._at_lead(lead, table, self) for lead, table in enumerate(tables, start=1)]
 
     @cached_property
     def learnt(self) -> dict[object, Any]:
-        """A place for a method to keep what several horizons share."""
+        """A place to keep what is worked out once, such as what several horizons share."""
         return {}
 
     @cached_property
     def _given_actuals(self) -> Table:
         return read_actuals(self.hierarchy, self.actual, self.missing)
 
-    @cached_property
-    def _tables(self) -> dict[bool, Table]:
-        return {}
+    def _read_forecasts(self) -> Forecasts:
+        names = self.hierarchy.names
+        labels = labels_of(self.fitted)
+        are_the_series = not self.any_regressors or (labels is not None and set(labels) == set(names))
+        table = as_table(self.fitted, "fitted values", names if are_the_series else None, gaps=True)
+        table = same_periods(self._given_actuals, table)
+        return Forecasts.of(table.take(self._given_actuals.time_order()), names)
+
+    def _holding(self, actuals: Table, forecasts: Table, **changes: Any) -> "History":
+        """The same history with other tables, which have been checked, and so are not read again."""
+        actual = actuals.values if actuals.index is None else actuals.frame()
+        labelled = Table(forecasts.values, forecasts.columns, actuals.index)
+        fitted = forecasts.values if labels_of(self.fitted) is None else labelled.frame()
+        history = replace(self, actual=actual, fitted=fitted, missing="unknown", **changes)
+        if isinstance(forecasts, Forecasts):
+            vars(history).update(_given_actuals=actuals, learnt={Forecasts: forecasts})
+        return history
+
+    def _at_lead(self, lead: int, fitted: Values, one_step: "History") -> "History":
+        return replace(self, fitted=fitted, lead=lead, one_step=one_step, is_by_horizon=True)
 
     def _expected(self, occupied: Mask) -> Mask:
         """The periods that should have every value. Cutoffs that are some periods apart leave each horizon gaps."""
         return occupied if self.is_by_horizon else np.cumsum(occupied) > 0
 
-    def _naively_filled(self, X: Array, inputs: list[str]) -> Array:
-        """Where there is no earlier actual, or the input is not a series, its first value stands in."""
-        series = self.series_among(inputs)
-        naive = np.full(X.shape, np.nan)
+    def _naively_filled(self, forecasts: Forecasts) -> Array:
+        """Fill each gap with the series' last actual. Where there is none, the column's first value stands in."""
+        series = forecasts.own_series
+        naive = np.full(forecasts.values.shape, np.nan)
         naive[self.lead :, series >= 0] = self.actuals.values[: -self.lead, series[series >= 0]]
-        X = np.where(np.isnan(X), naive, X)
+        X = np.where(np.isnan(forecasts.values), naive, forecasts.values)
         first_values = X[np.argmax(~np.isnan(X), axis=0), np.arange(X.shape[1])]
         return np.where(np.isnan(X), first_values, X)
+
+
+def with_any_regressors(history: History) -> History:
+    if history.any_regressors:
+        return history
+    if History not in history.learnt:
+        one_step = history.one_step and with_any_regressors(history.one_step)
+        history.learnt[History] = replace(history, any_regressors=True, one_step=one_step)
+    return history.learnt[History]
+
+
+def periods_of(history: History, start: int, stop: int | None) -> History:
+    """The history from period `start` up to `stop`, at all its horizons."""
+    periods = np.arange(len(history.actuals.values))[start:stop]
+    return history._holding(  # noqa: SLF001
+        history.actuals.take(periods),
+        history.forecasts("Validation").take(periods),
+        whole=history.whole or history,
+        start=history.start + start,
+        one_step=history.one_step and periods_of(history.one_step, start, stop),
+    )
 
 
 def has_horizons(fitted: object) -> bool:
@@ -285,8 +308,14 @@ def tables_by_horizon(given: Any) -> list[Any]:
     return [tables[lead] for lead in sorted(tables)]
 
 
-def _width(table: Any) -> int:
-    return int(np.shape(table)[-1])
+def _like(first: Any, tables: list[Any], fault: str) -> list[Any]:
+    """The tables with their columns in the order of `first`'s, or else of their own first one's."""
+    if len({np.shape(table)[-1] for table in (first, *tables)}) > 1:
+        raise DataError(fault)
+    if (own_columns := labels_of(tables[0])) is None:
+        return tables
+    columns = labels_of(first) or own_columns
+    return [as_table(table, "fitted values", columns, gaps=True).frame() for table in tables]
 
 
 def _read_only(values: Array, rows: Mask) -> Array:
@@ -309,12 +338,12 @@ def _known(values: Array, names: list[str], method: str) -> Mask:
     known = ~np.isnan(values)
     if not known.all() and not known.any(axis=0).all():
         empty = [repr(names[i]) for i in np.flatnonzero(~known.any(axis=0))]
-        raise DataError(
+        raise ShortHistoryError(
             f"{method} has no past forecast errors for {listing(empty)}: all its fitted values or actuals are "
             'missing. Supply some, or use a method that needs none, such as MinT with "wls_struct".'
         )
     if known.any(axis=1).sum() < 2:
-        raise DataError(f"The history is too short: {method} needs at least 2 periods, and got 1.")
+        raise ShortHistoryError(f"The history is too short: {method} needs at least 2 periods, and got 1.")
     return known
 
 

@@ -9,17 +9,16 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..arrays import Values, as_table
-from ..core.reconciler import Reconciler
+from ..arrays import Array, Values, as_table
 from ..data.history import History
 from ..errors import ConvergenceWarning, IncoherenceWarning, OptionError
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
 from ..options import require_number
+from ..reconcilers.base.reconciler import Reconciler
 from ..solvers import backends_for, solve
 from ..solvers.audit import judged
 from ..solvers.numerics.apart import OutOfTime, run_apart
-from ..solvers.numerics.maps import Array
 from ..solvers.problems import PenalizedRegression, Problem
 from ..solvers.registry import choose_backend
 from ..solvers.sending import Sent
@@ -84,7 +83,7 @@ def compare_backends(
         time_limit = seconds if seconds < _FOR_EVER else None
     import cvxpy  # noqa: F401  (so that no solver is charged for the import)
 
-    history = History(hierarchy, actual, fitted, base)
+    history = History(hierarchy, actual, fitted, base, any_regressors=model.any_regressors)
     automatic = model.clone(backend="auto")
     with warnings.catch_warnings(action="ignore", category=IncoherenceWarning):  # the table has the incoherence
         settled = automatic.settled(automatic.params_for(history))
@@ -157,7 +156,7 @@ def _reference(solved: pd.DataFrame) -> str:
 
 def _probes(history: History) -> Array:
     if history.actual is not None and history.fitted is not None:
-        past = history.forecasts("The comparison", any_regressors=True).values
+        past = history.forecasts("The comparison").values
         if (complete := ~np.isnan(past).any(axis=1)).any():
             return past[complete]
     names = history.hierarchy.names

@@ -1,140 +1,143 @@
-"""One origin of a backtest. It holds nothing from after that moment, so nothing later can reach a forecast."""
+"""One origin of a backtest. Its job holds nothing from after that moment, so nothing later can reach a forecast."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from ..arrays import as_table
-from ..core.cutoffs import fit_on_cutoffs
-from ..core.extension import Extended
-from ..core.reconciler import Reconciler
-from ..data.history import has_horizons, tables_by_horizon
+from ..arrays import Array, Table, as_table, by_name, labels_of
+from ..data.history import History, has_horizons, tables_by_horizon
 from ..errors import DataError, listing
+from ..fitting.bounds import bounds_within
 from ..hierarchy import Hierarchy
+from ..reconcilers.base.extension import Extended
+from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.prototype import Prototype
-from ..solvers.numerics.maps import Array
+from ..reconcilers.single_level import BottomUp
 from ..solvers.sending import Probe
-from ..tasks.cache import Result, digest
-from ..tuning.validation import checked_choices
-from .probabilistic import Scoring
+from ..tuning.search import checked_choices, first_choice
+from ..tuning.validation import Params
+from ..workflow.cache import Result
+from ..workflow.job import Job, with_inputs
+from ..workflow.lifetimes import for_model
+from .scores import crps, energy_score
+
+
+def job_at(hierarchy: Hierarchy, past: pd.DataFrame) -> Job:
+    """The job whose history is `past`, before it has any forecasts."""
+    label = f"origin {past.index[-1]}".removesuffix(" 00:00:00")
+    return Job("value", past.index[-1], hierarchy, past, None, pd.DataFrame(), label=label)
+
+
+def supplied(job: Job, horizon: int, fitted: Any, forecasts: Any, multi_step: Any = None) -> Job:
+    """The job with the user's forecasts. The series come first among their columns, and some may have none."""
+    names = job.hierarchy.names
+    what = f"forecasts at {job.label}"
+    table = as_table(forecasts, what, None, gaps=True)
+    labels = pd.Index(table.columns or [*names, *map(str, range(len(names), table.values.shape[1]))])
+    others = labels.difference(names, sort=False).tolist()
+    table = as_table(forecasts, what, names + others if others else [each for each in names if each in labels], True)
+    if len(table.values) < horizon:
+        raise DataError(f"The {what} cover {len(table.values)} periods, and the horizon is {horizon}.")
+    base = pd.DataFrame(table.values[table.time_order()][:horizon], columns=table.columns or labels)
+    job = replace(job, base=as_table(base if others else base.dropna(axis=1, how="all"), what, None).frame())
+    is_from_cutoffs = has_horizons(fitted)
+    by_horizon = fitted if is_from_cutoffs else multi_step
+    if by_horizon is not None:
+        tables = [_aligned(each, job, others) for each in tables_by_horizon(by_horizon)]
+        job = replace(job, fitted=tables[0], multi_step=dict(enumerate(tables, 1)), is_from_cutoffs=is_from_cutoffs)
+    return job if is_from_cutoffs or fitted is None else replace(job, fitted=_aligned(fitted, job, others))
+
+
+def _aligned(fitted: Any, job: Job, others: list[str]) -> pd.DataFrame:
+    """Fitted values row for row with the actuals: by label if they have the history's, or else up to the origin."""
+    assert job.actual is not None
+    index = job.actual.index
+    inputs = job.hierarchy.names + others
+    labels = labels_of(fitted)
+    has_some_series = labels is not None and not others and set(labels) < set(inputs)
+    table = as_table(fitted, f"fitted values at {job.label}", labels if has_some_series else inputs, gaps=True)
+    if table.index is None or isinstance(table.index, pd.RangeIndex):
+        count = min(len(table.values), len(index))
+        table = Table(table.values[-count:], table.columns or inputs, index[-count:])
+    elif not table.index.isin(index).any():
+        raise DataError(f"The fitted values at {job.label} are for other periods: {listing(table.index)}.")
+    return table.frame().reindex(index, columns=inputs)
+
+
+def unreconciled(job: Job, missing: str | None) -> Job:
+    """The job's own forecasts as bottom series, which `BottomUp` leaves as they are. So they too get intervals."""
+    job = with_inputs(job, job.hierarchy.names)
+    assert job.actual is not None
+    names = list(job.base.columns)
+    actual = History(job.hierarchy, job.actual.assign(**dict.fromkeys(job.new, 0.0)), missing=missing).actuals.frame()
+    flat = Hierarchy.from_summing_matrix(sparse.eye_array(len(names)), names)
+    return replace(job, hierarchy=flat, actual=actual[names])
+
+
+def placed(values: Array, columns: list[str], job: Job, names: list[str]) -> Array:
+    """Values for all the `names`. A series that is not in the job has 0, and any other without a column NaN."""
+    return by_name(values, columns, names, np.where(pd.Index(names).isin(job.hierarchy.names), np.nan, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
-    """The first m `inputs` are the series themselves."""
+class Scoring:
+    """How intervals and paths are made at one origin, and the actuals that followed it, horizon × m."""
 
-    hierarchy: Hierarchy
     actual: Array
-    index: "pd.Index[Any]"
-    stop: int  # the periods before it in the whole history
-    horizon: int
-    season: int
-    fitted: Array | None = None  # T × k, or horizon × T × k
-    base: Array = field(default_factory=lambda: np.zeros((0, 0)))
-    inputs: list[str] = field(default_factory=list)
-    multi_step: Array | None = None  # horizon × T × k, beside one table of fitted values
+    levels: list[float]
+    method: str
+    paths: int
+    seed: int
 
-    @property
-    def label(self) -> str:
-        return f"origin {self.index[-1]}".removesuffix(" 00:00:00")
-
-    def key(self) -> str | None:
-        hierarchy = self.hierarchy
-        return digest(
-            hierarchy.S,
-            hierarchy.bottom,
-            hierarchy.levels,
-            self.actual,
-            self.index,
-            self.fitted,
-            self.base,
-            self.inputs,
-            self.multi_step,
-        )
-
-    def own_base(self) -> Array:
-        return self.base[:, : self.hierarchy.n_series]
-
-    def labelled(self, past: Array | None, inputs: list[str]) -> Any:
-        """Past forecasts of the first inputs, as a data frame or as one for each horizon."""
-        if past is None:
-            return None
-        if past.ndim == 2:
-            return pd.DataFrame(past[:, : len(inputs)], self.index, inputs)
-        return {lead: self.labelled(table, inputs) for lead, table in enumerate(past, start=1)}
-
-    def supplied(self, fitted: Any, forecasts: Any, multi_step: Any = None) -> "Origin":
-        names = self.hierarchy.names
-        table = as_table(forecasts, f"forecasts at {self.label}", None)
-        given = table.columns or [*names, *map(str, range(len(names), table.values.shape[1]))]
-        known = set(names)
-        inputs = names + [name for name in given if name not in known]
-        table = as_table(forecasts, f"forecasts at {self.label}", inputs)
-        if len(table.values) < self.horizon:
-            raise DataError(
-                f"The forecasts at {self.label} cover {len(table.values)} periods, and the horizon is {self.horizon}."
-            )
-        base = table.values[table.time_order()][: self.horizon]
-        fitted = self._aligned_at_each_horizon(fitted, inputs)
-        multi_step = self._aligned_at_each_horizon(multi_step, inputs)
-        return replace(self, fitted=fitted, base=base, inputs=inputs, multi_step=multi_step)
-
-    def _aligned_at_each_horizon(self, fitted: Any, inputs: list[str]) -> Array | None:
-        if not has_horizons(fitted):
-            return None if fitted is None else self._aligned(fitted, inputs)
-        return np.array([self._aligned(table, inputs) for table in tables_by_horizon(fitted)])
-
-    def _aligned(self, fitted: Any, inputs: list[str]) -> Array:
-        """Row for row with the actuals: by label where the labels are the history's, or else ending at the origin."""
-        table = as_table(fitted, f"fitted values at {self.label}", inputs, gaps=True)
-        if table.index is not None and not isinstance(table.index, pd.RangeIndex):
-            if not table.index.isin(self.index).any():
-                raise DataError(f"The fitted values at {self.label} are for other periods: {listing(table.index)}.")
-            return table.frame().reindex(self.index).to_numpy()
-        values = table.values[-len(self.actual) :]
-        absent = len(self.actual) - len(values)
-        return np.pad(values, ((absent, 0), (0, 0)), constant_values=np.nan) if absent else values
+    def of(self, model: Reconciler, base: Array, bounds: Params, place: Callable[[Array], Array]) -> dict[str, Array]:
+        """Conformal intervals have no paths, so the bootstrap's are scored beside them."""
+        found = model.intervals(base, self.levels, self.method, paths=self.paths, seed=self.seed, **bounds)
+        lower, upper = (place(np.array(list(ends.values()))) for ends in (found.lower, found.upper))
+        inside = np.where(np.isnan(self.actual + lower), np.nan, (lower <= self.actual) & (self.actual <= upper))
+        method = "gaussian" if self.method == "gaussian" else "bootstrap"
+        paths = place(model.sample(base, self.paths, method, seed=self.seed, **bounds))
+        return {"inside": inside, "crps": crps(paths, self.actual), "energy": energy_score(paths, self.actual)}
 
 
-def probe_of(origin: Origin, model: Reconciler) -> Probe | None:
+def reconcile_at(
+    job: Job, model: Reconciler | None, names: list[str], missing: str | None, bounds: Params, scoring: Scoring | None
+) -> Result:
+    """The results for all the `names`, by the route that `reconcile_table` takes. Without a model, the base's own."""
+    if model is None:
+        fit = unreconciled(job, missing).fit(BottomUp(), "unknown", copy=False)
+        bounds = {}
+    else:
+        fit = job.fit(model, missing, copy=False)
+        bounds = bounds_within(bounds, names, job.hierarchy.names)
+    base = job.base[fit.maps_[0].inputs].to_numpy()
+    place = partial(placed, columns=fit.hierarchy_.names, job=job, names=names)
+    arrays = {"forecasts": place(fit.reconcile(base, **bounds))}
+    if scoring:
+        arrays |= scoring.of(fit, base, bounds, place)
+    return Result(arrays, {"lam": fit.maps_[0].lam, "kept": len(fit.kept_), "gap": fit.report_.gap})
+
+
+def probe_of(job: Job, model: Reconciler | None, missing: str | None) -> Probe | None:
     """What a worker checks its reading of the model's statements by. None if the model has none."""
-    options = model.get_params().values()
+    options = model.get_params().values() if model else ()
     within = [part for value in options for part in (value if isinstance(value, list | tuple) else [value])]
     stated = [part.clone() for part in [model, *within] if isinstance(part, Prototype | Extended)]
-    return partial(_probed, replace(origin, multi_step=None), stated) if stated else None
+    return partial(_probed, replace(job, multi_step=None), stated, missing) if stated else None
 
 
-def _probed(origin: Origin, models: list[Any]) -> Array:
+def _probed(job: Job, models: list[Any], missing: str | None) -> Array:
     """Each statement is built at λ = 1 and the first of any other values to try."""
-    names = origin.hierarchy.names
-    actual = pd.DataFrame(origin.actual, origin.index, names)
+    actual = History(job.hierarchy, job.actual, missing=missing).actuals.frame()
     found = []
     for model in models:
-        inputs = origin.inputs if model.any_regressors else names
-        fitted = origin.labelled(origin.fitted, inputs)
-        tunes = [checked_choices(value) for name, value in model.get_params().items() if name.endswith("tune")]
-        first = {name: values[0] for tune in tunes for name, values in tune.items()}
-        past = fitted[1] if has_horizons(fitted) else fitted
-        base = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
-        found.append(model.settled({"lam": 1.0} | first).problem(origin.hierarchy, actual, past, base=base).probed())
+        own = for_model(job, model, None)
+        first = {"lam": 1.0}
+        for name, value in model.get_params().items():
+            first |= first_choice(checked_choices(value)) if name.endswith("tune") else {}
+        found.append(model.settled(first).problem(job.hierarchy, actual, own.fitted, base=own.base).probed())
     return np.concatenate(found)
-
-
-def reconcile_at(origin: Origin, model: Reconciler, bounds: dict[str, Any], scoring: Scoring | None) -> Result:
-    """`scoring` holds the actuals that followed. It reads them once the forecasts are made."""
-    hierarchy = origin.hierarchy
-    inputs = origin.inputs if model.any_regressors else hierarchy.names
-    actual = pd.DataFrame(origin.actual, origin.index, hierarchy.names)
-    ahead = pd.DataFrame(origin.base[:, : len(inputs)], columns=inputs)
-    fitted = origin.labelled(origin.fitted, inputs)
-    if has_horizons(fitted):
-        fit_on_cutoffs(model, hierarchy, actual, fitted, ahead, "unknown")
-    else:
-        multi_step = origin.labelled(origin.multi_step, inputs)
-        model.fit(hierarchy, actual, fitted, base=ahead, missing="unknown", multi_step=multi_step)
-    base = ahead[model.maps_[0].inputs].to_numpy()
-    arrays = {"forecasts": model.reconcile(base, **bounds)} | (scoring.of(model, base, bounds) if scoring else {})
-    return Result(arrays, {"lam": model.maps_[0].lam, "kept": len(model.kept_), "gap": model.report_.gap})

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, OptionError, require_choice
+from ..arrays import Array, Indices
+from ..errors import OptionError, ShortHistoryError, require_choice
 from ..hierarchy import Hierarchy
-from ..solvers.numerics.maps import Array, Indices
 
 BASE = "base"
 ALL = "All"
@@ -88,7 +88,8 @@ class Backtest:
 
     def prial(self) -> pd.DataFrame:
         """The change in MSFE from the base forecasts', in percent. Negative is better."""
-        msfe = self.msfe()
+        no_base = np.isnan(self.forecasts[BASE])  # such a series is left out of both sides
+        msfe = self._table(lambda name: known_mean(np.where(no_base, np.nan, self._errors(name)) ** 2, 0))
         base = msfe.to_numpy()[:: len(self.forecasts)].repeat(len(self.forecasts), axis=0)
         return (100 * (msfe.div(np.where(base > 0, base, np.nan)) - 1)).drop(index=BASE, level="method")
 
@@ -144,7 +145,9 @@ class Backtest:
         count = len(self.origins)
         overlap = int(np.ceil(self.actual.shape[1] / np.diff(self._stops).min())) if count > 1 else 1
         if count < 2 * overlap + 1:
-            raise DataError(f"The test needs at least {2 * overlap + 1} origins at this horizon and step, not {count}.")
+            raise ShortHistoryError(
+                f"The test needs at least {2 * overlap + 1} origins at this horizon and step, not {count}."
+            )
         rows = {}
         for level, series in scored_levels(self.hierarchy).items():
             losses = known_mean(gaps[:, :, series], (1, 2))
@@ -186,3 +189,18 @@ class Backtest:
 
     def __repr__(self) -> str:
         return f"Backtest({len(self.origins)} origins, horizon {self.actual.shape[1]}, methods {list(self.forecasts)})"
+
+
+def crps(paths: Array, actual: Array) -> Array:
+    """E|X − y| − ½E|X − X'| for each entry, with the second mean over all distinct pairs of paths."""
+    count = len(paths)
+    ranks = 2 * np.arange(count) - count + 1
+    return np.abs(paths - actual).mean(axis=0) - np.tensordot(ranks, np.sort(paths, axis=0), 1) / max(
+        count * (count - 1), 1
+    )
+
+
+def energy_score(paths: Array, actual: Array) -> Array:
+    """The same with the norm over series, for each step. Paths are independent, so each is paired with the next."""
+    spread = np.linalg.norm(paths - np.roll(paths, 1, axis=0), axis=-1).mean(axis=0)
+    return np.linalg.norm(paths - actual, axis=-1).mean(axis=0) - spread / 2

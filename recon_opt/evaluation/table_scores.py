@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..calendars import season_of
 from ..data.history import History
 from ..errors import DataError, OptionError, listing, require_choice
-from ..solvers.numerics.maps import Array
 from ..tables import Inputs, ReadOptions, read_inputs
 from .scores import geometric_change, known_mean, naive_scales, scored_levels
 

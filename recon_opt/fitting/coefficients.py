@@ -1,19 +1,23 @@
-"""Check the coefficients that a user's method returns."""
+"""Check what a user's method returns: coefficients, or a function of the base forecasts."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Values, as_table
+from ..arrays import Array, Values, as_table
 from ..errors import DataError, IncoherenceWarning, warn
 from ..hierarchy import Hierarchy
-from ..solvers.numerics.maps import Array, LinearMap, product_of
+from ..solvers.numerics.maps import LinearMap, product_of
 from .fitted_map import FittedMap
 
 Matrix: TypeAlias = Values | sparse.sparray | LinearMap
 Coefficients: TypeAlias = Matrix | tuple[Matrix, Values]  # B, or (B, c)
+
+Rule = Callable[[Array], Values]  # from base forecasts, horizon × k, to coherent ones
 
 _COHERENT = 1e-5  # relative; a general solver is no more precise
 
@@ -49,8 +53,31 @@ def as_fitted_map(result: Coefficients, inputs: list[str], series: list[str], so
     return FittedMap(linear, inputs, output_centre=c.ravel().copy())
 
 
-def warn_if_incoherent(fitted_map: FittedMap, hierarchy: Hierarchy, base: Array, source: str, remedy: str) -> None:
-    forecasts = fitted_map.apply(base)
+@dataclass(frozen=True, eq=False)
+class FunctionMap(LinearMap):
+    """A user's function in place of a matrix. Its forecasts are checked at every call."""
+
+    function: Rule
+    n_inputs: int
+    hierarchy: Hierarchy
+    source: str  # for messages
+
+    is_linear = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_inputs, self.hierarchy.n_series
+
+    def apply(self, x: Array) -> Array:
+        base = np.array(x, ndmin=2)
+        forecasts = as_table(self.function(base), f"forecasts of {self.source}", self.hierarchy.names).values
+        if len(forecasts) != len(base):
+            raise DataError(f"{self.source} gave {len(forecasts)} periods of forecasts for {len(base)}. Give as many.")
+        warn_if_incoherent(forecasts, self.hierarchy, self.source, "Return forecasts y with y @ S_perp == 0")
+        return forecasts.reshape(*np.shape(x)[:-1], -1)
+
+
+def warn_if_incoherent(forecasts: Array, hierarchy: Hierarchy, source: str, remedy: str) -> None:
     gap = np.abs(forecasts @ hierarchy.S_perp).max(initial=0.0)
     if gap > _COHERENT * np.abs(forecasts).max(initial=0.0):
         warn(f"The forecasts of {source} do not add up: they miss by up to {gap:.3g}. {remedy}.", IncoherenceWarning)

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..data.history import History
 from ..errors import DataError
 from ..hierarchy import Hierarchy
 from ..solvers import Covariance, Report, Solution
-from ..solvers.numerics.maps import Array, Indices, LinearMap, Product, Sparse, Sum
+from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
 from ..tuning.validation import Params, Validation
 from .past_errors import PastErrors
 
@@ -63,6 +64,7 @@ class FittedMap:
     errors: Array | None = None  # out of sample, if the fit has already found them
     members: tuple["FittedMap", ...] = ()  # of a combination
     solution: Solution | None = None  # of the problem as stated, on the prepared data
+    joins_periods: bool = False  # then a period's forecasts may depend on the other rows that it is applied to
 
     def apply(self, x: Array) -> Array:
         """The m forecasts, for x with k columns."""
@@ -72,7 +74,8 @@ class FittedMap:
         """How the forecasts from the k values x move with each row of small changes in them."""
         if self.linear.is_linear:
             return self.linear.apply(changes)
-        return (self.apply(x + _SMALL_STEP * changes) - self.apply(x)) / _SMALL_STEP
+        step = 1.0 if self.joins_periods else _SMALL_STEP  # a user's function may have no slope, as with rounding
+        return (apply_to_each(self, x + step * changes) - self.apply(x)) / step
 
     @cached_property
     def coef(self) -> Array:
@@ -80,6 +83,8 @@ class FittedMap:
 
     @cached_property
     def intercept(self) -> Array:
+        if not self.linear.is_linear:
+            return self.output_centre + np.zeros(self.linear.shape[1])
         return self.apply(np.zeros(len(self.inputs)))
 
     def reading(self, inputs: list[str], columns: Indices) -> "FittedMap":
@@ -94,6 +99,11 @@ class FittedMap:
         return replace(self, linear=linear, inputs=inputs, input_centre=centre, periods_used=used)
 
 
+def apply_to_each(fitted_map: FittedMap, rows: Array) -> Array:
+    """The forecasts from rows that are unrelated, as those of different origins or draws are."""
+    return np.array(list(map(fitted_map.apply, rows))) if fitted_map.joins_periods else fitted_map.apply(rows)
+
+
 def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
     """The weighted sum of maps of the same inputs, with the report that has the largest gap."""
     linear = Sum(tuple(each.linear for each in maps), np.array(weights, dtype=float))
@@ -102,6 +112,7 @@ def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
     if linear.is_linear:  # only then can the centre be moved to where it saves digits
         centre += maps[0].input_centre
     weighted = list(zip(weights, maps, strict=True))
+    at_centre = [weight * (each.apply(centre) if linear.is_linear else each.intercept) for weight, each in weighted]
     drifts = [weight * each.drift for weight, each in weighted if each.drift is not None]
     counts = [each.periods_used for each in maps if each.periods_used is not None]
     return FittedMap(
@@ -109,9 +120,10 @@ def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
         inputs,
         worst_report(maps),
         input_centre=centre,
-        output_centre=np.sum([weight * each.apply(centre) for weight, each in weighted], axis=0),
+        output_centre=np.sum(at_centre, axis=0),
         drift=np.sum(drifts, axis=0) if drifts else None,
         periods_used=np.max(counts, axis=0) if counts else None,
+        joins_periods=any(each.joins_periods for each in maps),
     )
 
 
@@ -150,9 +162,20 @@ class Fit:
     def apply(self, base: Array) -> Array:
         """For base forecasts whose last two axes are steps ahead and inputs."""
         horizon, k = base.shape[-2:]
+        if any(each.joins_periods for each in self.maps):
+            return np.reshape([self._whole(table) for table in base.reshape(-1, horizon, k)], (*base.shape[:-1], -1))
         if self.by_horizon:
             steps = [each.apply(base[..., i, :].reshape(-1, k)) for i, each in enumerate(self.step_maps(horizon))]
             return np.stack(steps, axis=1).reshape(*base.shape[:-1], -1)
         only = self.maps[0]
         forecasts = only.apply(base.reshape(-1, k)).reshape(*base.shape[:-1], -1)
         return forecasts if only.drift is None else forecasts + np.arange(horizon)[:, None] * only.drift
+
+    def _whole(self, table: Array) -> Array:
+        """Each map sees all the steps of the table, and gives the forecasts of those that it serves."""
+        numbers = self.map_numbers(len(table))
+        forecasts = {number: self.maps[number].apply(table) for number in set(numbers)}
+        drift = None if self.by_horizon else self.maps[0].drift
+        return np.array(
+            [forecasts[number][i] + (0.0 if drift is None else i * drift) for i, number in enumerate(numbers)]
+        )

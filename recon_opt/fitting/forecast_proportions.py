@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Array, Indices
 from ..errors import HierarchyError, OptionError
 from ..hierarchy import Hierarchy
+from ..hierarchy.levels import Forest, as_forest
 from ..hierarchy.structure import key_columns, parse_structure
-from ..hierarchy.tree import Forest, as_forest
-from ..solvers.numerics.maps import Array, Indices, LinearMap
+from ..solvers.numerics.maps import LinearMap
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastProportions(LinearMap):
-    """The one map that is not linear: its shares change with the forecasts, so it has no matrix."""
+    """This map is not linear: its shares change with the forecasts, so it has no matrix."""
 
     hierarchy: Hierarchy
     forest: Forest

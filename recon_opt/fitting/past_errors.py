@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, Indices
+from ..data.forecasts import base_errors
 from ..data.history import History
-from ..data.targets import errors_of, targets_of
-from ..solvers.numerics.maps import Array, Indices
-from .persistence import Persistence, estimate_persistence
+from .carryover import Carryover, estimate_carryover
 
 _LEAST_ERRORS = 10  # for a horizon to do without the estimate from one-step errors
 _ANY_METHOD = "An interval"
@@ -27,23 +27,23 @@ class PastErrors:
     """A file from release 0.1.0 has only the reconciled errors, and gives the intervals that it gave then."""
 
     leads: list[LeadErrors]
-    persistence: Persistence | None = None
+    persistence: Carryover | None = None  # as saved files name it
     periods: int | None = None  # that the fit learnt from
 
     @classmethod
-    def of(cls, reconciled: list[Array], histories: list[History], any_regressors: bool) -> "PastErrors":
+    def of(cls, reconciled: list[Array], histories: list[History]) -> "PastErrors":
         """From each horizon's reconciled errors, which are those of its history's latest complete periods."""
-        fitted, base = _base_errors(histories[0], any_regressors)
-        persistence = None if fitted is None else estimate_persistence(fitted, base)
+        fitted, base = _fitted_and_errors(histories[0])
+        carryover = None if fitted is None else estimate_carryover(fitted, base)
         first = _complete(base)
         leads = []
         for errors, history in zip(reconciled, histories, strict=True):
             if history.lead > 1:
-                _, base = _base_errors(history, any_regressors)
+                _, base = _fitted_and_errors(history)
             periods = _complete(base)
             own = base[periods[len(periods) - len(errors) :]] if len(periods) >= len(errors) else None
             leads.append(LeadErrors(errors, own, _shift(first, periods, history.lead)))
-        return cls(leads, persistence, len(first))
+        return cls(leads, carryover, len(first))
 
     def has_own_errors(self, horizon: int) -> bool:
         """Whether each step up to the horizon has enough errors of its own."""
@@ -52,16 +52,14 @@ class PastErrors:
         return 1 < len(counts) >= horizon and min(counts[:horizon]) >= needed
 
 
-def _base_errors(history: History, any_regressors: bool) -> tuple[Array | None, Array]:
+def _fitted_and_errors(history: History) -> tuple[Array | None, Array]:
     """The fitted values, if they are known, and their errors. Both are T × k, with NaN in any gaps."""
     if history.has_only_residuals:
         residuals = history.residuals(_ANY_METHOD)
         has_actuals = history.actual is not None and len(history.actual) == len(residuals)  # type: ignore[arg-type]
         return history.actuals.values - residuals if has_actuals else None, residuals
-    table = history.forecasts(_ANY_METHOD, any_regressors)
-    actual = history.actuals.values
-    targets = targets_of(table.values, actual, history.series_among(table.columns or []))
-    errors = errors_of(table.values, actual, targets)
+    table = history.forecasts(_ANY_METHOD)
+    errors, _ = base_errors(table.values, history.actuals.values, table.series)
     errors[np.isnan(table.values)] = np.nan
     return table.values, errors
 

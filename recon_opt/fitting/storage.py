@@ -18,23 +18,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..errors import FileError
+from ..errors import FileError, OptionError
 from ..files import replacing
 from ..hierarchy import Hierarchy
-from ..hierarchy.temporal import TimeScales
-from ..hierarchy.tree import Forest
+from ..hierarchy.levels import Forest
+from ..hierarchy.time_scales import TimeScales
 from ..solvers.mint.projection import Projection, factorise
-from ..solvers.numerics.maps import Factored, Product, Rescaled, Sparse, Sum
+from ..solvers.numerics.maps import Factored, LinearMap, Product, Rescaled, Sparse, Sum
 from ..solvers.numerics.memory import require_memory
 from ..solvers.problems import Covariance, MinTrace
 from ..solvers.solution import Report
 from ..tuning.validation import Validation
 from ..version import __version__
+from .carryover import Carryover
 from .fitted_map import Fit, FittedMap
 from .forecast_proportions import ForecastProportions
-from .integrity import require_sound
 from .past_errors import LeadErrors, PastErrors
-from .persistence import Persistence
 
 FORMAT = "recon-opt model"
 VERSION = 1
@@ -61,12 +60,13 @@ _KINDS: dict[str, tuple[type, str]] = {
     # These occur only under the manifest's "past_errors", which a file may lack, and an older reader skips.
     "past_errors": (PastErrors, "leads persistence periods"),
     "lead_errors": (LeadErrors, "reconciled base shift"),
-    "persistence": (Persistence, "lags phi theta"),
+    "persistence": (Carryover, "lags phi theta"),
 }
 # A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
 _OPTIONAL = {"map": "params", "report": "note", "validation": "settings"}
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _DAMAGE = (BadZipFile, EOFError, OSError, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
+_ROUNDING = 1e-8
 
 
 def write_fit(path: str | Path, description: str, fit: Fit) -> None:
@@ -157,6 +157,10 @@ def _encode(value: Any, arrays: _Arrays) -> Any:
             if optional := _OPTIONAL.get(kind):
                 record[optional] = _encode(_plain(getattr(value, optional)), arrays)
             return {"kind": kind, **record}
+    if isinstance(value, LinearMap):
+        raise OptionError(
+            "This model's forecasts come from a function, and a file holds no code. Fit it again instead."
+        )
     if isinstance(value, np.ndarray):
         return {"kind": "array", "entry": arrays.setdefault(id(value), (f"a{len(arrays)}", value))[0]}
     if sparse.issparse(value):
@@ -207,3 +211,56 @@ def _plain(value: object) -> object:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else repr(value)
+
+
+def require_sound(fit: Fit) -> None:
+    """Raises a `ValueError`, or whatever using the fit would."""
+    hierarchy = fit.hierarchy
+    m = hierarchy.n_series
+    _require(hierarchy.S.shape == (m, hierarchy.n_bottom), "the summing matrix does not match the series")
+    _require(np.isfinite(hierarchy.S.data).all(), "the summing matrix is not finite")
+    probe = np.random.default_rng(0).normal(size=hierarchy.n_bottom)
+    is_identity = np.allclose(hierarchy.S[hierarchy.bottom] @ probe, probe, atol=_ROUNDING)
+    _require(is_identity, "the bottom series do not match the summing matrix")
+    _require(hierarchy.keys is None or len(hierarchy.keys) == m, "the keys do not match the series")
+    for members in hierarchy.levels.values():
+        _require(members.dtype.kind in "iu" and ((members >= 0) & (members < m)).all(), "a level has unknown series")
+    _require(len(fit.maps) > 0, "it has no map")
+    for fitted_map in fit.maps:
+        _require_map(fitted_map, len(fit.inputs), m)
+    if fit.errors is not None:
+        _require_errors(fit.errors, len(fit.inputs), m)
+
+
+def _require_map(fitted_map: FittedMap, k: int, m: int) -> None:
+    _require(fitted_map.linear.shape == (k, m), "a map does not match the series")
+    _require_values(fitted_map.input_centre, [(), (k,)], "a centre")
+    _require_values(fitted_map.output_centre, [(), (m,)], "a centre")
+    with np.errstate(all="ignore"):
+        _require_values(fitted_map.apply(np.random.default_rng(0).uniform(1, 2, (2, k))), [(2, m)], "a map")
+    _require_values(fitted_map.drift, [(m,)], "a drift")
+    _require_values(fitted_map.periods_used, [(k,)], "a count of periods")
+    if (metric := fitted_map.metric) is not None:
+        _require_values(metric.variances, [(m,)], "a covariance")
+        _require_values(metric.U, [(len(metric.U), m)], "a covariance")
+
+
+def _require_errors(errors: PastErrors, k: int, m: int) -> None:
+    for lead in errors.leads:
+        count = len(lead.reconciled)
+        _require_values(lead.reconciled, [(count, m)], "a table of past errors")
+        _require_values(lead.base, [(count, k)], "a table of past errors")
+    if (persistence := errors.persistence) is not None:
+        for values in (persistence.phi, persistence.theta):
+            _require_values(values, [(len(persistence.lags), k)], "the errors' persistence")
+
+
+def _require_values(values: np.ndarray | float | None, shapes: list[tuple[int, ...]], what: str) -> None:
+    if values is not None:
+        _require(np.shape(values) in shapes, f"{what} has the wrong shape")
+        _require(np.isfinite(values).all(), f"{what} is not finite")
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)

@@ -1,14 +1,15 @@
 """Complete the actuals, and tell those that were rounded from those that do not add up."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Table, as_table, labels_of
+from ..arrays import Array, Table, as_table, labels_of
 from ..errors import DataError, listing, require_choice
-from ..solvers.numerics.maps import Array
-from .aggregation import Aggregation
+
+if TYPE_CHECKING:
+    from .hierarchy import Hierarchy
 
 MISSING = ("zero", "unknown")
 _EXACT = 1e-15
@@ -18,7 +19,7 @@ _ENTRIES_AT_ONCE = 200_000
 _LEAST_PERIODS = 16
 
 
-def read_actuals(hierarchy: Aggregation, actual: Any, missing: str | None) -> Table:
+def read_actuals(hierarchy: "Hierarchy", actual: Any, missing: str | None) -> Table:
     """All m series, from an array, or from a data frame that may hold only the bottom ones."""
     require_choice("missing", missing, (None, *MISSING))
     labels = labels_of(actual)
@@ -39,7 +40,7 @@ def read_actuals(hierarchy: Aggregation, actual: Any, missing: str | None) -> Ta
     return _completed(hierarchy, Table(values, names, index), missing)
 
 
-def _completed(hierarchy: Aggregation, actual: Table, missing: str | None) -> Table:
+def _completed(hierarchy: "Hierarchy", actual: Table, missing: str | None) -> Table:
     """Coherent actuals. An absent aggregate is summed, and an absent bottom value is what `missing` says.
 
     It overwrites the table's values.
@@ -70,7 +71,7 @@ def _completed(hierarchy: Aggregation, actual: Table, missing: str | None) -> Ta
     return Table(checked, actual.columns, actual.index)
 
 
-def _coherent_actuals(hierarchy: Aggregation, actual: Table) -> Array:
+def _coherent_actuals(hierarchy: "Hierarchy", actual: Table) -> Array:
     """The actuals, with rounded aggregates summed afresh. A larger mismatch is an error."""
     values = actual.values
     weights = abs(hierarchy.S_perp)

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.linalg import qr, solve_triangular
 from scipy.sparse.csgraph import connected_components
 
+from ..arrays import Indices
 from ..errors import HierarchyError
-from ..solvers.numerics.maps import Indices
 from ..solvers.numerics.memory import require_memory
 
 _LEAST_PIVOT = 1e-6  # relative to its row

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import SameKind, Values, as_table, from_polars, is_polars, like
+from ..arrays import Array, Indices, SameKind, Values, as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
 from ..solvers.numerics.linalg import orthogonal_complement
-from ..solvers.numerics.maps import Array, Indices
 from .constraints import solve_constraints
 from .keys import build_from_keys
+from .levels import levels_by_depth
 from .matrix import as_sparse, bottom_rows
 from .parents import build_from_parents
-from .temporal import TimeScales, checked_orders
+from .sizes import require_cycle
+from .time_scales import TimeScales, checked_orders
 from .totals.labels import Labels, TotalLabels, as_labels
-from .tree import levels_by_depth
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +55,7 @@ class Hierarchy:
     bottom: Indices
     keys: pd.DataFrame | None = None
     _levels: dict[str, Indices] | None = None
-    time: "TimeScales[Hierarchy] | None" = None
+    time: TimeScales | None = None
 
     @classmethod
     def from_keys(
@@ -209,8 +209,8 @@ class Hierarchy:
         Hierarchy(21 series, 8 at the bottom)
         """
         time = TimeScales(self, season, checked_orders(season, orders))
-        S, bottom, levels = time.structure()
-        return type(self)(S, time.names, bottom, None, levels, time)
+        require_cycle(season, len(time.orders), self.S.nnz)
+        return replace(time.spans.across(self), time=time)
 
     def with_levels(self, levels: Mapping[str, Indices]) -> "Hierarchy":
         """Group the same series into other levels.

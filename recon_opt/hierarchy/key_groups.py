@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..solvers.numerics.maps import Array, Indices, Mask
+from ..arrays import Array, Indices, Mask
 
 
 def texts_of(keys: pd.DataFrame) -> list[tuple[str, ...]]:

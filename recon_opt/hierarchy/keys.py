@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..arrays import Array, Indices
 from ..errors import HierarchyError, ReadingWarning, listing, warn
-from ..solvers.numerics.maps import Array, Indices
 from .key_groups import group_numbers, group_sums, has_parts, texts_of
 from .sizes import require_levels
 from .structure import key_columns, level_columns, parse_structure

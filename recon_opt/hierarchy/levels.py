@@ -1,18 +1,22 @@
-"""Find the series of a level."""
+"""The levels of a hierarchy, and its trees: parents and depths, read off the summing matrix."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from ..arrays import Indices
 from ..errors import OptionError, listing, require_choice
-from ..solvers.numerics.maps import Indices
-from .aggregation import Aggregation
+
+if TYPE_CHECKING:
+    from .hierarchy import Hierarchy
 
 Level = str | int | Sequence[str]  # its name, its position from the top, or its series' names
 
 
-def series_of_level(hierarchy: Aggregation, level: Level) -> Indices:
+def series_of_level(hierarchy: "Hierarchy", level: Level) -> Indices:
     if isinstance(level, list | tuple | np.ndarray | pd.Index):
         positions = pd.Index(hierarchy.names).get_indexer(pd.Index([str(name) for name in level]))
         if (positions < 0).any():
@@ -29,7 +33,7 @@ def series_of_level(hierarchy: Aggregation, level: Level) -> Indices:
     return np.concatenate([series, hierarchy.bottom[uncovered]])
 
 
-def disjoint_groups(hierarchy: Aggregation, series: Indices) -> list[Indices]:
+def disjoint_groups(hierarchy: "Hierarchy", series: Indices) -> list[Indices]:
     """The series in groups that share no bottom series, each in the first group that has room for it.
 
     A level of a tree, or of crossed keys, is one group. The "aggregates" of a crossed summing matrix are several.
@@ -47,3 +51,39 @@ def disjoint_groups(hierarchy: Aggregation, series: Indices) -> list[Indices]:
         members.append(one)
         covered.update(parts)
     return [np.array(members) for members, _ in groups]
+
+
+class Forest(NamedTuple):
+    """Series, each with its parent's position in `series` (−1 for a root) and its depth."""
+
+    series: Indices
+    parent: Indices
+    depth: Indices
+
+
+def as_forest(S: sparse.csr_array, bottom: Indices, series: Indices) -> Forest | None:
+    """The given series as trees, or None if they cross or are not plain sums.
+
+    Of several series with the same parts, the one listed first is the parent, and a bottom series the child.
+    """
+    series = series[np.lexsort((np.isin(series, bottom), -np.diff(S.indptr)[series]))]
+    chains = S[series].tocsc()  # each column lists one bottom series' ancestors, from the largest down
+    chains.sort_indices()
+    if (chains.data != 1).any():
+        return None
+    place = np.arange(chains.nnz) - np.repeat(chains.indptr[:-1], np.diff(chains.indptr))
+    above = np.where(place > 0, np.roll(chains.indices, 1), -1)
+    parent = np.full(len(series), -1)
+    depth = np.zeros(len(series), np.intp)
+    parent[chains.indices] = above
+    depth[chains.indices] = place
+    return Forest(series, parent, depth) if np.array_equal(parent[chains.indices], above) else None
+
+
+def levels_by_depth(S: sparse.csr_array, bottom: Indices) -> dict[str, Indices]:
+    """Levels for a hierarchy without keys: by depth in a tree, and otherwise only aggregates and bottom."""
+    everything = np.arange(S.shape[0])
+    forest = as_forest(S, bottom, everything)
+    if forest is None:
+        return {"aggregates": np.setdiff1d(everything, bottom), "bottom": np.sort(bottom)}
+    return {f"level {d}": np.sort(forest.series[forest.depth == d]) for d in range(forest.depth.max() + 1)}

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..arrays import Indices
 from ..errors import HierarchyError, listing
-from ..solvers.numerics.maps import Indices
 
 
 def as_sparse(matrix: Any, what: str) -> sparse.csr_array:

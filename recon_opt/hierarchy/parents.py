@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..arrays import Indices
 from ..errors import HierarchyError, listing
-from ..solvers.numerics.maps import Indices
 from .sizes import MOST_DEPTH, require_depth
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import qr
 from scipy.sparse.linalg import inv
 
-from ..solvers.numerics.maps import Array, Indices, Mask
+from ..arrays import Array, Indices, Mask
 from ..solvers.numerics.memory import require_memory
 from .hierarchy import Hierarchy
 

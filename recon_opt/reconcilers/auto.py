@@ -1,16 +1,15 @@
 """The method for those who would rather not choose."""
 
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-from ..core.reconciler import PerHorizon, Reconciler, on_all_inputs, seen_by
+from ..arrays import Array
 from ..data.history import History
 from ..errors import only_convergence_warnings
 from ..fitting.fitted_map import FittedMap, combined
 from ..parallel import Progress
-from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
-from ..tuning.validation import Params
+from .base.reconciler import PerHorizon, Reconciler
 from .combination import Combination
 from .mint import MinT
 from .scaled_ridge import ScaledRidge
@@ -53,9 +52,6 @@ class Auto(Combination):
     '40% MinT, 30% ridge, 30% recent ridge'
     """
 
-    learns = True
-    needs_fitted = True
-    any_regressors = True
     uses_multi_step = True
     _error_refits = 10
 
@@ -88,31 +84,25 @@ class Auto(Combination):
         if history.lead == 1 or history.one_step is None or _is_short(history):
             return _mixed(maps, {name: each.weight for name, each in _MEMBERS.items()})
         with only_convergence_warnings():
-            maps[_OWN_NAME] = _map_of(_OWN_MEMBER.model, history)
+            maps[_OWN_NAME] = _OWN_MEMBER.model.map_for(history)
         return _mixed(maps, {name: each.later_weight for name, each in (_MEMBERS | {_OWN_NAME: _OWN_MEMBER}).items()})
 
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         """The members depend on the history, so Auto is refitted as a whole."""
         return Reconciler.past_errors(self, fitted_map, history)
 
-    def settled(self, params: Params) -> Self:
-        return self.clone()
-
     def _one_step_maps(self, history: History) -> dict[str, FittedMap]:
         (mint_name, mint), *ridges = zip(_MEMBERS, self.reconcilers, strict=True)
-        maps = {mint_name: _map_of(mint, history)}
-        if _is_short(history):
+        is_short = _is_short(history)
+        maps = {mint_name: mint.map_for(history)}
+        if is_short:
             return maps
-        size = history.actuals.values.nbytes + history.forecasts("Auto", any_regressors=True).values.nbytes
+        size = history.actuals.values.nbytes + history.forecasts("Auto").values.nbytes
         require_memory(_WORKING_COPIES * size, "Auto on this history", "MinT needs far less.")
         for name, ridge in ridges:
             with only_convergence_warnings():  # MinT has warned of any gaps
-                maps[name] = _map_of(ridge, history)
+                maps[name] = ridge.map_for(history)
         return maps
-
-
-def _map_of(model: Reconciler, history: History) -> FittedMap:
-    return on_all_inputs(model.map_for(seen_by(model, history, "Auto")), history, "Auto")
 
 
 def _is_short(history: History) -> bool:

@@ -2,25 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Table
-from ..core.reconciler import Reconciler, on_all_inputs, require_reconciler, seen_by
-from ..data.history import History
+from ..arrays import Array
+from ..data.history import History, with_any_regressors
 from ..errors import OptionError
 from ..fitting.fitted_map import FittedMap, combined
 from ..parallel import Progress, part_of
-from ..solvers.numerics.maps import Array
 from ..tuning.validation import Params
-
-_NAME = "A combination"
+from .base.held_out import learnt_from
+from .base.reconciler import Composite, Reconciler, errors_at_lead, map_of_member, require_reconciler
 
 
 @dataclass(eq=False, repr=False)
-class Combination(Reconciler):
+class Combination(Composite):
     """The weighted mean of several reconcilers' forecasts. It is coherent because each of them is.
 
     Each is fitted and tuned on its own. Where the fitted values have k > m columns, a member that takes only the
@@ -47,60 +44,33 @@ class Combination(Reconciler):
     n_jobs: int | None = None
     progress: Progress | None = None
 
-    @property
-    def learns(self) -> bool:
-        return any(member.learns for member in self._members().values())
-
-    @property
-    def needs_fitted(self) -> bool:
-        return any(member.needs_fitted for member in self._members().values())
-
-    @property
-    def any_regressors(self) -> bool:
-        return any(member.any_regressors for member in self._members().values())
-
     def learn(self, history: History) -> FittedMap:
         members = self._members()
-        maps = {place: member.map_for(self._seen_by(member, history)) for place, member in members.items()}
-        terms = list(maps.values())
-        if self._has_any_regressors(history):
-            terms = [on_all_inputs(each, history, _NAME) for each in terms]
-        params = {f"reconcilers__{i}__{name}": value for i, each in maps.items() for name, value in each.params.items()}
-        return replace(
-            combined(terms, self._shares()[list(maps)].tolist()), params=params, members=tuple(maps.values())
-        )
+        maps = []
+        params: Params = {}
+        for number, (prefix, member) in enumerate(members.items()):
+            member = member.clone(n_jobs=self.n_jobs, progress=part_of(self.progress, number, len(members)))
+            own_history = learnt_from(member, history)
+            shared = {} if own_history is history else own_history.learnt  # by the horizons
+            if (self, prefix) not in shared:
+                shared[self, prefix] = map_of_member(member, own_history)
+            maps.append(shared[self, prefix])
+            params |= {prefix + name: value for name, value in maps[-1].params.items()}
+        shares = self._shares()
+        return replace(combined(maps, shares[shares > 0].tolist()), params=params, members=tuple(maps))
 
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         """The same mean of the members' errors, on the periods that all of them have."""
-        if self._has_any_regressors(history):
-            # A period that one member must skip is skipped by all, so that their errors match row for row.
-            forecasts = history.forecasts(_NAME, any_regressors=True)
-            if (gaps := np.isnan(forecasts.values).any(axis=1, keepdims=True)).any():
-                blanked = Table(np.where(gaps, np.nan, forecasts.values), forecasts.columns)
-                history = history.restated(history.actuals, blanked)
-        members = self._members()
-        errors = [
-            member.past_errors(own_map, self._seen_by(member, history))
-            for member, own_map in zip(members.values(), fitted_map.members, strict=True)
-        ]
+        history = with_any_regressors(history) if self.any_regressors else history
+        members = [member.clone(n_jobs=self.n_jobs) for member in self._members().values()]
+        errors = [errors_at_lead(*each, history) for each in zip(members, fitted_map.members, strict=True)]
         count = min(map(len, errors))
-        return np.tensordot(self._shares()[list(members)], [each[len(each) - count :] for each in errors], axes=1)
+        shares = self._shares()
+        return np.tensordot(shares[shares > 0], [each[len(each) - count :] for each in errors], axes=1)
 
-    def settled(self, params: Params) -> Self:
-        members = []
-        for place, member in enumerate(self.reconcilers):
-            prefix = f"reconcilers__{place}__"
-            own = {name.removeprefix(prefix): value for name, value in params.items() if name.startswith(prefix)}
-            members.append(member.settled(own) if own else member)
-        return self.clone(reconcilers=members)
-
-    def _members(self) -> dict[int, Reconciler]:
-        """A copy of each that has any weight, by its place in the list."""
-        places = np.flatnonzero(self._shares()).tolist()
-        return {
-            place: self.reconcilers[place].clone(n_jobs=self.n_jobs, progress=part_of(self.progress, i, len(places)))
-            for i, place in enumerate(places)
-        }
+    def _members(self) -> dict[str, Reconciler]:
+        """Only those that have any weight."""
+        return {f"reconcilers__{i}__": self.reconcilers[i] for i in np.flatnonzero(self._shares()).tolist()}
 
     def _shares(self) -> Array:
         if not isinstance(self.reconcilers, list | tuple) or not self.reconcilers:
@@ -116,12 +86,6 @@ class Combination(Reconciler):
                 f"They are {self.weights!r}."
             )
         return weights / weights.sum()
-
-    def _has_any_regressors(self, history: History) -> bool:
-        return self.any_regressors and history.actual is not None and history.fitted is not None
-
-    def _seen_by(self, member: Reconciler, history: History) -> History:
-        return seen_by(member, history, _NAME) if self._has_any_regressors(history) else history
 
     def _shown(self, value: object) -> str:
         return repr(list(value)) if isinstance(value, list | tuple) else super()._shown(value)

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import cast
 
-from ..core.design import Design, Window
-from ..core.regression import ProblemRegression
+from ..arrays import Array
 from ..data.history import History
-from ..errors import DataError, require_choice
+from ..errors import ShortHistoryError, require_choice
 from ..options import require_count
-from ..solvers.numerics.maps import Array
 from ..solvers.problems import EntrywiseLasso, PathProblem, PenalizedRegression
 from ..tuning.grids import entrywise_grid
 from ..tuning.validation import Params
+from .base.design import Design, Window
+from .base.regression import ProblemRegression
 
 
 @dataclass(eq=False, repr=False)
@@ -60,10 +60,12 @@ class ERM(ProblemRegression):
 
     def _design(self, history: History) -> Design:
         require_choice("penalty", self.penalty, (None, "lasso"))
-        rows = history.rows("ERM", any_regressors=True)
+        rows = history.rows("ERM")
         if self.holdout is not None:
             if require_count("holdout", self.holdout, 2) > len(rows.X):
-                raise DataError(f"The holdout is {self.holdout} periods, but only {len(rows.X)} have forecasts.")
+                raise ShortHistoryError(
+                    f"The holdout is {self.holdout} periods, but only {len(rows.X)} have forecasts."
+                )
             rows = rows.last(self.holdout)
         return Design(history, rows)
 

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..core.arguments import DATA, WindowData, wanted_arguments
-from ..core.design import Design, Window
-from ..core.reconciler import Reconciler
-from ..core.users_regression import UsersRegression
+from ..arrays import Array
 from ..data.history import History
 from ..fitting.coefficients import Coefficients, as_fitted_map, has_intercept
 from ..fitting.fitted_map import FittedMap
 from ..parallel import Progress
-from ..solvers.numerics.maps import Array
 from ..solvers.numerics.memory import require_memory
 from ..tuning.validation import Choices, Memory, Params
+from .base.arguments import DATA, WindowData, wanted_arguments
+from .base.design import Design, Window
+from .base.reconciler import Reconciler
+from .base.users_regression import UsersRegression
 from .icomb import anchored
 
 
@@ -75,7 +75,7 @@ class Formula(UsersRegression):
         return wanted_arguments(self.function, "formula", (), self._choices())
 
     def _design(self, history: History) -> Design:
-        rows = history.rows("A formula", any_regressors=True)
+        rows = history.rows("A formula")
         design = Design.of(history, rows, self.standardize, self.intercept, self.decay)
         return anchored(replace(design, keep_constants=True), self.anchor)
 

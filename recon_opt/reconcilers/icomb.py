@@ -1,26 +1,84 @@
-"""Information combination: regress the actuals on all the forecasts."""
+"""Information combination: regress the actuals on all the forecasts. Each penalty states its problem and its grids."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Values, as_table
-from ..core.design import Design, Window
-from ..core.penalties import PENALTIES, Penalty
-from ..core.reconciler import Reconciler
-from ..core.regression import ProblemRegression
+from ..arrays import Array, Values, as_table
 from ..covariance import COVARIANCES
 from ..data.history import History
 from ..errors import OptionError, listing, require_choice
-from ..options import is_word
-from ..solvers.numerics.maps import Array
-from ..solvers.problems import LeastSquares
-from ..tuning.grids import shrinkage_lam
-from ..tuning.validation import Choices, Params, Validation
+from ..fitting.preparation import Prepared
+from ..options import is_word, require_number
+from ..solvers.problems import LeastSquares, PenalizedRegression, SubsetRegression
+from ..tuning.grids import paper_grid, relative_grid, shrinkage_lam, subset_grid
+from ..tuning.validation import Folds, Params
+from .base.design import Design, Window
+from .base.reconciler import Reconciler
+from .base.regression import ProblemRegression
 from .mint import MinT
 from .single_level import BottomUp
+
+
+class PenaltyOptions(Protocol):
+    """Those of IComb's options that a penalty may read."""
+
+    l1_ratio: float
+    ridge: float
+
+
+class Penalty(ABC):
+    is_ridge = False  # then `lam="shrink"` applies, and a rotation of X changes nothing
+
+    @abstractmethod
+    def problem(self, data: Prepared, weights: Array | None, options: PenaltyOptions) -> LeastSquares:
+        """At λ = 0, with a penalty weight for each regressor."""
+
+    @property
+    @abstractmethod
+    def grids(self) -> Mapping[str, Callable[[Any], Array]]:
+        """By name, each a function of the problem."""
+
+
+@dataclass(frozen=True)
+class ElasticNet(Penalty):
+    l1_ratio: float | None = None  # if it is not left to the model
+    is_ridge: bool = False
+
+    def problem(self, data: Prepared, weights: Array | None, options: PenaltyOptions) -> LeastSquares:
+        alpha = self.l1_ratio
+        if alpha is None:
+            alpha = require_number("l1_ratio", options.l1_ratio, 0, 1, "a number from 0 to 1")
+        return PenalizedRegression(data.X, data.Y, 0.0, alpha, penalty_weights=weights, row_weights=data.weights)
+
+    @property
+    def grids(self) -> Mapping[str, Callable[[Any], Array]]:
+        return {"relative": relative_grid, "paper": paper_grid}
+
+
+class Subset(Penalty):
+    def problem(self, data: Prepared, weights: Array | None, options: PenaltyOptions) -> LeastSquares:
+        ridge = require_number("ridge", options.ridge, 0, 1e300, "a finite number that is not negative")
+        if ridge and weights is not None and not weights.all():
+            raise OptionError("Subset selection takes a ridge term or penalty weights of zero, but not both.")
+        return SubsetRegression(data.X, data.Y, 0.0, ridge, penalty_weights=weights, row_weights=data.weights)
+
+    @property
+    def grids(self) -> Mapping[str, Callable[[Any], Array]]:
+        return {"relative": subset_grid}
+
+
+PENALTIES: dict[str | None, Penalty] = {
+    None: ElasticNet(0.0),  # which IComb solves at λ = 0
+    "ridge": ElasticNet(0.0, is_ridge=True),
+    "lasso": ElasticNet(1.0),
+    "elastic_net": ElasticNet(),
+    "subset": Subset(),
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -115,7 +173,7 @@ class IComb(ProblemRegression):
         if isinstance(self.grid, str):
             require_choice("grid", self.grid, grids)
         intercept = self._has_lam if self.intercept is None else self.intercept
-        rows = history.rows("IComb", any_regressors=True)
+        rows = history.rows("IComb")
         design = Design.of(history, rows, self.standardize, intercept, self.decay)
         return anchored(replace(design, row_weights=self._row_weights(history)), self.anchor)
 
@@ -135,12 +193,11 @@ class IComb(ProblemRegression):
             raise OptionError(f'lam="shrink" is a rule for ridge. With penalty={self.penalty!r}, use "cv" or a number.')
         return shrinkage_lam(self._problem(design, design.whole, {}))
 
-    def _validate(self, design: Design, choices: Choices, lams: Array | None) -> Validation:
+    def _folds(self, design: Design, first: Params) -> Folds:
         """On a large hierarchy the folds run on rotated data, which has the same errors and far fewer columns."""
-        if self.additions:
-            return super()._validate(design, choices, lams)
-        rotated = design.rotated(self._penalty.is_ridge, self.penalty_weights is None, self._splits(design))
-        return super()._validate(rotated, choices, lams)
+        if not self.additions:
+            design = design.rotated(self._penalty.is_ridge, self.penalty_weights is None, self._splits(design))
+        return super()._folds(design, first)
 
     def _row_weights(self, history: History) -> Array | None:
         weights = self.row_weights

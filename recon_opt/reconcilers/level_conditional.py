@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.reconciler import Reconciler
 from ..covariance.estimation import CovarianceOption, estimate_covariance, needs_residuals
 from ..data.history import History
 from ..errors import require_choice
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy.levels import Level, disjoint_groups, series_of_level
 from ..solvers import product_of
+from .base.reconciler import Reconciler
 
 _LEAST_VARIANCE = 1e-12  # of the least positive one, so that series that are all perfect share a gap equally
 _CONSTRAINTS = {"exogenous": 0.0, "endogenous": 1.0}  # the factor on the variances of the level's own series

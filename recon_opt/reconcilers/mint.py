@@ -3,18 +3,16 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from ..arrays import Values
-from ..core.extension import Extendable, history_data
+from ..arrays import Indices
 from ..covariance.estimation import CovarianceOption, estimate_covariance, needs_residuals
 from ..data.history import History
 from ..errors import require_choice
 from ..fitting.fitted_map import FittedMap
-from ..hierarchy import Hierarchy
 from ..options import require_decay, require_flag, require_tolerance
 from ..solvers import MinTrace, solve
-from ..solvers.numerics.maps import Indices
 from ..solvers.problems.min_trace import FORMS
 from ..solvers.solution import DEFAULT_TOLERANCE
+from .base.extension import Extendable, history_data
 
 
 @dataclass(eq=False, repr=False)
@@ -73,7 +71,7 @@ class MinT(Extendable):
         return needs_residuals(self.covariance)
 
     def learn(self, history: History) -> FittedMap:
-        problem, periods_used = self._stated(history)
+        problem, periods_used = self._problem_and_periods(history)
         solution = solve(problem, self.backend, require_tolerance(self.tol))
         names = history.hierarchy.names
         metric = problem.W if isinstance(problem, MinTrace) else None
@@ -81,34 +79,10 @@ class MinT(Extendable):
             solution.map, names, solution.report, periods_used=periods_used, metric=metric, solution=solution
         )
 
-    def problem(
-        self,
-        hierarchy: Hierarchy,
-        actual: Values | None = None,
-        fitted: Values | None = None,
-        *,
-        base: Values | None = None,
-    ) -> MinTrace:
-        """State the problem that `fit` solves.
+    def _problem_for(self, history: History) -> Any:
+        return self._problem_and_periods(history)[0]
 
-        Parameters
-        ----------
-        hierarchy, actual, fitted, base
-            As in `fit`.
-
-        Returns
-        -------
-        MinTrace
-            With the m × m covariance `W`. Its `to_cvxpy()` gives the statement.
-
-        Examples
-        --------
-        >>> MinT("wls_struct").problem(hierarchy).W.variances
-        array([2., 1., 1.])
-        """
-        return self._stated(History(hierarchy, actual, fitted))[0]
-
-    def _stated(self, history: History) -> tuple[Any, Indices | None]:
+    def _problem_and_periods(self, history: History) -> tuple[Any, Indices | None]:
         require_choice("form", self.form, FORMS)
         center = require_flag("center", self.center)
         robust = require_flag("robust", self.robust)

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..core.design import Design, Window
-from ..core.regression import ProblemRegression
+from ..arrays import Array
 from ..data.history import History
 from ..errors import require_choice
 from ..options import is_word
-from ..solvers.numerics.maps import Array, Sparse
+from ..solvers.numerics.maps import Sparse
 from ..solvers.problems import PenalizedRegression
 from ..tuning.grids import relative_grid, shrinkage_lam
 from ..tuning.validation import Params
+from .base.design import Design, Window
+from .base.regression import ProblemRegression
 from .single_level import BottomUp
 
 _ROUNDING = 1e-12

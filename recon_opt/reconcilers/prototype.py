@@ -8,19 +8,19 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..core.arguments import DATA, WindowData, wanted_arguments
-from ..core.design import Design, Window
-from ..core.reconciler import Reconciler
-from ..core.regression import ProblemRegression
-from ..core.users_regression import UsersRegression
-from ..data.history import History
+from ..arrays import Array
+from ..data.history import History, with_any_regressors
 from ..errors import MeanInterceptWarning, OptionError, StatementError, warn
 from ..fitting.fitted_map import FittedMap
 from ..fitting.preparation import Standardization
-from ..solvers.numerics.maps import Array
 from ..solvers.problems import StatedRegression
 from ..solvers.problems.stated import variables_of
 from ..tuning.validation import Choices, Params
+from .base.arguments import DATA, WindowData, wanted_arguments
+from .base.design import Design, Window
+from .base.reconciler import Reconciler
+from .base.regression import ProblemRegression
+from .base.users_regression import UsersRegression
 from .icomb import anchored
 
 _FROM_THE_PROBLEM = ("X", "Y", "lam", "S", "S_perp")
@@ -94,13 +94,13 @@ class Prototype(UsersRegression, ProblemRegression):
 
     def params_for(self, history: History) -> Params:
         """Without the final solve, which a cone solver may never finish."""
-        return self._choose(self._checked_design(history))[0]
+        return self._choose(self._checked_design(with_any_regressors(history)))[0]
 
     def _design(self, history: History) -> Design:
         wanted = self._wanted
         # A statement that knows the forecasts only by their errors has its coefficients in the errors' units.
         by_errors = "X" not in wanted and not {"G", "E", "W"}.isdisjoint(wanted)
-        rows = history.rows("A prototype", any_regressors=not by_errors)
+        rows = (replace(history, any_regressors=False) if by_errors else history).rows("A prototype")
         design = replace(Design.of(history, rows, self.standardize, self.intercept, self.decay), keep_constants=True)
         is_square = len(rows.inputs) == history.hierarchy.n_series
         if by_errors or ("G" in self._variables and is_square and self.standardize == "none"):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.reconciler import Reconciler
+from ..arrays import Array
 from ..data.history import History
 from ..errors import only_convergence_warnings
 from ..fitting.fitted_map import FittedMap
@@ -13,7 +13,8 @@ from ..options import is_word, require_count
 from ..parallel import Progress
 from ..solvers import product_of
 from ..solvers.numerics.linalg import thin_svd
-from ..solvers.numerics.maps import Array, LinearMap
+from ..solvers.numerics.maps import LinearMap
+from .base.reconciler import Reconciler
 from .formula import Formula
 from .icomb import IComb
 
@@ -75,7 +76,7 @@ class ReducedRank(Reconciler):
             with only_convergence_warnings():  # plain ridge's advice about its grid does not apply here
                 options["lam"] = IComb(**options).set_params(progress=None).map_for(history).lam
         if is_word(self.rank, "cv"):
-            full = min(history.hierarchy.n_bottom, *history.forecasts("ReducedRank", any_regressors=True).values.shape)
+            full = min(history.hierarchy.n_bottom, *history.forecasts("ReducedRank").values.shape)
             ranks = sorted({min(2**power, full) for power in range(full.bit_length() + 1)})
         else:
             ranks = [require_count("rank", self.rank)]

@@ -4,19 +4,18 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from ..core.design import Design, Window
-from ..core.reconciler import Reconciler
-from ..core.regression import ProblemRegression
-from ..covariance.intensity import mean_squares
-from ..covariance.outliers import outlier_weights
+from ..arrays import Array, Mask
+from ..covariance.moments import mean_squares, outlier_weights
+from ..data.forecasts import base_errors
 from ..data.history import History
-from ..data.targets import errors_of, targets_of
 from ..errors import OptionError, require_choice
 from ..fitting.preparation import Standardization
 from ..options import is_word, require_decay, require_flag, require_number
-from ..solvers.numerics.maps import Array, Mask
 from ..solvers.problems import PenalizedRegression
 from ..tuning.validation import Params
+from .base.design import Design, Window
+from .base.reconciler import Reconciler
+from .base.regression import ProblemRegression
 from .icomb import anchored
 
 _GRID = np.geomspace(1e3, 1e-3, 25)
@@ -70,7 +69,7 @@ class ScaledRidge(ProblemRegression):
     def _design(self, history: History) -> Design:
         if is_word(self.anchor, "random_walk"):
             raise OptionError('ScaledRidge cannot shrink to a random walk. Use IComb(anchor="random_walk").')
-        rows = history.rows("ScaledRidge", any_regressors=True)
+        rows = history.rows("ScaledRidge")
         design = Design(history, rows, Standardization(constants=True), decay=require_decay(self.decay))
         if require_flag("robust", self.robust):
             weights = np.ones(len(history.actuals.values))
@@ -90,11 +89,7 @@ class ScaledRidge(ProblemRegression):
 
 
 def _errors(design: Design, rows: slice) -> tuple[Array, Mask]:
-    """The forecasts' errors in those rows, and which columns are forecasts of a series."""
-    X = design.rows.X[rows]
-    Y = design.rows.Y[rows]
-    targets = targets_of(X, Y, design.history.series_among(design.rows.inputs))
-    return errors_of(X, Y, targets), targets >= 0
+    return base_errors(design.rows.X[rows], design.rows.Y[rows], design.history.forecasts("ScaledRidge").series)
 
 
 def _penalty_weights(design: Design, rows: slice, power: float) -> Array:

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Values, as_table
-from ..core.reconciler import Reconciler
+from ..arrays import Array, Indices, Values, as_table
 from ..data.history import History
-from ..errors import DataError, HierarchyError, OptionError, require_choice
+from ..errors import DataError, HierarchyError, OptionError, ShortHistoryError, require_choice
 from ..fitting.fitted_map import FittedMap
 from ..fitting.forecast_proportions import ForecastProportions
 from ..hierarchy import Hierarchy
 from ..hierarchy.levels import Level, series_of_level
 from ..hierarchy.parts import bottom_names
-from ..solvers.numerics.maps import Array, Indices, Product, Sparse, product_of
+from ..solvers.numerics.maps import Product, Sparse, product_of
+from .base.reconciler import Reconciler
 
 Shares: TypeAlias = Values | Mapping[str, float] | None
 
@@ -151,7 +151,9 @@ def _share_out(history: History, kept: Indices, method: str, shares: Shares, pat
     parts = history.actuals.values[:, hierarchy.bottom]
     parts = parts[~np.isnan(parts).any(axis=1)]
     if not len(parts):
-        raise DataError("Historical shares need a period in which all the actuals are known, and there is none.")
+        raise ShortHistoryError(
+            "Historical shares need a period in which all the actuals are known, and there is none."
+        )
     fitted_map = _shared(hierarchy, kept[group], historical_shares(parts, group))
     return replace(fitted_map, periods_used=np.full(hierarchy.n_series, len(parts)))
 

@@ -1,39 +1,95 @@
 """Reconciliation that selects series."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Values
+from ..arrays import Array, Indices, as_table
 from ..calendars import season_of
-from ..core.extension import Data, Extendable, history_data
-from ..core.reconciler import PerHorizon
-from ..core.selection import SELECTION_METHODS, SelectionMethod, benchmark, empirical_lasso
-from ..covariance.estimation import CovarianceOption
+from ..covariance.estimation import CovarianceOption, estimate_covariance
 from ..data.history import History, Rows
-from ..errors import DataError, require_choice
+from ..errors import DataError, ShortHistoryError, listing, require_choice
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
 from ..options import is_word, require_count, require_tolerance, tuned_or_given
 from ..parallel import Progress
 from ..solvers import solve
-from ..solvers.numerics.maps import Array, Indices
+from ..solvers.numerics.memory import require_memory
 from ..solvers.numerics.threads import blas_threads_for
-from ..solvers.problems import Benchmark, PathProblem
+from ..solvers.problems import Benchmark, EmpiricalLasso, Parsimonious, PathProblem, SelectionLasso, SelectionSubset
+from ..solvers.problems.benchmark import Selection
+from ..solvers.problems.selection_lasso import adaptive_weights
 from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
-from ..solvers.solve import checked_lams, warn_if_inaccurate
+from ..solvers.solve import checked_lams
 from ..tuning.grids import sparse_g_grid
+from ..tuning.search import search
 from ..tuning.splits import Split, rolling_splits
-from ..tuning.validation import Choices, Params, Validation, Workers, validate
+from ..tuning.validation import Folds, Memory, Params, Validation
+from .base.extension import Data, Extendable, history_data
+from .base.reconciler import PerHorizon
 
+_LEAST_EIGENVALUE = 1e-10  # of the correlation matrix
 _RIDGES = np.array([0, 0.01, 0.1, 1, 10, 100])
 _TIE = 1e-9  # relative, between two scores
 
 
-class _Stated(NamedTuple):
+@dataclass(frozen=True)
+class SelectionMethod:
+    unbiased_problem: type[Selection] | None  # None for the regression, which has no constraint
+    largest_lam: Callable[[Any], float]  # of its problem
+    has_ridge: bool = False
+
+
+SELECTION_METHODS = {
+    "empirical_lasso": SelectionMethod(None, EmpiricalLasso.largest_lam),
+    "subset": SelectionMethod(SelectionSubset, lambda problem: problem.benchmark.least_loss, has_ridge=True),
+    "lasso": SelectionMethod(SelectionLasso, SelectionLasso.largest_lam),
+    "parsimonious": SelectionMethod(Parsimonious, lambda problem: problem.benchmark.least_loss),
+}
+
+
+def empirical_lasso(hierarchy: Hierarchy, rows: Rows) -> EmpiricalLasso:
+    _require_dense_memory(hierarchy)
+    S = hierarchy.S
+    ols = np.linalg.solve((S.T @ S).toarray(), S.T.toarray())
+    return EmpiricalLasso(rows.X, rows.Y, S, hierarchy.bottom, w=adaptive_weights(ols))
+
+
+def benchmark(history: History, covariance: CovarianceOption, method: str) -> tuple[Benchmark, Indices | None]:
+    """MinT at the base forecasts for the history's horizon, and the periods behind each variance."""
+    hierarchy = history.hierarchy
+    if history.base is None:
+        raise DataError(f"{method} depends on the forecasts. Call fit(..., base=base).")
+    _require_dense_memory(hierarchy)
+    base = as_table(history.base, "base forecasts", hierarchy.names)
+    step = min(history.lead, len(base.values)) - 1
+    y = base.values[base.time_order()[step]]
+    estimate, periods_used = estimate_covariance(covariance, history)
+    # A series without errors gets a tiny variance, as W must have an inverse.
+    W = estimate.dense() + np.diag((estimate.variances == 0) * 1e-8 * estimate.units() ** 2)
+    spread = np.sqrt(np.diag(W))
+    values, vectors = np.linalg.eigh(W / np.outer(spread, spread))
+    if values[0] < _LEAST_EIGENVALUE:
+        involved = np.flatnonzero(np.abs(vectors[:, 0]) > 0.3 * np.abs(vectors[:, 0]).max())
+        raise ShortHistoryError(
+            f"SparseG needs W's inverse, but the errors of {listing(repr(hierarchy.names[i]) for i in involved)} "
+            'are linearly dependent. Use covariance="shrink" or "wls_var".'
+        )
+    return Benchmark(hierarchy.S, W, y), periods_used
+
+
+def _require_dense_memory(hierarchy: Hierarchy) -> None:
+    m = hierarchy.n_series
+    alternative = 'IComb(penalty="lasso") also selects series, in far less memory.'
+    require_memory(100.0 * m * m, f"SparseG on {m:,} series", alternative)
+
+
+class _TunedProblem(NamedTuple):
     problem: PathProblem
     params: Params
     validation: Validation | None
@@ -102,35 +158,8 @@ class SparseG(Extendable):
         """The ridge weight of a "subset" fit."""
         return self._each(lambda fitted_map: fitted_map.params.get("ridge"))
 
-    def problem(
-        self,
-        hierarchy: Hierarchy,
-        actual: Values | None = None,
-        fitted: Values | None = None,
-        *,
-        base: Values | None = None,
-    ) -> Any:
-        """State the problem that `fit` solves, at the tuned values.
-
-        Parameters
-        ----------
-        hierarchy, actual, fitted, base
-            As in `fit`.
-
-        Returns
-        -------
-        PathProblem
-            Of the method's own type, in the n × m variable G. Its `to_cvxpy()` gives the statement.
-
-        Examples
-        --------
-        >>> SparseG("lasso", "ols", lam=1.0).problem(hierarchy, base=base).description
-        'the sparse-G lasso'
-        """
-        return self._stated(History(hierarchy, actual, fitted, base)).problem
-
     def learn(self, history: History) -> FittedMap:
-        problem, params, validation, periods_used = self._stated(history)
+        problem, params, validation, periods_used = self._tuned_problem(history)
         solution = solve(problem, self.backend, self.tol)
         chosen = {"ridge": params["ridge"]} if self._method.has_ridge else None
         fitted_map = FittedMap(solution.map, history.hierarchy.names, solution.report, periods_used=periods_used)
@@ -143,7 +172,7 @@ class SparseG(Extendable):
         require_choice("method", self.method, SELECTION_METHODS)
         return SELECTION_METHODS[self.method]
 
-    def _stated(self, history: History) -> _Stated:
+    def _tuned_problem(self, history: History) -> _TunedProblem:
         require_tolerance(self.tol)
         label = f"SparseG({self.method!r})"
         names = ("lam", "ridge") if self._method.has_ridge else ("lam",)
@@ -160,36 +189,34 @@ class SparseG(Extendable):
             periods_used = rows.periods_used
         data = history_data(history, None if problem_type is None else lambda: mint.W)
         if rows is None or None not in params.values():
-            return _Stated(self._extended(problem.changed(**params), data), params, None, periods_used)
+            return _TunedProblem(self._extended(problem.changed(**params), data), params, None, periods_used)
 
         lams = self._lams(problem) if params["lam"] is None else np.array([params["lam"]])
         choices = {}
         if "ridge" in params:
             choices["ridge"] = self._ridges(mint) if params["ridge"] is None else [params["ridge"]]
-        validation = self._validate(problem, history, data, rows, choices, lams)
-        # Ties go to the smallest ridge, and then to the largest λ.
-        best = validation.candidates[int(np.argmax(validation.scores <= validation.scores.min() * (1 + _TIE)))]
-        return _Stated(self._extended(problem.changed(**best), data), best, validation.along("lam", best), periods_used)
+        with blas_threads_for(problem.multiplications):
+            best, validation = search(choices, lams, _first_of_ties, partial(self._folds, problem, history, data, rows))
+        along_lam = validation and validation.along("lam", best)
+        return _TunedProblem(self._extended(problem.changed(**best), data), best, along_lam, periods_used)
 
-    def _validate(
-        self, problem: PathProblem, history: History, data: Data, rows: Rows, choices: Choices, lams: Array
-    ) -> Validation:
+    def _problem_for(self, history: History) -> PathProblem:
+        return self._tuned_problem(history).problem
+
+    def _folds(self, problem: PathProblem, history: History, data: Data, rows: Rows) -> Folds:
         """As published, only the empirical lasso is fitted without the periods that score it."""
         test = rows.last(self._holdout(history, len(rows.X)))
 
-        def fold(split: Split, params: Params) -> tuple[Array, Array]:
+        def fold(split: Split, params: Params, lams: Any, _: Memory) -> tuple[Array, Array]:
             if self._method.unbiased_problem is None:
                 before = rows.periods < split.stop
                 params = {"X": rows.X[before], "Y": rows.Y[before]}
-            stated = self._extended(problem.changed(**params), data)
-            predictions, gaps = path_backend(stated, self.backend).predict_path(stated, lams, test.X, self.tol)
+            extended = self._extended(problem.changed(**params), data)
+            predictions, gaps = path_backend(extended, self.backend).predict_path(extended, lams, test.X, self.tol)
             return np.mean((test.Y - predictions) ** 2, axis=2), gaps
 
         splits = rolling_splits(test.periods, history.lead, refits=1)
-        with blas_threads_for(problem.multiplications):
-            validation = validate(fold, splits, choices, lams, Workers(progress=self.progress))
-        warn_if_inaccurate(validation.gaps, self.tol, self.backend)
-        return validation
+        return Folds(fold, splits, progress=self.progress, tol=self.tol, backend=self.backend)
 
     def _lams(self, problem: PathProblem) -> Array:
         if not isinstance(self.grid, str):
@@ -215,8 +242,13 @@ class SparseG(Extendable):
             count = min(count, T // 2 if is_held_out else T)
         needed = count + 1 + history.lead if is_held_out else count
         if needed > T:
-            raise DataError(
+            raise ShortHistoryError(
                 f"The history is too short to choose λ: a holdout of {count} needs {needed} periods, and there are "
                 f"{T}. Give more history, a shorter holdout, or a number for lam."
             )
         return count
+
+
+def _first_of_ties(validation: Validation) -> int:
+    """Ties go to the smallest ridge, and then to the largest λ."""
+    return int(np.argmax(validation.scores <= validation.scores.min() * (1 + _TIE)))

@@ -1,23 +1,24 @@
 """Choose any reconciler's parameters by rolling validation."""
 
+from collections.abc import Collection
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Self
 
-from ..core.reconciler import Reconciler, require_reconciler
-from ..core.search import validate_models
+from ..arrays import Array
 from ..data.history import History
 from ..errors import OptionError, require_choice
 from ..fitting.fitted_map import FittedMap
 from ..parallel import Progress
 from ..parameters import cloned
-from ..solvers.numerics.maps import Array
+from ..tuning.search import RULES, checked_choices, first_choice, search
 from ..tuning.splits import window_start
-from ..tuning.validation import RULES, Choices, Params, Validation, Workers, checked_choices, choose
+from ..tuning.validation import Choices, Folds, Params
+from .base.held_out import folds_of_models
+from .base.reconciler import Composite, Reconciler, map_of_member, require_reconciler
 
 
 @dataclass(eq=False, repr=False)
-class Tuned(Reconciler):
+class Tuned(Composite):
     """A reconciler at the best of some values of its parameters, by the validation that `IComb` uses for λ.
 
     Every combination is fitted afresh in every fold, so a method that tunes itself is slow here: fix its `lam`, or
@@ -50,40 +51,33 @@ class Tuned(Reconciler):
     n_jobs: int = 1
     progress: Progress | None = None
 
-    @property
-    def any_regressors(self) -> bool:
-        return self._reconciler.any_regressors
-
-    @property
-    def _reconciler(self) -> Reconciler:
-        return require_reconciler(self.reconciler, "The first argument of Tuned")
+    learns = True
+    needs_fitted = True
 
     def learn(self, history: History) -> FittedMap:
         require_choice("rule", self.rule, RULES)
         choices = checked_choices(self.tune)
         if not choices:
             raise OptionError('Tuned needs values to try, such as tune={"decay": [1.0, 0.97]}.')
-        validation = None
-        best = {name: values[0] for name, values in choices.items()}
-        model = _at(self._reconciler, best)  # an unknown name fails here, not in a worker
-        if any(len(values) > 1 for values in choices.values()):
-            validation = self._validate(history, choices)
-            best = choose(validation, self.rule)
-            model = _at(self._reconciler, best)
-        fitted_map = model.map_for(self._in_window(history))
+        best, validation = search(choices, None, RULES[self.rule], partial(self._folds, history, first_choice(choices)))
+        fitted_map = map_of_member(_at(self.reconciler, best), self._in_window(history))
         return replace(fitted_map, params=fitted_map.params | best, validation=validation)
-
-    def _validate(self, history: History, choices: Choices) -> Validation:
-        workers = Workers(self.n_jobs, False, history.actuals.values.nbytes, self.progress)
-        model = self.reconciler.clone(n_jobs=1)
-        return validate_models(partial(_at, model), choices, history, workers, self.folds, self.window)
 
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         best = {name: fitted_map.params[name] for name in self.tune}
-        return _at(self._reconciler, best).past_errors(fitted_map, self._in_window(history))
+        return _at(self.reconciler, best).past_errors(fitted_map, self._in_window(history))
 
-    def settled(self, params: Params) -> Self:
-        return self.clone(reconciler=self.reconciler.settled(params), tune={name: [params[name]] for name in self.tune})
+    @property
+    def _tuned_names(self) -> Collection[str]:
+        return self.tune
+
+    def _members(self) -> dict[str, Reconciler]:
+        return {"": require_reconciler(self.reconciler, "The first argument of Tuned")}
+
+    def _folds(self, history: History, first: Params) -> Folds:
+        folds = folds_of_models(partial(_at, self.reconciler.clone(n_jobs=1)), first, history, self.folds, self.window)
+        size = history.actuals.values.nbytes
+        return replace(folds, n_jobs=self.n_jobs, threads=False, data_bytes=size, progress=self.progress)
 
     def _in_window(self, history: History) -> History:
         start = window_start(len(history.actuals.values), self.window)

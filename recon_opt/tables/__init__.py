@@ -1,12 +1,11 @@
 """Files and data frames in and out: the only place that parses. The command is built on these names."""
 
-from .calendar_sums import job_on_calendar
+from ..workflow.job import Job
 from .inputs import Inputs, read_inputs
-from .job import Job
 from .options import ReadOptions
-from .outputs import result_table
-from .reconciling import reconcile_table
-from .writing import check_output, printed, write_table
+from .output.long import result_table
+from .output.writing import check_output, printed, write_table
+from .reconciling import job_on_calendar, reconcile_table
 
 __all__ = [
     "Inputs",

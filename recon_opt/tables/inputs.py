@@ -1,37 +1,33 @@
 """The tables of one reconciliation, read and matched with each other."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from ..arrays import Indices
 from ..calendars import season_of
-from ..errors import listing
+from ..errors import Notes
 from ..hierarchy import Hierarchy
 from ..hierarchy.parts import bottom_names
 from ..hierarchy.structure import key_columns
 from ..hierarchy.totals.labels import folded
-from ..solvers.numerics.maps import Indices
-from .actuals import describe_calendar, read_actuals, require_actuals
-from .headers import Expected
-from .job import Job
-from .jobs import jobs_of
-from .lifetimes import just_launched, without_sales_of
-from .located import Located
-from .notes import Notes
+from ..workflow.job import Job
+from ..workflow.lifetimes import with_launches
+from .columns.across_tables import roles_of_tables, with_blank_keys
+from .columns.pivots import filled_down, without_other_rows
+from .files.headers import Expected
+from .files.sources import read_cells
+from .jobs.spans import with_spans
+from .jobs.splitting import jobs_of
 from .options import ReadOptions
-from .panel import Panel, read_panels
-from .past import Past
-from .pivots import filled_down, without_other_rows
-from .scales import with_spans
-from .series import chains_of, match_series
-from .sources import read_cells
-from .structure import is_formula, read_hierarchy
-from .summing import missing_in_transactions, summed
-from .upper_levels import with_blank_keys
-from .values import roles_of_tables
+from .series.located import Located, describe_calendar, read_actuals, require_actuals
+from .series.matching import chains_of, match_series
+from .series.panel import Panel, read_panels
+from .series.structure import is_formula, read_hierarchy
+from .series.summing import missing_in_transactions, summed
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,14 +84,20 @@ class Inputs:
 
         A regression would give their few fitted values any coefficient at all.
         """
-        assert job.actual is not None
-        is_new = just_launched(job.actual, self.hierarchy)
-        if not is_new.any() or list(job.base.columns) != self.hierarchy.names:
-            return job
-        new = bottom_names(self.hierarchy, is_new)
-        self.notes.add(f"{listing(map(repr, new))} taken as new, having only just begun")
-        past = without_sales_of(self.hierarchy, is_new, Past(job.actual, job.fitted, job.multi_step))
-        return replace(job, actual=past.actual, fitted=past.fitted, multi_step=past.multi_step, new=new)
+        return with_launches(job, self.notes)
+
+    def actual_around(self, jobs: Iterable[Job]) -> pd.DataFrame:
+        """The whole history, with zeros before a series was new to one of those jobs, and after it retired from one."""
+        actual = self._given_actual
+        assert actual is not None
+        if self.missing is not None:
+            return actual
+        names = bottom_names(self.hierarchy)
+        changing = {name for job in jobs for name in (*job.new, *set(names) - set(job.hierarchy.names))}
+        is_outside = actual[names].ffill().isna() | actual[names].bfill().isna()
+        excused = is_outside & actual[names].columns.isin(changing)
+        require_actuals(self._tables, actual, self.hierarchy, excused.to_numpy())
+        return actual.fillna(dict.fromkeys(changing, 0.0))
 
     @cached_property
     def _tables(self) -> dict[str, Located]:

@@ -4,14 +4,14 @@ from dataclasses import KW_ONLY, dataclass
 
 from pandas.tseries.frequencies import to_offset
 
+from ..calendars.periods import FREQUENCIES
+from ..calendars.reading import CALENDARS_OF_LABELS
 from ..errors import OptionError, require_choice
 from ..hierarchy.actuals import MISSING
 from ..hierarchy.totals.labels import Labels, TotalLabels, as_labels
 from ..options import require_flag
-from .times.reading import CALENDARS_OF_LABELS
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-FREQUENCIES = {"day": "D", "week": "W-SUN", "month": "M", "quarter": "Q", "year": "Y"}  # as pandas' periods
 CALENDARS_OF_DATES = {"days": "D", "working-days": "B", "weeks": "7D"}  # as pandas' offsets
 
 

@@ -1,16 +1,24 @@
-"""Reconcile a whole table."""
+"""The two calls that join the tables to the workflow. Nothing else in this folder fits a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import wraps
 from typing import Any, ParamSpec
 
 import pandas as pd
 
-from ..core.reconciler import Reconciler, require_reconciler
-from .inputs import read_inputs
+from ..calendars.periods import FREQUENCIES, require_regular
+from ..data.history import History
+from ..errors import require_choice
+from ..fitting.bounds import Bounds
+from ..options import require_horizon
+from ..reconcilers.base.reconciler import Reconciler, require_reconciler
+from ..workflow.calendar_sums import job_with_sums
+from ..workflow.job import Job
+from .inputs import Inputs, read_inputs
 from .options import ReadOptions
-from .returning import Results
+from .output.as_given import Results
+from .series.frequency import calendar_periods
 
 Arguments = ParamSpec("Arguments")
 
@@ -71,8 +79,10 @@ def reconcile_table(
         assert job.placement is not None
         with job.naming():
             fit = job.fit(model, inputs.missing, copy=False)
-            paths = job.base.to_numpy()[None] if job.paths is None else job.paths
-            reconciled = fit.reconcile_paths(paths, periods=job.base.index, **options)
+            if job.paths is None:
+                reconciled = fit.reconcile(job.base, **vars(Bounds.of(options)))
+            else:
+                reconciled = fit.reconcile_paths(job.paths, periods=job.base.index, **options)
             results.put(job.placement, job.placement.column, job.placed(reconciled))
             for companion, frame in job.restated(fit, **options, **drawing).items():
                 results.put(job.placement, companion.column, job.placed(frame))
@@ -80,3 +90,44 @@ def reconcile_table(
     if isinstance(table, pd.DataFrame) and inputs.notes:
         table.attrs["notes"] = list(inputs.notes)
     return table
+
+
+def job_on_calendar(
+    inputs: Inputs, horizon: int, scales: Sequence[str], season: int | None = None, **options: Any
+) -> Job:
+    """Make base forecasts at several of the calendar's time scales, to be reconciled together.
+
+    Each calendar period that starts within the horizon, or else the next, is forecast to its end. One that is under
+    way when the history ends is not.
+
+    Parameters
+    ----------
+    inputs : Inputs
+        With a dated history.
+    horizon : int
+        In the history's periods.
+    scales : list of {"day", "week", "month", "quarter", "year"}
+    season : int, optional
+        Of the history's own periods.
+    **options
+        `models`, `n_jobs`, `progress`, `cache` and `scheduler`, as in `forecast_base`.
+
+    Returns
+    -------
+    Job
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"day": pd.date_range("2024-01-01", "2024-03-31"), "A": 1.0, "B": 2.0})
+    >>> inputs = read_inputs("shop", None, table, None, ReadOptions())
+    >>> job_on_calendar(inputs, 30, ["month"], models="seasonal_naive").base["Total@30.1"].item()
+    90.0
+    """
+    for scale in scales:
+        require_choice("time scale", scale, FREQUENCIES)
+    horizon = require_horizon(horizon)
+    history = inputs.panels["history"]
+    calendar_periods(history.times, "month", history.cells.source)  # refuses periods that are not dates
+    actual = History(inputs.hierarchy, inputs.actual, missing=inputs.missing).actuals.frame()
+    require_regular(actual.index)
+    return job_with_sums(inputs.hierarchy, actual, horizon, scales, season, options)

@@ -1,1 +1,1 @@
-"""Choose parameters: grids, one splitter of the history, and one validation loop."""
+"""Choose parameters: grids, splits of the history, one validation loop and one search."""

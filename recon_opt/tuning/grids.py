@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..covariance.intensity import shrinkage_intensity
+from ..arrays import Array
+from ..covariance.moments import shrinkage_intensity
 from ..errors import OptionError
 from ..solvers.least_squares.weights import plain
-from ..solvers.numerics.maps import Array
 from ..solvers.problems import EntrywiseLasso, LeastSquares, PenalizedRegression
 from ..solvers.problems.penalized_regression import largest_correlation
 

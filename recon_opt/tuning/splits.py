@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import DataError
+from ..arrays import Indices
+from ..errors import ShortHistoryError
 from ..options import require_count
-from ..solvers.numerics.maps import Indices
 
 LEAST_TRAINING = 3  # periods
 _LEAST_FOLDS = 2
@@ -43,7 +43,7 @@ def validation_periods(periods: Indices, folds: int | None, lead: int = 1) -> In
         folds = max(min(len(periods) // 3, _MOST_DEFAULT_FOLDS), _LEAST_FOLDS)
     needed = require_count("folds", folds, _LEAST_FOLDS) + LEAST_TRAINING + lead - 1
     if needed > len(periods):
-        raise DataError(
+        raise ShortHistoryError(
             f"The history is too short to choose λ or other parameters: {folds} validation periods need {needed} "
             f"periods in all, and there are {len(periods)}. Give more history, fewer folds, or fixed values."
         )

@@ -9,12 +9,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Table, Values, as_table
-from ..covariance.intensity import mean_squares
+from ..arrays import Array, Table, Values, as_table
+from ..covariance.moments import mean_squares
 from ..errors import DataError, OptionError
-from ..fitting.fitted_map import Fit, FittedMap
+from ..fitting.fitted_map import Fit, FittedMap, apply_to_each
 from ..options import require_number
-from ..solvers.numerics.maps import Array
 from .steps import Step, StepErrors
 
 BaseUncertainty: TypeAlias = Values | Mapping[float, Values] | None  # variances, or quantiles by probability
@@ -96,7 +95,7 @@ class BaseDistribution:
             scores = random.standard_normal((paths, base.shape[1])) if past is None else mixtures @ past.scores
             # Only the draws' ranks are kept, so that each base forecast's own quantiles come out without noise.
             drawn = self._errors_at(step, even_scores[scores.argsort(axis=0).argsort(axis=0)])
-            reconciled = fitted_map.apply(base[step] + drawn) - fitted_map.apply(base[step])
+            reconciled = apply_to_each(fitted_map, base[step] + drawn) - fitted_map.apply(base[step])
             yield (
                 reconciled if past is None or np.isscalar(past.own_errors) else reconciled + mixtures @ past.own_errors
             )

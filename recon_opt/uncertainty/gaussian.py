@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..covariance.intensity import mean_squares
-from ..solvers.numerics.maps import Array
+from ..arrays import Array
+from ..covariance.moments import mean_squares
 from .steps import StepErrors
 
 _DECAY = 0.9  # errors change in size, so the latest count most

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import SameKind
+from ..arrays import Array, SameKind
 from ..errors import DataError, OptionError
 from ..options import require_number
-from ..solvers.numerics.maps import Array
 from .gaussian import draw_gaussian, gaussian_widths
 from .steps import StepErrors
 

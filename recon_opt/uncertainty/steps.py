@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array, Indices
 from ..fitting.fitted_map import Fit
 from ..fitting.past_errors import PastErrors
 from ..options import require_count
-from ..solvers.numerics.maps import Array, Indices
 
 
 class Step(NamedTuple):
@@ -72,13 +72,13 @@ class StepErrors:
     def _from_one_step(self, rows: Indices) -> Iterator[Step]:
         """A step's error is a one-step error, plus the map's response to what the earlier ones left in its inputs."""
         first = self.past.leads[0]
-        persistence = self.past.persistence
-        if not self.grows or persistence is None or first.base is None:
+        carryover = self.past.persistence
+        if not self.grows or carryover is None or first.base is None:
             for own in rows:
                 yield Step(first.reconciled[own], None if first.base is None else first.base[own], -1 - own)
             return
         base_errors = first.base
-        carried_errors = persistence.carried(base_errors[own] for own in rows)
+        carried_errors = carryover.carried(base_errors[own] for own in rows)
         errors = np.zeros(1)
         for own, carried, fitted_map, base in zip(
             rows, carried_errors, self.fit.step_maps(self.horizon), self.base, strict=True

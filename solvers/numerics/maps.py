@@ -26,7 +26,7 @@ class LinearMap(ABC):
 
     @property
     def is_linear(self) -> bool:
-        """False only where forecast proportions are involved."""
+        """False where forecast proportions or a user's function are involved."""
         return True
 
     @abstractmethod
@@ -36,7 +36,9 @@ class LinearMap(ABC):
     def dense(self) -> Array:
         """B itself, if it fits in memory."""
         if not self.is_linear:
-            raise NoMatrixError("Forecast proportions are not linear in the forecasts, so they have no coef_.")
+            raise NoMatrixError(
+                "Forecast proportions and functions are not linear in the forecasts, so they have no coef_."
+            )
         k, m = self.shape
         require_memory(24.0 * k * max(k, m), f"The {k:,} × {m:,} coefficient matrix", "reconcile() works without it.")
         return self.multiplied_out()

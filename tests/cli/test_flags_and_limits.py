@@ -13,7 +13,7 @@ from command_support import JOB, read_output
 
 from recon_opt import Hierarchy, write_table
 from recon_opt.errors import FileError, HierarchyError, TooLargeError
-from recon_opt.tasks.cache import Cache, Result
+from recon_opt.workflow.cache import Cache, Result
 
 MADE = ["reconcile", "--history", "history.csv", "--structure", "state/city", "--base", "seasonal-naive", "-o", "o.csv"]
 posix = pytest.mark.skipif(os.name != "posix", reason="links and SIGHUP are for POSIX systems")

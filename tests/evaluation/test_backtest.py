@@ -12,7 +12,7 @@ from scipy import stats
 from support import TREE, assert_close, history, monthly
 
 from recon_opt import Auto, BottomUp, IComb, MinT, ReconError, SparseG, TopDown, backtest, forecast_base
-from recon_opt.evaluation.probabilistic import crps, energy_score
+from recon_opt.evaluation.scores import crps, energy_score
 
 ACTUAL, FITTED, _ = history(periods=50)
 MODELS = {"mint": MinT(), "ridge": IComb(lam=1.0)}

@@ -4,7 +4,7 @@ import pytest
 from support import PAIR, assert_close, history, monthly, textbook_mint
 
 from recon_opt import Auto, Hierarchy, IComb, MinT, ReconError, forecast_base
-from recon_opt.covariance.intensity import shrinkage_intensity
+from recon_opt.covariance.moments import shrinkage_intensity
 from recon_opt.errors import IncompleteCycleWarning
 
 CROSSED = PAIR.across_time(4)

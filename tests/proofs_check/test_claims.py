@@ -10,10 +10,10 @@ from support import TREE_S, history
 import recon_opt
 from recon_opt import BottomUp, IComb, MinT, Prototype, Reconciler, SparseG, TopDown, proofs_check
 from recon_opt.cli import main
-from recon_opt.core.penalties import PENALTIES
 from recon_opt.covariance import COVARIANCES
 from recon_opt.errors import DataError, OptionError
 from recon_opt.proofs_check import CLAIMS, Case, Claim, check_reconciler, exact, penalised_trials, trials, verify
+from recon_opt.reconcilers.icomb import PENALTIES
 from recon_opt.solvers.lasso.reduction import Reduced
 from recon_opt.solvers.splitting import atoms, matching
 

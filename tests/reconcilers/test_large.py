@@ -11,8 +11,8 @@ import pytest
 from support import assert_close
 
 from recon_opt import Auto, Hierarchy, IComb, MinT
-from recon_opt.core import design
-from recon_opt.fitting import compression
+from recon_opt.fitting.preparation import moments_by_fold
+from recon_opt.reconcilers.base import design
 from recon_opt.solvers.bounds import normal_equations
 from recon_opt.solvers.numerics import linalg, staged
 
@@ -167,7 +167,7 @@ def test_each_folds_moments_survive_a_shift_of_level():
     X = np.random.default_rng(0).normal(size=(30, 4))
     X[:10, 0] += 1e7
     X[10:, 1] = 0.1
-    early, late = compression.moments_by_fold(X, [(slice(0, 20), None), (slice(12, 30), None)])
+    early, late = moments_by_fold(X, [(slice(0, 20), None), (slice(12, 30), None)])
     assert early.spreads == pytest.approx(X[:20].std(axis=0), rel=1e-12)
     assert late.spreads == pytest.approx(X[12:].std(axis=0) * [1, 0, 1, 1], rel=1e-12, abs=0)
     assert late.means == pytest.approx(X[12:].mean(axis=0), rel=1e-12)

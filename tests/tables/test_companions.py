@@ -8,7 +8,7 @@ from support import TREE, assert_close, history, nixtla
 
 from recon_opt import MinT, ReconError, reconcile_table
 from recon_opt.errors import UnusedColumnWarning
-from recon_opt.tables.companions import find_companions
+from recon_opt.tables.columns.companions import find_companions
 
 ACTUAL, FITTED, BASE = history()
 DATES = pd.date_range("2016-09-30", periods=43, freq="ME")

@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 
 from recon_opt import BottomUp, reconcile_table
 from recon_opt.errors import FileError
-from recon_opt.tables.writing import write_table
+from recon_opt.tables.output.writing import write_table
 
 FRAME = pd.DataFrame({"key": ["a,b"], "value": [0.1 + 0.2]})
 TEXT = 'key,value\n"a,b",0.30000000000000004\n'

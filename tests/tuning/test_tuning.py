@@ -5,8 +5,9 @@ from threadpoolctl import threadpool_info
 
 from recon_opt import IComb
 from recon_opt.errors import ConvergenceWarning, GridEdgeWarning, OptionError
+from recon_opt.tuning.search import RULES
 from recon_opt.tuning.splits import rolling_splits, validation_periods
-from recon_opt.tuning.validation import Validation, Workers, choose, validate
+from recon_opt.tuning.validation import Folds, Validation, validate
 
 ACTUAL, FITTED, BASE = history()
 GRID = [1000.0, 30.0, 1.0, 0.03]
@@ -41,11 +42,11 @@ def test_threads_and_processes_change_nothing(backend, tolerance):
 
 
 def test_parallel_folds_get_one_blas_thread_each():
-    def fold(split, params):
+    def fold(*_):
         most = max(library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas")
         return np.array([[most]]), np.zeros(1)
 
-    assert (validate(fold, rolling_splits(np.arange(4)), {}, np.ones(1), Workers(2)).errors == 1).all()
+    assert (validate(Folds(fold, rolling_splits(np.arange(4)), n_jobs=2), {}, np.ones(1)).errors == 1).all()
 
 
 def test_progress_counts_the_folds():
@@ -66,7 +67,7 @@ def test_default_folds():
 def test_the_first_minimum_and_the_one_standard_error_rule():
     scores = np.array([9, 5.6, 5.4, 5, 5, 7])
     validation = Validation(np.arange(6.0, 0, -1), np.array([scores - 0.5, scores + 0.5]), np.zeros((2, 6)))
-    assert (choose(validation, "min"), choose(validation, "1se")) == ({"lam": 3}, {"lam": 4})
+    assert [validation.lams[RULES[rule](validation)] for rule in ("min", "1se")] == [3, 4]
 
 
 @pytest.mark.parametrize(("grid", "end"), [([1e5, 1e4], "smallest"), ([1e-2, 1e-4], "largest")])

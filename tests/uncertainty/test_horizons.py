@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from support import PAIR, TREE, assert_close, monthly
 
 from recon_opt import Auto, BottomUp, Combination, IComb, MinT, TopDown, load
-from recon_opt.fitting.persistence import estimate_persistence
+from recon_opt.fitting.carryover import estimate_carryover
 
 HORIZON = 8
 # The autoregressive and moving-average polynomials of the series.
@@ -37,13 +37,13 @@ def test_the_one_step_history_gives_a_linear_models_own_weights(name, gaps):
     if gaps:
         fitted[[0, 30], 1] = errors[[0, 30], 1] = np.nan
     psi = lfilter(ma, ar, np.eye(1, 13)[0])[1:]
-    np.testing.assert_allclose(responses(estimate_persistence(fitted, errors), 13), np.tile(psi, (5, 1)).T, atol=1e-4)
+    np.testing.assert_allclose(responses(estimate_carryover(fitted, errors), 13), np.tile(psi, (5, 1)).T, atol=1e-4)
 
 
 def test_an_explosive_estimate_is_held_level():
     errors = np.random.default_rng(0).normal(size=(40, 1))
     fitted = lfilter([1], [1, -1.1], errors, axis=0) - errors
-    assert_close(responses(estimate_persistence(fitted, errors), 200), np.ones((199, 1)))
+    assert_close(responses(estimate_carryover(fitted, errors), 200), np.ones((199, 1)))
 
 
 @cache

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .by_arithmetic import settle_by_arithmetic
-from .by_label import settle_by_label, suspect_by_label
-from .doubts import doubtful_aggregates
+from .by_label import doubtful_aggregates, settle_by_label, suspect_by_label
 from .labels import Key
 from .proposals import proposals_for
 from .rows import Evidence, Rows, shown

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array, Mask
 from ...errors import DataError
-from ...solvers.numerics.maps import Array, Mask
 from ..key_groups import group_numbers, group_sums
 from .comparison import Comparison
 from .rows import NEAR_IF_FORECAST, Rows, shown

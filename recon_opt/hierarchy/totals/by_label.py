@@ -5,14 +5,17 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from ...arrays import Indices
 from ...errors import DataError, listing
-from ...solvers.numerics.maps import Indices
+from ..key_groups import group_numbers, group_sums
 from .comparison import Comparison
+from .labels import MARKERS
 from .proposals import Proposal
 from .rows import NEAR_IF_FORECAST, Rows, shown
 
 _NEAR_IF_ACTUAL = 0.05  # a labelled row this near its parts' sum is too like a total to be taken as a series
 _LEAST_FORECAST = 0.5  # of the sum. A smaller forecast is not a total's
+_LEAST_RATIO = 0.7  # of the smaller to the larger, of an aggregate's forecasts and the sum of its parts'
 
 
 def settle_by_label(rows: Rows, proposals: dict[int, Proposal]) -> bool:
@@ -90,3 +93,32 @@ def suspect_by_label(rows: Rows) -> None:
     is_labelled = rows.unknown_where(rows.labels.mentions_total)[:, varies].any(axis=1)
     for row in np.flatnonzero(is_labelled).tolist():
         rows.suspects.setdefault(row, "only its label suggests that it is a total")
+
+
+def doubtful_aggregates(rows: Rows, typed: np.ndarray) -> list[int]:
+    """Such as a product called "All", or a blank that means "uncategorised". `typed` has the keys as they came."""
+    if rows.evidence.are_actuals or rows.evidence.series:
+        return []
+    is_bottom = rows.bottom()
+    is_blank = rows.keys == ""
+    candidates = np.array([row for row in np.flatnonzero(~is_bottom) if _is_ambiguous(rows, typed[row], is_blank[row])])
+    if not len(candidates) or (values := rows.values) is None:
+        return []
+    codes = rows.codes()
+    found = []
+    for pattern in np.unique(is_blank[candidates], axis=0):
+        families = group_numbers(codes, np.flatnonzero(~pattern).tolist())
+        sums = group_sums(families, np.where(is_bottom[:, None], np.nan_to_num(values), 0.0))
+        own = candidates[(is_blank[candidates] == pattern).all(axis=1)]
+        is_known = ~np.isnan(values[own])
+        sizes = [np.abs(each).sum(axis=1, where=is_known) for each in (values[own], sums[families[own]])]
+        found += own[np.minimum(*sizes) < _LEAST_RATIO * np.maximum(*sizes)].tolist()
+    return sorted(found)
+
+
+def _is_ambiguous(rows: Rows, typed: np.ndarray, is_blank: np.ndarray) -> bool:
+    labels = rows.labels
+    is_changed = any(typed[is_blank])
+    words = typed[is_blank & (typed != "")] if is_changed else [""]
+    is_plain = [labels.is_given(word) or word in MARKERS[1:] or labels.mentions_total(word) for word in words]
+    return bool(is_blank.any()) and not any(is_plain) and not any(map(labels.mentions_total, typed[~is_blank]))

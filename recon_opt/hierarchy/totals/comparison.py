@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...solvers.numerics.maps import Array, Indices, Mask
+from ...arrays import Array, Indices, Mask
 from ..actuals import allowed_mismatch, rounding_steps
 
 _EXACT = 1e-9

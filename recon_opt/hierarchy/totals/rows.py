@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...solvers.numerics.maps import Array, Indices, Mask
+from ...arrays import Array, Indices, Mask
 from ..key_groups import codes_of, has_parts
 from .labels import Key, TotalLabels, folded
 

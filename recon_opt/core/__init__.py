@@ -1,1 +1,0 @@
-"""What reconcilers are built from: the base classes, and a history arranged as a regression."""

@@ -1,0 +1,1 @@
+"""What the methods are built from: the base classes, and a history arranged as a regression."""

@@ -1,0 +1,340 @@
+"""What can be asked of any fitted reconciler: forecasts, sample paths and intervals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...arrays import Array, SameKind, Table, Values, as_table, like
+from ...errors import DataError, OptionError, ShortHistoryError, UnusedHistoryWarning, require_choice, warn
+from ...fitting.bounds import Bound, Bounds, Fixed
+from ...fitting.fitted_map import Fit
+from ...fitting.past_errors import PastErrors
+from ...options import require_count
+from ...solvers.numerics.memory import require_memory
+from ...solvers.problems import NearestFeasible
+from ...uncertainty.base_distribution import BaseDistribution, BaseUncertainty, checked_probability
+from ...uncertainty.intervals import (
+    FORMULAS,
+    INTERVAL_METHODS,
+    PATH_METHODS,
+    Intervals,
+    checked_spread,
+    ends_about,
+    path_ends,
+)
+from ...uncertainty.steps import StepErrors
+
+
+class Forecasting(ABC):
+    @property
+    @abstractmethod
+    def _fitted(self) -> Fit: ...
+
+    @abstractmethod
+    def _past_errors(self) -> PastErrors:
+        """Raises a `ShortHistoryError` if the history has none."""
+
+    def reconcile(
+        self,
+        base: Values,
+        *,
+        nonnegative: bool = False,
+        lower: Bound = None,
+        upper: Bound = None,
+        fixed: Fixed = None,
+        backend: str = "auto",
+    ) -> SameKind:
+        """Make base forecasts coherent.
+
+        Under bounds, the result is the nearest coherent point that meets them: in W's metric for MinT, and the
+        Euclidean one for other methods.
+
+        Parameters
+        ----------
+        base : array or data frame of shape (horizon, k) or (k,)
+            With the columns that `fitted` had. A data frame is matched by label.
+        nonnegative : bool
+            Keep every series at zero or above.
+        lower, upper : number, array, data frame or dict
+            A number, one for each series, horizon × m numbers, or {name: a number, or one for each period}.
+        fixed : list, dict or data frame
+            Names of series to hold at their base forecasts, or values to hold them at.
+        backend : {"auto", "active_set", "osqp", "ecos", "clarabel"}
+            For the bounded problem.
+
+        Returns
+        -------
+        array or data frame of shape (horizon, m) or (m,)
+            Of the same kind as `base`.
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).reconcile([10, -4, 5], nonnegative=True).round(9)
+        array([7.5, 0. , 7.5])
+        """
+        table, restore = self._in_order(base)
+        return restore(self._forecast(table, table.values, Bounds(nonnegative, lower, upper, fixed, backend)))
+
+    def bounded_problem(self, base: Values, **bounds: Any) -> NearestFeasible:
+        """State the problem that `reconcile` solves under bounds.
+
+        Parameters
+        ----------
+        base, **bounds
+            As in `reconcile`.
+
+        Returns
+        -------
+        NearestFeasible
+            With a row for each period. Its `to_cvxpy()` gives the statement.
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).bounded_problem([12, 4, 5], upper=10).violation()
+        array([1.])
+        """
+        fit = self._fitted
+        table, _ = self._in_order(base)
+        if fit.by_horizon:
+            raise OptionError("A model with a map for each horizon has a problem for each. Fit one horizon alone.")
+        return Bounds.of(bounds).problem(fit, table, table.values, fit.apply(table.values))
+
+    def reconcile_paths(self, paths: ArrayLike, *, periods: "pd.Index[Any] | None" = None, **bounds: Any) -> Array:
+        """Reconcile sample paths of the base forecasts.
+
+        Parameters
+        ----------
+        paths : array of shape (paths, horizon, k)
+            Each is reconciled as a table of base forecasts would be.
+        periods : pandas.Index, optional
+            The steps' labels, for bounds that come as data frames.
+        **bounds
+            As in `reconcile`.
+
+        Returns
+        -------
+        ndarray of shape (paths, horizon, m)
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).reconcile_paths([[[12, 4, 5]]])
+        array([[[11.,  5.,  6.]]])
+        """
+        shape = np.shape(paths)
+        if len(shape) != 3:
+            raise DataError(f"The paths must be paths × horizon × series, but their shape is {shape}.")
+        values = as_table(np.reshape(paths, (-1, shape[2])), "paths", self._fitted.inputs).values.reshape(shape)
+        require_learnt_forecasts(self, self._fitted)
+        return self._forecast(Table(values[0], index=periods), values, Bounds.of(bounds))
+
+    def sample(
+        self,
+        base: Values,
+        paths: int = 1000,
+        method: str = "bootstrap",
+        *,
+        seed: int = 0,
+        block: int | None = None,
+        spread: ArrayLike | None = None,
+        uncertainty: BaseUncertainty = None,
+        **bounds: Any,
+    ) -> Array:
+        """Draw coherent sample paths about the reconciled forecasts, with errors that persist as they did in the past.
+
+        Parameters
+        ----------
+        base, **bounds
+            As in `reconcile`. Every path meets the bounds.
+        paths : int
+            The number of paths.
+        method : {"bootstrap", "gaussian"}
+            Add blocks of past errors, all series together; or draw with their covariance.
+        seed : int
+            The same seed draws the same paths.
+        block : int, optional
+            Consecutive periods in a block. By default the horizon, up to half the errors.
+        spread : float or array of shape (horizon,), optional
+            A factor on the one-step errors for each step, in place of the growth that the history shows. Where each
+            horizon has a map of its own, or with `uncertainty`, it is a factor on that horizon's errors.
+        uncertainty : array, data frame or dict, optional
+            The base models' own: variances shaped like `base`, or quantiles as {0.1: lower, 0.9: upper}. The errors
+            then have these sizes and shapes, and the past gives only their correlations.
+
+        Returns
+        -------
+        ndarray of shape (paths, horizon, m)
+            With the steps in order of time, and the series in the hierarchy's order.
+
+        Examples
+        --------
+        >>> MinT().fit(hierarchy, actual, fitted).sample(base, paths=50).shape
+        (50, 2, 3)
+        """
+        require_choice("method", method, PATH_METHODS)
+        table, _ = self._in_order(base)
+        fit = self._fitted
+        require_learnt_forecasts(self, fit, base)
+        paths = require_count("paths", paths)
+        random = np.random.default_rng(require_count("seed", seed, 0))
+        shape = paths, len(table.values), fit.hierarchy.n_series
+        advice = "Ask for fewer paths, or for Gaussian intervals without bounds."
+        require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", advice)
+        if uncertainty is None:
+            steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
+        else:
+            stated = BaseDistribution.of(uncertainty, table, fit.inputs)
+            steps = stated.draw(fit, table.values, self._any_step_errors(table), paths, random)
+        drawn = np.stack(list(steps), axis=1)
+        drawn *= checked_spread(spread, len(table.values))
+        drawn += fit.apply(table.values)
+        repeated = np.broadcast_to(table.values, (paths, *table.values.shape))
+        return Bounds.of(bounds).enforce(self._fitted, table, repeated, drawn)
+
+    def intervals(
+        self,
+        base: Values,
+        level: ArrayLike = (80, 95),
+        method: str = "gaussian",
+        *,
+        paths: int = 1000,
+        seed: int = 0,
+        spread: ArrayLike | None = None,
+        uncertainty: BaseUncertainty = None,
+        **bounds: Any,
+    ) -> Intervals:
+        """Reconcile, and give an interval for each series. Intervals nest, and widen as the errors do with the horizon.
+
+        Parameters
+        ----------
+        base, paths, seed, spread, uncertainty, **bounds
+            As in `sample`.
+        level : float or sequence of float
+            In percent.
+        method : {"gaussian", "bootstrap", "conformal"}
+            Under bounds, the first two take quantiles of paths that meet them, and the last is cut to the bounds.
+
+        Returns
+        -------
+        Intervals
+            The `forecast`, and the `lower` and `upper` ends by level, each horizon × m.
+
+        Examples
+        --------
+        >>> found = MinT().fit(hierarchy, actual, fitted).intervals(base, level=80)
+        >>> bool((found.lower[80] < found.forecast).all())
+        True
+        """
+        levels = Intervals.checked_levels(level)
+        return self._intervals(base, levels, method, paths, seed, spread, uncertainty, **bounds)
+
+    def quantiles(self, base: Values, probabilities: ArrayLike, **options: Any) -> dict[float, SameKind]:
+        """Reconcile, and give quantiles for each series. They never cross.
+
+        Parameters
+        ----------
+        base, **options
+            As in `intervals`, whose ends they are.
+        probabilities : float or sequence of float
+            Between 0 and 1.
+
+        Returns
+        -------
+        dict
+            By probability, ascending: an array or data frame of shape (horizon, m).
+
+        Examples
+        --------
+        >>> found = BottomUp().fit(hierarchy).quantiles([12, 4, 5], [0.5, 0.975], uncertainty=[1, 9, 16])
+        >>> found[0.975].round(1)
+        array([18.8,  9.9, 12.8])
+        """
+        asked = sorted({checked_probability(each) for each in np.atleast_1d(probabilities).tolist()})
+        levels = {each: round(abs(200 * each - 100), 9) for each in asked}
+        found = self._intervals(base, sorted(set(levels.values())), **options)
+        return {each: (found.lower if each < 0.5 else found.upper)[level] for each, level in levels.items()}
+
+    def _intervals(
+        self,
+        base: Values,
+        levels: list[float],
+        method: str = "gaussian",
+        paths: int = 1000,
+        seed: int = 0,
+        spread: ArrayLike | None = None,
+        uncertainty: BaseUncertainty = None,
+        **bounds: Any,
+    ) -> Intervals:
+        """At any levels, even 0."""
+        require_choice("method", method, INTERVAL_METHODS)
+        table, restore = self._in_order(base)
+        require_learnt_forecasts(self, self._fitted, base)
+        asked = Bounds.of(bounds)
+        forecast = self._forecast(table, table.values, asked)
+        stated = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted.inputs)
+        if stated is not None and method != "gaussian":
+            raise OptionError(
+                f"{method} intervals come from past errors alone, so they cannot use the base models' uncertainty."
+            )
+        has_formula = method in FORMULAS and (stated is None or stated.is_normal)
+        if method in PATH_METHODS and (asked or not has_formula):
+            drawn = self.sample(base, paths, method, seed=seed, spread=spread, uncertainty=uncertainty, **bounds)
+            ends = path_ends(drawn, levels)
+        else:
+            if stated is None:
+                widths = FORMULAS[method](self._step_errors(table, spread), levels)
+            else:
+                widths = stated.widths(self._fitted, table.values, self._any_step_errors(table), levels)
+            ends = ends_about(forecast, widths * checked_spread(spread, len(forecast))[:, None], levels)
+        least, most = asked.arrays(self._fitted, table, table.values)
+        lower = {each: restore(np.clip(low, least, most)) for each, (low, _) in ends.items()}
+        upper = {each: restore(np.clip(high, least, most)) for each, (_, high) in ends.items()}
+        return Intervals(restore(forecast), lower, upper)
+
+    def _in_order(self, base: Values) -> tuple[Table, Callable[[Array], SameKind]]:
+        """The base forecasts in order of time, and the way back to the order and kind that they came in."""
+        fit = self._fitted
+        table = as_table(base, "base forecasts", fit.inputs)
+        order = table.time_order()
+        return table.take(order), lambda values: like(base, values[np.argsort(order)], fit.hierarchy.names)
+
+    def _forecast(self, periods: Table, base: Array, bounds: Bounds) -> Array:
+        return bounds.enforce(self._fitted, periods, base, self._fitted.apply(base))
+
+    def _step_errors(self, periods: Table, spread: ArrayLike | None = None) -> StepErrors:
+        self._fitted.step_maps(len(periods.values))  # every step must have one
+        return StepErrors(self._fitted, self._past_errors(), periods.values, grows=spread is None)
+
+    def _any_step_errors(self, periods: Table) -> StepErrors | None:
+        return self._step_errors(periods) if self._past_errors_if_any() else None
+
+    def _past_errors_if_any(self) -> PastErrors | None:
+        try:
+            return self._past_errors()
+        except ShortHistoryError:
+            return None
+        except DataError as error:
+            warn(f"The history gives no past errors, so they are left out. {error}", UnusedHistoryWarning)
+            return None
+
+
+def require_learnt_forecasts(model: Forecasting, fit: Fit, *bases: Values) -> None:
+    """Refuse a subclass whose own `reconcile` gives other forecasts than its map, which all else is built on."""
+    if type(model).reconcile is Forecasting.reconcile:
+        return
+    twin = copy(model)
+    vars(twin)["_state"] = fit
+    probe = pd.DataFrame(np.random.default_rng(0).normal(0, 100, (1, len(fit.inputs))), columns=fit.inputs)
+    for base in (*bases, probe):
+        learnt = np.asarray(Forecasting.reconcile(twin, base))
+        own = np.asarray(twin.reconcile(base), dtype=float)
+        if own.shape != learnt.shape or not np.allclose(own, learnt, rtol=0, atol=1e-9 * np.abs(learnt).max()):
+            raise OptionError(
+                f"{type(model).__name__} overrides reconcile, so its forecasts are not those of the map that it "
+                "learnt, which intervals, paths, saving and other methods would use. Instead, have learn return a "
+                "function from the base forecasts (horizon × k) to the coherent ones."
+            )

@@ -1,0 +1,479 @@
+"""What all reconcilers share, and the hook that makes a new one."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Array, Values
+from ...data.history import History, PastForecasts, has_horizons, with_any_regressors
+from ...errors import NotFittedError, OptionError, ShortHistoryError, only_convergence_warnings
+from ...fitting.coefficients import Coefficients, FunctionMap, Rule, as_fitted_map, warn_if_incoherent
+from ...fitting.fitted_map import Fit, FittedMap, worst_report
+from ...fitting.past_errors import PastErrors
+from ...fitting.storage import write_fit
+from ...hierarchy import Hierarchy
+from ...options import is_word
+from ...parameters import Parameterised, kept_data, own_copy
+from ...solvers import Report
+from ...tuning.validation import Choices, Params
+from .forecasting import Forecasting, require_learnt_forecasts
+from .held_out import learnt_from, rolling_errors
+
+# One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
+PerHorizon = Any
+
+_REFITS_BY_HORIZON = 10
+_LEAST_MULTI_STEP = 5  # errors at a horizon. With fewer, those of the one table of fitted values serve better
+
+
+class Reconciler(Forecasting, Parameterised):
+    """The base class of every method. A subclass writes `learn`, and gets all the rest.
+
+    As in scikit-learn, its constructor only stores each argument under its own name, so that the model can be copied
+    and tuned. A dataclass does that. After a fit on past forecasts for several horizons, `coef_`, `intercept_`, `G_`,
+    `lam_`, `params_` and `validation_` have one entry for each horizon.
+
+    Examples
+    --------
+    >>> class LeastSquares(Reconciler):
+    ...     def learn(self, history):
+    ...         rows = history.rows()
+    ...         return np.linalg.lstsq(rows.X, rows.Y)[0]
+    >>> model = LeastSquares().fit(hierarchy, actual, fitted)
+    >>> hierarchy.incoherence(model.reconcile(base)) < 1e-9
+    True
+    """
+
+    _state: Fit | None = None
+    _as_fitted: "Reconciler | None" = None  # with the options that it had then
+    _error_refits = 40  # behind the errors that intervals use
+
+    @abstractmethod
+    def learn(self, history: History) -> Coefficients | Rule | FittedMap:
+        """Learn the map from one horizon's history. It is also called on parts of that history, for validation.
+
+        Parameters
+        ----------
+        history : History
+            See its `hierarchy`, `rows()` and `residuals()`.
+
+        Returns
+        -------
+        array of shape (k, m), tuple, function or FittedMap
+            B or (B, c), for the forecasts base @ B + c; or what another reconciler's `map_for` gives. B may be sparse,
+            or come from `solvers.product_of`. A method that is not linear returns a function from base forecasts
+            (horizon × k) to coherent ones (horizon × m).
+        """
+
+    @property
+    def learns(self) -> bool:
+        """Whether the map depends on the history. A subclass that reads only the hierarchy sets it to False."""
+        return True
+
+    @property
+    def needs_fitted(self) -> bool:
+        """Whether the map depends on the fitted values."""
+        return self.learns
+
+    @property
+    def any_regressors(self) -> bool:
+        """Whether the fitted values may have any k columns, and not just one for each series."""
+        return False
+
+    @property
+    def uses_multi_step(self) -> bool:
+        """Whether it learns a map for each horizon of `fit`'s `multi_step`."""
+        return False
+
+    def fit(
+        self,
+        hierarchy: Hierarchy,
+        actual: Values | None = None,
+        fitted: PastForecasts | None = None,
+        *,
+        base: Values | None = None,
+        residuals: Values | None = None,
+        missing: str | None = None,
+        multi_step: PastForecasts | None = None,
+    ) -> Self:
+        """Learn the map. A method ignores what it does not need.
+
+        Parameters
+        ----------
+        hierarchy : Hierarchy
+            The m series.
+        actual : array or data frame of shape (T, m)
+            Past values. A data frame may hold only the bottom series.
+        fitted : array or data frame of shape (T, k)
+            Forecasts of those same periods: in-sample fitted values, or backtest forecasts. For one map a horizon,
+            give {1: one-step forecasts, 2: two-step forecasts, ...} or a horizon × T × k array.
+        base : array or data frame of shape (horizon, k)
+            The forecasts that will be reconciled, which most kinds of `SparseG` depend on.
+        residuals : array or data frame of shape (T, m)
+            actual − fitted, which `MinT` can take in place of both.
+        missing : {"zero", "unknown"}, optional
+            What a NaN in the actuals means. By default it is an error.
+        multi_step : dict or array of shape (horizon, T, k), optional
+            Past forecasts by horizon, beside one table of `fitted`. Intervals use their errors, and `Auto` also learns
+            from them. Other methods learn one map, from `fitted` alone.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> MinT().fit(hierarchy, actual, fitted).coef_.shape
+        (3, 3)
+        """
+        self._state = None  # a failed fit must not leave the last one's results behind
+        history = History(hierarchy, actual, fitted, base, residuals, missing, any_regressors=self.any_regressors)
+        by_horizon = has_horizons(fitted) if multi_step is None else self.uses_multi_step
+        maps = tuple(map(self.map_for, _histories(history, multi_step) if by_horizon else [history]))
+        # Intervals are worked out later, from data and options that the caller is free to change. The data is copied
+        # only now, when the fit's working memory is free again.
+        del history
+        data = map(kept_data, (actual, fitted, base, residuals))
+        kept = History(hierarchy, *data, missing=missing, any_regressors=self.any_regressors)  # type: ignore[misc]
+        histories = tuple(_histories(kept, kept_data(multi_step)))
+        self._as_fitted = own_copy(self)
+        self._state = Fit(hierarchy, maps, by_horizon, histories, is_open_ended=multi_step is not None)
+        return self
+
+    def map_for(self, history: History) -> FittedMap:
+        """Call `learn`, and check what it returns. A method that builds on others calls this on them.
+
+        Of a history with `any_regressors`, a method that takes only the series' own forecasts gets those.
+
+        Parameters
+        ----------
+        history : History
+
+        Returns
+        -------
+        FittedMap
+            From k inputs to m forecasts. The model itself stays unfitted.
+
+        Examples
+        --------
+        >>> IComb(lam=2.0).map_for(History(hierarchy, actual, fitted)).params
+        {'lam': 2.0}
+        """
+        if self.any_regressors:
+            return self._checked_map(with_any_regressors(history))
+        if not history.any_regressors or history.actual is None or history.fitted is None:
+            return self._checked_map(history)
+        name = type(self).__name__
+        inputs = history.forecasts(name).inputs
+        own = self._checked_map(history.of_series_only(name))
+        return own if own.inputs == inputs else own.reading(inputs, history.columns_of_series(inputs, name))
+
+    def params_for(self, history: History) -> Params:
+        """Get the values that a fit on this history is tuned to."""
+        return self.map_for(history).params
+
+    def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
+        """Get the method's errors on the latest periods, each from a fit that did not see it. Intervals use them.
+
+        Parameters
+        ----------
+        fitted_map : FittedMap
+            What `map_for(history)` gave. The refits keep the values that it was tuned to.
+        history : History
+
+        Returns
+        -------
+        ndarray of shape (periods, m)
+
+        Examples
+        --------
+        >>> history = History(hierarchy, actual, fitted)
+        >>> MinT().past_errors(MinT().map_for(history), history).shape
+        (30, 3)
+        """
+        if fitted_map.errors is not None:
+            return fitted_map.errors
+        if history.has_only_residuals and not fitted_map.joins_periods:
+            residuals = history.residuals("An interval")
+            return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
+        # A map with a drift starts from the last actual, so it serves one period only.
+        return self._refitted_errors(fitted_map, history, self._error_refits if fitted_map.drift is None else None)
+
+    def settled(self, params: Params) -> Self:
+        """Make an unfitted copy that need not tune, as it has these tuned values in place of "cv".
+
+        Parameters
+        ----------
+        params : dict
+            As `params_` gives them.
+
+        Returns
+        -------
+        Reconciler
+
+        Examples
+        --------
+        >>> IComb("lasso").settled({"lam": 0.5})
+        IComb(penalty='lasso', lam=0.5)
+        """
+        tuned = {name: [params[name]] for name in self._tuned_names}
+        free = {name: value for name, value in params.items() if is_word(getattr(self, name, None), "cv")}
+        twin = self.clone(**{name: free[name] for name in free.keys() - tuned})
+        if tuned:
+            vars(twin)["tune"] = tuned
+        for prefix, member in twin._members().items():  # noqa: SLF001
+            if own := {name.removeprefix(prefix): value for name, value in params.items() if name.startswith(prefix)}:
+                vars(member).update(vars(member.settled(own)))  # in place, since the twin has its own copy
+        return twin
+
+    def clone(self, **options: object) -> Self:
+        """Make an unfitted copy.
+
+        Parameters
+        ----------
+        **options
+            Set where the model has them, and ignored elsewhere or if None. So `n_jobs=1` suits any method.
+
+        Returns
+        -------
+        Reconciler
+
+        Examples
+        --------
+        >>> IComb("lasso").clone(n_jobs=1, season=12)
+        IComb(penalty='lasso', n_jobs=1)
+        """
+        twin = super().clone()
+        vars(twin).pop("_state", None)
+        vars(twin).pop("_as_fitted", None)
+        stored = self._stored()
+        vars(twin).update({name: value for name, value in options.items() if name in stored and value is not None})
+        return twin
+
+    def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> "Reconciler":
+        """Add terms or constraints, written in cvxpy, to the problem of a convex method.
+
+        Parameters
+        ----------
+        addition : callable
+            Returns a list of constraints, a term to add to the objective, or (term, constraints). It takes by name
+            `B` (k × m) or `G` (n × k), the method's `lam`, and any other argument that a `Prototype` can.
+        tune : dict, optional
+            For other arguments of the function, the values to try.
+
+        Returns
+        -------
+        Reconciler
+            A new one, whose `duals_` are the multipliers of those constraints. This model is left as it was.
+
+        Examples
+        --------
+        >>> positive = IComb("lasso", lam=0.1).extend(lambda B, S_perp: [B >= 0, B @ S_perp == 0])
+        >>> bool(positive.fit(hierarchy, actual, fitted).coef_.min() >= 0), len(positive.duals_)
+        (True, 2)
+        """
+        raise OptionError(
+            f"{self!r} is not a built-in convex method, so it cannot be extended. "
+            "Use MinT, IComb, ERM, MinTRegression or SparseG, or state the whole problem in a Prototype."
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write the fitted model to a file that `recon_opt.load` reads. It holds arrays and JSON, and no code.
+
+        Parameters
+        ----------
+        path : str or Path
+            Such as "model.npz".
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> MinT().fit(hierarchy, actual, fitted).save("model.npz")
+        """
+        require_learnt_forecasts(self, self._fitted)
+        self._past_errors_if_any()
+        write_fit(path, repr(self._as_fitted or self), self._fitted)
+
+    @property
+    def hierarchy_(self) -> Hierarchy:
+        """The hierarchy that it was fitted on."""
+        return self._fitted.hierarchy
+
+    @property
+    def maps_(self) -> tuple[FittedMap, ...]:
+        """The fitted map, or one for each horizon."""
+        return self._fitted.maps
+
+    @property
+    def params_(self) -> PerHorizon:
+        """λ and any other tuned values, as a dict by name."""
+        return self._each(lambda fitted_map: dict(fitted_map.params))
+
+    @property
+    def coef_(self) -> Array:
+        """k × m, on the data's scale: forecasts are base @ coef_ + intercept_. Formed on first use."""
+        return np.asarray(self._each(lambda fitted_map: fitted_map.coef))
+
+    @property
+    def intercept_(self) -> Array:
+        """The m intercepts, in the data's units."""
+        return np.asarray(self._each(lambda fitted_map: fitted_map.intercept))
+
+    @property
+    def G_(self) -> Array:
+        """n × k: the bottom series' part of `coef_`, transposed, as in ỹ = SGŷ."""
+        return np.swapaxes(self.coef_[..., self.hierarchy_.bottom], -1, -2)
+
+    @property
+    def kept_(self) -> list[str]:
+        """The inputs that the forecasts depend on."""
+        used = np.unique(np.concatenate([each.linear.used_inputs() for each in self.maps_]))
+        return [self._fitted.inputs[i] for i in used]
+
+    @property
+    def report_(self) -> Report:
+        """The solver's report. Of several horizons' reports, the one with the largest gap."""
+        return worst_report(self.maps_)
+
+    @property
+    def lam_(self) -> PerHorizon:
+        """The penalty's weight, or None for a method that has none."""
+        return self._each(lambda fitted_map: fitted_map.lam)
+
+    @property
+    def validation_(self) -> PerHorizon:
+        """Each candidate's score, if anything was chosen by validation."""
+        return self._each(lambda fitted_map: fitted_map.validation)
+
+    @property
+    def duals_(self) -> PerHorizon:
+        """For a prototype or an extended method, the multipliers of the user's constraints, as cvxpy gives them."""
+        return self._each(lambda fitted_map: fitted_map.solution.duals if fitted_map.solution else [])
+
+    @property
+    def periods_used_(self) -> "pd.Series[int]":
+        """For each input, how many past periods the fit learnt from."""
+        inputs = self._fitted.inputs
+        counts = [np.zeros(len(inputs), int) if each.periods_used is None else each.periods_used for each in self.maps_]
+        return pd.Series(np.min(counts, axis=0), inputs)
+
+    def _each(self, read: Callable[[FittedMap], object]) -> PerHorizon:
+        values = [read(each) for each in self.maps_]
+        return values if self._fitted.by_horizon else values[0]
+
+    @property
+    def _fitted(self) -> Fit:
+        if self._state is None:
+            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit() first.")
+        return self._state
+
+    @property
+    def _tuned_names(self) -> Collection[str]:
+        """The parameters whose values to try are in the option `tune`."""
+        return ()
+
+    def _members(self) -> dict[str, "Reconciler"]:
+        """The methods that this one runs, each by the prefix that its tuned values have in `params_`."""
+        return {}
+
+    def _checked_map(self, history: History) -> FittedMap:
+        result = self.learn(history)
+        if isinstance(result, FittedMap):
+            return result
+        source = f"{type(self).__name__}.learn"
+        hierarchy = history.hierarchy
+        inputs = history.forecasts(source).inputs if self.any_regressors else hierarchy.names
+        if callable(result):
+            return FittedMap(FunctionMap(result, len(inputs), hierarchy, repr(self)), inputs, joins_periods=True)
+        fitted_map = as_fitted_map(result, inputs, hierarchy.names, source)
+        probed = fitted_map.apply(np.random.default_rng(0).normal(size=len(inputs)))
+        warn_if_incoherent(probed, hierarchy, repr(self), "Each row of B must add up, and so must c")
+        return fitted_map
+
+    def _error_periods(self, T: int) -> int:
+        """How many of the T periods that have past forecasts give errors for intervals."""
+        return T // 2 if self.learns else T
+
+    def _refitted_errors(self, fitted_map: FittedMap, history: History, refits: int | None) -> Array:
+        history = with_any_regressors(history) if self.any_regressors else history
+        is_forecast = ~np.isnan(history.forecasts("An interval").values).all(axis=1)
+        count = self._error_periods(int(is_forecast.sum()))
+        return rolling_errors(self.settled(fitted_map.params), history, count, refits)
+
+    def _past_errors(self) -> PastErrors:
+        fit = self._fitted
+        if fit.errors is None:
+            model = self._as_fitted or self
+            histories = list(fit.histories)
+            maps = fit.step_maps(len(histories))
+            errors = [errors_at_lead(model, *each) for each in zip(maps, histories, strict=True)]
+            if len(errors[0]) < _LEAST_MULTI_STEP and histories[0].one_step is not None:
+                histories = [histories[0].one_step]
+                errors = [model.past_errors(fit.maps[0], histories[0])]
+            if len(errors[0]) < 2:
+                raise ShortHistoryError(
+                    "The history is too short for intervals: they need errors from at least 2 complete periods."
+                )
+            with only_convergence_warnings():  # the fit has warned of any gaps
+                fit.errors = PastErrors.of(errors, histories)
+        return fit.errors
+
+
+class Composite(Reconciler):
+    """A method that runs others, its `_members`. It needs, and takes, whatever any of them does."""
+
+    @property
+    def learns(self) -> bool:
+        return any(member.learns for member in self._members().values())
+
+    @property
+    def needs_fitted(self) -> bool:
+        return any(member.needs_fitted for member in self._members().values())
+
+    @property
+    def any_regressors(self) -> bool:
+        return any(member.any_regressors for member in self._members().values())
+
+    @property
+    def uses_multi_step(self) -> bool:
+        return any(member.uses_multi_step for member in self._members().values())
+
+    @property
+    def _error_refits(self) -> int:  # type: ignore[override]
+        return min(member._error_refits for member in self._members().values())  # noqa: SLF001
+
+
+def map_of_member(member: Reconciler, history: History) -> FittedMap:
+    """The member's map, which must be the whole of its method."""
+    fitted_map = member.map_for(history)
+    require_learnt_forecasts(member, Fit(history.hierarchy, (fitted_map,), by_horizon=False))
+    return fitted_map
+
+
+def errors_at_lead(model: Reconciler, fitted_map: FittedMap, history: History) -> Array:
+    """The past errors at the history's horizon, whether or not the map was learnt from that horizon."""
+    if learnt_from(model, history) is history:
+        return model.past_errors(fitted_map, history)
+    if fitted_map.drift is not None:  # it is tied to the origin of its own fitted values, so it has no errors here
+        return np.zeros((0, history.hierarchy.n_series))
+    return model._refitted_errors(fitted_map, history, _REFITS_BY_HORIZON)  # noqa: SLF001
+
+
+def _histories(history: History, multi_step: PastForecasts | None) -> list[History]:
+    """One for each horizon that has past forecasts."""
+    if multi_step is not None:
+        return history.beside(multi_step)
+    return history.by_horizon() if has_horizons(history.fitted) else [history]
+
+
+def require_reconciler(model: object, what: str) -> Reconciler:
+    if not isinstance(model, Reconciler):
+        raise OptionError(f"{what} must be a reconciler such as MinT() or IComb(), not {model!r}.")
+    return model

@@ -1,0 +1,1 @@
+"""From the tables to jobs: one for each model and cutoff."""

@@ -1,0 +1,197 @@
+"""Write a table in the format that its file's name asks for."""
+
+import math
+import os
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from numbers import Integral
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from ...errors import FileError, import_extra
+from ...files import replacing, require_writable
+from ..files.cells import as_text
+from ..files.encoding import for_workbook
+from .delimited import write_delimited
+
+_UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
+_LIBRARIES = {".xlsx": "openpyxl"}
+_SHEET_ROWS = 1_048_575
+_SHEET_COLUMNS = 16_384
+_LONGEST_CELL = 32_767
+_LARGEST_WHOLE = 10**15  # a spreadsheet keeps 15 digits, so a longer key goes as text
+_MARKDOWN = re.compile(r"[\\|*`<\[~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")  # an underscore within a word is safe
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Raise a `FileError` now for an output that could not be written after the work.
+
+    Parameters
+    ----------
+    path : Path
+    inputs : iterable of Path
+        Files that it must not replace.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> check_output(Path("out.csv"), [Path("history.csv")])
+    """
+    suffix = path.suffix.lower()
+    if suffix in _UNWRITABLE:
+        raise FileError(
+            f"Cannot write a {suffix} file. End the name {path} with .csv, .tsv, .parquet, .xlsx, .md or .tex."
+        )
+    if suffix in _LIBRARIES:
+        import_extra(_LIBRARIES[suffix], "tables", f"Writing a {suffix} file")
+    if os.path.isdir(path):
+        raise FileError(f"The output {path} is a folder. Give a file name.")
+    if not os.path.isdir(path.parent):
+        raise FileError(f"The output's folder {path.parent} does not exist. Create it first.")
+    if os.path.isfile(path) and any(os.path.isfile(source) and path.samefile(source) for source in inputs):
+        raise FileError(f"The output {path} is one of the input files. Choose another name.")
+    require_writable(path)
+
+
+def write_table(frame: pd.DataFrame, path: str | Path, *, raw_labels: bool = False) -> None:
+    """Write a table, whole or not at all.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A named index becomes columns.
+    path : str or Path
+        Ending in .parquet, .xlsx, .md, .tex or .tsv; any other is CSV. Markdown and LaTeX are for reading, and round
+        their numbers. The others keep every digit.
+    raw_labels : bool
+        In CSV and TSV, write a label such as =1+1 as it is. By default it gets a leading apostrophe, so that a
+        spreadsheet does not run it, and recon-opt removes it on reading.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> write_table(pd.DataFrame(base, columns=hierarchy.names), "base.csv")
+    >>> pd.read_csv("base.csv").shape
+    (2, 3)
+    """
+    path = Path(path)
+    check_output(path, [])
+    frame = frame.reset_index() if any(frame.index.names) else frame
+    suffix = path.suffix.lower()
+    with replacing(path) as file:
+        if suffix == ".parquet":
+            mixed = [name for name, values in frame.items() if "mixed" in pd.api.types.infer_dtype(values)]
+            frame.assign(**{str(name): frame[name].map(as_text) for name in mixed}).to_parquet(file, index=False)
+        elif suffix == ".xlsx":
+            _write_workbook(frame, file)
+        elif suffix in (".md", ".tex"):
+            file.write((_markdown if suffix == ".md" else _latex)(frame).encode())
+        else:
+            write_delimited(frame, file, "\t" if suffix == ".tsv" else ",", raw_labels)
+
+
+def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    if len(frame) > _SHEET_ROWS:
+        raise FileError(
+            f"A sheet holds {_SHEET_ROWS:,} rows, and the table has {len(frame):,}. Write .csv or .parquet."
+        )
+    if frame.shape[1] > _SHEET_COLUMNS:
+        raise FileError(
+            f"A sheet holds {_SHEET_COLUMNS:,} columns, and the table has {frame.shape[1]:,}. Write .csv or .parquet."
+        )
+    if len(infinite := np.argwhere(frame.isin([math.inf, -math.inf]))):
+        row, column = infinite[0]
+        raise FileError(
+            f"A workbook has no infinity, which row {row + 1} has in {frame.columns[column]!r}. Write .csv or .parquet."
+        )
+    for label in frame.select_dtypes(exclude="number").to_numpy().ravel():
+        if isinstance(label, str) and len(label) > _LONGEST_CELL:
+            raise FileError(f"A cell holds {_LONGEST_CELL:,} characters, and {label[:20]!r}... has more. Write .csv.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("table")
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, pd.Period) or (isinstance(value, datetime) and value.tzinfo):
+            value = as_text(value)
+        if isinstance(value, float) and math.isfinite(value):
+            number = WriteOnlyCell(sheet, repr(float(value)))  # openpyxl would write 16 digits, and a float needs 17
+            number.data_type = "n"
+            return number
+        if isinstance(value, Integral) and abs(int(value)) > _LARGEST_WHOLE:
+            value = str(value)
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        text = WriteOnlyCell(sheet, for_workbook(value))
+        text.data_type = "s"
+        text.quotePrefix = value.startswith(("=", "+", "-", "@"))  # never a formula, even if edited
+        return text
+
+    for row in [tuple(frame.columns), *frame.itertuples(index=False, name=None)]:
+        sheet.append([cell(value) for value in row])
+    book.save(file)
+
+
+def printed(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
+    """Round a table for reading.
+
+    Parameters
+    ----------
+    frame : DataFrame
+
+    Returns
+    -------
+    rows : list of list of str
+        The header, then each row.
+    numeric : list of bool
+        For each column.
+
+    Examples
+    --------
+    >>> printed(pd.DataFrame({"method": ["MinT"], "PRIAL": [-4.567]}))
+    ([['method', 'PRIAL'], ['MinT', '-4.57']], [False, True])
+    """
+
+    def text(value: Any) -> str:
+        if isinstance(value, float) and not pd.isna(value):
+            return f"{value:.2f}" if 0.1 <= abs(value) < 1e7 or value == 0 else f"{value:.3g}"
+        return " ".join(as_text(value).split())
+
+    rows = [[text(value) for value in row] for row in [tuple(frame.columns), *frame.itertuples(index=False, name=None)]]
+    return rows, [kind.kind in "fiu" for kind in frame.dtypes]
+
+
+def _markdown(frame: pd.DataFrame) -> str:
+    (header, *rows), numeric = printed(frame)
+    lines = [[_MARKDOWN.sub(r"\\\g<0>", cell) for cell in row] for row in (header, *rows)]
+    lines.insert(1, ["---:" if number else "---" for number in numeric])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def _latex(frame: pd.DataFrame) -> str:
+    rows, numeric = printed(frame)
+    header, *lines = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows)
+    alignment = "".join("r" if number else "l" for number in numeric)
+    return "\n".join(
+        [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *lines, r"\hline", "\\end{tabular}\n"]
+    )

@@ -1,0 +1,1 @@
+"""From cells to values by series and period."""

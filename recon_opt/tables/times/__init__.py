@@ -1,1 +1,0 @@
-"""Read periods as people write them, and write new ones in the same way."""
