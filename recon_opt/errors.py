@@ -172,7 +172,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
 
 
 class Notes(list[str]):
-    """One line each, which ends with the option that overrules it."""
+    """What was decided for the user: a line each, which ends with the option that overrules it."""
 
     def add(self, line: str) -> None:
         if line not in self:

@@ -17,7 +17,7 @@ class ReconError(Exception):
     ...     MinT().fit(hierarchy)
     ... except ReconError as error:
     ...     print(type(error).__name__)
-    DataError
+    ShortHistoryError
     """
 
 

@@ -96,7 +96,7 @@ def test_pandas_periods(frequency):
 
 def test_moments_at_random_are_refused_without_listing_every_second():
     seconds = np.sort(np.random.default_rng(0).choice(10**8, 50, replace=False))
-    with pytest.raises(ReconError, match="--frequency"):
+    with pytest.raises(ReconError, match="`frequency`"):
         absent_periods(pd.to_datetime(seconds, unit="s"))
 
 

@@ -1,6 +1,7 @@
 """Rules of the layout that import-linter and ruff do not cover."""
 
 import ast
+import re
 import tomllib
 from importlib import import_module
 from importlib.util import resolve_name
@@ -8,11 +9,9 @@ from pathlib import Path
 
 import pytest
 
-import recon_opt
-
 ROOT = Path(__file__).resolve().parents[1]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
-PUBLIC_MODULES = ["", ".covariance", ".plots", ".proofs_check", ".simulation", ".solvers", ".tables"]
+PUBLIC_MODULES = ["", ".covariance", ".plots", ".proofs_check", ".simulation", ".solvers", ".tables", ".workflow"]
 PUBLIC = {f"recon_opt{suffix}": import_module(f"recon_opt{suffix}").__all__ for suffix in PUBLIC_MODULES}
 
 
@@ -33,15 +32,22 @@ def test_the_command_uses_the_public_library_alone(path):
     assert private == []
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("recon_opt/reconcilers/[a-z]*.py")), ids=lambda path: path.name)
-def test_reconcilers_holds_only_what_users_construct(path):
-    module = import_module(f"recon_opt.reconcilers.{path.stem}")
-    classes = [node.name for node in ast.parse(path.read_text("utf-8")).body if isinstance(node, ast.ClassDef)]
-    offered = [name for name in classes if not name.startswith("_")]
-    assert offered
-    assert all(
-        name in recon_opt.__all__ and issubclass(getattr(module, name), recon_opt.Reconciler) for name in offered
-    )
+def test_only_the_command_names_a_flag():
+    """In a message, that is. A docstring may say how the command does the same."""
+    found = []
+    for folder in SETUP["package-dir"].values():
+        for path in set((ROOT / folder).rglob("*.py")) - set(ROOT.glob("recon_opt/cli/*.py")):
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
+            texts = [str(node.value) for node in nodes if isinstance(node, ast.Constant) and node not in docstrings]
+            found += [f"{path.name}: {text}" for text in texts if re.search(r"(?<![\w-])--[a-z]{2}", text)]
+    assert found == []
+
+
+def test_the_tests_mirror_the_source():
+    rooms = {path.parent.name for path in ROOT.glob("recon_opt/*/__init__.py")} | {"solvers", "proofs_check"}
+    folders = {path.parent.name for path in ROOT.glob("tests/*/test_*.py")}
+    assert folders - {"manual", "mutation"} == rooms
 
 
 def test_every_folder_of_source_is_packaged():

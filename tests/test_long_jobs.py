@@ -48,13 +48,13 @@ def test_a_killed_run_resumes(job, tmp_path):
     arguments = [*job[0], "--cache", tmp_path / "cache", "-o", tmp_path / "out.csv"]
     dying = f"""
 import os, signal
-from recon_opt.data import batches
-fit = batches._fit_batch
+from recon_opt.workflow import base_forecasts
+fit = base_forecasts._fit_batch
 def fit_or_die(*arguments):
     if len(os.listdir({str(tmp_path / "cache")!r})) == 3:
         os.kill(os.getpid(), signal.SIGKILL)
     return fit(*arguments)
-batches._fit_batch = fit_or_die
+base_forecasts._fit_batch = fit_or_die
 """
     assert command(*arguments, before=dying).returncode == -signal.SIGKILL
     early = stamps(tmp_path / "cache")

@@ -40,7 +40,7 @@ class Calendar:
         if (dates[-1] - dates[0]) / self.length > _MOST_PERIODS:
             raise DataError(
                 f"The dates from {dates[0]} to {dates[-1]} follow no regular calendar. If they are transactions, sum "
-                "them into periods, as --sum --frequency month does."
+                'them into periods, as `sum=True, frequency="month"` does.'
             )
         first = dates[0] - self.slack
         last = dates[-1] + self.slack

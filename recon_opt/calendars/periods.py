@@ -111,10 +111,10 @@ def require_regular(index: "pd.Index[Any] | None") -> None:
         raise DataError(f"The history repeats the period {index[index.duplicated()][0]}. Keep one row, or sum them.")
     if len(absent := absent_periods(index)):
         are_hours = isinstance(absent, pd.DatetimeIndex) and absent.tz is None and not absent.is_normalized
-        clocks = " If the clocks went forward then, name their --timezone." if are_hours else ""
+        clocks = " If the clocks went forward then, name their `timezone`." if are_hours else ""
         raise DataError(
             f"The history skips the periods {listing(absent.astype(str))}, so its season would slip. Add them, with "
-            'NaN and missing="zero" or "unknown" if they have no values (--missing on the command line).' + clocks
+            'NaN and `missing="zero"` or `missing="unknown"` if they have no values.' + clocks
         )
 
 
@@ -126,7 +126,7 @@ def _plausible_calendar(dates: pd.DatetimeIndex) -> Calendar:
         odd = int((gaps - gaps.median()).abs().argmax())
         raise DataError(
             f"The dates follow no regular calendar: {dates[odd]} is followed by {dates[odd + 1]}. Correct them. Or if "
-            "they are local days given in UTC, name their --timezone; or sum them into periods with --frequency."
+            "they are local days given in UTC, name their `timezone`; or sum them into periods with `frequency`."
         )
     return calendar
 

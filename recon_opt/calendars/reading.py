@@ -188,7 +188,7 @@ def named_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise OptionError(f"Unknown --timezone {name!r}. Give a name such as Europe/Berlin or UTC.") from None
+        raise OptionError(f"Unknown `timezone` {name!r}. Give a name such as Europe/Berlin or UTC.") from None
 
 
 def zone_of(moments: Sequence[datetime]) -> tzinfo | None:

@@ -21,6 +21,7 @@ from .reconcile import reconcile
 from .repeats import CommandWithoutRepeats
 from .terminal import messages
 from .verify import verify
+from .wording import with_flags
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (reconcile, demo, verify, compare, backtest):
@@ -63,11 +64,11 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings(), _ending_tidily():
         warnings.simplefilter("always", ReconWarning)
         once = cache(messages().print)
-        warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: once(f"warning: {with_flags(message)}")
         try:
             app(arguments, prog_name="recon-opt")
         except ReconError as error:
-            messages().print(f"error: {error}")
+            messages().print(f"error: {with_flags(error)}")
             sys.exit(1)
         except MemoryError:
             messages().print("error: The memory ran out. Free some, or use a lighter method such as mint-wls-var.")

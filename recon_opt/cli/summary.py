@@ -6,11 +6,12 @@ import pandas as pd
 from .. import FittedMap, Hierarchy, Reconciler
 from ..errors import listing
 from ..tables import Inputs, Job
+from .wording import with_flags
 
 
 def reading_lines(inputs: Inputs, made_by: str | None = None) -> list[str]:
     """What the reader decided, and how any base forecasts were made."""
-    lines = [("read", note) for note in inputs.notes]
+    lines = [("read", with_flags(note)) for note in inputs.notes]
     if made_by:
         if calendar := inputs.calendar:
             lines.append(("calendar", f"{calendar} (--calendar)"))

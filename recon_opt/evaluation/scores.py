@@ -130,7 +130,7 @@ class Backtest:
 
     def _scored(self, name: str) -> dict[str, Array]:
         if not self._path_scores:
-            raise OptionError("The backtest made no intervals. Run it with level=(80, 95), or --interval 80,95.")
+            raise OptionError("The backtest made no intervals. Run it with `level=(80, 95)`.")
         return self._path_scores[name]
 
     def difference_test(self, method: str, other: str = BASE) -> pd.DataFrame:

@@ -54,7 +54,7 @@ def _completed(hierarchy: "Hierarchy", actual: Table, missing: str | None) -> Ta
         pairs = (f"({hierarchy.names[hierarchy.bottom[i]]}, {actual.label(t)})" for i, t in np.argwhere(gaps.T))
         raise DataError(
             f"The actuals have no value for {listing(pairs, int(gaps.sum()))}. Missing is not zero: say which these "
-            'are with missing="zero" or missing="unknown" (--missing on the command line).'
+            'are with `missing="zero"` or `missing="unknown"`.'
         )
     unknown = np.zeros(values.shape, bool)
     as_given = []

@@ -92,16 +92,16 @@ class ReadOptions:
         choices = {"decimal": (".", ","), "date_order": DATE_ORDERS, "missing": MISSING, "frequency": FREQUENCIES}
         for option, allowed in choices.items():
             if getattr(self, option) is not None:
-                require_choice(f"--{option.replace('_', '-')}", getattr(self, option), allowed)
+                require_choice(f"`{option}`", getattr(self, option), allowed)
         require_flag("sum", self.sum)
         if self.keep_partial and self.frequency is None:
-            raise OptionError("--keep-partial is for the periods of --frequency. Give that too, or leave it out.")
+            raise OptionError("`keep_partial` is for the periods of `frequency`. Give that too, or leave it out.")
         if self.calendar is not None and self.calendar not in CALENDARS_OF_LABELS:
             try:
                 to_offset(self.date_step)
             except ValueError:
                 require_choice(
-                    "--calendar", self.calendar, [*dict.fromkeys([*CALENDARS_OF_DATES, *CALENDARS_OF_LABELS])]
+                    "`calendar`", self.calendar, [*dict.fromkeys([*CALENDARS_OF_DATES, *CALENDARS_OF_LABELS])]
                 )
 
     @property

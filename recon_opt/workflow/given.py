@@ -77,7 +77,7 @@ def on_given(model: Reconciler, hierarchy: Hierarchy, given: list[str]) -> Recon
     unknown = listing(repr(hierarchy.names[i]) for i in hierarchy.bottom[determining < 0])
     raise DataError(
         f"The forecasts given do not determine {unknown}. Add forecasts for these; or share out an upper level's with "
-        "--method top-down or middle-out, and the history."
+        "`TopDown()` or `MiddleOut()`, and the history."
     )
 
 
@@ -145,11 +145,11 @@ def loaded_on_given(model: Loaded, hierarchy: Hierarchy, given: list[str]) -> Lo
     if new := pd.Index(hierarchy.names).difference(fit.hierarchy.names, sort=False).tolist():
         raise DataError(
             f"The saved model is for other series than these tables: it lacks {listing(map(repr, new))}. Fit it anew, "
-            "without --load."
+            "without `load`."
         )
     if set(given) == set(fit.inputs) or len(given) > hierarchy.n_series:
         return model
-    advice = "For a series that has ended, give the forecast 0 and --fixed NAME. Or fit anew, without --load"
+    advice = "For a series that has ended, give the forecast 0 and `fixed=[NAME]`. Or fit anew, without `load`"
     maps = tuple(_reading(each, given, "The saved model needs", advice) for each in fit.maps)
     errors = fit.errors and _errors_of(fit.errors, partial(by_name, names=fit.inputs, wanted=given))
     return Loaded(model.description, replace(fit, maps=maps, errors=errors))

@@ -151,7 +151,7 @@ class Job:
         if isinstance(model, Loaded):
             return loaded_on_given(model, self.hierarchy, given)
         if self.fitted_fault and model.needs_fitted:
-            raise DataError(f"{self.fitted_fault} Supply its fitted values, or name the column to use with --value.")
+            raise DataError(f"{self.fitted_fault} Supply its fitted values, or name the column to use with `value`.")
         model = model.clone() if self.scales is None else self.scales.model_for(model.clone())
         actual, fitted, multi_step = self.actual, self.fitted, self.multi_step
         if self.new:

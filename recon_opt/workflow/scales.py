@@ -38,11 +38,13 @@ class Scales:
         estimator = by_scale(model.covariance) if isinstance(model, MinT) else None
         if estimator is None:
             raise OptionError(
-                f"{model!r} learns from whole cycles, and these time scales make none. Choose auto, bottom-up, "
-                "mint-ols, mint-wls-struct, mint-wls-order or mint-shrink-order."
+                f"{model!r} learns from whole cycles, and these time scales make none. Choose `Auto()`, `BottomUp()`, "
+                '`MinT("ols")`, `MinT("wls_struct")`, `MinT("wls_order")` or `MinT("shrink_order")`.'
             )
         if self.errors is None:
-            raise DataError(f"{model!r} needs the history and fitted values. Give them, or choose mint-wls-struct.")
+            raise DataError(
+                f'{model!r} needs the history and fitted values. Give them, or choose `MinT("wls_struct")`.'
+            )
         return model.clone(covariance=partial(self._covariance, estimator=estimator))
 
     def _covariance(self, hierarchy: Hierarchy, estimator: Callable[[Blocks, int], Covariance]) -> Covariance:
@@ -65,7 +67,7 @@ class Scales:
         if (is_unknown := lacking & np.isnan(singles).all(axis=0)).any():
             name = self.series.names[int(np.argmax(is_unknown))]
             raise DataError(
-                f"There are no past errors for {name!r}. Give its fitted values, or choose mint-wls-struct."
+                f'There are no past errors for {name!r}. Give its fitted values, or choose `MinT("wls_struct")`.'
             )
         summed = _without_gaps(singles) * np.sqrt(self.spans.lengths[self.spans.scales == scale].mean())
         if lacking.all():

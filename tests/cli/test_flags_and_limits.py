@@ -66,7 +66,7 @@ def test_an_output_that_cannot_have_its_name_is_refused(run, name):
     status, _, said = run(*JOB[:-1], name)
     assert status == 1
     assert said.startswith(("error: Cannot write", "error: The output's folder"))
-    with pytest.raises(FileError):
+    with pytest.raises(FileError, match=r"^Cannot write|^The output's folder"):
         write_table(pd.DataFrame({"a": [1]}), name)
 
 

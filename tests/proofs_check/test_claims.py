@@ -114,7 +114,7 @@ def test_an_error_is_no_counterexample(monkeypatch, capsys):
         return MinT().fit(case.hierarchy).report_.gap
 
     claim = Claim("Misstated", needs_a_history, ("numpy",))
-    with pytest.raises(DataError) as raised:
+    with pytest.raises(DataError, match="got no actuals") as raised:
         verify(claim)
     assert "in the claim 'Misstated', with the backend 'numpy', on Case(S=" in raised.value.__notes__[0]
     monkeypatch.setitem(CLAIMS, "misstated", claim)

@@ -107,8 +107,8 @@ def test_a_model_too_large_for_memory_is_refused(monkeypatch):
 
 def test_a_lasso_whose_hessian_would_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr(newton, "_ALWAYS_FITS", 1)
-    monkeypatch.setattr(newton, "require_memory", Mock(side_effect=TooLargeError))
-    with pytest.raises(TooLargeError):
+    monkeypatch.setattr(newton, "require_memory", Mock(side_effect=TooLargeError("no room")))
+    with pytest.raises(TooLargeError, match="no room"):
         solve(LASSO, "newton")
 
 

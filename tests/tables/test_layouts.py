@@ -120,7 +120,7 @@ def test_series_that_cover_other_periods():
         {"k": ["A", "A", "B", "B"], "month": ["2020-01", "2020-02", "2020-02", "2020-03"], "y": [1, 2, 3, 4]}
     )
     base = pd.DataFrame({"k": [None, "A", "B"], "month": "2020-04", "y": [10, 0, 0]})
-    with pytest.raises(ReconError, match=r"\(A, 2020-03\), \(B, 2020-01\). Missing is not zero.*--missing"):
+    with pytest.raises(ReconError, match=r"\(A, 2020-03\), \(B, 2020-01\). Missing is not zero.*`missing="):
         reconcile_table(TopDown(), "k", base, past)
     assert_close(reconcile_table(TopDown("proportion_averages"), "k", base, past, missing="zero").y, [10, 3, 7])
     assert_close(reconcile_table(TopDown(), "k", base, past, missing="unknown").y, [10, 4, 6])
@@ -177,7 +177,7 @@ def test_a_workbook_as_people_keep_it(tmp_path):
     assert list(result.Store) == [None, 7, "007"]
     book.copy_worksheet(sheet)
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(ReconError, match="--sheet"):
+    with pytest.raises(ReconError, match="Give `sheet`"):
         reconcile_table(MinT("ols"), "store", tmp_path / "book.xlsx")
     assert len(reconcile_table(MinT("ols"), "store", tmp_path / "book.xlsx", sheet="2020")) == 3
 

@@ -110,11 +110,11 @@ def test_periods_are_ordered_by_time_not_by_text(save):
 
 def test_options_settle_what_is_ambiguous(save):
     path = save("a;city;b;c\n03/04/2019;;1,234;0\n03/04/2019;A;1,234;0\n04/03/2019;;5;0\n04/03/2019;A;5;0")
-    with pytest.raises(ReconError, match=r"which of 'b', 'c' is the value column. Give --value"):
+    with pytest.raises(ReconError, match=r"which of 'b', 'c' is the value column. Give `value`"):
         read(path, path, date_order="dmy", decimal=",")
-    with pytest.raises(ReconError, match=r"line 2: '03/04/2019'.*--date-order"):
+    with pytest.raises(ReconError, match=r"line 2: '03/04/2019'.*`date_order="):
         read(path, value="b")
-    with pytest.raises(ReconError, match=r"line 2: '1,234'.*--decimal"):
+    with pytest.raises(ReconError, match=r"line 2: '1,234'.*`decimal="):
         read(path, value="b", date_order="dmy")
     assert list(read(path, value="b", date_order="dmy", decimal=",").base.A) == [5, 1.234]
     assert list(read(path, value="b", date_order="mdy", decimal=".").base.A) == [1234, 5]
@@ -142,15 +142,15 @@ def test_options_settle_what_is_ambiguous(save):
         ),
         (CLEAN.replace("2019-02,NA", "2019-13,NA"), {}, "line 6: '2019-13'"),
         (CLEAN + "Jan 2019,NA,1\n", {}, r"line 8: \(NA, .*\) is there twice, first on line 4"),
-        ("a,city,b\n1,A,2", {}, "Give --time"),
-        (CLEAN, {"value": "sale"}, "--value names 'sale', but no file"),
+        ("a,city,b\n1,A,2", {}, "Give `time`"),
+        (CLEAN, {"value": "sale"}, "`value` names 'sale', but no file"),
         (CLEAN, {"value": "city"}, "another role"),
-        (CLEAN, {"encoding": "klingon"}, "Unknown --encoding"),
+        (CLEAN, {"encoding": "klingon"}, "Unknown `encoding`"),
         (CLEAN, {"encoding": "ascii"}, "line 3: the text is not ascii"),
-        (CLEAN.replace("Zürich", "北京").encode("gbk"), {}, "line 3: .* Name its encoding with --encoding"),
+        (CLEAN.replace("Zürich", "北京").encode("gbk"), {}, "line 3: .* Name its encoding with `encoding`"),
         (CLEAN.encode().replace(b"0.25", b"0.25\xff"), {}, "line 6: .* Correct that line"),
         (CLEAN.replace("1235", "12\x0035"), {}, "line 2: a NUL"),
-        (CLEAN, {"decimal": ";"}, "Unknown --decimal"),
+        (CLEAN, {"decimal": ";"}, "Unknown `decimal`"),
     ],
 )
 def test_bad_files(save, content, options, cause):

@@ -121,7 +121,8 @@ def test_the_same_numbers_or_a_refusal(tmp_path_factory, hierarchy, data):
             actual = History(inputs.hierarchy, inputs.actual).actuals.frame()
     except ReconError as error:
         event("refused")
-        assert "--date-order" in str(error) or style == "zzz", str(error)  # noqa: PT017
+        is_doubted_total = style == "zzz" and "'zzz'" in str(error)
+        assert "`date_order=" in str(error) or is_doubted_total, str(error)  # noqa: PT017
         return
     found = dict(zip(map(tuple, inputs.hierarchy.keys.fillna("").to_numpy()), actual.to_numpy().T, strict=True))
     assert found.keys() == expected.keys()

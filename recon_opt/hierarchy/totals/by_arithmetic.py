@@ -143,7 +143,7 @@ class _Generation:
         if rows.evidence.series:
             raise DataError(
                 f"{shown(rows.keys[branch.row])} is not a known series, and is about the sum of its siblings. If it "
-                f"is their total, give --total-label {label!r}. If it is a new series, give --not-total {label!r}."
+                f"is their total, give `total_label={label!r}`. If it is a new series, give `not_total={label!r}`."
             )
         if not rows.evidence.are_actuals:
             rows.suspects[branch.row] = "its forecasts are only near the sum of the others"

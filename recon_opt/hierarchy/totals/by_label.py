@@ -62,7 +62,7 @@ def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparis
     labels = rows.labels
     name = shown(rows.keys[row])
     label = next(label for label in rows.keys[row] if labels.may_be_total(label))
-    own_series = f"If it is a series of its own, give --not-total {label!r}."
+    own_series = f"If it is a series of its own, give `not_total={label!r}`."
     times = round(1 / comparison.ratio) if comparison.ratio else 0
     repeated = Comparison(times * comparison.own, comparison.parts)
     has_subtotals = rows.where(lambda each: labels.mentions_total(each) and not labels.is_total(each)).any()
@@ -75,7 +75,7 @@ def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparis
     if len(surplus := comparison.surplus_parts):
         raise DataError(
             f"{name} is the sum of the series beside it, but for {listing(map(shown, rows.keys[parts[surplus]]))}. If "
-            f"that is not a series, remove it, or leave its column out with --ignore. If it is a subtotal, {regroup}. "
+            f"that is not a series, remove it, or leave its column out with `ignore`. If it is a subtotal, {regroup}. "
             f"{own_series}"
         )
     agreeing = comparison.agrees & (comparison.own != 0)

@@ -36,16 +36,16 @@ def roles_of_tables(
     for role, cells in tables.items():
         unused = [name for name in roles[role].unused(cells) if name not in map(cells.find, as_labels(options.ignore))]
         if len(roles[role].time) > 1 and not time_columns(cells, options):
-            notes.add(f"{' and '.join(map(repr, roles[role].time))} together are the period (--time)")
+            notes.add(f"{' and '.join(map(repr, roles[role].time))} together are the period (`time`)")
         if "model" in roles[role].groups and not options.model:
-            notes.add(f"{roles[role].groups['model']!r} names each row's model (--model)")
+            notes.add(f"{roles[role].groups['model']!r} names each row's model (`model`)")
         for kind in roles[role].groups.keys() & {"fold", "horizon"}:
-            notes.add(f"{roles[role].groups[kind]!r} is each row's {kind}, which gives its cutoff (--cutoff)")
+            notes.add(f"{roles[role].groups[kind]!r} is each row's {kind}, which gives its cutoff (`cutoff`)")
         if cells.is_stacked:
             names = listing(map(repr, cells.columns))
             notes.add(f"{cells.source}: the header has several rows, and names the columns {names}")
         if unused:
-            notes.add(f"{cells.source}: left out {listing(map(repr, unused))} (--value, --structure)")
+            notes.add(f"{cells.source}: left out {listing(map(repr, unused))} (`value`, `structure`)")
     return roles
 
 
@@ -59,15 +59,15 @@ def _require_named_columns(tables: Mapping[str, Cells], options: ReadOptions) ->
     if absent:
         option, name = absent[0]
         raise FileError(
-            f"--{option} names {name!r}, but no file has that column. {last.source} has: {listing(last.columns)}."
+            f"`{option}` names {name!r}, but no file has that column. {last.source} has: {listing(last.columns)}."
         )
     for role, cells in tables.items():
         if (name := getattr(options, f"{role}_value")) and not cells.find(name):
-            raise FileError(f"--{role}-value names {name!r}, but {cells.source} has only: {listing(cells.columns)}.")
+            raise FileError(f"`{role}_value` names {name!r}, but {cells.source} has only: {listing(cells.columns)}.")
 
 
 def _value(role: str, tables: Mapping[str, Cells], options: ReadOptions) -> str | None:
-    """A --value that the history has, and the forecasts lack, names the actuals wherever it is."""
+    """A `value` that the history has, and the forecasts lack, names the actuals wherever it is."""
     value = getattr(options, f"{role}_value") or options.value
     if role == "fitted" and value and not options.fitted_value and tables.keys() >= {"history", "forecasts"}:
         return None if tables["history"].find(value) and not tables["forecasts"].find(value) else value
@@ -88,10 +88,10 @@ def _with_one_value(
     likely = [column for column in own.values if _is_what_is_forecast(column, tables, roles, options)]
     if len(likely) != 1:
         raise FileError(
-            f"{tables['history'].source}: which of {listing(map(repr, own.values))} is the value column? Give --value, "
-            "or --history-value for this file alone. If another is a key, add it to the structure."
+            f"{tables['history'].source}: which of {listing(map(repr, own.values))} is the value column? Give `value`, "
+            "or `history_value` for this file alone. If another is a key, add it to the structure."
         )
-    notes.add(f"{tables['history'].source}: the actuals are in {likely[0]!r} (--history-value)")
+    notes.add(f"{tables['history'].source}: the actuals are in {likely[0]!r} (`history_value`)")
     return replace(own, values=likely, companions={})
 
 
@@ -140,7 +140,7 @@ def with_blank_keys(
     if len(absent) == len(expected.keys) and (len(others) != 1 or _names_a_series(others[0], history, expected)):
         return cells  # it is wide, with a column for each series
     notes.add(
-        f"{cells.source} has no column {listing(map(repr, absent))}, so its rows are sums over that (--structure)"
+        f"{cells.source} has no column {listing(map(repr, absent))}, so its rows are sums over that (`structure`)"
     )
     blanks = {name: Column(np.zeros(len(cells.lines), np.intp), [""]) for name in absent}
     return replace(cells, columns=cells.columns | blanks)

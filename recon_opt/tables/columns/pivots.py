@@ -15,7 +15,7 @@ from .roles import Roles, holds_numbers
 
 def without_other_rows(cells: Cells, roles: Roles, options: ReadOptions, notes: Notes) -> Cells:
     """Those that are no observations: totals over time, and a row of units."""
-    reasons = {_are_units: "which has no values", _are_sums_over_time: "a total over time (--not-total)"}
+    reasons = {_are_units: "which has no values", _are_sums_over_time: "a total over time (`not_total`)"}
     for is_other, what in reasons.items():
         dropped = is_other(cells, roles, options)
         if dropped.any() and not dropped.all():
@@ -92,7 +92,9 @@ def filled_down(cells: Cells, roles: Roles, chains: list[list[str]], options: Re
         is_pivot = _is_written_once(cells.columns[outermost], is_blank) and not _repeats(filled, roles)
         if not (is_pivot and (is_undated or _skips_a_level(cells, chains) or _repeats(cells, roles))):
             return cells
-        notes.add(f"{cells.source}: a blank {listing(map(repr, sources))} repeats the label above it (--no-fill-down)")
+        notes.add(
+            f"{cells.source}: a blank {listing(map(repr, sources))} repeats the label above it (`fill_down=False`)"
+        )
     return filled
 
 

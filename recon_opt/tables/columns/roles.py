@@ -62,7 +62,7 @@ class Roles:
 
 
 def time_columns(cells: Cells, options: ReadOptions) -> list[str]:
-    """Those that --time names, if this table has them all."""
+    """Those that `time` names, if this table has them all."""
     given = as_labels(options.time)
     names = given[0].split(",") if len(given) == 1 and not cells.find(given[0]) else given
     found = [cells.find(name.strip()) for name in names]
@@ -123,7 +123,7 @@ def _counts(column: Column) -> bool:
 
 
 def _as_groups(counting: dict[str, str], present: dict[str, str], options: ReadOptions) -> dict[str, str]:
-    """Those that may tell rows apart. One column is enough for the cutoffs; and with --sum, a rep sells things."""
+    """Those that may tell rows apart. One column is enough for the cutoffs; and with `sum`, a rep sells things."""
     origins = [role for role in ("fold", "horizon") if role in counting and "cutoff" not in present]
     paths = ["path"] if "path" in counting and "path" not in present and not options.sum else []
     return {role: counting[role] for role in (*origins[:1], *paths)}
@@ -134,7 +134,7 @@ def _require_one_role_each(cells: Cells, keys: list[str], time: list[str], asked
     for option, column in wanted:
         if column in keys or [each for _, each in wanted].count(column) > 1:
             raise FileError(
-                f"--{option} names {column!r}, which has another role in {cells.source}. Choose another column."
+                f"`{option}` names {column!r}, which has another role in {cells.source}. Choose another column."
             )
 
 
@@ -230,7 +230,7 @@ def _with_models(cells: Cells, roles: Roles, value: str | None, actual: str | No
     if orphans and not set(values) - {actual}:
         raise FileError(
             f"{cells.source} has quantiles or interval ends ({listing(orphans)}), which do not add up, and no point "
-            "forecast. Add the mean or the median, or name the column to reconcile with --value."
+            "forecast. Add the mean or the median, or name the column to reconcile with `value`."
         )
     values = values or [_only(cells, "value", roles.values)]
     actual = actual if len(values) > 1 else None
@@ -263,7 +263,7 @@ def _only(cells: Cells, option: str, left: list[str], *preferences: list[str]) -
     for preferred in map(set, (*preferences, left)):
         if len(matches := [column for column in left if column in preferred]) == 1:
             return matches[0]
-    several = ", or several such as --time year,month" if option == "time" else ""
+    several = ', or several such as `time="year,month"`' if option == "time" else ""
     raise FileError(
-        f"{cells.source}: which of {listing(map(repr, left))} is the {option} column? Give --{option}{several}."
+        f"{cells.source}: which of {listing(map(repr, left))} is the {option} column? Give `{option}`{several}."
     )

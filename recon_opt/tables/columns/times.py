@@ -22,13 +22,13 @@ from ..options import ReadOptions
 
 _FIRST_FIELDS = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _STYLE_NOTES = {
-    "dmy": "has the day before the month (--date-order)",
-    "mdy": "has the month before the day (--date-order)",
-    "ymd": "has the year first (--date-order)",
-    "fiscal-years": "is a fiscal year (--calendar)",
-    "months": "is a date without separators (--calendar)",
-    "quarters": "is a year and a quarter (--calendar)",
-    "serials": "is a spreadsheet's count of days (--calendar)",
+    "dmy": "has the day before the month (`date_order`)",
+    "mdy": "has the month before the day (`date_order`)",
+    "ymd": "has the year first (`date_order`)",
+    "fiscal-years": "is a fiscal year (`calendar`)",
+    "months": "is a date without separators (`calendar`)",
+    "quarters": "is a year and a quarter (`calendar`)",
+    "serials": "is a spreadsheet's count of days (`calendar`)",
 }
 
 
@@ -114,15 +114,15 @@ def _settled(readings: list[Reading], time: TimeColumn) -> Reading:
         raise FileError(
             f"{time.cells.where(column.first_row(i))}: {text!r} in column {time.name!r} is not a period like the "
             "others. Write it like 2019-01-31, 2019-01, 2019 Q1, FY19 P01 or a whole number, or choose the column "
-            "with --time."
+            "with `time`."
         )
     if ambiguous := [i for i, period in enumerate(readings[-1].periods) if period != reading.periods[i]]:
         i = ambiguous[0]
         first, second = (_FIRST_FIELDS[each.style] for each in (reading, readings[-1]))
         raise FileError(
             f"{time.cells.where(column.first_row(i))}: {column.texts[i]!r} may have the {first} or the {second} first, "
-            f"and no date in the column says which. Give --date-order {reading.style} or --date-order "
-            f"{readings[-1].style}."
+            f'and no date in the column says which. Give `date_order="{reading.style}"` or '
+            f'`date_order="{readings[-1].style}"`.'
         )
     return reading
 
@@ -144,7 +144,7 @@ def _note_styles(readings: list[Reading], options: ReadOptions, notes: Notes) ->
     for style, reading in first_of_style.items():
         example = repr(reading.labels[0].text.replace("\t", " "))
         if reading.numbering is not None and options.calendar != reading.numbering.name:
-            notes.add(f"{example} is numbered as in {reading.numbering.name} (--calendar)")
+            notes.add(f"{example} is numbered as in {reading.numbering.name} (`calendar`)")
         elif style in _STYLE_NOTES and style not in (options.date_order, options.calendar):
             notes.add(f"{example} {_STYLE_NOTES[style]}")
 
@@ -162,11 +162,11 @@ def _zone(readings: list[Reading], columns: Sequence[TimeColumn], options: ReadO
         zone = zone_of(moments)
         if zone is None and len({moment.time() for moment in moments}) == 1:
             notes.add(
-                "the offsets from UTC fit no single time zone, so each time is read as its local day (--timezone)"
+                "the offsets from UTC fit no single time zone, so each time is read as its local day (`timezone`)"
             )
             return None
         zone = zone or max(moments).tzinfo
-        notes.add(f"the times are in the zone {zone} (--timezone)")
+        notes.add(f"the times are in the zone {zone} (`timezone`)")
         return zone
     return None
 

@@ -36,7 +36,7 @@ def _decode(path: str, data: bytes, encoding: str | None) -> str:
     try:
         text = data.decode(chosen or "utf-8")
     except LookupError:
-        raise FileError(f"Unknown --encoding {encoding!r}. Use a name such as utf-8 or cp1252.") from None
+        raise FileError(f"Unknown `encoding` {encoding!r}. Use a name such as utf-8 or cp1252.") from None
     except UnicodeDecodeError as error:
         text = _decode_legacy(path, data, chosen, data.count(b"\n", 0, error.start) + 1)
     if "\0" in text:
@@ -51,15 +51,15 @@ def _decode_legacy(path: str, data: bytes, chosen: str | None, line: int) -> str
     readable = data.decode("utf-8", "replace")
     damaged = len(re.findall("[^\0-\x7f\ufffd]", readable)) > readable.count("\ufffd")
     if chosen or damaged:
-        raise FileError(f"{problem}. Correct that line, or name the file's encoding with --encoding.")
+        raise FileError(f"{problem}. Correct that line, or name the file's encoding with `encoding`.")
     if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])", data):
         from charset_normalizer import from_bytes
 
         guesses = [match.encoding for match in from_bytes(data)][:3]
         hint = f" (perhaps {listing(guesses)})" if guesses else ""
-        raise FileError(f"{problem}. Name its encoding with --encoding{hint}.")
+        raise FileError(f"{problem}. Name its encoding with `encoding`{hint}.")
     warn(
-        f"{path} is not UTF-8 (line {line}) and was read as cp1252. If labels look wrong, give --encoding.",
+        f"{path} is not UTF-8 (line {line}) and was read as cp1252. If labels look wrong, give `encoding`.",
         EncodingWarning,
     )
     return data.decode("cp1252")

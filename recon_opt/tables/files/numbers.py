@@ -128,7 +128,7 @@ def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Calla
         where, column = place(i := misfits[mark][0])
         raise FileError(
             f"{where}: {typed[i]!r} in column {column!r} is not a number with {mark!r} as its decimal mark. Correct "
-            "it, or give --decimal; or if this is not a value column, give --value or add it to the structure."
+            "it, or give `decimal`; or if this is not a value column, give `value` or add it to the structure."
         )
     if decimal is None and not any(misfits.values()):
         # 1.234 is plainly a decimal only where commas part the cells.
@@ -137,7 +137,7 @@ def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Calla
             if any(sign in texts[i] for sign in doubtful):
                 raise FileError(
                     f"{place(i)[0]}: {texts[i]!r} may have a decimal mark or a thousands separator, and nothing in "
-                    "the column says which. Give --decimal . or --decimal ,"
+                    'the column says which. Give `decimal="."` or `decimal=","`'
                 )
     values[given] = [float(texts[i].translate(_TO_PLAIN[mark])) for i in given]
     return values

@@ -83,7 +83,7 @@ def _chosen(
     likely = [each for each, top in tops.items() if find_header(top, expected)[1]] or list(tops)
     named = [each for each in likely if folded(each.title) in _OTHER_TITLES.get(role, ())]
     if len(named) != 1 and (len(likely) > 1 or (options.sheet is not None and count > 1)):
-        raise FileError(f"{source}: which of the sheets {titles} holds the {role}? Give --sheet, or --{role}-sheet.")
+        raise FileError(f"{source}: which of the sheets {titles} holds the {role}? Give `sheet`, or `{role}_sheet`.")
     return named[0] if len(named) == 1 else likely[0]
 
 
@@ -146,5 +146,5 @@ def _never_calculated(source: str, title: str, cell: Any) -> FileError:
     return FileError(
         f"{source}, sheet {title!r}, cell {cell.coordinate}: the formula {formula} was never calculated, so the file "
         "has no value for it. Open the workbook in a spreadsheet program, recalculate and save it; or write values, "
-        "not formulas. To leave its column out, give --ignore."
+        "not formulas. To leave its column out, give `ignore`."
     )

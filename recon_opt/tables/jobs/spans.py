@@ -35,7 +35,7 @@ def with_spans(panel: Panel, notes: Notes) -> Panel:
         column = panel.roles.groups["span"]
         codes = panel.codes_in(column)
         words = [folded(text) for text in panel.cells.columns[column].texts]
-        notes.add(f"{column!r} gives the length of each row's period (--ignore)")
+        notes.add(f"{column!r} gives the length of each row's period (`ignore`)")
     elif panel.times.units is not None:
         codes, distinct = pd.factorize(panel.times.units)
         words = list(distinct)

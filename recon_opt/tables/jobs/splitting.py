@@ -30,7 +30,7 @@ def jobs_of(
     if panel.roles.orphans:
         warn(
             f"{table.source}: {listing(map(repr, panel.roles.orphans))} belong to no one model, and do not add up, so "
-            "they are not reconciled. Name each like MODEL-lo-80, or choose the model with --value.",
+            "they are not reconciled. Name each like MODEL-lo-80, or choose the model with `value`.",
             UnusedColumnWarning,
         )
     models = panel.models
@@ -101,7 +101,7 @@ class _Splitter:
         return DataError(
             f"{where}: unknown series {listing(describe_keys(table.panel.keys[is_new]))}, while there is no forecast "
             f"for {skipped}, which the history has to its end. If these are the same, spell them alike. If not, give "
-            "each a forecast; for one that has ended, 0 and --fixed NAME."
+            "each a forecast; for one that has ended, 0 and `fixed=[NAME]`."
         )
 
     def _uncertainty(self, model: Model, given: "pd.Index[str]") -> dict[Companion, pd.DataFrame]:

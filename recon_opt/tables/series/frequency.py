@@ -50,19 +50,21 @@ def in_whole_periods(panel: Panel, times: Times, options: ReadOptions, notes: No
     if panel.cutoffs is not None and not periods.is_unique:
         raise DataError(
             f"{source} has cutoffs, each of which may cover a {frequency} only in part. Sum its forecasts into whole "
-            f"{frequency}s first, or leave out --frequency."
+            f"{frequency}s first, or leave out `frequency`."
         )
     is_weekly = isinstance(dates, pd.DatetimeIndex) and dates.day_of_week.nunique() == 1 and not periods.is_unique
     if is_weekly and frequency not in ("day", "week"):
-        notes.warn(f"{source}: each week counts wholly in the {frequency} of its date (--frequency)")
+        notes.warn(f"{source}: each week counts wholly in the {frequency} of its date (`frequency`)")
     is_whole = covered(dates, periods)
     if options.keep_partial or is_whole.all():
         return np.ones(panel.size, bool)
     if not is_whole.any():
-        raise DataError(f"{source} covers no whole {frequency}. Choose a finer --frequency, or give --keep-partial.")
+        raise DataError(
+            f"{source} covers no whole {frequency}. Choose a finer `frequency`, or give `keep_partial=True`."
+        )
     kept = is_whole[panel.times.codes]
     partial = listing(times.typed[code] for code in np.unique(times.codes[~kept]))
-    notes.warn(f"{source}: left out {partial}, which the dates cover only in part (--keep-partial)")
+    notes.warn(f"{source}: left out {partial}, which the dates cover only in part (`keep_partial`)")
     return kept
 
 
@@ -71,7 +73,7 @@ def beside_gaps(panel: Panel, times: Times, kept: Mask, options: ReadOptions, no
     source = panel.cells.source
     repeats = len(kept) - panel.label_numbers(panel.times).max() - 1
     if repeats and not options.sum:
-        notes.warn(f"{source}: {repeats:,} rows repeat a series and date, and are added up too (--sum)")
+        notes.warn(f"{source}: {repeats:,} rows repeat a series and date, and are added up too (`sum`)")
     due_dates = None if options.sum or repeats or options.missing == "zero" else _due_dates(panel)
     if due_dates is None:
         return np.zeros(len(kept), bool)
@@ -85,7 +87,7 @@ def beside_gaps(panel: Panel, times: Times, kept: Mask, options: ReadOptions, no
         name = "/".join(panel.keys.iloc[panel.series[entry]])
         raise DataError(
             f"{source} lacks some dates of ({name}, {times.typed[times.codes[entry]]}), so their sum would be too "
-            "small. Missing is not zero: say which these are with --missing zero or --missing unknown."
+            'small. Missing is not zero: say which these are with `missing="zero"` or `missing="unknown"`.'
         )
     return lacking
 

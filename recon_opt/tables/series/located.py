@@ -122,7 +122,7 @@ def _on_given_calendar(frame: pd.DataFrame, step: str, table: Located) -> pd.Dat
     whole = pd.date_range(dates[0], dates[-1], freq=step, unit=dates.unit)
     if len(strays := dates.difference(whole)):
         raise DataError(
-            f"{table.source} has dates that are not on the --calendar given: {listing(strays.astype(str))}. Choose "
+            f"{table.source} has dates that are not on the `calendar` given: {listing(strays.astype(str))}. Choose "
             "another, or leave it out."
         )
     return frame.reindex(whole).set_axis(whole)
@@ -136,9 +136,9 @@ def require_actuals(
     assert table is not None
     names = bottom_names(hierarchy)
     gaps = actual.isna().to_numpy()[:, actual.columns.get_indexer(pd.Index(names))]
-    advice = "say which these are with --missing zero or --missing unknown"
+    advice = 'say which these are with `missing="zero"` or `missing="unknown"`'
     if gaps.mean() >= 0.25 and isinstance(actual.index, pd.DatetimeIndex):
-        advice += "; or if the rows are transactions, give --sum --frequency month"
+        advice += '; or if the rows are transactions, give `sum=True, frequency="month"`'
     table.refuse_gaps(gaps if excused is None else gaps & ~excused, names, actual.index, advice)
 
 

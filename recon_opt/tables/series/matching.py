@@ -123,19 +123,19 @@ def _without_totals(
         return any(labels.is_total(label) or labels.mentions_total(label) for label in key)
 
     if named := [key for key in guessed if has_total_label(key)]:
-        notes.add(f"{source}: {listing(map(shown, named))} taken as aggregates, by their labels (--not-total)")
+        notes.add(f"{source}: {listing(map(shown, named))} taken as aggregates, by their labels (`not_total`)")
     if unnamed := [key for key in guessed if not has_total_label(key)]:
-        notes.warn(f"{source}: {listing(map(shown, unnamed))} taken as aggregates, by their values (--not-total)")
+        notes.warn(f"{source}: {listing(map(shown, unnamed))} taken as aggregates, by their values (`not_total`)")
     for reason in dict.fromkeys(totals.suspects.values()):
         suspects = listing(shown(given[row]) for row, own in totals.suspects.items() if own == reason)
         notes.warn(
-            f"{source}: {suspects} taken as a bottom series, as {reason} (--total-label, or --not-total to confirm)"
+            f"{source}: {suspects} taken as a bottom series, as {reason} (`total_label`, or `not_total` to confirm)"
         )
     if totals.doubtful:
         notes.warn(
             f"{source}: {listing(_shown_whole(given[row]) for row in totals.doubtful)} taken as aggregates, though far "
-            "from the sums of their parts. If one is a series of its own, give --not-total, or a label in place of its "
-            "blank (--total-label to confirm)"
+            "from the sums of their parts. If one is a series of its own, give `not_total`, or a label in place of its "
+            "blank (`total_label` to confirm)"
         )
     settled = list(typed)
     for row, key in zip(rows, spelled, strict=True):
@@ -177,7 +177,7 @@ def _hierarchy_of(
     assert hierarchy.keys is not None
     ends_early = hierarchy.keys.iloc[hierarchy.bottom].isna().any(axis=1).to_numpy()
     if short := bottom_names(hierarchy, ends_early):
-        notes.warn(f"{listing(map(repr, short))} taken as bottom series, as no row lies under them (--total-label)")
+        notes.warn(f"{listing(map(repr, short))} taken as bottom series, as no row lies under them (`total_label`)")
     return hierarchy
 
 
@@ -205,7 +205,7 @@ def _locate(
             places[row] = totals[name] = place
     if totals:
         pairs = listing(f"{name!r} is {hierarchy.names[place]!r}" for name, place in totals.items())
-        notes.add(f"{panel.cells.source}: {pairs} (--not-total)")
+        notes.add(f"{panel.cells.source}: {pairs} (`not_total`)")
     return places
 
 
@@ -232,7 +232,7 @@ def _without_unknown(panel: Panel, places: Indices, hierarchy: Hierarchy, notes:
     source = panel.cells.source
     if not roles.keys and np.isin(hierarchy.bottom, places).all():
         others = [name for name, known in zip(roles.values, is_known, strict=True) if not known]
-        notes.warn(f"{source}: left out {listing(map(repr, others))}, which the structure does not name (--structure)")
+        notes.warn(f"{source}: left out {listing(map(repr, others))}, which the structure does not name (`structure`)")
         roles = replace(roles, values=[name for name, known in zip(roles.values, is_known, strict=True) if known])
         rows = np.arange(len(panel.cells.lines))
         times = panel.times.of_entries(rows)
@@ -241,8 +241,8 @@ def _without_unknown(panel: Panel, places: Indices, hierarchy: Hierarchy, notes:
     where = panel.where(int(np.argmax(~is_known[panel.series]))) if roles.keys else source
     raise DataError(
         f"{where}: unknown series {listing(describe_keys(panel.keys[~is_known]))}. If it is misspelt, correct it. If "
-        "it is a total, give its label as --total-label. If it is a column to leave out, give --ignore. If it is "
-        "new, add it to the structure; a saved model must then be fitted anew, without --load."
+        "it is a total, give its label as `total_label`. If it is a column to leave out, give `ignore`. If it is "
+        "new, add it to the structure; a saved model must then be fitted anew, without `load`."
     )
 
 

@@ -201,7 +201,7 @@ class Panel:
                 column.store.release()
 
     def _empty_grid(self, shape: tuple[int, ...]) -> Array:
-        advice = "If its dates are those of transactions, give --sum --frequency month."
+        advice = 'If its dates are those of transactions, give `sum=True, frequency="month"`.'
         require_memory(8.0 * np.prod(shape, dtype=float), f"{self.cells.source} as periods × series", advice)
         return np.full(shape, np.nan)
 
@@ -220,7 +220,7 @@ class Panel:
     def _repeated(self, first: int, entry: int, name: str) -> DataError:
         advice = _advice_on_repeats(self.cells, self.roles, self.rows(first), self.rows(entry))
         if "hour" in self.times.labels[self.times.codes[entry]].spans:
-            advice = f"If the clocks went back then, name their --timezone. {advice}"
+            advice = f"If the clocks went back then, name their `timezone`. {advice}"
         return DataError(
             f"{self.where(entry)}: ({name}, {self.times.typed[self.times.codes[entry]]}) is there twice, first on "
             f"{self.cells.row_word} {self.cells.lines[self.rows(first)]}. {advice}"
@@ -238,14 +238,13 @@ def _advice_on_repeats(cells: Cells, roles: Roles, row: int, other: int) -> str:
     unused = roles.unused(cells)
     differing = [name for name in unused if cells.columns[name].codes[row] != cells.columns[name].codes[other]]
     if any(map(unit_named, differing)):
-        return (
-            f"If the period is in several columns, give --time {','.join([*filter(unit_named, unused), *roles.time])}."
-        )
-    summing = "To add such rows up, give --sum; and to sum dates into months, --frequency month too."
+        columns = ",".join([*filter(unit_named, unused), *roles.time])
+        return f'If the period is in several columns, give `time="{columns}"`.'
+    summing = 'To add such rows up, give `sum=True`; and to sum dates into months, `frequency="month"` too.'
     if labels := [name for name in differing if not holds_numbers(cells.columns[name])]:
         return (
             f"They differ in {listing(map(repr, labels))}. If that splits the series, add it to the structure. If it "
-            f"names models or cutoffs, give it as --model or --cutoff. {summing}"
+            f"names models or cutoffs, give it as `model` or `cutoff`. {summing}"
         )
     return (
         "If a column of numbers tells them apart, add it to the structure; or if it numbers sample paths or folds, "

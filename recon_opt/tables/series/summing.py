@@ -42,12 +42,12 @@ def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -
     if panel.roles.companions and not is_history:
         raise DataError(
             f"{source} has intervals or quantiles, which do not add up, so its rows cannot be summed. "
-            "Leave those columns out with --ignore."
+            "Leave those columns out with `ignore`."
         )
     firsts = entries[np.unique(groups, return_index=True)[1]]
     columns = [*panel.value_columns, *filter(None, [panel.roles.actual])]
     sums = {column: _sums(panel, column, entries, groups, unknown, options) for column in columns}
-    notes.add(f"{source}: {len(entries):,} values were summed into {len(firsts):,} (--sum, --frequency)")
+    notes.add(f"{source}: {len(entries):,} values were summed into {len(firsts):,} (`sum`, `frequency`)")
     times = times.of_entries(firsts)
     cutoffs = cutoffs and cutoffs.of_entries(firsts)
     return _long_panel(panel, firsts, times, cutoffs, sums, is_relabelled=bool(options.frequency))
@@ -67,10 +67,10 @@ def _are_hidden_totals(panel: Panel, is_history: bool, options: ReadOptions, not
         is_total = np.array([key == ("",) for key in totals.keys])
         if is_total.any() and not is_total.all():
             labels = listing(map(repr, column.texts[is_total]))
-            notes.warn(f"{panel.cells.source}: left out the rows whose {name!r} is {labels}, a total (--not-total)")
+            notes.warn(f"{panel.cells.source}: left out the rows whose {name!r} is {labels}, a total (`not_total`)")
             found |= is_total[codes]
         for row, reason in totals.suspects.items():
-            notes.warn(f"{panel.cells.source}: {keys[row][0]!r} in {name!r} is added in: {reason} (--total-label)")
+            notes.warn(f"{panel.cells.source}: {keys[row][0]!r} in {name!r} is added in: {reason} (`total_label`)")
     return found
 
 
@@ -84,7 +84,7 @@ def _sums(panel: Panel, column: str, entries: Indices, groups: Indices, unknown:
     if options.missing is None and partly.any():
         raise DataError(
             f"{panel.where(entries[np.argmax(partly)])} has no value to add to the others of its period. Missing is "
-            "not zero: say which it is with --missing zero or --missing unknown."
+            'not zero: say which it is with `missing="zero"` or `missing="unknown"`.'
         )
     return np.where(is_unknown, np.nan, np.bincount(groups, np.where(is_blank, 0.0, values)))
 
@@ -119,6 +119,6 @@ def missing_in_transactions(history: Panel | None, options: ReadOptions, notes: 
         return None
     notes.warn(
         f"{history.cells.source}: a series with no row in a {options.frequency} is zero then, which happens "
-        f"{empty:,} times (--missing)"
+        f"{empty:,} times (`missing`)"
     )
     return "zero"
