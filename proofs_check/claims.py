@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from ..errors import OptionError
 from ..solvers.general.cvxpy_solvers import is_installed
-from . import atom_trials, controls, exact, fitted, numerical, other_histories
+from . import controls, exact, fitted, numerical
 from .case import Case, cases, fitting_cases
-from .covariance_formulas import ACROSS_TIME
+from .formulas import ACROSS_TIME
 from .penalised_trials import CONVEX, ENUMERATED, SEARCHED
-from .statement_trials import WRONG, silent_error
+from .statement_trials import ATOMS, WRONG, as_clarabel, silent_error
 from .strategies import forecast_histories, histories, trees, whole_histories
 from .trials import CLOSED_FORMS
 
@@ -178,11 +178,11 @@ CLAIMS = {
     ),
     "coherent": _of_fits("Forecasts add up", fitted.coherent, (*CLOSED_FORMS, *_SOLVED), 1e-6, _BUILT_IN, 0.1),
     "formula": _of_fits("Forecasts equal a formula", fitted.as_expected, (*CLOSED_FORMS, *ENUMERATED), 1e-8),
-    "time-scales": _of_fits("So do those across time", other_histories.across_time, tuple(ACROSS_TIME), 1e-8),
+    "time-scales": _of_fits("So do those across time", fitted.across_time, tuple(ACROSS_TIME), 1e-8),
     "proportions": _of_fits(
-        "So do forecast proportions", other_histories.forecast_proportions, ("top_down", "middle_out"), 1e-8
+        "So do forecast proportions", fitted.forecast_proportions, ("top_down", "middle_out"), 1e-8
     ),
-    "auto": _of_fits("So does Auto on any history", other_histories.auto, ("no_fitted", "short", "multi_step"), 1e-8),
+    "auto": _of_fits("So does Auto on any history", fitted.auto, ("no_fitted", "short", "multi_step"), 1e-8),
     # A gap of 1e-6 in the objective allows an error of its square root in the forecasts, and in the gradient.
     "statement": _of_fits("Forecasts equal Clarabel's", fitted.as_expected, CONVEX, 1e-3),
     "kkt": _of_fits("KKT holds on every row", fitted.kkt, CONVEX, 1e-3),
@@ -191,9 +191,7 @@ CLAIMS = {
     "wrong-answers": _of_fits("A wrong answer is flagged", fitted.wrong_answer_is_flagged, fitted.CERTIFIED, 1e-8),
     "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8),
     "bounds": _of_fits("Bounds give the nearest point", fitted.nonnegative, ("active_set", "osqp"), 1e-6),
-    "atoms": _of_fits(
-        "Splitting's atoms are cvxpy's", atom_trials.as_clarabel, tuple(atom_trials.ATOMS), WRONG, share=0.1
-    ),
+    "atoms": _of_fits("Splitting's atoms are cvxpy's", as_clarabel, tuple(ATOMS), WRONG, share=0.1),
     "any-statement": _of_fits("No answer is wrong in silence", silent_error, ("auto",), WRONG, share=0.3),
     "different-nu": _control("a ν for each equation", controls.different_nu, "closed_form"),
     "elementwise": _control("element-wise lasso", controls.elementwise_lasso, "newton"),

@@ -15,8 +15,7 @@ from ..reconcilers.prototype import Prototype
 from ..reconcilers.sparse_g import SparseG
 from . import formulas
 from .case import Case
-from .covariance_formulas import covariance
-from .formulas import Scaled
+from .formulas import Scaled, covariance
 from .programs import Program
 from .trials import Trial, preparation
 

@@ -1,22 +1,29 @@
-"""Fit a random statement in its own units, and judge the fit at unit scale against plain cvxpy and Clarabel."""
+"""Fit users' statements, random or with one kind of atom each, and judge them against plain cvxpy and Clarabel."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import cvxpy as cp
 import numpy as np
+from scipy.special import wrightomega
 
 from ..arrays import Array
-from ..errors import ConvergenceWarning, ReconError
+from ..errors import ConvergenceWarning, ReconError, silencing
 from ..hierarchy import Hierarchy
 from ..reconcilers.prototype import Prototype
 from ..solvers.rewriting.expressions import dense
+from ..solvers.splitting.users_atoms import prox_meanwhile
 from .case import Case
+from .formulas import Scaled
 from .random_statements import RandomStatement, draw_statement
 from .random_terms import Spelling
 
 WRONG = 1e-5  # ten times the tolerance of a fit, which leaves the oracle room for its own error
 _PRECISE = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
 _LEAST_OBJECTIVE = 1e-6  # at unit scale, where the first term is about 1 without a fit
+_PRECISE_FOR_ATOMS = dict.fromkeys(_PRECISE, 1e-9)
+_RIDGE = 0.1
 
 
 class Finding(NamedTuple):
@@ -61,8 +68,6 @@ def _plain_parts(statement: RandomStatement, B: Any, c: Any) -> tuple[Any, list[
 
 def _judged(statement: RandomStatement, B: Array, c: Array) -> tuple[float, float]:
     """The objective at unit scale, and the largest breach of a constraint beside its sides, or beside 1."""
-    import cvxpy as cp
-
     objective, constraints = _plain_parts(statement, cp.Constant(B), cp.Constant(c))
     breaches = [np.max(each.residual / np.maximum(np.abs(each.args[0].value), 1.0)) for each in constraints]
     return float(objective.value), float(max(breaches, default=0.0))
@@ -70,8 +75,6 @@ def _judged(statement: RandomStatement, B: Array, c: Array) -> tuple[float, floa
 
 def _oracle(statement: RandomStatement) -> float:
     """The objective at Clarabel's answer, plus what any breach of a constraint saved it. Infinite if it has none."""
-    import cvxpy as cp
-
     S = statement.S
     m, n = S.shape
     if statement.form.startswith("G"):
@@ -96,3 +99,57 @@ def _oracle(statement: RandomStatement) -> float:
             saved = sum(np.sum(np.abs(each.dual_value) * each.residual) for each in constraints)
             return float(np.nan_to_num(objective.value + saved, nan=np.inf, posinf=np.inf))
     return np.inf
+
+
+def _rows(B: Any, p: Any) -> Any:
+    return cp.sum(cp.norm(B, p, axis=1))
+
+
+# From the coefficients B and the errors R: a term to add to a ridge regression, or a constraint on it.
+ATOMS: dict[str, Callable[[Any, Any], Any]] = {
+    "abs": lambda B, R: cp.sum(cp.abs(R)) / R.shape[0],
+    "norm1": lambda B, R: cp.norm1(B),
+    "huber": lambda B, R: cp.sum(cp.huber(B, 0.05)),
+    "maximum": lambda B, R: cp.sum(cp.maximum(0.8 * R, -0.2 * R)) / R.shape[0],
+    "minimum": lambda B, R: -cp.sum(cp.minimum(B, 0.1)),
+    "squared_hinge": lambda B, R: cp.sum(cp.square(cp.pos(B))),
+    "quad_form": lambda B, R: cp.quad_form(B[:, 0], np.eye(B.shape[0]) + 1),
+    "frobenius": lambda B, R: cp.norm(B, "fro"),
+    "row_norms": lambda B, R: _rows(B, 2),
+    "column_norms": lambda B, R: cp.sum(cp.norm(B, 2, axis=0)),
+    "row_maxima": lambda B, R: _rows(B, "inf"),
+    "largest": lambda B, R: cp.max(cp.abs(B)),
+    "sparse_group": lambda B, R: _rows(B, 2) + cp.norm1(B) / 2,
+    "nuclear": lambda B, R: cp.normNuc(B),
+    "overlapping_columns": lambda B, R: (_rows(B[:, 1:], 2) + _rows(B[:, :-1], 2) + _rows(B[:, :1], 2)) / 3,
+    "registered": lambda B, R: cp.sum(cp.exp(B)),
+    "inequality": lambda B, R: cp.abs(B) <= 0.15,
+    "equality": lambda B, R: cp.sum(B, axis=0) == 0.5,
+}
+
+
+def as_clarabel(case: Case, name: str) -> float:
+    """The error of splitting's objective, and of the one that it reports; or 1 if it has no proof."""
+    weight = 10 ** case.random().uniform(-1.5, -0.5)
+
+    def statement(B: Any, X: Array, Y: Array) -> tuple[Any, list[Any]]:
+        R = Y - X @ B
+        ridge = cp.sum_squares(R) / (2 * len(Y)) + _RIDGE * cp.sum_squares(B)
+        part = ATOMS[name](B, R)
+        return (ridge, [part]) if isinstance(part, cp.Constraint) else (ridge + weight * part, [])
+
+    data = Scaled.of(case.X, case.Y, "xy", intercept=True)
+    root = np.sqrt(len(case.Y))
+    B = cp.Variable((case.X.shape[1], case.Y.shape[1]))
+    objective, constraints = statement(B, root * data.X, root * data.Y)
+    with silencing("Solution may be inaccurate"):  # it is then still within the claim's tolerance
+        optimum = cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL, **_PRECISE_FOR_ATOMS)
+
+    model = Prototype(statement, standardize="xy", backend="splitting")
+    with prox_meanwhile(cp.exp, lambda V, step: V - wrightomega(V + np.log(step))):
+        model.fit(case.hierarchy, case.Y, case.X)
+    if model.report_.status != "optimal":
+        return 1.0
+    B.value = data.scaled(np.asarray(model.coef_))
+    errors = np.abs([objective.value - optimum, model.report_.objective - optimum]) / abs(optimum)
+    return float(max(*errors, *(np.max(each.residual) for each in constraints)))

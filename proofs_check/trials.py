@@ -23,8 +23,7 @@ from ..reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from ..reconcilers.tuned import Tuned
 from . import formulas
 from .case import Case
-from .covariance_formulas import ACROSS_SERIES, covariance
-from .formulas import Forecaster, Scaled
+from .formulas import ACROSS_SERIES, Forecaster, Scaled, covariance
 
 _FOLDS = 3
 

@@ -15,7 +15,7 @@ from .data.history import History
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
 from .evaluation.comparison import compare_backends
-from .evaluation.scores import Backtest
+from .evaluation.result import Backtest
 from .evaluation.table_scores import score_table
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy

@@ -10,8 +10,8 @@ from typing import TypeVar
 import numpy as np
 
 from .errors import OptionError
+from .solvers.numerics.apart import end_with
 from .solvers.numerics.memory import free_bytes
-from .solvers.numerics.orphans import end_with
 from .solvers.rewriting.chain import Declined
 from .solvers.sending import Probe, Sent
 
@@ -62,6 +62,6 @@ def _numbered(position: int, work: Callable[..., Result], call: tuple[object, ..
     return position, work(*call)
 
 
-def part_of(progress: Progress | None, part: int, parts: int) -> Progress | None:
+def share_of(progress: Progress | None, part: int, parts: int) -> Progress | None:
     """Report one of several equal parts of a job as progress of the whole."""
     return progress and (lambda done, total: progress(part * total + done, parts * total))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .arrays import Values, as_table
 from .errors import OptionError, import_extra, require_choice
-from .evaluation.scores import Backtest
+from .evaluation.result import Backtest
 from .files import replacing
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy

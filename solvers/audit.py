@@ -10,7 +10,7 @@ from .errors import BackendError, TooLargeError
 from .numerics.maps import Array
 from .numerics.threads import blas_threads_for
 from .problems import MinTrace, PathProblem, Problem
-from .problems.stated import Stated
+from .problems.users import UsersProblem
 from .rewriting.chain import Declined
 from .solution import LOCAL, Report, Solution, relative_gap
 
@@ -35,7 +35,7 @@ def _min_trace(problem: MinTrace, solution: Solution, tol: float) -> Report:
 def _path_problem(problem: PathProblem, solution: Solution, tol: float) -> Report:
     report = solution.report
     value = problem.from_map(solution.map)
-    if isinstance(problem, Stated):
+    if isinstance(problem, UsersProblem):
         objective, infeasibility = problem.evaluated(value, solution.intercept)
     else:
         objective = problem.objective(value)
@@ -48,7 +48,7 @@ def _path_problem(problem: PathProblem, solution: Solution, tol: float) -> Repor
     bound = _lower_bound(problem, value, solution, tol)
     if bound is None:  # the backend's own bound is all that there is
         bound = own_bound
-    elif isinstance(problem, Stated):  # the referee has proved that one too
+    elif isinstance(problem, UsersProblem):  # the referee has proved that one too
         bound = max(bound, own_bound)
     result = _rejudged(report, objective, relative_gap(objective - bound, objective, floor, infeasibility), tol)
     is_as_reported = objective <= report.objective + tol * max(abs(objective), floor) and infeasibility <= tol
@@ -65,7 +65,7 @@ def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: fl
         reading = Reading(problem)
         Z = np.zeros(reading.model.gradient.shape)
         Z.flat[reading.places[problem.variable]] = value
-        if isinstance(problem, Stated) and problem.has_intercept:
+        if isinstance(problem, UsersProblem) and problem.has_intercept:
             Z.flat[reading.places["c"]] = problem.from_intercept(solution.intercept, Z.shape[1])
         solver = reading.solver(exact=False)
         next(solver.answers(solver.start_at(Z), 0.05 * tol, 1e-4 * tol, _MOST_STEPS))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .numerics.maps import Array
 from .problems import PathProblem, Problem
-from .problems.stated import Stated
+from .problems.users import UsersProblem
 from .solution import Report, Solution
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def solution_of(
     """From an answer to the problem's statement. Its objective, gap and status are the referee's."""
     report = Report.judge(backend, verdict.objective, verdict.gap, tol, answer.iterations, seconds)
     linear = problem.to_map(answer.values[statement.var_dict[problem.variable].id])
-    if not isinstance(problem, Stated):
+    if not isinstance(problem, UsersProblem):
         return Solution(linear, report)
     intercept = problem.to_intercept(answer.values[statement.var_dict["c"].id]) if problem.has_intercept else 0.0
     return Solution(linear, report, intercept, answer.duals[problem.built_in_constraints :])

@@ -13,9 +13,9 @@ from .bounds.rows import RowByRow
 from .errors import BackendError, OptionError
 from .general.automatic import Automatic
 from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
+from .general.cone_backend import ConeBackend
 from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP, is_installed
 from .general.scip import Scip
-from .general.stated import StatedSolver
 from .lasso.descent import CoordinateDescent
 from .lasso.entrywise import EntrywiseActiveSet
 from .lasso.newton import Newton
@@ -36,7 +36,7 @@ from .problems import (
     SelectionSubset,
     SubsetRegression,
 )
-from .problems.stated import Stated
+from .problems.users import UsersProblem
 from .sparse_g.closed_forms import EmpiricalLassoForm, SelectionLassoForm
 from .sparse_g.newton import SparseGNewton
 from .splitting.backend import Splitting, SplittingMinimiser
@@ -87,7 +87,7 @@ BACKENDS: dict[type, list[Backend]] = {
         RowByRow("osqp", OsqpBounds),
         *map(CertifiedBounds, [ECOS, CLARABEL]),
     ],
-    Stated: [Automatic(StatedSolver(CLARABEL)), Splitting(), *map(StatedSolver, reversed(_GENERAL))],
+    UsersProblem: [Automatic(ConeBackend(CLARABEL)), Splitting(), *map(ConeBackend, reversed(_GENERAL))],
 }
 _registered: dict[str, Minimiser] = {}
 
@@ -168,7 +168,7 @@ def is_registered(name: str) -> bool:
 def _candidates(problem: Problem) -> list[Backend]:
     built_in = next((BACKENDS[kind] for kind in type(problem).__mro__ if kind in BACKENDS), [])
     # An answer from outside is judged against one of ours, and a user's statement has none to offer.
-    if isinstance(problem, Stated) or not built_in:
+    if isinstance(problem, UsersProblem) or not built_in:
         return built_in
     return built_in + [_certified(minimiser, problem) for minimiser in _registered.values()]
 

@@ -14,8 +14,8 @@ from support import PAIR
 from recon_opt import MinT, ReconError
 from recon_opt.solvers import backends_for
 from recon_opt.solvers.general import cvxpy_solvers
-from recon_opt.solvers.numerics.cgroups import free_in_groups
 from recon_opt.solvers.numerics.compilation import integer_bits
+from recon_opt.solvers.numerics.memory import free_in_groups
 
 TABLE = "shop,t,f\n,1,12\na,1,4\nb,1,5\n"
 UNDER_A_CAP = """

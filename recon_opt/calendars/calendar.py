@@ -12,7 +12,7 @@ DAY = pd.Timedelta(days=1)
 YEAR = 365.25 * DAY
 _MOST_PERIODS = 5_000_000
 
-Grid = Callable[[pd.Timestamp, pd.Timestamp], pd.DatetimeIndex]
+DatesBetween = Callable[[pd.Timestamp, pd.Timestamp], pd.DatetimeIndex]
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Calendar:
     """`grid` gives its dates from one moment to another, and perhaps a few more."""
 
     name: str
-    grid: Grid
+    grid: DatesBetween
     length: pd.Timedelta  # of an average period
     days_a_week: int = 7
     slack: pd.Timedelta = 0 * DAY  # how far a holiday may move a date

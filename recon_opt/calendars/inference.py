@@ -11,7 +11,7 @@ import pandas as pd
 from pandas import offsets
 
 from ..errors import DataError
-from .calendar import DAY, YEAR, Calendar, Grid, localised
+from .calendar import DAY, YEAR, Calendar, DatesBetween, localised
 
 _MONTH = YEAR / 12
 _SHORTEST_DAY = pd.Timedelta(hours=23)  # when clocks go forward
@@ -25,7 +25,7 @@ _LONGEST_MONTH = 6 * _WEEK
 def calendar_of(dates: pd.DatetimeIndex) -> Calendar:
     """For distinct dates in order: their `freq`, or else the calendar that holds them with the fewest gaps."""
     if dates.freq is not None:
-        return _stated(dates)
+        return _of_frequency(dates)
     if len(dates) < 2:
         raise DataError("One date shows no frequency. Give at least 2 periods.")
     best = None
@@ -39,7 +39,7 @@ def calendar_of(dates: pd.DatetimeIndex) -> Calendar:
     return best or _evenly_spaced(dates)
 
 
-def _stated(dates: pd.DatetimeIndex) -> Calendar:
+def _of_frequency(dates: pd.DatetimeIndex) -> Calendar:
     step: Any = dates.freq
     steps = pd.date_range(dates[0], periods=49, freq=step) if step.rule_code in ("B", "C") else None
     if steps is not None and step.n == 1:
@@ -51,7 +51,7 @@ def _stated(dates: pd.DatetimeIndex) -> Calendar:
     return Calendar(f"the frequency {step.freqstr}", _every(step, dates[0]), length)
 
 
-def _every(step: Any, anchor: pd.Timestamp) -> Grid:
+def _every(step: Any, anchor: pd.Timestamp) -> DatesBetween:
     return lambda first, last: pd.date_range(anchor, last, freq=step, unit=anchor.unit)
 
 
@@ -86,7 +86,7 @@ def _wall_clock_calendars(dates: pd.DatetimeIndex) -> Iterator[Calendar]:
 
 
 def _at_local_time(
-    grid: Grid, time_of_day: pd.Timedelta, like: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp
+    grid: DatesBetween, time_of_day: pd.Timedelta, like: pd.DatetimeIndex, first: pd.Timestamp, last: pd.Timestamp
 ) -> pd.DatetimeIndex:
     wall_clock = grid(first.tz_localize(None).normalize(), last.tz_localize(None)) + time_of_day
     return localised(wall_clock, like.tz).as_unit(like.unit)
@@ -144,7 +144,7 @@ def _in_months(
     return pd.DatetimeIndex([start + rule if is_relative else rule.rollforward(start) for start in starts])
 
 
-def _on(offset: Any) -> Grid:
+def _on(offset: Any) -> DatesBetween:
     return lambda first, last: pd.date_range(first, last, freq=offset, unit=first.unit)
 
 

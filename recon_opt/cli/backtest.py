@@ -36,8 +36,15 @@ from .planning import PlanningOptions
 from .summary import reading_lines
 from .terminal import progress_bar, show
 
-_POINT_SCORES = ("prial", "series", "msfe", "rmsse", "mase")
-_SCORES = (*_POINT_SCORES, "coverage", "crps", "energy")
+_OF_FORECASTS = {
+    "prial": Backtest.prial,
+    "series": Backtest.series_score,
+    "msfe": Backtest.msfe,
+    "rmsse": Backtest.rmsse,
+    "mase": Backtest.mase,
+}
+_OF_PATHS = {"crps": Backtest.crps, "energy": Backtest.energy_score}
+_SCORES = (*_OF_FORECASTS, "coverage", *_OF_PATHS)
 _SCORE_HELP = (
     "The score to print and write: prial, the % change in squared error from the base forecasts; series, the same for "
     f"a typical series; or {', '.join(_SCORES[2:])}."
@@ -96,7 +103,7 @@ def backtest(
     names = [name.strip() for text in method or ["ols,mint-shrink,auto"] for name in text.split(",")]
     models = build_reconcilers(names, options)
     require_choice("--score", score, _SCORES)
-    levels = planning.levels() or ([80, 95] if score in ("coverage", "crps", "energy") else None)
+    levels = planning.levels() or (None if score in _OF_FORECASTS else [80, 95])
     if structure is None or (horizon is None and forecasts is None):
         raise OptionError("Give --structure, and either --horizon or --forecasts.")
     if (forecasts and base) or (fitted and not forecasts):
@@ -129,22 +136,24 @@ def backtest(
             scheduler=scheduler,
             progress=progress,
         )
-    tables = _tables(result, levels)
-    if output:
-        wanted = [name for name in tables if name.startswith(score)]
-        write_table(
-            pd.concat({name: tables[name]() for name in wanted}, names=["score"])
-            if score == "coverage"
-            else tables[score](),
-            output,
-        )
+    coverages = {f"coverage {level}%": result.coverage(level) for level in levels or []}
+    if output and score == "coverage":
+        write_table(pd.concat(coverages, names=["score"]), output)
+    elif output:
+        write_table((_OF_FORECASTS | _OF_PATHS)[score](result), output)
     if plot:
         plots.save(plots.prial(result), plot)
-    for line in () if quiet else reading_lines(inputs):
+    if quiet:
+        return
+
+    for line in reading_lines(inputs):
         print(line)
     shown = [score, "series"] if score == "prial" else [score]
-    for name in () if quiet else (name for name in tables if name in shown or (levels and name not in _POINT_SCORES)):
-        _print(name, tables[name](), result)
+    tables = {name: _OF_FORECASTS[name](result) for name in shown if name in _OF_FORECASTS}
+    if levels:
+        tables |= coverages | {name: table_of(result) for name, table_of in _OF_PATHS.items()}
+    for name, table in tables.items():
+        _print(name, table, result)
 
 
 def _supplied(inputs: Inputs) -> tuple[pd.DataFrame, dict[int, Job]]:
@@ -180,14 +189,6 @@ def _stages(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
             bars[stage](done, total)
 
         yield advance
-
-
-def _tables(result: Backtest, levels: list[float] | None) -> dict[str, Callable[[], pd.DataFrame]]:
-    tables: dict[str, Any] = {"prial": result.prial, "series": result.series_score, "msfe": result.msfe}
-    tables |= {"rmsse": result.rmsse, "mase": result.mase}
-    for level in levels or []:
-        tables[f"coverage {level}%"] = lambda level=level: result.coverage(level)
-    return tables | {"crps": result.crps, "energy": result.energy_score}
 
 
 def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:

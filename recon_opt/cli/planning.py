@@ -118,13 +118,13 @@ def result_rows(
         return result_table(inputs, job, {"base": job.paths, "reconciled": paths}), mean
     if levels is None:
         result = fit.reconcile(job.base, **bounds)
-        restated = job.restated(fit, paths=planning.paths, seed=planning.seed, **bounds)
-        columns = {"base": job.base, "reconciled": result} | {each.label: frame for each, frame in restated.items()}
+        companions = job.restated(fit, paths=planning.paths, seed=planning.seed, **bounds)
+        columns = {"base": job.base, "reconciled": result} | {each.label: frame for each, frame in companions.items()}
     else:
         method = planning.interval_method or "gaussian"
-        stated = job.uncertainty if method == "gaussian" else None
+        uncertainty = job.uncertainty if method == "gaussian" else None
         result = fit.intervals(
-            job.base, levels, method, paths=planning.paths, seed=planning.seed, uncertainty=stated, **bounds
+            job.base, levels, method, paths=planning.paths, seed=planning.seed, uncertainty=uncertainty, **bounds
         )
         columns = {"base": job.base, "reconciled": result.forecast}
         for level in levels:
@@ -137,6 +137,6 @@ def path_rows(inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptio
         raise OptionError("--paths-output draws paths about point forecasts, and this table holds paths already.")
     bounds = planning.bounds(fit.hierarchy_.names, job.base)
     method = "gaussian" if planning.interval_method == "gaussian" else "bootstrap"
-    stated = job.uncertainty if planning.interval_method in (None, "gaussian") else None
-    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, uncertainty=stated, **bounds)
+    uncertainty = job.uncertainty if planning.interval_method in (None, "gaussian") else None
+    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, uncertainty=uncertainty, **bounds)
     return result_table(inputs, job, {"reconciled": paths})

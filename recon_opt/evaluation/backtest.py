@@ -32,15 +32,16 @@ from ..workflow.base_forecasts import (
     labelled,
     pooled_names,
 )
-from ..workflow.cache import BASE_MODELS, EVERYTHING, Cache, Code, Result
+from ..workflow.cache import BASE_MODELS, EVERYTHING, Cache, Code, TaskResult
 from ..workflow.job import Job, with_past
 from ..workflow.lifetimes import for_model, job_of, lifetimes_of, with_lifetimes, without_unseen
 from ..workflow.runner import Runner, Task
 from .origin import Scoring, job_at, placed, probe_of, reconcile_at, supplied
-from .scores import BASE, Backtest, naive_scales
+from .result import BASE, Backtest
+from .scores import naive_scales
 
 _FIT_COLUMNS = ["lam", "kept", "gap", "seconds"]
-Run = Callable[[list[Task]], list[Result]]
+Run = Callable[[list[Task]], list[TaskResult]]
 
 
 def backtest(
@@ -264,14 +265,14 @@ def _given(
     return done
 
 
-def _call(function: Callable[..., Any], past: pd.DataFrame, job: Job, horizon: int) -> Result:
+def _call(function: Callable[..., Any], past: pd.DataFrame, job: Job, horizon: int) -> TaskResult:
     given = function(past.copy(), horizon)
     if isinstance(given, BaseForecasts):
         given = given.pooled_fitted, given.pooled_forecasts, given.pooled_multi_step
-    return Result({}, {"job": supplied(job, horizon, *given)})
+    return TaskResult({}, {"job": supplied(job, horizon, *given)})
 
 
-def _run(runner: Runner, code: Code, progress: Progress, tasks: list[Task]) -> list[Result]:
+def _run(runner: Runner, code: Code, progress: Progress, tasks: list[Task]) -> list[TaskResult]:
     """The tasks' results. Each kind of warning is given once for each method, with a count."""
     results = runner.run(tasks, code, progress)
     found = defaultdict(list)
@@ -284,7 +285,7 @@ def _run(runner: Runner, code: Code, progress: Progress, tasks: list[Task]) -> l
     return results
 
 
-def _by_field_and_method(results: list[Result], names: list[str]) -> dict[str, dict[str, Array]]:
+def _by_field_and_method(results: list[TaskResult], names: list[str]) -> dict[str, dict[str, Array]]:
     """Each of the results' arrays, stacked over the origins."""
     by_method = {name: results[i :: len(names)] for i, name in enumerate(names)}
     return {

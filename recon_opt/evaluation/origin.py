@@ -21,7 +21,7 @@ from ..reconcilers.single_level import BottomUp
 from ..solvers.sending import Probe
 from ..tuning.search import checked_choices, first_choice
 from ..tuning.validation import Params
-from ..workflow.cache import Result
+from ..workflow.cache import TaskResult
 from ..workflow.job import Job, with_inputs
 from ..workflow.lifetimes import for_model
 from .scores import crps, energy_score
@@ -106,7 +106,7 @@ class Scoring:
 
 def reconcile_at(
     job: Job, model: Reconciler | None, names: list[str], missing: str | None, bounds: Params, scoring: Scoring | None
-) -> Result:
+) -> TaskResult:
     """The results for all the `names`, by the route that `reconcile_table` takes. Without a model, the base's own."""
     if model is None:
         fit = unreconciled(job, missing).fit(BottomUp(), "unknown", copy=False)
@@ -119,15 +119,15 @@ def reconcile_at(
     arrays = {"forecasts": place(fit.reconcile(base, **bounds))}
     if scoring:
         arrays |= scoring.of(fit, base, bounds, place)
-    return Result(arrays, {"lam": fit.maps_[0].lam, "kept": len(fit.kept_), "gap": fit.report_.gap})
+    return TaskResult(arrays, {"lam": fit.maps_[0].lam, "kept": len(fit.kept_), "gap": fit.report_.gap})
 
 
 def probe_of(job: Job, model: Reconciler | None, missing: str | None) -> Probe | None:
     """What a worker checks its reading of the model's statements by. None if the model has none."""
     options = model.get_params().values() if model else ()
     within = [part for value in options for part in (value if isinstance(value, list | tuple) else [value])]
-    stated = [part.clone() for part in [model, *within] if isinstance(part, Prototype | Extended)]
-    return partial(_probed, replace(job, multi_step=None), stated, missing) if stated else None
+    statements = [part.clone() for part in [model, *within] if isinstance(part, Prototype | Extended)]
+    return partial(_probed, replace(job, multi_step=None), statements, missing) if statements else None
 
 
 def _probed(job: Job, models: list[Any], missing: str | None) -> Array:

@@ -14,7 +14,7 @@ from ..calendars import season_of
 from ..data.history import History
 from ..errors import DataError, OptionError, listing, require_choice
 from ..tables import Inputs, ReadOptions, read_inputs
-from .scores import geometric_change, known_mean, naive_scales, scored_levels
+from .scores import POINT_SCORES, Errors, geometric_change, known_mean, naive_scales, scored_levels
 
 Metric = str | Callable[..., float]
 
@@ -26,21 +26,6 @@ class _Compared(NamedTuple):
     forecast: Array
     absolute_scale: Array  # of the seasonal naive forecast's errors before each row's cutoff
     squared_scale: Array
-
-    @property
-    def errors(self) -> Array:
-        return self.forecast - self.actual
-
-
-# Each gives a figure for every series.
-_METRICS: dict[str, Callable[[_Compared], Array]] = {
-    "mse": lambda rows: known_mean(rows.errors**2, 0),
-    "rmse": lambda rows: np.sqrt(known_mean(rows.errors**2, 0)),
-    "mae": lambda rows: known_mean(np.abs(rows.errors), 0),
-    "bias": lambda rows: known_mean(rows.errors, 0),
-    "mase": lambda rows: known_mean(np.abs(rows.errors) / rows.absolute_scale, 0),
-    "rmsse": lambda rows: np.sqrt(known_mean((rows.errors / rows.squared_scale) ** 2, 0)),
-}
 
 
 def score_table(
@@ -92,7 +77,7 @@ def score_table(
     scores = {
         model: {name: _by_series(metric, rows) for name, metric in named.items()} for model, rows in compared.items()
     }
-    squares = {model: _METRICS["mse"](rows) for model, rows in compared.items()}
+    squares = {model: _by_series("mse", rows) for model, rows in compared.items()}
     table = {}
     for level, series in scored_levels(inputs.hierarchy).items():
         for model in compared:
@@ -115,7 +100,7 @@ def _named(metrics: Metric | Sequence[Metric] | Mapping[str, Metric]) -> dict[st
         raise OptionError("metrics must be one or more, with different names. A dict can give them names.")
     for name, metric in named.items():
         if not callable(metric):
-            require_choice("metric", metric, _METRICS)
+            require_choice("metric", metric, POINT_SCORES)
             continue
         try:
             inspect.signature(metric).bind("actual", "forecast")
@@ -126,9 +111,11 @@ def _named(metrics: Metric | Sequence[Metric] | Mapping[str, Metric]) -> dict[st
 
 def _by_series(metric: Metric, rows: _Compared) -> Array:
     if isinstance(metric, str):
-        if metric in ("mase", "rmsse") and np.isnan(rows.absolute_scale).all():
+        score = POINT_SCORES[metric]
+        if score.is_scaled and np.isnan(rows.absolute_scale).all():
             raise DataError(f"{metric} is scaled by the changes before the forecasts. Give a history that has some.")
-        return _METRICS[metric](rows)
+        errors = Errors(rows.forecast - rows.actual, rows.absolute_scale, rows.squared_scale)
+        return score.finish(known_mean(score.loss(errors), 0))
     scores = np.full(rows.actual.shape[1], np.nan)
     for i, (actual, forecast) in enumerate(zip(rows.actual.T, rows.forecast.T, strict=True)):
         if (known := ~np.isnan(actual)).any():

@@ -13,10 +13,9 @@ from scipy import sparse
 from ..arrays import Array, Indices, SameKind, Values, as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
 from ..solvers.numerics.linalg import orthogonal_complement
-from .constraints import solve_constraints
 from .keys import build_from_keys
 from .levels import levels_by_depth
-from .matrix import as_sparse, bottom_rows
+from .matrix import as_sparse, bottom_rows, solve_constraints
 from .parents import build_from_parents
 from .sizes import require_cycle
 from .time_scales import TimeScales, checked_orders

@@ -10,10 +10,11 @@ from ..arrays import Array
 from ..data.history import History, with_any_regressors
 from ..errors import OptionError
 from ..fitting.fitted_map import FittedMap, combined
-from ..parallel import Progress, part_of
+from ..parallel import Progress, share_of
 from ..tuning.validation import Params
-from .base.held_out import learnt_from
-from .base.reconciler import Composite, Reconciler, errors_at_lead, map_of_member, require_reconciler
+from .base.composite import Composite, map_of_member
+from .base.held_out import errors_at_lead, learnt_from
+from .base.reconciler import Reconciler, require_reconciler
 
 
 @dataclass(eq=False, repr=False)
@@ -49,7 +50,7 @@ class Combination(Composite):
         maps = []
         params: Params = {}
         for number, (prefix, member) in enumerate(members.items()):
-            member = member.clone(n_jobs=self.n_jobs, progress=part_of(self.progress, number, len(members)))
+            member = member.clone(n_jobs=self.n_jobs, progress=share_of(self.progress, number, len(members)))
             own_history = learnt_from(member, history)
             shared = {} if own_history is history else own_history.learnt  # by the horizons
             if (self, prefix) not in shared:

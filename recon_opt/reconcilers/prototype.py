@@ -14,7 +14,7 @@ from ..errors import MeanInterceptWarning, OptionError, StatementError, warn
 from ..fitting.fitted_map import FittedMap
 from ..fitting.preparation import Standardization
 from ..solvers.problems import StatedRegression
-from ..solvers.problems.stated import variables_of
+from ..solvers.problems.users import variables_of
 from ..tuning.validation import Choices, Params
 from .base.arguments import DATA, WindowData, wanted_arguments
 from .base.design import Design, Window

@@ -22,7 +22,7 @@ from ..solvers.numerics.memory import require_memory
 from ..solvers.numerics.threads import blas_threads_for
 from ..solvers.problems import Benchmark, EmpiricalLasso, Parsimonious, PathProblem, SelectionLasso, SelectionSubset
 from ..solvers.problems.benchmark import Selection
-from ..solvers.problems.selection_lasso import adaptive_weights
+from ..solvers.problems.selection import adaptive_weights
 from ..solvers.registry import path_backend
 from ..solvers.solution import DEFAULT_TOLERANCE
 from ..solvers.solve import checked_lams
@@ -60,7 +60,7 @@ def empirical_lasso(hierarchy: Hierarchy, rows: Rows) -> EmpiricalLasso:
     return EmpiricalLasso(rows.X, rows.Y, S, hierarchy.bottom, w=adaptive_weights(ols))
 
 
-def benchmark(history: History, covariance: CovarianceOption, method: str) -> tuple[Benchmark, Indices | None]:
+def mint_benchmark(history: History, covariance: CovarianceOption, method: str) -> tuple[Benchmark, Indices | None]:
     """MinT at the base forecasts for the history's horizon, and the periods behind each variance."""
     hierarchy = history.hierarchy
     if history.base is None:
@@ -181,7 +181,7 @@ class SparseG(Extendable):
         rows = history.rows(label) if None in params.values() or problem_type is None else None
         problem: PathProblem
         if problem_type is not None:
-            mint, periods_used = benchmark(history, self.covariance, label)
+            mint, periods_used = mint_benchmark(history, self.covariance, label)
             problem = problem_type(mint)
         else:
             assert rows is not None

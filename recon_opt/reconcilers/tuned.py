@@ -13,8 +13,9 @@ from ..parameters import cloned
 from ..tuning.search import RULES, checked_choices, first_choice, search
 from ..tuning.splits import window_start
 from ..tuning.validation import Choices, Folds, Params
+from .base.composite import Composite, map_of_member
 from .base.held_out import folds_of_models
-from .base.reconciler import Composite, Reconciler, map_of_member, require_reconciler
+from .base.reconciler import Reconciler, require_reconciler
 
 
 @dataclass(eq=False, repr=False)

@@ -23,7 +23,7 @@ from .files.sources import read_cells
 from .jobs.spans import with_spans
 from .jobs.splitting import jobs_of
 from .options import ReadOptions
-from .series.located import Located, describe_calendar, read_actuals, require_actuals
+from .series.located import Located, actuals_in, describe_calendar, require_actuals
 from .series.matching import chains_of, match_series
 from .series.panel import Panel, read_panels
 from .series.structure import is_formula, read_hierarchy
@@ -105,7 +105,7 @@ class Inputs:
 
     @cached_property
     def _given_actual(self) -> pd.DataFrame | None:
-        return read_actuals(self._tables, self.missing, self.date_step)
+        return actuals_in(self._tables, self.missing, self.date_step)
 
 
 def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, options: ReadOptions) -> Inputs:

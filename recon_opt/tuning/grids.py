@@ -7,7 +7,7 @@ from ..covariance.moments import shrinkage_intensity
 from ..errors import OptionError
 from ..solvers.least_squares.weights import plain
 from ..solvers.problems import EntrywiseLasso, LeastSquares, PenalizedRegression
-from ..solvers.problems.penalized_regression import largest_correlation
+from ..solvers.problems.least_squares import largest_correlation
 
 _MOST_SHRINKAGE = 1 - 1e-9
 _BLOCK = 2048

@@ -29,10 +29,10 @@ from ..errors import (
 )
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..options import require_count, require_horizon
-from ..parallel import Progress, part_of
+from ..parallel import Progress, share_of
 from ..solvers.numerics.memory import require_memory
 from .base_models import MODELS, SeriesFit, forecast_series
-from .cache import BASE_MODELS, Cache, Result
+from .cache import BASE_MODELS, Cache, TaskResult
 from .runner import ONE_CORE, Runner, Task
 
 _BYTES_PER_FORECAST = 32.0  # with its copies
@@ -137,9 +137,9 @@ def forecast_base(
     future = following(index, horizon)
     fits = 1 if count is None else count + horizon
 
-    def forecast(past: Array, number: int) -> Result:
+    def forecast(past: Array, number: int) -> TaskResult:
         return forecast_all(
-            hierarchy.names, past, horizon, leads, names, season, runner, part_of(progress, number, fits)
+            hierarchy.names, past, horizon, leads, names, season, runner, share_of(progress, number, fits)
         )
 
     made = forecast(table.values, 0)
@@ -191,7 +191,7 @@ def _across_time(
     return labelled(values[None, :-cycles], values[-cycles:], time.arrange(sums).index, future, hierarchy.names, models)
 
 
-def _out_of_sample(Y: Array, count: int, horizon: int, forecast: Callable[..., Result]) -> Array:
+def _out_of_sample(Y: Array, count: int, horizon: int, forecast: Callable[..., TaskResult]) -> Array:
     """horizon × T × k, with each horizon's forecasts of the last `count` periods, and NaN before them."""
     T = len(Y)
     stops = range(T - count - horizon + 1, T)
@@ -244,7 +244,7 @@ def forecast_all(
     season: int,
     runner: Runner = ONE_CORE,
     progress: Progress | None = None,
-) -> Result:
+) -> TaskResult:
     """The arrays "past", leads × T × k, and "ahead", horizon × k, in the columns of `pooled_names`."""
     if (few := (~np.isnan(Y)).sum(axis=0) < 2).any():
         short = listing(repr(names[i]) for i in np.flatnonzero(few))
@@ -265,7 +265,7 @@ def forecast_all(
         arrays["past"].append(past)
         arrays["ahead"].append(np.stack([fit.ahead for fit in own], axis=-1))
         season_use[model] = [fit.season_use for fit in own]
-    return Result({name: _pooled(blocks) for name, blocks in arrays.items()}, {"season_use": season_use})
+    return TaskResult({name: _pooled(blocks) for name, blocks in arrays.items()}, {"season_use": season_use})
 
 
 def _pooled(blocks: list[Array]) -> Array:
@@ -292,8 +292,10 @@ def _fit_series(
         yield from map(SeriesFit, batch.arrays["past"], batch.arrays["ahead"], notes["season_use"], notes["failures"])
 
 
-def _fit_batch(series: Array, horizon: int, leads: int, model: str, season: int) -> Result:
+def _fit_batch(series: Array, horizon: int, leads: int, model: str, season: int) -> TaskResult:
     past, ahead, season_use, failures = zip(
         *(forecast_series(y, horizon, leads, model, season) for y in series), strict=True
     )
-    return Result({"past": np.array(past), "ahead": np.array(ahead)}, {"season_use": season_use, "failures": failures})
+    return TaskResult(
+        {"past": np.array(past), "ahead": np.array(ahead)}, {"season_use": season_use, "failures": failures}
+    )

@@ -154,7 +154,7 @@ def _naive(y: Array, steps: int, leads: int, season: int) -> SeriesFit:
     return SeriesFit(past, np.resize(y[-cycle:], steps), _IN_MODEL if cycle > 1 else _NO_SEASON)
 
 
-class Season(NamedTuple):
+class SeasonalPattern(NamedTuple):
     pattern: Array  # over one cycle, from the first period
     inflation: float  # errors in sample, times this, are the size of those ahead
 
@@ -162,7 +162,7 @@ class Season(NamedTuple):
         return self.pattern[(start + np.arange(count)) % len(self.pattern)]
 
 
-def estimate_season(y: Array, season: int) -> Season:
+def estimate_season(y: Array, season: int) -> SeasonalPattern:
     """By regression on a trend and all the cycle's harmonics.
 
     Each is shrunk by how little it stands out from the noise. So a smooth season keeps a few harmonics, and one with
@@ -193,4 +193,4 @@ def estimate_season(y: Array, season: int) -> Season:
         coefficients = np.linalg.solve(gram + np.diag(penalties), moments)
     # A harmonic that is kept costs a whole degree of freedom, however it is shrunk, since the data chose it.
     leverage = np.sum(power > _NOISE_MULTIPLE * variances) / len(y)
-    return Season(harmonics @ coefficients, float(np.sqrt((1 + leverage) / (1 - leverage))))
+    return SeasonalPattern(harmonics @ coefficients, float(np.sqrt((1 + leverage) / (1 - leverage))))

@@ -24,7 +24,7 @@ _SOLVERS = Path(solvers.__file__).parent  # in a checkout it lies beside the pac
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class TaskResult:
     arrays: dict[str, np.ndarray]
     notes: dict[str, Any]  # as JSON
 
@@ -48,7 +48,7 @@ class Cache:
         if self.folder:
             require_writable(self.folder / "result")
 
-    def get(self, key: str | None) -> Result | None:
+    def get(self, key: str | None) -> TaskResult | None:
         if self.folder is None or key is None:
             return None
         try:
@@ -58,9 +58,9 @@ class Cache:
             is_whole = notes.pop("seal") == _seal(key, arrays)
         except Exception:  # a damaged archive can raise almost anything
             return None
-        return Result(arrays, notes) if is_whole else None
+        return TaskResult(arrays, notes) if is_whole else None
 
-    def put(self, key: str | None, result: Result) -> None:
+    def put(self, key: str | None, result: TaskResult) -> None:
         if self.folder is not None and key is not None:
             with replacing(self.folder / f"{key}.npz") as file:
                 seal = _seal(key, result.arrays)

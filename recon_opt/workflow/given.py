@@ -14,8 +14,9 @@ from ..fitting.fitted_map import Fit, FittedMap
 from ..fitting.past_errors import PastErrors
 from ..hierarchy import Hierarchy
 from ..hierarchy.parts import Part, determining_rows, part_of
+from ..reconcilers.base.composite import Composite, map_of_member
 from ..reconcilers.base.loaded import Loaded
-from ..reconcilers.base.reconciler import Composite, Reconciler, map_of_member
+from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.combination import Combination
 from ..reconcilers.single_level import BottomUp, MiddleOut, TopDown
 from ..solvers import Covariance

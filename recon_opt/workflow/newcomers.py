@@ -18,7 +18,8 @@ from ..errors import DataError, ShortHistoryError, only_convergence_warnings
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
 from ..hierarchy.parts import determining_rows, without_bottom
-from ..reconcilers.base.reconciler import Reconciler, map_of_member
+from ..reconcilers.base.composite import map_of_member
+from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.mint import MinT
 from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
 from .given import OnPart, history_of, on_given

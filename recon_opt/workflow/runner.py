@@ -15,7 +15,7 @@ from ..parallel import as_finished, count_workers
 from ..solvers.numerics.threads import one_blas_thread
 from ..solvers.rewriting.chain import Declined
 from ..solvers.sending import Probe, Sent
-from .cache import Cache, Code, Result, code_digest
+from .cache import Cache, Code, TaskResult, code_digest
 
 _BYTES_PER_WORKER = 4e8
 _CONNECT_SECONDS = 10
@@ -29,14 +29,14 @@ _OTHER_CODE = (
 class Task:
     label: str  # for messages
     key: str | None  # a digest of its data and settings
-    work: Callable[[], Result]
+    work: Callable[[], TaskResult]
     probe: Probe | None = None  # of the user's statements in it
 
 
 _Call = tuple[int, Task, Code | None]
 
 
-def _run(number: int, task: Task, code: Code | None) -> tuple[int, Result]:
+def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
     """On one BLAS thread, so that the numbers do not depend on how the work was shared out."""
     start = time.thread_time()
     try:
@@ -65,7 +65,7 @@ class Runner:
     n_jobs: int
     scheduler: Any
 
-    def run(self, tasks: Sequence[Task], code: Code, progress: Callable[[int, int], None]) -> list[Result]:
+    def run(self, tasks: Sequence[Task], code: Code, progress: Callable[[int, int], None]) -> list[TaskResult]:
         """`code` is what the tasks run. A result is kept only if its worker had the same."""
         checked = code if self.cache.folder else None
         own_code = checked and code_digest(checked)
@@ -86,12 +86,12 @@ class Runner:
                 progress(len(results), len(tasks))
         return [results[i] for i in range(len(tasks))]
 
-    def _here(self, calls: list[_Call]) -> Iterator[tuple[int, Result]]:
+    def _here(self, calls: list[_Call]) -> Iterator[tuple[int, TaskResult]]:
         workers = count_workers(self.n_jobs, len(calls), _BYTES_PER_WORKER)
         finished = as_finished(_run, calls, workers, probe=_probe_of(calls))
         return (numbered for _, numbered in finished)
 
-    def _on_cluster(self, calls: list[_Call]) -> Iterator[tuple[int, Result]]:
+    def _on_cluster(self, calls: list[_Call]) -> Iterator[tuple[int, TaskResult]]:
         """Each task carries its own data, so the scheduler can give a dead worker's tasks to another."""
         distributed = import_extra("distributed", "dask", "A Dask scheduler")
         own = not isinstance(self.scheduler, distributed.Client)

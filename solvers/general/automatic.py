@@ -10,11 +10,11 @@ import numpy as np
 from ..backend import PathBackend
 from ..errors import BackendError, NoSolutionError, TooLargeError
 from ..numerics.maps import Array
-from ..problems.stated import Stated
+from ..problems.users import UsersProblem
 from ..rewriting.chain import Declined
 from ..solution import Solution
 from ..splitting.backend import reason
-from .stated import StatedSolver
+from .cone_backend import ConeBackend
 
 if TYPE_CHECKING:
     from ..splitting.route import Path
@@ -25,19 +25,19 @@ _STEPS_IF_SMALL = 1500
 _MEDIUM = 3000  # it takes several seconds, which is better than an answer without a proof
 
 
-class Automatic(PathBackend[Stated]):
+class Automatic(PathBackend[UsersProblem]):
     name = "auto"
     releases_gil = False
     warm_starts = True
 
-    def __init__(self, cone_solver: StatedSolver, memory: dict[Any, Any] | None = None) -> None:
+    def __init__(self, cone_solver: ConeBackend, memory: dict[Any, Any] | None = None) -> None:
         self._cone_solver = cone_solver
         self._memory = memory
 
     def with_memory(self, memory: dict[Any, Any]) -> "Automatic":
         return Automatic(self._cone_solver, memory)
 
-    def path(self, problem: Stated, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+    def path(self, problem: UsersProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         from ..splitting.route import Path
 
         path = Path(self._memory)
@@ -51,7 +51,7 @@ class Automatic(PathBackend[Stated]):
             except Declined as term:
                 yield self._by_cones(here, tol, reason(term))
 
-    def _by_either(self, path: "Path", problem: Stated, tol: float, aim: float) -> Solution:
+    def _by_either(self, path: "Path", problem: UsersProblem, tol: float, aim: float) -> Solution:
         try:
             first = path.solve(problem, tol, aim, _STEPS_IF_SMALL if np.prod(problem.shape) <= _SMALL else None)
         except NoSolutionError:
@@ -69,7 +69,7 @@ class Automatic(PathBackend[Stated]):
                 return second
         return first
 
-    def _by_cones(self, problem: Stated, tol: float, why: str) -> Solution:
+    def _by_cones(self, problem: UsersProblem, tol: float, why: str) -> Solution:
         try:
             solution = self._cone_solver.solve(problem, tol)
         except TooLargeError as error:

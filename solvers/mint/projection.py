@@ -21,9 +21,9 @@ from ..backend import Backend
 from ..numerics.linalg import elimination_order, factor_in_order
 from ..numerics.maps import Array, LinearMap
 from ..numerics.memory import require_memory
-from ..numerics.staged import StagedFactor
 from ..problems import MinTrace
 from ..solution import Report, Solution
+from .staged import StagedFactor
 
 _LEAST_VARIANCE = 1e-12  # of an aggregate, as a share of the sum of its parts' variances
 _WELL_POSED_WEIGHT = 1e-4

@@ -1,17 +1,19 @@
-"""Run a call in a process of its own, so that it can be stopped, and so that its crash is only an error."""
+"""Run a call in a process of its own, which can be stopped, crashes alone, and ends with its parent."""
 
 import os
 import signal
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable
 from multiprocessing import Pipe, current_process
 from typing import Any, TypeVar
 
 from .memory import cap_memory
-from .orphans import end_with
 
 Result = TypeVar("Result")
+_SECONDS_BETWEEN_LOOKS = 0.5
 
 
 class ProcessDied(Exception):
@@ -109,3 +111,20 @@ def _spawn(work: Callable[[], object], sender: Any) -> Callable[[], None]:
         process.join()
 
     return stop
+
+
+def end_with(parent: int) -> None:
+    """Call this in the worker. A parent that is killed cannot tell it to stop."""
+    threading.Thread(target=_watch, args=(parent,), daemon=True).start()
+
+
+def _watch(parent: int) -> None:
+    import psutil
+
+    try:
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+    except psutil.NoSuchProcess:
+        pass
+    os._exit(1)

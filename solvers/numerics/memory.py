@@ -1,7 +1,11 @@
 """Refuse work that would not fit in memory, before it starts."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
 from ..errors import TooLargeError
-from .cgroups import free_in_groups
 
 _ALWAYS_FITS = 50e6  # not worth asking the system
 
@@ -36,3 +40,41 @@ def cap_memory() -> None:
     process = psutil.Process()
     hard = process.rlimit(psutil.RLIMIT_AS)[1]
     process.rlimit(psutil.RLIMIT_AS, (min(int(process.memory_info().vms + free_bytes()), hard % 2**63), hard))
+
+
+class _Files(NamedTuple):
+    folder: str
+    limit: str
+    usage: str
+    reclaimable: str  # its line in memory.stat
+
+
+_VERSION_1 = _Files("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+_VERSION_2 = _Files("", "memory.max", "memory.current", "inactive_file")
+
+
+def free_in_groups(own_bytes: float, root: Path = Path("/")) -> Iterator[float]:
+    """For each group that has a limit, from the process's own up to the top."""
+    for files, group in _groups(root):
+        top = root / "sys/fs/cgroup" / files.folder
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # it has no limit, or lies outside the container
+                yield int((top / folder / files.limit).read_text()) - max(_used(top / folder, files), own_bytes)
+
+
+def _groups(root: Path) -> Iterator[tuple[_Files, Path]]:
+    yield from ((files, Path()) for files in (_VERSION_1, _VERSION_2))
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                yield _VERSION_1 if controllers else _VERSION_2, Path(path.lstrip("/"))
+
+
+def _used(folder: Path, files: _Files) -> float:
+    """By all the group's processes, less the cached files that the kernel would drop."""
+    with suppress(OSError, ValueError, KeyError):
+        counts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        cached = int(counts[files.reclaimable]) + int(counts.get(files.reclaimable.replace("inactive", "active"), 0))
+        return int((folder / files.usage).read_text()) - cached
+    return 0

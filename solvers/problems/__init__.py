@@ -2,18 +2,13 @@
 
 from .base import PathProblem, Problem
 from .benchmark import Benchmark
+from .bottom_regression import EmpiricalLasso, EntrywiseLasso
 from .covariance import Covariance
-from .empirical_lasso import EmpiricalLasso
-from .entrywise_lasso import EntrywiseLasso
-from .least_squares import LeastSquares
+from .least_squares import LeastSquares, PenalizedRegression, SubsetRegression
 from .min_trace import MinTrace
 from .nearest import NearestFeasible
-from .parsimonious import Parsimonious
-from .penalized_regression import PenalizedRegression
-from .selection_lasso import SelectionLasso
-from .selection_subset import SelectionSubset
-from .stated import StatedRegression
-from .subset_regression import SubsetRegression
+from .selection import Parsimonious, SelectionLasso, SelectionSubset
+from .users import StatedRegression
 
 __all__ = [
     "Benchmark",

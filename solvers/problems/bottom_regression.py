@@ -7,6 +7,7 @@ n × k with columns G_j.
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,11 @@ from ..numerics.maps import Array, Indices, LinearMap, product_of
 from ..numerics.memory import require_memory
 from .base import PathProblem, Units
 from .least_squares import coefficient_units
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+    from .statement import Statement
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +78,106 @@ class BottomRegression(PathProblem):
 
     def from_map(self, linear: LinearMap) -> Array:
         return linear.dense()[:, self.bottom].T
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EmpiricalLasso(BottomRegression):
+    """min over G of  ‖Y − XG'S'‖²_F / 2T + λ Σ_j w_j ‖G_j‖₂.
+
+    Parameters
+    ----------
+    X : ndarray of shape (T, k)
+    Y : ndarray of shape (T, m)
+    S : sparse array of shape (m, n)
+    bottom : ndarray of shape (n,)
+        The rows of S that form the identity.
+    lam : float
+    w : ndarray of shape (k,)
+
+    References
+    ----------
+    Wang, Hyndman and Wickramasuriya (2025), "Optimal forecast reconciliation with time series selection".
+
+    Examples
+    --------
+    >>> problem = EmpiricalLasso(fitted, actual, hierarchy.S, hierarchy.bottom, w=np.ones(3))
+    >>> solve(problem.at(0.9 * problem.largest_lam())).map.used_inputs()
+    array([0])
+    """
+
+    w: Array
+
+    description = "the empirical lasso"
+    kind = "conic"
+
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement, with the variable "G" and the parameter "lam". `var_dict["F"]` gives XG'."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
+        import cvxpy as cp
+
+        from .statement import Statement
+
+        G = cp.Variable(self.shape, name="G")
+        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
+        loss = cp.sum_squares(self.Y - self.X @ G.T @ self.S.T) / (2 * len(self.Y))
+        penalty = self.w @ cp.norm(G, 2, axis=0)
+        return Statement(cp.Minimize(loss + lam * penalty), [], self, {"F": self.X @ G.T})
+
+    def penalty(self, G: Array) -> float:
+        return float(self.w @ np.linalg.norm(G, axis=0))
+
+    def largest_lam(self) -> float:
+        return float(np.max(np.linalg.norm(self.pull(np.zeros(self.shape)), axis=0) / self.w))
+
+    def tidy(self, value: Array) -> Array:
+        pull_without_column = self.pull(value) + self.Q @ value * np.mean(self.X**2, axis=0)
+        return value * (np.linalg.norm(pull_without_column, axis=0) > self.lam * self.w)
+
+
+@dataclass(frozen=True, eq=False)
+class EntrywiseLasso(BottomRegression):
+    """min over G of  ‖Y − XG'S'‖²_F / 2T + λ Σ_ij |G_ij|.
+
+    Parameters
+    ----------
+    X, Y, S, bottom, lam
+        As in `EmpiricalLasso`: X is T × k, Y is T × m and S is m × n.
+
+    References
+    ----------
+    Ben Taieb and Koo (2019), "Regularized regression for hierarchical forecasting without unbiasedness conditions".
+
+    Examples
+    --------
+    >>> solve(EntrywiseLasso(fitted, actual, hierarchy.S, hierarchy.bottom, lam=1.0)).report.backend
+    'active_set'
+    """
+
+    description = "the lasso form of ERM"
+    kind = "quadratic"
+
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement, with the variable "G" and the parameter "lam". `var_dict["F"]` gives XG'."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
+        import cvxpy as cp
+
+        from .statement import Statement
+
+        G = cp.Variable(self.shape, name="G")
+        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
+        loss = cp.sum_squares(self.Y - self.X @ G.T @ self.S.T) / (2 * len(self.Y))
+        return Statement(cp.Minimize(loss + lam * cp.sum(cp.abs(G))), [], self, {"F": self.X @ G.T})
+
+    def penalty(self, G: Array) -> float:
+        return float(np.abs(G).sum())
+
+    def largest_lam(self) -> float:
+        return float(np.abs(self.pull(np.zeros(self.shape))).max())
+
+    def tidy(self, value: Array) -> Array:
+        pull_without_entry = self.pull(value) + value * np.outer(np.diag(self.Q), np.mean(self.X**2, axis=0))
+        return value * (np.abs(pull_without_entry) > self.lam)

@@ -1,4 +1,4 @@
-"""A built-in convex problem with a user's terms and constraints added (symbols as in stated.py)."""
+"""A built-in convex problem with a user's terms and constraints added (symbols as in users.py)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ from ..errors import OptionError, StatementError
 from ..numerics.maps import Array, Indices, LinearMap
 from .base import PathProblem, Units
 from .min_trace import MinTrace
-from .stated import Stated, as_problem, called, name_of
+from .users import UsersProblem, as_problem, called, name_of
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 
 @dataclass(frozen=True, eq=False)
-class Extension(Stated):
+class Extension(UsersProblem):
     """Each function takes B, G or lam by name. One of B and G is the variable, and the other follows from it."""
 
     base: PathProblem | MinTrace

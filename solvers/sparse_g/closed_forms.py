@@ -85,14 +85,14 @@ class SelectionLassoForm(ClosedForm):
         return lam, self.evaluate(point.d * (row_norms(point.C) / t).clip(0.1, 10) ** 2) or point
 
     def evaluate(self, d: Array) -> Point | None:
-        from . import selection_kernel as kernel
+        from . import kernels
 
         benchmark = self._problem.benchmark
-        aligned, loss, C, SM, u, root = kernel.closed_form(self._S, self._y, benchmark.Q_inverse, d)
+        aligned, loss, C, SM, u, root = kernels.closed_form(self._S, self._y, benchmark.Q_inverse, d)
         if not np.isfinite(aligned):
             return None
         least = benchmark.least_loss
-        hessian = partial(kernel.hessian, self._S, C, SM, u, root)
+        hessian = partial(kernels.hessian, self._S, C, SM, u, root)
 
         def dual(factor: float) -> float:
             return least + factor * aligned - factor**2 * loss

@@ -111,7 +111,7 @@ class _Assessed(NamedTuple):
 
 def _assess(point: Point, t: Array) -> _Assessed:
     from ..numerics.newton_step import row_norms
-    from .newton_kernel import penalties
+    from .kernels import penalties
 
     norms = row_norms(point.C)
     penalty, smooth_penalty, shrinkage = penalties(point.d, norms, t)

@@ -7,7 +7,7 @@ from ..backend import PathBackend
 from ..errors import BackendError
 from ..numerics.maps import Array
 from ..problems import MinTrace, PathProblem
-from ..problems.stated import Stated
+from ..problems.users import UsersProblem
 from ..rewriting.chain import Declined
 from ..solution import DEFAULT_TOLERANCE, Solution
 
@@ -24,7 +24,7 @@ class Splitting(PathBackend[PathProblem]):
         return not self.reason_to_refuse(problem)
 
     def reason_to_refuse(self, problem: PathProblem) -> str:
-        if isinstance(problem, Stated):
+        if isinstance(problem, UsersProblem):
             from .route import Reading
 
             try:

@@ -12,7 +12,7 @@ from ..errors import NoSolutionError
 from ..numerics.maps import Array
 from ..numerics.memory import require_memory
 from ..problems import MinTrace, PathProblem
-from ..problems.stated import Stated
+from ..problems.users import UsersProblem
 from ..referee import Answer, Referee
 from ..rewriting.chain import Chain
 from ..solution import Solution
@@ -37,7 +37,7 @@ class Reading:
         variables = self.statement.var_dict
         main = variables[problem.variable]
         k, width = main.shape if problem.variable == "B" else main.shape[::-1]
-        has_intercept = isinstance(problem, Stated) and problem.has_intercept
+        has_intercept = isinstance(problem, UsersProblem) and problem.has_intercept
         _require_memory(_BYTES_PER_FACTOR_ENTRY * (k**2 + width**2), problem)
         places = np.arange((k + has_intercept) * width).reshape(-1, width)
         self.places = {problem.variable: places[:k] if problem.variable == "B" else places[:k].T}
@@ -119,6 +119,6 @@ class Path:
         if problem.lam == 0:
             main = reading.statement.var_dict[problem.variable].id
             answer = replace(answer, values={**answer.values, main: problem.tidy(answer.values[main])})
-        if self._exact and isinstance(problem, Stated):
+        if self._exact and isinstance(problem, UsersProblem):
             answer = replace(answer, duals=reading.dual_values(solver.equalities, candidate))
         return solution_of(problem, reading.statement, answer, verdict, "splitting", tol, perf_counter() - start)

@@ -13,7 +13,7 @@ from command_support import JOB, read_output
 
 from recon_opt import Hierarchy, write_table
 from recon_opt.errors import FileError, HierarchyError, TooLargeError
-from recon_opt.workflow.cache import Cache, Result
+from recon_opt.workflow.cache import Cache, TaskResult
 
 MADE = ["reconcile", "--history", "history.csv", "--structure", "state/city", "--base", "seasonal-naive", "-o", "o.csv"]
 posix = pytest.mark.skipif(os.name != "posix", reason="links and SIGHUP are for POSIX systems")
@@ -89,7 +89,7 @@ main({JOB})
 
 def test_no_flipped_bit_changes_what_the_cache_gives(tmp_path):
     cache = Cache(tmp_path)
-    cache.put("key", Result({"forecasts": np.arange(6.0).reshape(3, 2)}, {"gap": 0.5}))
+    cache.put("key", TaskResult({"forecasts": np.arange(6.0).reshape(3, 2)}, {"gap": 0.5}))
     (path,) = tmp_path.iterdir()
     whole = path.read_bytes()
     found = []

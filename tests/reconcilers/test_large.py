@@ -14,7 +14,8 @@ from recon_opt import Auto, Hierarchy, IComb, MinT
 from recon_opt.fitting.preparation import moments_by_fold
 from recon_opt.reconcilers.base import design
 from recon_opt.solvers.bounds import normal_equations
-from recon_opt.solvers.numerics import linalg, staged
+from recon_opt.solvers.mint import staged
+from recon_opt.solvers.numerics import linalg
 
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 

@@ -14,7 +14,7 @@ from recon_opt.solvers import PenalizedRegression, solve, solve_path
 from recon_opt.solvers.lasso import newton
 from recon_opt.solvers.numerics import memory
 from recon_opt.solvers.numerics.threads import one_blas_thread
-from recon_opt.solvers.problems.penalized_regression import largest_correlation
+from recon_opt.solvers.problems.least_squares import largest_correlation
 
 X, Y = regressions()["tall"]
 LASSO = PenalizedRegression(X, Y, 0.5, 1.0)

@@ -12,7 +12,7 @@ from recon_opt.solvers.lasso.descent import CoordinateDescent
 from recon_opt.solvers.lasso.newton import Newton
 from recon_opt.solvers.least_squares import ridge_svd
 from recon_opt.solvers.numerics.maps import Factored
-from recon_opt.solvers.problems.penalized_regression import largest_correlation
+from recon_opt.solvers.problems.least_squares import largest_correlation
 
 X, Y = regressions()["k > T"]
 LARGEST = largest_correlation(X, Y)

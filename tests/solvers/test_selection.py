@@ -19,7 +19,7 @@ from recon_opt.solvers.problems import (
     SelectionSubset,
     SubsetRegression,
 )
-from recon_opt.solvers.sparse_g.selection_kernel import invert_by_cholesky, invert_by_woodbury
+from recon_opt.solvers.sparse_g.kernels import invert_by_cholesky, invert_by_woodbury
 from recon_opt.solvers.subsets.local_search import LocalSearch
 from recon_opt.solvers.subsets.regressors import RegressorSubsets
 from recon_opt.solvers.subsets.series import SeriesSubsets

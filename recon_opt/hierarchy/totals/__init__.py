@@ -7,9 +7,9 @@ import numpy as np
 
 from .by_arithmetic import settle_by_arithmetic
 from .by_label import doubtful_aggregates, settle_by_label, suspect_by_label
+from .key_table import Evidence, KeyTable, shown
 from .labels import Key
 from .proposals import proposals_for
-from .rows import Evidence, Rows, shown
 
 __all__ = ["Evidence", "Totals", "find_totals", "shown"]
 
@@ -24,7 +24,7 @@ class Totals(NamedTuple):
 
 def find_totals(keys: Sequence[Key], chains: Sequence[Sequence[str]], evidence: Evidence) -> Totals:
     """`keys` has a label for each column of the `chains`, which nest from coarse to fine."""
-    rows = Rows(keys, chains, evidence)
+    rows = KeyTable(keys, chains, evidence)
     everything = np.arange(len(keys))
     is_proposed = np.isin(everything, list(proposals_for(rows)))
     # Unlabelled totals come first, as they would spoil the sums that labelled ones are checked against.

@@ -12,7 +12,7 @@ from ...arrays import Array, Mask
 from ...errors import DataError
 from ..key_groups import group_numbers, group_sums
 from .comparison import Comparison
-from .rows import NEAR_IF_FORECAST, Rows, shown
+from .key_table import NEAR_IF_FORECAST, KeyTable, shown
 
 _LUCKY_SHARE = 0.1  # of the families. Among many, a few of small counts add up by chance
 
@@ -24,7 +24,7 @@ class _Branch(NamedTuple):
     comparison: Comparison
 
 
-def settle_by_arithmetic(rows: Rows, among: Mask) -> None:
+def settle_by_arithmetic(rows: KeyTable, among: Mask) -> None:
     if rows.is_known[rows.bottom(among)].all() or (values := rows.values) is None:
         return
     for chain in rows.chains:
@@ -39,7 +39,7 @@ def settle_by_arithmetic(rows: Rows, among: Mask) -> None:
 class _Generation:
     """Siblings differ in the `varying` columns. `path` has those and the ones above, and `finer` the ones below."""
 
-    rows: Rows
+    rows: KeyTable
     path: list[int]
     varying: list[int]
     finer: list[int]

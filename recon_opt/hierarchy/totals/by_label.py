@@ -9,16 +9,16 @@ from ...arrays import Indices
 from ...errors import DataError, listing
 from ..key_groups import group_numbers, group_sums
 from .comparison import Comparison
+from .key_table import NEAR_IF_FORECAST, KeyTable, shown
 from .labels import MARKERS
 from .proposals import Proposal
-from .rows import NEAR_IF_FORECAST, Rows, shown
 
 _NEAR_IF_ACTUAL = 0.05  # a labelled row this near its parts' sum is too like a total to be taken as a series
 _LEAST_FORECAST = 0.5  # of the sum. A smaller forecast is not a total's
 _LEAST_RATIO = 0.7  # of the smaller to the larger, of an aggregate's forecasts and the sum of its parts'
 
 
-def settle_by_label(rows: Rows, proposals: dict[int, Proposal]) -> bool:
+def settle_by_label(rows: KeyTable, proposals: dict[int, Proposal]) -> bool:
     """The finest first, since one that stays a series is a part of the coarser ones. Says whether all were totals."""
     keys = rows.keys
     everything = np.arange(len(keys))
@@ -39,7 +39,7 @@ def settle_by_label(rows: Rows, proposals: dict[int, Proposal]) -> bool:
     return all_are_totals
 
 
-def _is_total(rows: Rows, row: int, parts: Indices, is_clear: bool, has_rival: bool) -> bool:
+def _is_total(rows: KeyTable, row: int, parts: Indices, is_clear: bool, has_rival: bool) -> bool:
     evidence = rows.evidence
     values = rows.values
     if is_clear and evidence.series:  # the bottom series are known, and it is none of them
@@ -58,7 +58,7 @@ def _is_total(rows: Rows, row: int, parts: Indices, is_clear: bool, has_rival: b
     return False
 
 
-def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparison) -> None:
+def _refuse_if_nearly(rows: KeyTable, row: int, parts: Indices, comparison: Comparison) -> None:
     labels = rows.labels
     name = shown(rows.keys[row])
     label = next(label for label in rows.keys[row] if labels.may_be_total(label))
@@ -88,14 +88,14 @@ def _refuse_if_nearly(rows: Rows, row: int, parts: Indices, comparison: Comparis
         )
 
 
-def suspect_by_label(rows: Rows) -> None:
+def suspect_by_label(rows: KeyTable) -> None:
     varies = [len(set(column) - {""}) > 1 for column in rows.keys.T]
     is_labelled = rows.unknown_where(rows.labels.mentions_total)[:, varies].any(axis=1)
     for row in np.flatnonzero(is_labelled).tolist():
         rows.suspects.setdefault(row, "only its label suggests that it is a total")
 
 
-def doubtful_aggregates(rows: Rows, typed: np.ndarray) -> list[int]:
+def doubtful_aggregates(rows: KeyTable, typed: np.ndarray) -> list[int]:
     """Such as a product called "All", or a blank that means "uncategorised". `typed` has the keys as they came."""
     if rows.evidence.are_actuals or rows.evidence.series:
         return []
@@ -116,7 +116,7 @@ def doubtful_aggregates(rows: Rows, typed: np.ndarray) -> list[int]:
     return sorted(found)
 
 
-def _is_ambiguous(rows: Rows, typed: np.ndarray, is_blank: np.ndarray) -> bool:
+def _is_ambiguous(rows: KeyTable, typed: np.ndarray, is_blank: np.ndarray) -> bool:
     labels = rows.labels
     is_changed = any(typed[is_blank])
     words = typed[is_blank & (typed != "")] if is_changed else [""]

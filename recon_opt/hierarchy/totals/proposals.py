@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .key_table import KeyTable
 from .labels import Key, undecorated
-from .rows import Rows
 
 
 class Proposal(NamedTuple):
@@ -17,7 +17,7 @@ class Proposal(NamedTuple):
     is_clear: bool
 
 
-def proposals_for(rows: Rows) -> dict[int, Proposal]:
+def proposals_for(rows: KeyTable) -> dict[int, Proposal]:
     """By row. An aggregate that has a row already needs no other, unless the arithmetic can prove one."""
     keys = rows.keys
     ends_early = (keys == "").any(axis=1) | (keys[:, 1:] == keys[:, :-1]).any(axis=1)
@@ -37,7 +37,7 @@ def proposals_for(rows: Rows) -> dict[int, Proposal]:
 
 
 class _Reader:
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: KeyTable) -> None:
         self.rows = rows
         self.labels = rows.labels
         self.keys = [*rows.as_keys(), *rows.evidence.series]

@@ -24,7 +24,8 @@ from ...solvers import Report
 from ...solvers.numerics.linalg import is_large_and_wide, row_factor
 from ...solvers.numerics.maps import LinearMap, Product
 from ...tuning.splits import Split, window_start
-from .reconciler import Reconciler, map_of_member
+from .composite import map_of_member
+from .reconciler import Reconciler
 
 _MANY_SERIES = 1000
 

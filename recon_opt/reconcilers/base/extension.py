@@ -19,9 +19,10 @@ from ...solvers.problems.extension import Extension
 from ...tuning.search import checked_choices, first_choice, has_alternatives, least_error, search
 from ...tuning.validation import Choices, Params, Validation
 from .arguments import DATA, WindowData, wanted_arguments
+from .composite import Composite
 from .design import Design
 from .held_out import folds_of_models
-from .reconciler import Composite, Reconciler
+from .reconciler import Reconciler
 
 Data = Callable[[str], Any]  # from a name in DATA to its value
 

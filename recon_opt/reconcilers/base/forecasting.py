@@ -187,8 +187,8 @@ class Forecasting(ABC):
         if uncertainty is None:
             steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
         else:
-            stated = BaseDistribution.of(uncertainty, table, fit.inputs)
-            steps = stated.draw(fit, table.values, self._any_step_errors(table), paths, random)
+            distribution = BaseDistribution.of(uncertainty, table, fit.inputs)
+            steps = distribution.draw(fit, table.values, self._any_step_errors(table), paths, random)
         drawn = np.stack(list(steps), axis=1)
         drawn *= checked_spread(spread, len(table.values))
         drawn += fit.apply(table.values)
@@ -275,20 +275,20 @@ class Forecasting(ABC):
         require_learnt_forecasts(self, self._fitted, base)
         asked = Bounds.of(bounds)
         forecast = self._forecast(table, table.values, asked)
-        stated = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted.inputs)
-        if stated is not None and method != "gaussian":
+        distribution = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted.inputs)
+        if distribution is not None and method != "gaussian":
             raise OptionError(
                 f"{method} intervals come from past errors alone, so they cannot use the base models' uncertainty."
             )
-        has_formula = method in FORMULAS and (stated is None or stated.is_normal)
+        has_formula = method in FORMULAS and (distribution is None or distribution.is_normal)
         if method in PATH_METHODS and (asked or not has_formula):
             drawn = self.sample(base, paths, method, seed=seed, spread=spread, uncertainty=uncertainty, **bounds)
             ends = path_ends(drawn, levels)
         else:
-            if stated is None:
+            if distribution is None:
                 widths = FORMULAS[method](self._step_errors(table, spread), levels)
             else:
-                widths = stated.widths(self._fitted, table.values, self._any_step_errors(table), levels)
+                widths = distribution.widths(self._fitted, table.values, self._any_step_errors(table), levels)
             ends = ends_about(forecast, widths * checked_spread(spread, len(forecast))[:, None], levels)
         least, most = asked.arrays(self._fitted, table, table.values)
         lower = {each: restore(np.clip(low, least, most)) for each, (low, _) in ends.items()}

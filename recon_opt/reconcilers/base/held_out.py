@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.history import History, periods_of
 from ...errors import ShortHistoryError, collecting, only_convergence_warnings
-from ...fitting.fitted_map import apply_to_each
+from ...fitting.fitted_map import FittedMap, apply_to_each
 from ...solvers.solution import DEFAULT_TOLERANCE, Report
 from ...tuning.splits import LEAST_TRAINING, Split, rolling_splits, validation_periods
 from ...tuning.validation import Folds, Params
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _LARGE = 1e6  # values in the history
 _REFITS_IF_LARGE = 4
+_REFITS_BY_HORIZON = 10
 
 
 def learnt_from(model: "Reconciler", history: History) -> History:
@@ -67,3 +68,12 @@ def folds_of_models(
     periods = validation_periods(history.complete_periods("Tuning"), count, history.lead)
     splits = rolling_splits(periods, history.lead, None, window)
     return Folds(fold, splits, tol=getattr(model, "tol", DEFAULT_TOLERANCE), backend=getattr(model, "backend", "auto"))
+
+
+def errors_at_lead(model: "Reconciler", fitted_map: FittedMap, history: History) -> Array:
+    """The past errors at the history's horizon, whether or not the map was learnt from that horizon."""
+    if learnt_from(model, history) is history:
+        return model.past_errors(fitted_map, history)
+    if fitted_map.drift is not None:  # it is tied to the origin of its own fitted values, so it has no errors here
+        return np.zeros((0, history.hierarchy.n_series))
+    return model._refitted_errors(fitted_map, history, _REFITS_BY_HORIZON)  # noqa: SLF001

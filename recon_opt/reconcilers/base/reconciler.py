@@ -21,12 +21,11 @@ from ...parameters import Parameterised, kept_data, own_copy
 from ...solvers import Report
 from ...tuning.validation import Choices, Params
 from .forecasting import Forecasting, require_learnt_forecasts
-from .held_out import learnt_from, rolling_errors
+from .held_out import errors_at_lead, rolling_errors
 
 # One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
 PerHorizon = Any
 
-_REFITS_BY_HORIZON = 10
 _LEAST_MULTI_STEP = 5  # errors at a horizon. With fewer, those of the one table of fitted values serve better
 
 
@@ -424,46 +423,6 @@ class Reconciler(Forecasting, Parameterised):
             with only_convergence_warnings():  # the fit has warned of any gaps
                 fit.errors = PastErrors.of(errors, histories)
         return fit.errors
-
-
-class Composite(Reconciler):
-    """A method that runs others, its `_members`. It needs, and takes, whatever any of them does."""
-
-    @property
-    def learns(self) -> bool:
-        return any(member.learns for member in self._members().values())
-
-    @property
-    def needs_fitted(self) -> bool:
-        return any(member.needs_fitted for member in self._members().values())
-
-    @property
-    def any_regressors(self) -> bool:
-        return any(member.any_regressors for member in self._members().values())
-
-    @property
-    def uses_multi_step(self) -> bool:
-        return any(member.uses_multi_step for member in self._members().values())
-
-    @property
-    def _error_refits(self) -> int:  # type: ignore[override]
-        return min(member._error_refits for member in self._members().values())  # noqa: SLF001
-
-
-def map_of_member(member: Reconciler, history: History) -> FittedMap:
-    """The member's map, which must be the whole of its method."""
-    fitted_map = member.map_for(history)
-    require_learnt_forecasts(member, Fit(history.hierarchy, (fitted_map,), by_horizon=False))
-    return fitted_map
-
-
-def errors_at_lead(model: Reconciler, fitted_map: FittedMap, history: History) -> Array:
-    """The past errors at the history's horizon, whether or not the map was learnt from that horizon."""
-    if learnt_from(model, history) is history:
-        return model.past_errors(fitted_map, history)
-    if fitted_map.drift is not None:  # it is tied to the origin of its own fitted values, so it has no errors here
-        return np.zeros((0, history.hierarchy.n_series))
-    return model._refitted_errors(fitted_map, history, _REFITS_BY_HORIZON)  # noqa: SLF001
 
 
 def _histories(history: History, multi_step: PastForecasts | None) -> list[History]:

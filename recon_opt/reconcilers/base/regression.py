@@ -20,7 +20,7 @@ from ...parallel import Progress
 from ...solvers import Solution, solve, solve_path
 from ...solvers.numerics.threads import blas_threads_for
 from ...solvers.problems import PathProblem
-from ...solvers.problems.stated import Stated
+from ...solvers.problems.users import UsersProblem
 from ...solvers.registry import path_backend
 from ...solvers.solution import DEFAULT_TOLERANCE
 from ...solvers.solve import checked_lams
@@ -237,7 +237,7 @@ class ProblemRegression(Regression, Extendable):
     def _solve(self, design: Design, params: Params) -> FittedMap:
         problem = self._whole_problem(design, params)
         solution = solve(problem, self._backend, self.tol)
-        if isinstance(problem, Stated) and solution.duals and solution.report.status == "optimal":
+        if isinstance(problem, UsersProblem) and solution.duals and solution.report.status == "optimal":
             self._warn_if_only_scaled_meet_constraints(design, params, solution)
         return _fitted_map(design, solution, problem.lam, {})
 
@@ -246,7 +246,9 @@ class ProblemRegression(Regression, Extendable):
         data = design.whole.prepared
         if (data.x_scale == 1).all() and (data.y_scale == 1).all():
             return
-        raw = cast(Stated, self._whole_problem(replace(design, standardize=Standardization(constants=True)), params))
+        raw = cast(
+            UsersProblem, self._whole_problem(replace(design, standardize=Standardization(constants=True)), params)
+        )
         breach = raw.breach_by(raw.from_map(data.restore(solution.map)))
         if breach > _BROKEN:
             warn(
@@ -259,12 +261,12 @@ class ProblemRegression(Regression, Extendable):
     def _folds(self, design: Design, first: Params) -> Folds:
         problem = self._whole_problem(design, first)
         folds = super()._folds(design, first)
-        if isinstance(problem, Stated):
+        if isinstance(problem, UsersProblem):
             problem.formula()  # a faulty statement fails here, not in a worker
             folds = replace(folds, probe=problem.probed)
         backend = path_backend(problem, self._backend)
         folds = replace(folds, threads=backend.releases_gil, warm_starts=backend.warm_starts)
-        if isinstance(self.grid, str) and isinstance(problem, Stated) and prod(problem.shape) > _MANY:
+        if isinstance(self.grid, str) and isinstance(problem, UsersProblem) and prod(problem.shape) > _MANY:
             folds = replace(folds, rough=self._rough_folds(design, folds))
         return replace(folds, tol=self.tol, backend=self._backend)
 

@@ -56,8 +56,8 @@ class Roles:
         return [*self.keys, *self.time, *self.groups.values()]
 
     def unused(self, cells: Cells) -> list[str]:
-        stated = [each.column for own in self.companions.values() for each in own]
-        used = {*self.labels, *self.values, self.actual, *stated, *self.orphans}
+        of_uncertainty = [each.column for own in self.companions.values() for each in own]
+        used = {*self.labels, *self.values, self.actual, *of_uncertainty, *self.orphans}
         return [column for column in cells.columns if column not in used]
 
 
@@ -225,8 +225,8 @@ def _with_models(cells: Cells, roles: Roles, value: str | None, actual: str | No
     companions, orphans = find_companions(forecasts, value)
     if value:
         return replace(roles, values=[value], actual=actual, companions=companions)
-    stated = {each.column for own in companions.values() for each in own}
-    values = [column for column in numeric if column not in stated and column not in orphans]
+    of_uncertainty = {each.column for own in companions.values() for each in own}
+    values = [column for column in numeric if column not in of_uncertainty and column not in orphans]
     if orphans and not set(values) - {actual}:
         raise FileError(
             f"{cells.source} has quantiles or interval ends ({listing(orphans)}), which do not add up, and no point "

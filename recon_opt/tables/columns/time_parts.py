@@ -17,7 +17,7 @@ _LEAST_FISCAL = 5  # periods. Fewer could be in such an order by chance
 _SEPARATOR = "\t"  # the spellings take it as a space
 
 
-class Part(NamedTuple):
+class TimePart(NamedTuple):
     """A bare number goes into the joined label with this around it."""
 
     column: str
@@ -62,7 +62,7 @@ def _suits(unit: str, column: Column) -> bool:
     )
 
 
-def read_parts(cells: Cells, columns: Sequence[str]) -> list[Part]:
+def read_parts(cells: Cells, columns: Sequence[str]) -> list[TimePart]:
     """From the coarsest to the finest. A column whose name is unknown is told by its place and its numbers."""
     units = [unit_named(column) for column in columns]
     if all(units) and len(set(units)) == len(units):
@@ -76,9 +76,9 @@ def read_parts(cells: Cells, columns: Sequence[str]) -> list[Part]:
         is_bare = all(map(str.isdigit, texts))
         if unit == "hour" and is_bare:
             hours = set(map(int, texts))
-            parts.append(Part(name, suffix=":00", shift=int(24 in hours and 0 not in hours)))
+            parts.append(TimePart(name, suffix=":00", shift=int(24 in hours and 0 not in hours)))
         else:
-            parts.append(Part(name, _LETTERS.get(unit, "") if is_bare else ""))
+            parts.append(TimePart(name, _LETTERS.get(unit, "") if is_bare else ""))
         if is_fiscal and any(map(is_month_name, texts)):
             raise FileError(
                 f"{cells.source} has a fiscal year in {columns[0]!r} and a month's name in {name!r}, but not the month "
@@ -110,7 +110,7 @@ def fiscal_year_start(dates: pd.DatetimeIndex) -> int | None:
     return None
 
 
-def joined_column(cells: Cells, parts: Sequence[Part]) -> Column:
+def joined_column(cells: Cells, parts: Sequence[TimePart]) -> Column:
     columns = [cells.columns[part.column] for part in parts]
     codes, first_rows = combinations(columns)
     texts = [
@@ -120,7 +120,7 @@ def joined_column(cells: Cells, parts: Sequence[Part]) -> Column:
     return Column(codes, map(_SEPARATOR.join, zip(*texts, strict=True)))
 
 
-def split_labels(labels: Sequence[str], parts: Sequence[Part]) -> dict[str, np.ndarray]:
+def split_labels(labels: Sequence[str], parts: Sequence[TimePart]) -> dict[str, np.ndarray]:
     """The reverse of `joined_column`."""
     pieces = zip(*(label.split(_SEPARATOR) for label in labels), strict=True)
     return {part.column: np.array(list(map(part.split, own))) for part, own in zip(parts, pieces, strict=True)}

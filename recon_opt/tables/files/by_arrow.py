@@ -18,7 +18,7 @@ import pyarrow.csv
 from ...arrays import Array, Indices
 from .cells import Column, NumberColumn, narrowest_integer
 from .dialect import Chunk, Dialect, is_left_out, rows_of, text_column
-from .numbers import MISSING, is_missing, needs_mark, plain_pattern
+from .numbers import MISSING_WORDS, is_missing, needs_mark, plain_pattern
 
 POOL = pa.system_memory_pool()  # Arrow's own keeps what it has freed
 _LEAST_BLOCK = 2**20  # bytes
@@ -28,7 +28,7 @@ _ATTEMPTS = 4  # each without a column that turned out not to hold numbers
 _COLUMNS_READ_SINGLY = 4  # after these, one more pass reads the texts of them all
 _LABEL = pa.dictionary(pa.int32(), pa.string())
 _MISSING_IN_ANY_CASE = sorted(
-    {"".join(each) for word in MISSING for each in product(*zip(word, word.upper(), strict=True))}
+    {"".join(each) for word in MISSING_WORDS for each in product(*zip(word, word.upper(), strict=True))}
 )
 
 

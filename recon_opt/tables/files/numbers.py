@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...errors import DataError, FileError
 from .cells import Cells, NumberColumn, as_one_block
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "?"}
+MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "..", "?"}
 _SPACES = " '\u2019\u00a0\u2009\u202f"
 
 
@@ -33,7 +33,7 @@ def is_number(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in MISSING
+    return text.lower() in MISSING_WORDS
 
 
 def plain_pattern(mark: str) -> str:

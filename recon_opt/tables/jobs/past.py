@@ -13,12 +13,12 @@ from ...hierarchy.parts import bottom_names
 from ...hierarchy.totals.labels import folded
 from ...workflow.job import Job
 from ..series.located import Located
-from ..series.panel import Model, Panel
+from ..series.panel import ModelColumn, Panel
 
 _COMPARED_PERIODS = 24
 
 
-def fitted_model(tables: Mapping[str, Located], name: str) -> tuple[Model | None, str]:
+def fitted_model(tables: Mapping[str, Located], name: str) -> tuple[ModelColumn | None, str]:
     """The fitted values of that model, or why there are none.
 
     Names must match, but for a lone model and a lone column without "y" beside it.
@@ -40,7 +40,7 @@ def fitted_model(tables: Mapping[str, Located], name: str) -> tuple[Model | None
     return None, f"{panel.cells.source} has no fitted values for the model {name!r}, only for {names}."
 
 
-def with_known_past(job: Job, tables: Mapping[str, Located], model: Model | None) -> Job:
+def with_known_past(job: Job, tables: Mapping[str, Located], model: ModelColumn | None) -> Job:
     """Cut the job's actuals at its cutoff, and add those of the `model`'s fitted values that were known by then."""
     whole = job.actual
     cutoff = job.cutoff
@@ -102,7 +102,7 @@ def up_to(index: "pd.Index[Any]", cutoff: Any) -> Mask:
         ) from None
 
 
-def known_entries(panel: Panel, model: Model, cutoff: Any) -> tuple[Indices | None, list[Indices]]:
+def known_entries(panel: Panel, model: ModelColumn, cutoff: Any) -> tuple[Indices | None, list[Indices]]:
     """The past forecasts that a fit at the cutoff may use: one for each series and period, and those of each horizon.
 
     The first are the in-sample values of that cutoff's own fit if there are any, which

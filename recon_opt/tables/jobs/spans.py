@@ -16,7 +16,7 @@ from ...hierarchy.totals.labels import folded
 from ...workflow.job import Job, Placement
 from ...workflow.scales import Scales
 from ..series.located import Located, require_actuals
-from ..series.panel import Model, Panel
+from ..series.panel import ModelColumn, Panel
 from .past import fitted_model, up_to
 
 _LENGTHS = {
@@ -74,7 +74,7 @@ def _counted(panel: Panel, words: list[str], codes: Indices) -> Indices:
 
 
 def job_across_scales(
-    tables: Mapping[str, Located], model: Model, actual: pd.DataFrame | None, missing: str | None, cutoff: Any
+    tables: Mapping[str, Located], model: ModelColumn, actual: pd.DataFrame | None, missing: str | None, cutoff: Any
 ) -> Job:
     """One row of forecasts, with a column for each series in each span."""
     table = tables["forecasts"]
@@ -132,7 +132,7 @@ def _spans_of(table: Located, entries: Indices) -> tuple[Spans, Indices, "pd.Ind
     )
 
 
-def _errors_by_scale(table: Located, model: Model, actual: pd.DataFrame, ahead: Spans) -> list[Array]:
+def _errors_by_scale(table: Located, model: ModelColumn, actual: pd.DataFrame, ahead: Spans) -> list[Array]:
     """For each scale of the forecasts, past sums × series."""
     panel = table.panel
     spans, slots, singles = _spans_of(table, model.entries)

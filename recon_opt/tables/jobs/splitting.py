@@ -16,7 +16,7 @@ from ...workflow.job import Companion, Job, Placement
 from ...workflow.lifetimes import Lifetimes, after_last_actual, lifetimes_of, with_lifetimes
 from ..columns.companions import UNSTATED_LEVEL
 from ..series.located import Located, require_actuals
-from ..series.panel import Model
+from ..series.panel import ModelColumn
 from .past import fitted_are_the_actuals, fitted_model, with_known_past
 from .spans import job_across_scales
 
@@ -53,7 +53,7 @@ class _Splitter:
     notes: Notes
     every_series: bool
 
-    def job(self, model: Model, cutoff: Any, label: str) -> Job:
+    def job(self, model: ModelColumn, cutoff: Any, label: str) -> Job:
         table = self.tables["forecasts"]
         if table.panel.spans is not None:
             return replace(job_across_scales(self.tables, model, self.actual, self.missing, cutoff), label=label)
@@ -104,7 +104,7 @@ class _Splitter:
             "each a forecast; for one that has ended, 0 and `fixed=[NAME]`."
         )
 
-    def _uncertainty(self, model: Model, given: "pd.Index[str]") -> dict[Companion, pd.DataFrame]:
+    def _uncertainty(self, model: ModelColumn, given: "pd.Index[str]") -> dict[Companion, pd.DataFrame]:
         table = self.tables["forecasts"]
         panel = table.panel
         stated = {}
@@ -126,7 +126,7 @@ class _Splitter:
         return stated
 
 
-def _placement(model: Model, spots: Indices, whole: Hierarchy, wanted: Hierarchy) -> Placement:
+def _placement(model: ModelColumn, spots: Indices, whole: Hierarchy, wanted: Hierarchy) -> Placement:
     """Every series of the `wanted` hierarchy gets a row, if the table has none for it."""
     names = whole.names
     moments, series = np.divmod(spots, len(names))

@@ -26,8 +26,8 @@ class Results:
     def __post_init__(self) -> None:
         """Whatever is not reconciled stays empty, so that nothing stale is left beside a new forecast."""
         roles = self.panel.roles
-        stated = [each.column for model in roles.values for each in roles.companions.get(model, [])]
-        for column in (*self.panel.value_columns, *stated, *roles.orphans):
+        companions = [each.column for model in roles.values for each in roles.companions.get(model, [])]
+        for column in (*self.panel.value_columns, *companions, *roles.orphans):
             self.own[column] = np.full(self.panel.size, np.nan)
 
     def put(self, placement: Placement, column: str, values: Array) -> None:

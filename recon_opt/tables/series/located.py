@@ -58,7 +58,7 @@ def table_of_actuals(tables: Mapping[str, Located]) -> Located | None:
     return table if table is not None and ("history" in tables or table.panel.roles.actual) else None
 
 
-def read_actuals(tables: Mapping[str, Located], missing: str | None, date_step: str | None) -> pd.DataFrame | None:
+def actuals_in(tables: Mapping[str, Located], missing: str | None, date_step: str | None) -> pd.DataFrame | None:
     """Every bottom series, with NaN in the gaps; and the aggregates that have values."""
     table = table_of_actuals(tables)
     if table is None:

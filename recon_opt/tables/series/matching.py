@@ -19,7 +19,7 @@ from ...hierarchy.totals.labels import Key, TotalLabels, folded, undecorated
 from ..options import ReadOptions
 from .panel import Panel, sampled_values
 
-Identity = Key | str  # a series' keys, blank where it sums over one; or only its name
+SeriesLabel = Key | str  # a series' keys, blank where it sums over one; or only its name
 
 
 def chains_of(structure: str | Hierarchy) -> list[list[str]]:
@@ -46,7 +46,7 @@ def match_series(
     """
     chains = chains_of(structure)
     known = [] if isinstance(structure, str) else _bottom_keys([*_keys_of(structure)])
-    identities: dict[str, list[Identity]] = {}
+    identities: dict[str, list[SeriesLabel]] = {}
     renamed: dict[Key, Key] = {}
     for role in (role for role in ("history", "forecasts", "fitted") if role in panels):
         typed = _typed(panels[role], chains, isinstance(structure, str))
@@ -56,7 +56,7 @@ def match_series(
     hierarchy = _hierarchy_of(structure, panels, identities, notes) if isinstance(structure, str) else structure
     kept = {}
     places = {}
-    exact: dict[Identity, int] = {name: i for i, name in enumerate(hierarchy.names)}
+    exact: dict[SeriesLabel, int] = {name: i for i, name in enumerate(hierarchy.names)}
     exact |= {key: i for i, key in enumerate(_keys_of(hierarchy))}
     for role, panel in panels.items():
         found = _locate(identities[role], exact, hierarchy, options.total_labels, panel, notes)
@@ -68,7 +68,7 @@ def _keys_of(hierarchy: Hierarchy) -> list[Key]:
     return [] if hierarchy.keys is None else texts_of(hierarchy.keys)
 
 
-def _typed(panel: Panel, chains: list[list[str]], splits_names: bool) -> list[Identity]:
+def _typed(panel: Panel, chains: list[list[str]], splits_names: bool) -> list[SeriesLabel]:
     """Under a formula, a bottom series' name is its keys joined by /."""
     if not panel.roles.named:
         return list(map(tuple, panel.keys.to_numpy().tolist()))
@@ -82,12 +82,12 @@ def _typed(panel: Panel, chains: list[list[str]], splits_names: bool) -> list[Id
 
 def _without_totals(
     panel: Panel,
-    typed: list[Identity],
+    typed: list[SeriesLabel],
     chains: list[list[str]],
     evidence: Evidence,
     renamed: dict[Key, Key],
     notes: Notes,
-) -> list[Identity]:
+) -> list[SeriesLabel]:
     """With a blank wherever a row sums over a key. `renamed` carries that from one table to the next."""
     rows = [i for i, identity in enumerate(typed) if isinstance(identity, tuple)]
     if not rows:
@@ -147,7 +147,7 @@ def _shown_whole(key: Key) -> str:
     return repr("/".join(label or "(blank)" for label in key))
 
 
-def _bottom_keys(identities: list[Identity]) -> list[Key]:
+def _bottom_keys(identities: list[SeriesLabel]) -> list[Key]:
     keys = [identity for identity in identities if isinstance(identity, tuple) and any(identity)]
     if not keys:
         return []
@@ -156,7 +156,7 @@ def _bottom_keys(identities: list[Identity]) -> list[Key]:
 
 
 def _hierarchy_of(
-    formula: str, panels: Mapping[str, Panel], identities: Mapping[str, list[Identity]], notes: Notes
+    formula: str, panels: Mapping[str, Panel], identities: Mapping[str, list[SeriesLabel]], notes: Notes
 ) -> Hierarchy:
     columns = key_columns(parse_structure(formula))
     roles = [role for role in ("history", "forecasts") if role in panels] or ["fitted"]
@@ -182,8 +182,8 @@ def _hierarchy_of(
 
 
 def _locate(
-    identities: list[Identity],
-    exact: dict[Identity, int],
+    identities: list[SeriesLabel],
+    exact: dict[SeriesLabel, int],
     hierarchy: Hierarchy,
     labels: TotalLabels,
     panel: Panel,
@@ -193,7 +193,7 @@ def _locate(
     places = np.array([exact.get(identity, -1) for identity in identities])
     if (places >= 0).all():
         return places
-    loose: dict[Identity, int] = {}
+    loose: dict[SeriesLabel, int] = {}
     for identity, i in exact.items():
         loose[_folded(identity)] = -1 if _folded(identity) in loose else i
     for row in np.flatnonzero(places < 0):
@@ -209,7 +209,7 @@ def _locate(
     return places
 
 
-def _folded(identity: Identity) -> Identity:
+def _folded(identity: SeriesLabel) -> SeriesLabel:
     return folded(identity) if isinstance(identity, str) else tuple(map(folded, identity))
 
 

@@ -14,7 +14,7 @@ from ...errors import DataError, Notes, listing
 from ...hierarchy.key_groups import group_numbers
 from ...solvers.numerics.memory import require_memory
 from ..columns.roles import COUNTED, Roles, holds_numbers
-from ..columns.time_parts import Part, fiscal_year_start, joined_column, read_parts
+from ..columns.time_parts import TimePart, fiscal_year_start, joined_column, read_parts
 from ..columns.times import TimeColumn, Times, read_times
 from ..files.cells import Cells, Column, NumberColumn, combinations, looked_up, narrowest_integer
 from ..files.numbers import parse_numbers
@@ -25,7 +25,7 @@ _ONLY_VALUE = "value"  # the model of a wide table
 _MOST_PERIODS = 120  # a sum that holds in this many is no accident, and the actuals are checked in full later
 
 
-class Model(NamedTuple):
+class ModelColumn(NamedTuple):
     name: str
     column: str
     chosen: Indices | None  # its entries, if they are not all of the panel's
@@ -53,7 +53,7 @@ class Panel:
     times: Times
     cutoffs: Times | None
     decimal: str | None
-    time_parts: list[Part] = field(default_factory=list)
+    time_parts: list[TimePart] = field(default_factory=list)
     spans: Indices | None = None  # each entry's number of periods, in a table of several time scales
     _parsed: dict[str, Array] = field(default_factory=dict, init=False)
 
@@ -130,15 +130,15 @@ class Panel:
         return self.roles.values if self.roles.is_long else [_ONLY_VALUE]
 
     @property
-    def models(self) -> list[Model]:
+    def models(self) -> list[ModelColumn]:
         """One for each value column, and for each name in a column of models."""
         columns = self.value_columns
         codes = self.group("model")
         if codes is None:
-            return [Model(column, column, None, self.size) for column in columns]
+            return [ModelColumn(column, column, None, self.size) for column in columns]
         names = self.cells.columns[self.roles.groups["model"]].texts
         return [
-            Model(f"{name} {column}" if columns[1:] else name, column, np.flatnonzero(codes == code), self.size)
+            ModelColumn(f"{name} {column}" if columns[1:] else name, column, np.flatnonzero(codes == code), self.size)
             for column in columns
             for code, name in enumerate(names)
         ]

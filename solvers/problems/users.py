@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _LOPSIDED = 1e-5  # a relative difference between the costs of opposite errors, which a solver's own error cannot make
 
 
-class Stated(PathProblem):
+class UsersProblem(PathProblem):
     """A problem with a user's function in it. That is called afresh for each λ, so it may read `lam.value`."""
 
     has_intercept = False  # the variable "c"
@@ -125,7 +125,7 @@ class Stated(PathProblem):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class StatedRegression(Stated, LeastSquares):
+class StatedRegression(UsersProblem, LeastSquares):
     """min over B (k × m) or G (n × k), and perhaps an intercept c, of whatever `function` returns.
 
     The forecasts are XB + c, or XG'S' + c.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
-from .maps import Array, Indices
+from ..numerics.maps import Array, Indices
 
 _LEAST_ENTRIES = 50_000  # of the factor
 _ENTRIES_PER_STAGE = 500  # with fewer, the calls cost more than they save

@@ -1,4 +1,4 @@
-"""The sparse-G lasso for fixed scales, compiled (symbols as in closed_forms.py). S comes as its three CSR arrays."""
+"""The compiled parts of the sparse-G lassos (symbols as in closed_forms.py). S comes as its three CSR arrays."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -156,3 +156,15 @@ def hessian(S: Rows, C: Array, SM: Array, u: Array, factor: Array, members: Indi
                 span += values[entry] * SM[row, columns[entry]]
             H[a, b] = H[b, a] = span * H[a, b] + rest[a, b]
     return H
+
+
+@compiled
+def penalties(d: Array, norms: Array, t: Array) -> tuple[float, float, float]:
+    """Σ t_j‖G_j‖; ½ Σ t_j² d_j; and the factor on C that makes it feasible in the dual."""
+    penalty = smooth_penalty = 0.0
+    excess = 1.0
+    for j in range(len(d)):
+        penalty += t[j] * d[j] * norms[j]
+        smooth_penalty += 0.5 * t[j] ** 2 * d[j]
+        excess = max(excess, norms[j] / t[j])
+    return penalty, smooth_penalty, 1 / excess

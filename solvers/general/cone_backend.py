@@ -7,26 +7,26 @@ from time import perf_counter
 from ..backend import PathBackend, solution_of
 from ..errors import BackendError, NoSolutionError, StatementError
 from ..numerics.maps import Array
-from ..problems.stated import Stated
+from ..problems.users import UsersProblem
 from ..solution import Solution
 from .cvxpy_solvers import CvxpySolver, guarded
 
 
-class StatedSolver(PathBackend[Stated]):
+class ConeBackend(PathBackend[UsersProblem]):
     releases_gil = False
 
     def __init__(self, solver: CvxpySolver) -> None:
         self._solver = solver
         self.name = solver.name
 
-    def accepts(self, problem: Stated) -> bool:
+    def accepts(self, problem: UsersProblem) -> bool:
         return "semidefinite" in self._solver.kinds or self._solver.accepts(problem)
 
-    def path(self, problem: Stated, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+    def path(self, problem: UsersProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         for lam in lams.tolist():
             yield self._solved(problem.at(lam), tol)
 
-    def _solved(self, problem: Stated, tol: float) -> Solution:
+    def _solved(self, problem: UsersProblem, tol: float) -> Solution:
         from ..cones.route import Coefficients, ConeRoute
         from ..cones.solvers import CONE_SOLVERS
 

@@ -28,7 +28,7 @@ def shown(key: Sequence[str]) -> str:
     return repr("/".join(dict.fromkeys(filter(None, key))))
 
 
-class Rows:
+class KeyTable:
     def __init__(self, keys: Sequence[Key], chains: Sequence[Sequence[str]], evidence: Evidence) -> None:
         self.evidence = evidence
         self.labels = evidence.labels
