@@ -1,4 +1,4 @@
-"""Programs written against release 0.1.0 (commit a267c53) keep working, and give the same numbers."""
+"""Programs written against a release keep working. The names are those of ba1f520, and the numbers a267c53's."""
 
 import json
 

@@ -23,12 +23,12 @@ from mutation.faulty_copy import ROOT, faulty_copy, run_on
 SOLVER_TESTS = "solvers/test_backends.py solvers/test_certificates.py solvers/test_agreement.py"
 # For each family of solvers: the claims that reach it, and the tests that are tried if those hold.
 CHECKS = {
-    "bounds": ("bounds", "reconcilers/test_bounds.py"),
+    "bounds": ("bounds", "fitting/test_bounds.py"),
     "lasso": ("kkt gap status", SOLVER_TESTS),
     "least_squares": ("formula gap", f"{SOLVER_TESTS} reconcilers/test_large.py"),
     "mint": ("formula", "reconcilers/test_mint.py solvers/test_agreement.py"),
     "sparse_g": ("kkt gap status", "reconcilers/test_sparse_g.py solvers/test_selection.py"),
-    "splitting": ("kkt gap status", "splitting reconcilers/test_extend.py reconcilers/test_prototype.py"),
+    "splitting": ("kkt gap status", "solvers/splitting reconcilers/test_extend.py reconcilers/test_prototype.py"),
     "subsets": ("formula gap", "solvers/test_selection.py"),
 }
 # The others, such as + to <<, only crash.

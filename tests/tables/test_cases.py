@@ -1,13 +1,15 @@
-"""The small exports in the shared folder, each run by its own script's commands."""
+"""Small made-up exports. Each folder in cases/ has the files, and a line of options for each run of `reconcile`."""
 
-import runpy
 import shlex
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from recon_opt import Hierarchy, MinT, reconcile_table
 from recon_opt.cli import main
 
+CASES = Path(__file__).parent / "cases"
 ONE_YEAR = {",2024": 30, "a,2024": 10, "b,2024": 20}
 PIVOT = {",,2024": 60, "N,,2024": 30, "S,,2024": 30}
 
@@ -16,7 +18,7 @@ def totals(*periods):
     return {f",{period}": 30 for period in periods}
 
 
-# For each command of a script: some rows of its output, by their labels; or what its message must offer.
+# For each run of a case: some rows of its output, by their labels; or what its message must offer.
 EXPECTED = {
     "calendar_sums": [{",2024-04-01,30": 900, ",2024-04-08,7": 210, ",2024-04-01,1": 30}],
     "excel_pivot": [PIVOT] * 3,
@@ -49,22 +51,22 @@ EXPECTED = {
 
 
 @pytest.fixture
-def outputs(tourism_folder, tmp_path, monkeypatch, capsys):
-    """Of each command of a case: its table, or its message."""
+def outputs(tmp_path, monkeypatch, capsys):
+    """Gives the table that each run of a case writes, or else its message."""
 
     def run(case):
-        folder = tourism_folder.parents[1] / "cases" / case
-        if not folder.is_dir():
-            pytest.skip(f"the cases are not in {folder.parent}")
-        monkeypatch.chdir(folder)
-        for line in (folder / "run.sh").read_text().splitlines():
-            if line.startswith("recon-opt"):
-                with pytest.raises(SystemExit) as stopped:
-                    main([*shlex.split(line.partition(" -o ")[0])[1:], "-o", str(tmp_path / "out.csv")])
-                message = capsys.readouterr().err
-                yield message if stopped.value.code else pd.read_csv(tmp_path / "out.csv", dtype=str, na_filter=False)
+        monkeypatch.chdir(CASES / case)
+        for line in Path("options.txt").read_text().splitlines():
+            with pytest.raises(SystemExit) as stopped:
+                main(["reconcile", *shlex.split(line), "-q", "-o", str(tmp_path / "out.csv")])
+            message = capsys.readouterr().err
+            yield message if stopped.value.code else pd.read_csv(tmp_path / "out.csv", dtype=str, na_filter=False)
 
     return run
+
+
+def test_every_case_is_checked():
+    assert {path.name for path in CASES.iterdir()} == {*EXPECTED, "prophet_bounds"}
 
 
 @pytest.mark.parametrize("case", EXPECTED)
@@ -83,10 +85,18 @@ def test_prophets_band_stays_open(outputs):
     assert (first.upper.astype(float) - first.lower.astype(float)).between(3, 6).all()
 
 
-def test_the_scripts(tourism_folder, capsys):
-    cases = tourism_folder.parents[1] / "cases"
-    if not cases.is_dir():
-        pytest.skip(f"the cases are not in {cases}")
-    for case in ("dict_of_lists", "from_keys_aggregated"):
-        runpy.run_path(str(cases / case / "run.py"))
-    assert capsys.readouterr().out.lower().splitlines() == ["['total', 'a', 'b']"] * 3
+@pytest.mark.parametrize("links", [{"a": ["total"], "b": ["total"]}, {"total": ["a", "b"]}], ids=["darts", "hts"])
+def test_a_dict_of_lists(links):
+    assert Hierarchy.from_parents(links).names == ["total", "a", "b"]
+
+
+def test_fables_label_for_a_total():
+    assert Hierarchy.from_keys(pd.DataFrame({"shop": ["<aggregated>", "a", "b"]}), "shop").names == ["Total", "a", "b"]
+
+
+def test_intervals_move_with_their_forecasts():
+    ends = {"M-lo-80": [125.0, 47, 47], "M-hi-80": [135.0, 53, 53]}
+    table = pd.DataFrame({"unique_id": ["T", "a", "b"], "ds": "2024-01-01", "M": [130.0, 50, 50], **ends})
+    result = reconcile_table(MinT("ols"), pd.DataFrame({"parent": "T", "child": ["a", "b"]}), table)
+    assert result.M.tolist() == pytest.approx([120, 60, 60])
+    assert result.M.between(result["M-lo-80"], result["M-hi-80"], inclusive="neither").all()

@@ -21,7 +21,7 @@ MODELS = {
     "subset": SparseG("subset"),
     "auto": Auto(),
 }
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 
 
