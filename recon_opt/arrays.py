@@ -36,7 +36,7 @@ class Table:
         return f"row {row}" if self.index is None else str(self.index[row]).removesuffix(" 00:00:00")
 
     def take(self, rows: Indices) -> Self:
-        """Those rows. Consecutive ones are not copied."""
+        """The table with only these rows. Consecutive ones are not copied."""
         is_run = len(rows) and rows[0] >= 0 and (np.diff(rows) == 1).all()
         chosen = slice(rows[0], rows[-1] + 1) if is_run else rows
         return replace(self, values=self.values[chosen], index=None if self.index is None else self.index[chosen])
@@ -122,7 +122,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
 
 
 def like(data: Any, values: Array, names: list[str]) -> SameKind:
-    """`values` in the kind that `data` came in, and in its column order where it has the same series."""
+    """Return `values` in the kind of table that `data` is, and in its column order if it has the same series."""
     if is_polars(data):
         result = like(as_pandas(data), values, names)
         time = _polars_time(data)

@@ -74,7 +74,7 @@ def _described(value: Any, is_exact: bool) -> object:
 
 
 def _is_pinned_down(value: object) -> bool:
-    """True of plain data and of our own options, but not of a user's code, nor of the name of a user's backend."""
+    """Whether the value's content decides what it does. A user's code, or the name of their backend, may change."""
     if isinstance(value, str):
         return not is_registered(value)
     is_ours = type(value).__module__.partition(".")[0] == __name__.partition(".")[0]

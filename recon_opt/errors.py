@@ -153,7 +153,7 @@ def require_choice(option: str, value: object, choices: Collection[str | None]) 
 
 @contextmanager
 def only_convergence_warnings() -> Iterator[None]:
-    """For inner fits, whose other warnings would repeat the outer one's or mean nothing to the user."""
+    """Pass on only an inner fit's convergence warnings. Its others would repeat the outer fit's, or mean nothing."""
     with collecting() as found:
         yield
     for kind, message in dict(found).items():

@@ -48,7 +48,7 @@ def is_word(value: object, word: str) -> bool:
 
 
 def tuned_or_given(option: str, value: object) -> float | None:
-    """None for "cv"."""
+    """The number that was given, or None for "cv", which asks for it to be tuned."""
     if is_word(value, "cv"):
         return None
     return require_number(option, value, 0, 1e300, '"cv" or a finite number that is not negative')

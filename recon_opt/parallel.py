@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 
 def count_workers(n_jobs: int, tasks: int, bytes_per_task: float) -> int:
-    """As many as were asked for, or as there are tasks, or as fit in memory."""
+    """The number of workers: the least of those asked for, the tasks, and those that fit in memory."""
     if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
         raise OptionError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
     if n_jobs == 1 or tasks <= 1:

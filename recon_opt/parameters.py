@@ -81,7 +81,7 @@ class Parameterised:
 
     @classmethod
     def _defaults(cls) -> dict[str, object]:
-        """Of each argument. A constructor that takes **options is taken to pass them to its parent's."""
+        """The default of each argument. A constructor that takes **options is taken to pass them to its parent's."""
         defaults: dict[str, object] = {}
         for ancestor in cls.__mro__[:-1]:
             if "__init__" not in vars(ancestor):
@@ -116,7 +116,7 @@ class Parameterised:
 
 
 def has_params(value: object) -> bool:
-    """True of ours, and of scikit-learn's estimators."""
+    """Whether the value is an object with `get_params`, as reconcilers and scikit-learn's estimators are."""
     return hasattr(value, "get_params") and not isinstance(value, type)
 
 
@@ -146,7 +146,7 @@ def kept_data(data: Any) -> Any:
 
 
 def own_copy(value: Any) -> Any:
-    """One that no change to the original reaches: of data, of an object with parameters, or of a container of them."""
+    """Copy data, an object with parameters, or a container of them, so that no change to the original reaches it."""
     if isinstance(value, Parameterised):
         twin = value.clone()
         vars(twin).update({name: own_copy(part) for name, part in vars(twin).items()})

@@ -41,7 +41,7 @@ def _figure(panels: int = 1, width: float = 7, height: float = 4.2, **sharing: A
 
 
 def _text(label: object) -> str:
-    """As it is: dollar signs would start mathematics."""
+    """A label, shortened and with its dollar signs escaped, which would otherwise start mathematics."""
     text = str(label)
     return (text if len(text) <= 45 else f"{text[:21]}…{text[-22:]}").replace("$", r"\$")
 

@@ -17,7 +17,7 @@ DatesBetween = Callable[[pd.Timestamp, pd.Timestamp], pd.DatetimeIndex]
 
 @dataclass(frozen=True)
 class Calendar:
-    """`grid` gives its dates from one moment to another, and perhaps a few more."""
+    """A rule for which dates are periods. `grid` lists them from one moment to another, and perhaps a few more."""
 
     name: str
     grid: DatesBetween
@@ -36,7 +36,7 @@ class Calendar:
         return max(round(per_year), 1) if self.length >= 7 * DAY and abs(per_year - round(per_year)) < 0.2 else 1
 
     def spanning(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """Its dates from the first of these to the last."""
+        """The calendar's dates from the first of the given dates to the last."""
         if (dates[-1] - dates[0]) / self.length > _MOST_PERIODS:
             raise DataError(
                 f"The dates from {dates[0]} to {dates[-1]} follow no regular calendar. If they are transactions, sum "
@@ -69,7 +69,7 @@ class Calendar:
 
 
 def _has_near(dates: pd.DatetimeIndex, wanted: pd.DatetimeIndex, slack: pd.Timedelta) -> np.ndarray:
-    """For each wanted moment, whether one of the sorted dates is within the slack of it."""
+    """Say for each wanted moment whether one of the sorted dates is within `slack` of it."""
     return np.asarray(dates.searchsorted(wanted + slack, side="right") > dates.searchsorted(wanted - slack))
 
 

@@ -23,7 +23,7 @@ _LONGEST_MONTH = 6 * _WEEK
 
 
 def calendar_of(dates: pd.DatetimeIndex) -> Calendar:
-    """For distinct dates in order: their `freq`, or else the calendar that holds them with the fewest gaps."""
+    """The calendar of distinct dates in order: their `freq`, or else the one that holds them with the fewest gaps."""
     if dates.freq is not None:
         return _of_frequency(dates)
     if len(dates) < 2:
@@ -56,7 +56,7 @@ def _every(step: Any, anchor: pd.Timestamp) -> DatesBetween:
 
 
 def _evenly_spaced(dates: pd.DatetimeIndex) -> Calendar:
-    """In time elapsed, whatever the clocks do."""
+    """A calendar with a fixed step of elapsed time, whatever the clocks do."""
     gaps = (dates[1:] - dates[:-1]).to_numpy()
     step = pd.Timedelta(int(np.gcd.reduce(gaps.astype(np.int64))), unit=dates.unit)
     return Calendar(f"every {_duration(step)}", _every(step, dates[0]), step)
@@ -71,7 +71,7 @@ def _duration(step: pd.Timedelta) -> str:
 
 
 def _wall_clock_calendars(dates: pd.DatetimeIndex) -> Iterator[Calendar]:
-    """Those that keep the local time through a change of the clocks."""
+    """The candidate calendars that keep the local time through a change of the clocks."""
     local = dates.tz_localize(None)
     if (dates[1:] - dates[:-1]).min() < _SHORTEST_DAY:
         even = _evenly_spaced(local) if dates.tz is not None and local.is_unique else None
@@ -154,7 +154,7 @@ def _on_weekdays(weekdays: list[int], first: pd.Timestamp, last: pd.Timestamp) -
 
 
 def retail_calendars(days: pd.DatetimeIndex) -> Iterator[Calendar]:
-    """Those that the days might follow. A year gets a 53rd week only if the days show one."""
+    """The retail calendars that the days might follow. A year gets a 53rd week only if the days show one."""
     gaps = pd.Series(days[1:] - days[:-1])
     if days.day_of_week.nunique() > 1 or gaps.min() < 4 * _WEEK or gaps.median() > _LONGEST_MONTH:
         return

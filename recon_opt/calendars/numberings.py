@@ -21,7 +21,7 @@ def _between_year_ends(year_end: pd.offsets.FY5253, year: int) -> range:
 
 
 def _cut_at_new_year(code: str, year: int) -> range:
-    """As `strftime` numbers them: the days before the first whole week are week 0."""
+    """A year's week numbers as `strftime` gives them: the days before the first whole week are week 0."""
     return range(int(date(year, 1, 1).strftime(code)), int(date(year, 12, 31).strftime(code)) + 1)
 
 

@@ -146,7 +146,7 @@ def _periods(ordinals: np.ndarray, like: pd.PeriodIndex) -> pd.PeriodIndex:
 
 
 def covered(dates: "pd.Index[Any]", periods: pd.PeriodIndex) -> np.ndarray:
-    """For each date, whether its period is whole. The first or last is not, if more of it is empty than is usual."""
+    """Say whether each date's period is whole. The first or last is not, if more of it is empty than is usual."""
     if not isinstance(dates, pd.DatetimeIndex) or periods.is_unique:
         return np.ones(len(dates), bool)
     moments = dates.tz_localize(None)

@@ -100,7 +100,7 @@ def _dated(period: Period | None, numbering: Numbering | None) -> int | datetime
 
 
 def best_readings(texts: Sequence[str], name: str, date_order: str | None, calendar: str | None) -> list[Reading]:
-    """One, or both orders of day and month if nothing says which. If none reads every label, the one that is nearest.
+    """The reading that fits the labels, or two if the order of day and month is open. If none fits, the nearest.
 
     `name` is the column's, folded.
     """
@@ -137,7 +137,7 @@ def _with_year_first(texts: Sequence[str], others: list[Reading], calendar: str 
 
 
 def _styles(texts: Sequence[str], name: str, date_order: str | None, calendar: str | None) -> Iterator[str]:
-    """Those that bear on the texts, the likeliest first."""
+    """The styles of writing dates that could apply to the texts, the likeliest first."""
     shapes = list({text.translate(_ONE_DIGIT): text for text in texts}.values())
     days = [text.split()[0].rstrip(",") if text else text for text in shapes]
 
@@ -170,7 +170,7 @@ def _styles(texts: Sequence[str], name: str, date_order: str | None, calendar: s
 
 
 def _are_years_among_others(shapes: Sequence[str]) -> bool:
-    """As a row for 2025 is among rows for its months. Such a number says nothing of the others' style."""
+    """Whether bare years stand among other labels, as 2025 does among its months. They say nothing of the style."""
     numbers = [text for text in shapes if text.isdigit()]
     return len(numbers) < len(shapes) and all(len(text) == len("2025") for text in numbers)
 
@@ -192,7 +192,7 @@ def named_zone(name: str) -> ZoneInfo:
 
 
 def zone_of(moments: Sequence[datetime]) -> tzinfo | None:
-    """Their one offset; or a zone whose clocks change as theirs do; or None if there is no such zone."""
+    """The moments' time zone: their one offset, or a zone whose clocks change as theirs do, or else None."""
     ordered = sorted(moments)
     changes = [pair for pair in pairwise(ordered) if pair[0].utcoffset() != pair[1].utcoffset()]
     if not changes:

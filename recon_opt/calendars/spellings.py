@@ -91,7 +91,7 @@ class Numbered(NamedTuple):
 
 
 class Label(NamedTuple):
-    """`spans` gives each field's place in the text."""
+    """A period's label, parsed into fields such as year and month. `spans` gives each field's place in the text."""
 
     text: str
     spans: dict[str, tuple[int, int]]
@@ -107,7 +107,7 @@ class Label(NamedTuple):
 
     @property
     def length(self) -> str:
-        """Of the period that it names: "day", "week", "month", "quarter", "half" or "year"."""
+        """The length of the period that it names: "day", "week", "month", "quarter", "half" or "year"."""
         if self.unit is not None:
             return "month" if self.unit == "period" else self.unit
         if "week_end" in self.spans:
@@ -126,7 +126,7 @@ Period = int | datetime | Numbered
 
 
 def is_date(text: str) -> bool:
-    """In any style. A bare number is none."""
+    """Whether the text names a period in any style. A bare number does not."""
     for style in ("plain", "dmy", "mdy", "ymd", "fiscal-years"):
         label, period = read_label(text, style)
         if period is not None and "whole" not in label.spans:
@@ -144,7 +144,7 @@ def is_month_name(text: str) -> bool:
 
 
 def read_label(text: str, style: str) -> tuple[Label, Period | None]:
-    """None if the text is no period in this style."""
+    """Parse the text as a period in this style, or return None."""
     label = next(_labels(text, style), Label(text, {}))
     try:
         return label, _period(label) if label.spans else None

@@ -17,7 +17,7 @@ _PADDED_ALIKE = {"day": "month", "month": "day"}
 def spelled_like(
     new: Iterable[Any], labels: Sequence[Label], numbering: Numbering | None, at_month_ends: bool
 ) -> list[str]:
-    """`labels` are the old periods', in order. With `at_month_ends`, they date a month by its last day."""
+    """Write new periods in the style of the old `labels`. With `at_month_ends`, a month is dated by its last day."""
     labels = labels[-_TELLING_LABELS:]
     sample = max(reversed(labels), key=lambda label: len(label.spans))  # a frame's midnights show no time
     if "year" not in sample.spans:

@@ -43,7 +43,7 @@ def _options(
 
 @contextmanager
 def _ending_tidily() -> Iterator[None]:
-    """On SIGTERM or SIGHUP, unwind as on any other exit, which removes half-written files and stops the workers."""
+    """Make SIGTERM and SIGHUP unwind like any other exit, which removes half-written files and stops the workers."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -178,7 +178,7 @@ def _supplied(inputs: Inputs) -> tuple[pd.DataFrame, dict[int, Job]]:
 
 @contextmanager
 def _stages(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
-    """One bar after another."""
+    """Show the backtest's progress, with one bar for each stage in turn."""
     with ExitStack() as stack:
         bars: dict[str, Any] = {}
 

@@ -80,7 +80,7 @@ def _read(
 
 
 def _simulated() -> tuple[Any, ...]:
-    """One region's cities, and the stores of two of them."""
+    """Made-up data to compare solvers on: one region's cities, and the stores of two of them."""
     data = simulate()
     names = [name for name in data.hierarchy.names if name.startswith(("East/A/", "East/B/"))]
     keys = pd.DataFrame([name.split("/")[1:] for name in names], columns=["city", "store"])

@@ -78,7 +78,7 @@ def made_job(
 
 
 def _calendar_scales(temporal: str | None, inputs: Inputs, season: int) -> list[str]:
-    """Those named; or those that numbers of days stand for, if they do not divide the season."""
+    """The calendar scales that were named, or that numbers of days stand for if they do not divide the season."""
     parts = [part.strip().lower().removesuffix("s") for part in (temporal or "").split(",") if part.strip()]
     if temporal == "all" or not parts:
         return []

@@ -73,7 +73,7 @@ def _summing(text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class MethodOptions:
-    """None means that the option was not given."""
+    """The command's options for the method. None means that an option was not given."""
 
     lam: Annotated[
         str | None,
@@ -188,12 +188,12 @@ class FileOptions:
 
 
 def input_files(structure: str | None, *paths: Path | None) -> list[Path]:
-    """Those that an output must not replace. The structure may be a file."""
+    """The files that an output must not replace. The structure may be a file too."""
     return [Path(path) for path in (structure, *paths) if path]
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
-    """Those that were asked for."""
+    """Refuse any output that was asked for and cannot be written, or would replace an input."""
     paths = [path for path in outputs if path]
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise OptionError("Two outputs have the same name. Give each its own.")

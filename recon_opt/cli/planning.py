@@ -49,7 +49,7 @@ class PlanningOptions:
         return Intervals.checked_levels(_numbers("--interval", self.interval.replace("%", "")))
 
     def bounds(self, names: list[str], base: pd.DataFrame | None = None) -> dict[str, Any]:
-        """As options of `reconcile`."""
+        """The bounds and fixed values, as keyword arguments of `reconcile`."""
         bounds: dict[str, Any] = {"nonnegative": True} if self.nonnegative else {}
         for side in ("lower", "upper"):
             if texts := getattr(self, side):
@@ -69,7 +69,7 @@ class PlanningOptions:
 
 
 def _by_series(option: str, texts: list[str], base: pd.DataFrame | None) -> dict[str, Any]:
-    """From SERIES=NUMBERS. Without a series the name is empty."""
+    """Parse texts of the form SERIES=NUMBERS. Where no series is named, the key is empty."""
     found: dict[str, Any] = {}
     for name, _, value in (text.rpartition("=") for text in texts):
         numbers = _numbers(option, value)
@@ -81,7 +81,7 @@ def _by_series(option: str, texts: list[str], base: pd.DataFrame | None) -> dict
 
 
 def _require_list(option: str, text: str, numbers: list[float], forecasts: "pd.Series[float] | None") -> None:
-    """1,200,500 may be one number or three. It is three if they are nearer in size to the series' forecasts."""
+    """Refuse 1,200,500 as three numbers unless they are nearer to the series' forecasts than the one number is."""
     whole = text.replace(",", "")
     as_list = ",".join(f"{number:.1f}" for number in numbers)
     doubt = f"{option} got {text}, which may be one number or one for each period. Write {whole}, or {as_list}."

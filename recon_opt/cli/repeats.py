@@ -52,7 +52,7 @@ def _with_sheets_of_tables(given: list[tuple[str, str | None]]) -> Iterator[tupl
 
 
 def _require_same(first: dict[str, str], option: str, value: str | None, flag: str) -> None:
-    """`first` has each option's value so far. That of a switch is its spelling, as in --no-intercept."""
+    """Refuse an option given twice with two values. `first` has each one's value so far, or a switch's spelling."""
     is_switch = value is None
     said = (flag if flag.startswith("--") else option) if is_switch else repr(value)
     if first.setdefault(option, said) != said:

@@ -16,7 +16,7 @@ def messages() -> Console:
 
 
 def show(table: Table) -> None:
-    """In a log, lines are as long as they need to be."""
+    """Print a table. In a log, lines are as long as they need to be."""
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200

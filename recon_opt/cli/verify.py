@@ -67,7 +67,7 @@ def verify(
 
 
 def _outcomes(names: list[str], examples: int, seed: int) -> dict[str, "Outcome | str"]:
-    """Where a process can be forked, the claims about the reconcilers are checked beside the others."""
+    """Check the claims. Where a process can be forked, those about the reconcilers run beside the others."""
     from ..proofs_check import CLAIMS, Outcome
 
     aside = [name for name in names if CLAIMS[name].share < 1]

@@ -20,7 +20,7 @@ _PHRASES = {
 
 
 def with_flags(message: object) -> str:
-    """`sum=True, frequency="month"` becomes --sum --frequency month."""
+    """Respell a message's options as flags: `sum=True, frequency="month"` becomes --sum --frequency month."""
     text = str(message)
     for python, command in _PHRASES.items():
         text = text.replace(python, command)

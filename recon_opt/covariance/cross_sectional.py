@@ -19,7 +19,7 @@ _LEAST_EIGENVALUE = 1e-6  # of a correlation matrix that has to be repaired
 
 
 def shrunk_to(target: Array, intensity: float, residuals: Array) -> Covariance:
-    """intensity · diag(target) + (1 − intensity) · E'E/T."""
+    """The shrunk covariance, intensity · diag(target) + (1 − intensity) · E'E/T, kept in factors."""
     if intensity == 1:
         return Covariance.diagonal(target)
     T, m = residuals.shape

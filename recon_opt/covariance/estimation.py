@@ -30,7 +30,7 @@ from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, Shrinkag
 
 @runtime_checkable
 class ScikitEstimator(Protocol):
-    """Its `fit` sets `covariance_`."""
+    """An estimator in scikit-learn's style, whose `fit` sets `covariance_`."""
 
     def fit(self, X: Array, /) -> object: ...
 
@@ -100,7 +100,7 @@ def by_scale(option: CovarianceOption) -> Callable[[Blocks, int], Covariance] | 
 
 
 def _estimator(option: CovarianceOption) -> Estimator | None:
-    """None for a W that is given as it is."""
+    """The estimator that the option stands for, or None if the option is W itself."""
     if isinstance(option, type):
         raise OptionError(f"covariance is the class {option.__name__}. Give an instance: {option.__name__}().")
     if isinstance(option, ScikitEstimator) and callable(option.fit):

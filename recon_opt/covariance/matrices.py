@@ -17,7 +17,7 @@ _ROUNDING = 1e-8  # in a correlation
 
 
 def as_covariance(given: GivenCovariance, names: list[str], what: str) -> Covariance:
-    """From a `Covariance`, m variances, or an m × m matrix: dense, sparse or labelled. `what` names it in messages."""
+    """Read W from a `Covariance`, m variances, or a dense, sparse or labelled matrix. `what` names it in messages."""
     m = len(names)
     if isinstance(given, Covariance):
         return _checked_parts(given, m, what)

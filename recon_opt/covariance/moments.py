@@ -44,7 +44,7 @@ def shrinkage_intensity(residuals: Array, variances: Array) -> float:
 
 
 def outlier_weights(residuals: Array) -> Array:
-    """1 for an ordinary period, and 1/z for one whose squared residuals are z times the usual.
+    """Each period's weight: 1 for an ordinary one, and 1/z for one whose squared residuals are z times the usual.
 
     Each series counts alike, in units of its own mean square. A gap must be given as zero.
     """
@@ -77,7 +77,7 @@ def shrunk_blocks(blocks: Blocks, m: int) -> Covariance:
 
 
 def diagonal_blocks(blocks: Blocks, m: int) -> Covariance:
-    """As `shrunk_blocks`, with only the variances."""
+    """The diagonal covariance that has the variances of `shrunk_blocks`."""
     variances = np.empty(m)
     for places, residuals in blocks:
         variances[places] = mean_squares(residuals)

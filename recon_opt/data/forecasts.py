@@ -47,7 +47,7 @@ class Forecasts(Table):
 
     @property
     def own_series(self) -> Indices:
-        """As `series`, but −1 for a named model's column too. So no series is there twice."""
+        """Each column's series, with −1 for a named model's column too, so that no series is there twice."""
         return np.where(np.array(self.models, dtype=object) == "", self.series, -1)
 
 

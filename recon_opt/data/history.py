@@ -176,7 +176,7 @@ class History:
         return np.flatnonzero(~np.isnan(forecasts.sum(axis=1) + self.actuals.values.sum(axis=1)))
 
     def cut(self, start: int, stop: int | None, any_regressors: bool) -> "History":
-        """Only the periods from `start` up to `stop`."""
+        """The history of the periods from `start` up to `stop`."""
         return periods_of(with_any_regressors(self) if any_regressors else self, start, stop)
 
     def restated(self, actuals: Table, forecasts: Table) -> "History":
@@ -198,7 +198,7 @@ class History:
         return self._holding(self.actuals, own, base=base, any_regressors=False)
 
     def columns_of_series(self, inputs: list[str], method: str) -> Indices:
-        """For each series, the position of its own forecast among the inputs."""
+        """The position of each series' own forecast among the inputs."""
         names = self.hierarchy.names
         series = self.series_among(inputs)
         columns = np.full(len(names), -1)
@@ -211,19 +211,19 @@ class History:
         return columns
 
     def series_among(self, inputs: list[str]) -> Indices:
-        """For each input, the position of the series of that name, or −1."""
+        """The position of the series that each input is named after, or −1."""
         are_named = labels_of(self.fitted) is not None or len(inputs) == self.hierarchy.n_series
         return pd.Index(self.hierarchy.names if are_named else []).get_indexer(pd.Index(inputs))
 
     def by_horizon(self) -> list["History"]:
-        """One history for each horizon of the past forecasts."""
+        """Split this into one history for each horizon of the past forecasts."""
         tables = tables_by_horizon(self.fitted)
         tables = _like(tables[0], tables, "The past forecasts must have the same columns at every horizon.")
         first = replace(self, fitted=tables[0], is_by_horizon=True)
         return [self._at_lead(lead, table, first) for lead, table in enumerate(tables, start=1)]
 
     def beside(self, multi_step: PastForecasts) -> list["History"]:
-        """One history for each horizon of further past forecasts, with this one as their `one_step`."""
+        """Make a history for each horizon of further past forecasts, with this one as their `one_step`."""
         if self.fitted is None or has_horizons(self.fitted) or not has_horizons(multi_step):
             raise DataError("multi_step takes {1: one-step forecasts, 2: ...}, beside one table of fitted values.")
         fault = "multi_step must have the same columns as the fitted values."
@@ -300,7 +300,7 @@ def has_horizons(fitted: object) -> bool:
 
 
 def tables_by_horizon(given: Any) -> list[Any]:
-    """From a dict or an array of them, in order."""
+    """The past forecasts' tables in order of horizon, from a dict or an array of them."""
     tables = given if isinstance(given, Mapping) else dict(enumerate(np.asanyarray(given), start=1))
     if not tables or set(tables) != set(range(1, len(tables) + 1)):
         keys = listing(tables) or "none"

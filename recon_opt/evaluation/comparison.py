@@ -145,7 +145,7 @@ def _table(
 
 
 def _reference(solved: pd.DataFrame) -> str:
-    """Of the accurate answers, the closed form, or else the first of those with the lowest objective."""
+    """The backend to compare with: the closed form if it is accurate, or else the first with the lowest objective."""
     if (solved.status != "inaccurate").any():  # an inaccurate answer may be infeasible
         solved = solved[solved.status != "inaccurate"]
     if "closed_form" in solved.index:

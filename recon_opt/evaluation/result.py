@@ -143,7 +143,7 @@ class Backtest:
         )
 
     def _table(self, score: Callable[[str], Array], finish: Callable[[Array], Array] = np.asarray) -> pd.DataFrame:
-        """`score` gives a method's horizon × m figures, and `finish` acts on each series' mean over horizons."""
+        """Tabulate `score`, a method's horizon × m figures. `finish` acts on each series' mean over horizons."""
         figures = {name: finish(self._by_span(score(name))) for name in self.forecasts}
         return self._by_level(lambda name, series: known_mean(figures[name][:, series], 1))
 
@@ -157,7 +157,7 @@ class Backtest:
         return np.array([known_mean(figures[span], 0) for span in self._spans.values()])
 
     def _by_level(self, row: Callable[[str, Indices], Array]) -> pd.DataFrame:
-        """`row` gives a method's figure in each span, for some series."""
+        """Make a table by level and span of horizons. `row` gives a method's figure in each span, for some series."""
         levels = scored_levels(self.hierarchy)
         rows = {(level, name): row(name, series) for level, series in levels.items() for name in self.forecasts}
         index = pd.MultiIndex.from_tuples(rows, names=["level", "method"])

@@ -47,7 +47,7 @@ def naive_scales(past: Array, season: int) -> Array:
 
 
 def known_mean(values: Array, axis: int | tuple[int, ...]) -> Array:
-    """Of the values that are there, or NaN."""
+    """The mean of the values that are not missing, or NaN if all are."""
     counts = np.sum(~np.isnan(values), axis=axis)
     return np.nansum(values, axis=axis) / np.where(counts > 0, counts, np.nan)
 

@@ -139,7 +139,7 @@ def _compared(inputs: Inputs, season: int | None) -> dict[str, _Compared]:
 
 
 def _actuals(inputs: Inputs) -> pd.DataFrame:
-    """Of all the series: from the history, and where that ends, from the forecasts' own table."""
+    """The actuals of all the series: from the history, and where that ends, from the forecasts' own table."""
     own = Inputs(
         inputs.hierarchy, {"fitted": inputs.panels["forecasts"]}, {"fitted": inputs.places["forecasts"]}, "unknown"
     )

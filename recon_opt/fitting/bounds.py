@@ -22,7 +22,7 @@ Fixed: TypeAlias = Bound | Collection[str]
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """`Reconciler.reconcile` explains each."""
+    """The bounds and fixed values of one call of `Reconciler.reconcile`, which explains each."""
 
     nonnegative: bool = False
     lower: Bound = None
@@ -59,7 +59,7 @@ class Bounds:
         return np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
 
     def problem(self, fit: Fit, periods: Table, base: Array, plain: Array, which: int = 0) -> NearestFeasible:
-        """For the steps that map number `which` serves."""
+        """The problem of meeting the bounds, for the steps that map number `which` serves."""
         hierarchy = fit.hierarchy
         steps = np.equal(fit.map_numbers(plain.shape[-2]), which)
         lower, upper = self.arrays(fit, periods, base)

@@ -27,14 +27,14 @@ _CHECKED_STEPS = 400
 
 @dataclass(frozen=True, eq=False)
 class Carryover:
-    """φ and θ are lags × k."""
+    """How one-step errors carry over into later steps of a base forecast. φ and θ are lags × k."""
 
     lags: list[int]
     phi: Array
     theta: Array
 
     def carried(self, one_step_errors: Iterable[Array]) -> Iterator[Array]:
-        """For each step of a path, the part of its base error that comes from the one-step errors before it."""
+        """Yield, for each step of a path, the part of its base error that comes from the one-step errors before it."""
         due: dict[int, Array] = {}
         for step, errors in enumerate(one_step_errors):
             carried = due.pop(step, np.zeros(errors.shape))
@@ -44,7 +44,7 @@ class Carryover:
 
 
 def estimate_carryover(fitted: Array, errors: Array) -> Carryover | None:
-    """From T × k arrays with NaN in any gaps. None if the history is too short."""
+    """Estimate the carry-over from T × k arrays with NaN in any gaps. Return None if the history is too short."""
     T, k = fitted.shape
     if T < _PERIODS_PER_LAG:
         return None
@@ -71,7 +71,7 @@ def _season_of(fitted: Array) -> int:
 
 
 def _regress(fitted: Array, errors: Array, lags: list[int]) -> Array:
-    """φ and θ for each column, by adaptive ridge. That drops a coefficient within two standard errors of zero."""
+    """Fit φ and θ for each column by adaptive ridge, which drops a coefficient within two standard errors of zero."""
     T = len(fitted)
     first = max(lags)
     lagged = [values[first - lag : T - lag] for values in (fitted, errors) for lag in lags]
@@ -96,7 +96,7 @@ def _regress(fitted: Array, errors: Array, lags: list[int]) -> Array:
 
 
 def _without_explosions(found: Carryover) -> Carryover:
-    """Where an error's effect would outgrow that of a random trend, it is held level, as by exponential smoothing."""
+    """Hold an error's effect level, as exponential smoothing does, where it would outgrow that of a random trend."""
     k = found.phi.shape[1]
     impulse = (np.full(k, float(step == 0)) for step in range(_CHECKED_STEPS))
     explodes = np.zeros(k, bool)

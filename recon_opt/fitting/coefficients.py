@@ -27,7 +27,7 @@ def has_intercept(result: object) -> bool:
 
 
 def as_fitted_map(result: Coefficients, inputs: list[str], series: list[str], source: str) -> FittedMap:
-    """x ↦ xB + c. `source` names the function in messages."""
+    """Turn what a user's function returned into the map x ↦ xB + c. `source` names the function in messages."""
     k = len(inputs)
     m = len(series)
     wanted = f"It must return B, which is {k} × {m} (inputs × series), or (B, c) with {m} intercepts"

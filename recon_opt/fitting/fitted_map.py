@@ -128,13 +128,13 @@ def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
 
 
 def worst_report(maps: Sequence[FittedMap]) -> Report:
-    """One that missed its tolerance if there is any, and of those the one with the largest gap."""
+    """The maps' worst report: one that missed its tolerance comes first, and then the largest gap."""
     return max((each.report for each in maps), key=lambda report: (report.status == "inaccurate", report.gap))
 
 
 @dataclass(eq=False)
 class Fit:
-    """One map for all horizons, or one for each."""
+    """What fitting leaves behind: one map for all horizons, or one for each."""
 
     hierarchy: Hierarchy
     maps: tuple[FittedMap, ...]
@@ -160,7 +160,7 @@ class Fit:
         return [min(step, len(self.maps) - 1) for step in range(horizon)]
 
     def apply(self, base: Array) -> Array:
-        """For base forecasts whose last two axes are steps ahead and inputs."""
+        """Reconcile base forecasts whose last two axes are steps ahead and inputs."""
         horizon, k = base.shape[-2:]
         if any(each.joins_periods for each in self.maps):
             return np.reshape([self._whole(table) for table in base.reshape(-1, horizon, k)], (*base.shape[:-1], -1))

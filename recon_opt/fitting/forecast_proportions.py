@@ -24,7 +24,7 @@ class ForecastProportions(LinearMap):
 
     @classmethod
     def below(cls, hierarchy: Hierarchy, roots: Indices, group: Indices, path: str | None) -> "ForecastProportions":
-        """`group` gives each bottom series' root."""
+        """Make the map that splits the forecasts of the `roots`. `group` gives each bottom series' root."""
         S = hierarchy.S
         members = sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
         inside = np.flatnonzero(np.diff((abs(S) @ members).indptr) == 1)

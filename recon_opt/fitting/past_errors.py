@@ -32,7 +32,7 @@ class PastErrors:
 
     @classmethod
     def of(cls, reconciled: list[Array], histories: list[History]) -> "PastErrors":
-        """From each horizon's reconciled errors, which are those of its history's latest complete periods."""
+        """Collect each horizon's reconciled errors, which are those of its history's latest complete periods."""
         fitted, base = _fitted_and_errors(histories[0])
         carryover = None if fitted is None else estimate_carryover(fitted, base)
         first = _complete(base)

@@ -41,7 +41,7 @@ class Prepared:
     weights: Array | None  # of the rows, with mean 1
 
     def mean_squares(self) -> Array:
-        """Of each regressor, or 1 for one that is all zero."""
+        """The mean square of each regressor, or 1 for one that is all zero."""
         squares = np.average(self.X**2, axis=0, weights=self.weights)
         return np.where(squares > 0, squares, 1.0)
 
@@ -108,7 +108,7 @@ class Moments(NamedTuple):
 
 
 def moments_by_fold(X: Array, folds: list[tuple[slice, Array | None]]) -> list[Moments]:
-    """For each fold's rows and their weights, what `moments` gives. One pass over X serves them all."""
+    """The `moments` of each fold's weighted rows. One pass over X serves them all."""
     shares = np.zeros((len(folds), len(X)))
     for own, (rows, weights) in zip(shares, folds, strict=True):
         own[rows] = (1.0 if weights is None else weights) / len(own[rows])

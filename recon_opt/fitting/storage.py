@@ -147,7 +147,7 @@ def _with_params(fitted_map: FittedMap) -> FittedMap:
 
 
 class _Arrays(dict[int, tuple[str, np.ndarray]]):
-    """By identity, so that an array which several maps share is stored once."""
+    """The arrays to save, told apart by identity, so that one which several maps share is stored once."""
 
 
 def _encode(value: Any, arrays: _Arrays) -> Any:

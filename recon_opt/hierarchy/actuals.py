@@ -107,7 +107,7 @@ def _blocks_of_periods(values: Array) -> list[slice]:
 
 
 def _by_periods(work: Callable[[Array], Array], values: Array) -> Array:
-    """work(values), a block of periods at a time. A sparse product makes copies as large as its input."""
+    """Apply `work` to a block of periods at a time. A sparse product makes copies as large as its input."""
     result = np.empty((len(values), work(values[:1]).shape[1]))
     for rows in _blocks_of_periods(values):
         result[rows] = work(values[rows])
@@ -124,7 +124,7 @@ def allowed_mismatch(values: Array, weights: Any, steps: Array) -> Array:
 
 
 def rounding_steps(values: Array) -> Array:
-    """For each series, the largest power of ten that divides all its values; 0 if none of ten tried does."""
+    """The largest power of ten that divides all of each series' values, or 0 if none of the ten tried does."""
     largest = np.abs(values).max(axis=0)
     step = 10.0 ** np.floor(np.log10(np.where(largest > 0, largest, 1.0)))
     found = np.zeros(len(step))

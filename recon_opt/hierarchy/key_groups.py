@@ -16,7 +16,7 @@ def texts_of(keys: pd.DataFrame) -> list[tuple[str, ...]]:
 
 
 def codes_of(labels: np.ndarray) -> Indices:
-    """From a table of texts."""
+    """Number the labels in each column of a table of texts. A blank is −1."""
     return np.where(labels == "", -1, np.column_stack([pd.factorize(column)[0] for column in labels.T]))
 
 

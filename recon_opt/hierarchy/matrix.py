@@ -40,7 +40,7 @@ def as_sparse(matrix: Any, what: str) -> sparse.csr_array:
 
 
 def bottom_rows(S: sparse.csr_array, names: list[str], named: Indices | None) -> Indices:
-    """For each column of S, the row that is that bottom series itself.
+    """Find, for each column of S, the row that is that bottom series itself.
 
     A parent with one child has the same row as the child. Then the bottom series are those `named` by a data
     frame's columns, or else a block at either end, or else the later rows.

@@ -108,7 +108,7 @@ def _pairs_of(links: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
 
 
 def _nested_pairs(tree: Mapping[Any, Any]) -> list[tuple[Any, Any]]:
-    """Of {"total": {"a": {}, "b": ["x", "y"]}}."""
+    """The parents and children in a nested tree such as {"total": {"a": {}, "b": ["x", "y"]}}."""
     pairs = []
     waiting = list(tree.items())
     for parent, children in waiting:

@@ -42,7 +42,7 @@ def without_bottom(hierarchy: Hierarchy, is_removed: Mask) -> Hierarchy:
 
 
 def determining_rows(hierarchy: Hierarchy, is_given: Mask) -> Indices:
-    """For each bottom series itself, or a given aggregate that gives it away, or −1 if the given series do not."""
+    """The row that determines each bottom series: its own, or a given aggregate that gives it away, or else −1."""
     rows = np.where(is_given[hierarchy.bottom], hierarchy.bottom, -1)
     aggregates = np.setdiff1d(np.flatnonzero(is_given), hierarchy.bottom)
     aggregates = aggregates[np.argsort(np.diff(hierarchy.S.indptr)[aggregates], kind="stable")]

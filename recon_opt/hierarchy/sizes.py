@@ -22,7 +22,7 @@ def require_levels(chains: list[list[str]], leaves: int) -> None:
 
 
 def require_depth(depth: int, links: float) -> None:
-    """`links` counts each bottom series once for every series above it."""
+    """Refuse a tree too deep for memory. `links` counts each bottom series once for every series above it."""
     advice = "Check that each row links a series to its parent, and not to the one before it."
     if depth > MOST_DEPTH:
         raise HierarchyError(f"The tree is more than {MOST_DEPTH:,} levels deep, which is the limit. {advice}")
@@ -30,7 +30,7 @@ def require_depth(depth: int, links: float) -> None:
 
 
 def require_cycle(season: int, orders: int, links: int) -> None:
-    """Of a temporal hierarchy. `links` is the number of entries in the summing matrix across series."""
+    """Refuse a temporal hierarchy too large for memory. `links` counts the entries of S across series."""
     what = f"A cycle of {season:,} periods" + (f" with sums of {orders:,} lengths" if orders > 1 else "")
     advice = "Use a shorter season, or list fewer orders."
     require_memory(float(season) * links * (_BYTES_PER_LINK * orders + _BYTES_PER_NAME), what, advice)

@@ -35,7 +35,7 @@ def checked_orders(season: object, orders: Iterable[int] | None) -> tuple[int, .
 
 
 def scale_numbers(lengths: Indices) -> Indices:
-    """For each length its time scale, from 0 for the longest."""
+    """Number the time scale of each length, from 0 for the longest."""
     distinct = np.unique(lengths)[::-1]
     numbers = np.cumsum(np.r_[0, distinct[1:] < _SAME_SCALE * distinct[:-1]])
     return numbers[np.searchsorted(-distinct, -lengths)]
@@ -55,7 +55,7 @@ class Spans:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """Spans × periods."""
+        """The matrix, spans × periods, that sums the periods into the spans."""
         ends = np.cumsum(self.lengths)
         periods = np.arange(ends[-1]) + np.repeat(self.starts + self.lengths - ends, self.lengths)
         return sparse.csr_array((np.ones(len(periods)), periods, np.r_[0, ends]))
@@ -71,7 +71,7 @@ class Spans:
         return [f"{name}@{label}" for name in series.names for label in labels]
 
     def across(self, series: "Hierarchy") -> "Hierarchy":
-        """The joint hierarchy."""
+        """The hierarchy of these series at all these time scales."""
         levels: dict[str, Indices] = {}
         for scale in np.unique(self.scales):
             longest = self.lengths[self.scales == scale].max()
@@ -169,7 +169,7 @@ class TimeScales:
         }
 
     def _as_columns(self, values: Any) -> Any:
-        """One series may come as a vector over time, or under any name."""
+        """Name the series' columns. A single series may come as a vector over time, or under any name."""
         if self.series.n_series > 1:
             return values
         return pd.DataFrame(values).set_axis(self.series.names, axis=1) if np.size(values) == len(values) else values

@@ -70,7 +70,7 @@ class Combination(Composite):
         return np.tensordot(shares[shares > 0], [each[len(each) - count :] for each in errors], axes=1)
 
     def _members(self) -> dict[str, Reconciler]:
-        """Only those that have any weight."""
+        """The members that have any weight, by the prefix of their parameters."""
         return {f"reconcilers__{i}__": self.reconcilers[i] for i in np.flatnonzero(self._shares()).tolist()}
 
     def _shares(self) -> Array:

@@ -108,7 +108,7 @@ class Formula(UsersRegression):
 
 
 def _with_constant_column(arguments: Params, root_weights: Array) -> Params:
-    """For a function that fits an intercept. Weighting the rows turned the column of ones into `root_weights`.
+    """Adapt the arguments for a function that fits an intercept, whose column of ones has become `root_weights`.
 
     This reflection of the rows turns it back, and changes no sum of squares.
     """

@@ -25,7 +25,7 @@ from .single_level import BottomUp
 
 
 class PenaltyOptions(Protocol):
-    """Those of IComb's options that a penalty may read."""
+    """The options of IComb that a penalty may read."""
 
     l1_ratio: float
     ridge: float
@@ -36,12 +36,12 @@ class Penalty(ABC):
 
     @abstractmethod
     def problem(self, data: Prepared, weights: Array | None, options: PenaltyOptions) -> LeastSquares:
-        """At λ = 0, with a penalty weight for each regressor."""
+        """Make the problem at λ = 0, with a penalty weight for each regressor."""
 
     @property
     @abstractmethod
     def grids(self) -> Mapping[str, Callable[[Any], Array]]:
-        """By name, each a function of the problem."""
+        """The grids of values to tune, by name, each as a function of the problem."""
 
 
 @dataclass(frozen=True)

@@ -89,11 +89,11 @@ class Prototype(UsersRegression, ProblemRegression):
         return wanted
 
     def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> NoReturn:
-        """Not for a prototype, whose statement can have the terms and constraints itself."""
+        """Refuse: a prototype's statement can have the terms and constraints itself."""
         raise OptionError("A prototype is not extended: add the terms and constraints to its statement.")
 
     def params_for(self, history: History) -> Params:
-        """Without the final solve, which a cone solver may never finish."""
+        """Tune the values without the final solve, which a cone solver may never finish."""
         return self._choose(self._checked_design(with_any_regressors(history)))[0]
 
     def _design(self, history: History) -> Design:

@@ -87,5 +87,5 @@ class ReducedRank(Reconciler):
         return formula.past_errors(fitted_map, history)
 
     def _options(self) -> dict[str, Any]:
-        """Those that it shares with `IComb` and `Formula`."""
+        """The options that it shares with `IComb` and `Formula`."""
         return {name: value for name, value in self.get_params(deep=False).items() if name != "rank"}

@@ -204,7 +204,7 @@ class SparseG(Extendable):
         return self._tuned_problem(history).problem
 
     def _folds(self, problem: PathProblem, history: History, data: Data, rows: Rows) -> Folds:
-        """As published, only the empirical lasso is fitted without the periods that score it."""
+        """Make the folds. As published, only the empirical lasso is fitted without the periods that score it."""
         test = rows.last(self._holdout(history, len(rows.X)))
 
         def fold(split: Split, params: Params, lams: Any, _: Memory) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ class Totals(NamedTuple):
 
 
 def find_totals(keys: Sequence[Key], chains: Sequence[Sequence[str]], evidence: Evidence) -> Totals:
-    """`keys` has a label for each column of the `chains`, which nest from coarse to fine."""
+    """Find the rows that are totals. `keys` has a label for each column of the `chains`, which nest coarse to fine."""
     rows = KeyTable(keys, chains, evidence)
     everything = np.arange(len(keys))
     is_proposed = np.isin(everything, list(proposals_for(rows)))

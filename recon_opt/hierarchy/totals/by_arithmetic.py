@@ -108,7 +108,7 @@ class _Generation:
         return self.rows.keys[row, self.path[-1]]
 
     def _kind(self, row: int) -> str:
-        """Its label without its parent's, which a subtotal often repeats."""
+        """A row's label without its parent's, which a subtotal often repeats."""
         label = self._label(row)
         parent = self.rows.keys[row, self.path[-2]] if len(self.path) > 1 else ""
         return label.replace(parent, "", 1) if parent and parent in (label, *label.split()) else label

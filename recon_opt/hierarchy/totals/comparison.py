@@ -30,21 +30,21 @@ class Comparison:
 
     @property
     def ratio(self) -> float:
-        """Of its size to the sum's."""
+        """The ratio of a row's size to its siblings' sum."""
         own = np.abs(self.own[self.known]).sum()
         sums = np.abs(self.sums[self.known]).sum()
         return float(own / sums) if sums else np.inf if own else 1.0
 
     @property
     def distance(self) -> float:
-        """From the sum, as a share of the sum's size."""
+        """The distance of a row from its siblings' sum, as a share of the sum's size."""
         gap = np.abs(self.own - self.sums)[self.known].sum()
         size = np.abs(self.sums[self.known]).sum()
         return float(gap / size) if size else np.inf if gap else 0.0
 
     @cached_property
     def agrees(self) -> Mask:
-        """In each period, to rounding."""
+        """Say for each period whether the row equals its siblings' sum, to rounding."""
         values = np.nan_to_num(np.vstack([self.own, self.parts])).T
         weights = np.ones((values.shape[1], 1))
         allowed = allowed_mismatch(values, weights, rounding_steps(values) if values.any() else values[0])
@@ -77,7 +77,7 @@ class Comparison:
 
     @property
     def surplus_parts(self) -> Indices:
-        """Those without which the others add up exactly, if there are such."""
+        """The parts without which the others add up exactly, if there are such parts."""
         parts = np.nan_to_num(self.parts[:, self.known])
         own = self.own[self.known]
         tolerance = _EXACT * np.abs(own).max()

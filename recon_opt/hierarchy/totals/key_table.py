@@ -45,7 +45,7 @@ class KeyTable:
         return given() if callable(given) else given
 
     def where(self, condition: Callable[[str], bool]) -> Mask:
-        """For each label of each row."""
+        """Test the condition on each label of each row."""
         return _where(self.keys, condition)
 
     def unknown_where(self, condition: Callable[[str], bool]) -> Mask:
@@ -68,7 +68,7 @@ class KeyTable:
 
 
 def _are_among(keys: Sequence[Key], known: Collection[Key]) -> Mask:
-    """Without regard to letter case and spacing."""
+    """Say whether each key is a known one, without regard to letter case and spacing."""
     exact = set(known)
     is_found = np.array([key in exact for key in keys], bool)
     # A key with a blank is no respelling of one without.

@@ -30,7 +30,7 @@ def as_labels(given: Labels) -> tuple[str, ...]:
 
 @lru_cache(_REMEMBERED)
 def folded(name: str) -> str:
-    """Without regard to letter case, spacing, Unicode form, and the .0 of a whole number that has been a float."""
+    """A name without its letter case, spacing, Unicode form, or the .0 of a whole number that has been a float."""
     text = " ".join(normalize("NFKC", name).casefold().split())
     return text[:-2] if text.endswith(".0") and text[:-2].removeprefix("-").isdigit() else text
 

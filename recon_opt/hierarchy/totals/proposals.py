@@ -18,7 +18,7 @@ class Proposal(NamedTuple):
 
 
 def proposals_for(rows: KeyTable) -> dict[int, Proposal]:
-    """By row. An aggregate that has a row already needs no other, unless the arithmetic can prove one."""
+    """Propose which aggregate each row may be. One that has a row already gets another only if arithmetic proves it."""
     keys = rows.keys
     ends_early = (keys == "").any(axis=1) | (keys[:, 1:] == keys[:, :-1]).any(axis=1)
     is_hinted = rows.unknown_where(rows.labels.may_be_total).any(axis=1)
@@ -85,7 +85,7 @@ class _Reader:
 
     @cached_property
     def _siblings(self) -> dict[tuple[int, Key], dict[str, str]]:
-        """For each column and the labels above it, its labels by their undecorated forms."""
+        """Group the labels by their column and the labels above them, and index each group by undecorated form."""
         siblings: dict[tuple[int, Key], dict[str, str]] = defaultdict(dict)
         for chain in self.rows.chains:
             for path in {tuple(key[column] for column in chain) for key in self.keys}:

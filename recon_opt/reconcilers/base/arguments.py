@@ -73,7 +73,7 @@ class WindowData:
 def wanted_arguments(
     function: Callable[..., object], kind: str, own: Collection[str], tuned: Collection[str]
 ) -> list[str]:
-    """Those that the function names, of `DATA`, "lam", the `tuned` names, and its `own` variables."""
+    """The arguments that the function names, among `DATA`, "lam", the `tuned` names, and its `own` variables."""
     if not callable(function):
         raise StatementError(f"A {kind} is a function, not {function!r}.")
     arguments = inspect.signature(function).parameters

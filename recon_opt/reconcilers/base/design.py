@@ -56,7 +56,7 @@ class Design:
 
     @classmethod
     def of(cls, history: History, rows: Rows, standardize: str, intercept: bool, decay: float) -> "Design":
-        """From a model's options, which are checked."""
+        """Make the design from a model's options, and check them."""
         require_choice("standardize", standardize, STANDARDIZATIONS)
         intercept = require_flag("intercept", intercept)
         return cls(history, rows, STANDARDIZATIONS[standardize], intercept, decay=require_decay(decay))
@@ -68,7 +68,7 @@ class Design:
         return self.window(window_start(stop, self.window_length), stop)
 
     def window(self, start: int, stop: int) -> Window:
-        """Between those periods."""
+        """The prepared data of the periods from `start` up to `stop`."""
         rows = self._enough_rows_between(start, stop)
         X = self.rows.X[rows]
         Y = self.rows.Y[rows]
@@ -80,7 +80,7 @@ class Design:
         return Window(rows, prepared, anchor)
 
     def inputs(self, window: Window, periods: Indices) -> Array:
-        """Those periods' regressors, as the window's problem sees them."""
+        """The regressors of these periods, as the window's problem sees them."""
         rows = np.searchsorted(self.rows.periods, periods)
         return window.prepared.regressors(self._regressors(self.rows.X[rows]))
 
@@ -91,7 +91,7 @@ class Design:
         return errors if window.anchor is None else errors - window.anchor.apply(self.rows.X[rows])
 
     def fitted_map(self, B: LinearMap, report: Report, c: Array | float = 0.0, **fields: Any) -> FittedMap:
-        """From the solution x ↦ xB + c on the prepared data, to the map on the data's own scale, with those fields."""
+        """Take the solution x ↦ xB + c on the prepared data back to a map on the data's own scale."""
         data = self.whole.prepared
         linear = data.restore(B)
         centre = data.x_centre

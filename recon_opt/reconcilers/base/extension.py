@@ -36,7 +36,7 @@ class Addition(NamedTuple):
         return wanted_arguments(self.function, "addition", ("B", "G"), self.choices)
 
     def bound(self, data: Data, params: Params) -> Callable[..., object]:
-        """As a function of B, G and lam alone."""
+        """The addition with its data filled in, which leaves a function of B, G and lam alone."""
         values = {name: params.get(name, tried[0]) for name, tried in self.choices.items()}
         values |= {name: data(name) for name in self.wanted if name in DATA}
         return partial(self.function, **values)
@@ -93,7 +93,7 @@ class Extendable(Reconciler):
 
 
 def history_data(history: History, covariance: Callable[[], Array] | None) -> Data:
-    """For a method that neither centres nor scales. W is its own covariance, if it has one."""
+    """The data for an addition to a method that neither centres nor scales. W is the method's own, if it has one."""
     hierarchy = history.hierarchy
 
     def data(name: str) -> Any:

@@ -269,7 +269,7 @@ class Forecasting(ABC):
         uncertainty: BaseUncertainty = None,
         **bounds: Any,
     ) -> Intervals:
-        """At any levels, even 0."""
+        """Compute the intervals at levels that are not checked, so that 0 gives the median."""
         require_choice("method", method, INTERVAL_METHODS)
         table, restore = self._in_order(base)
         require_learnt_forecasts(self, self._fitted, base)

@@ -312,12 +312,12 @@ class Reconciler(Forecasting, Parameterised):
 
     @property
     def params_(self) -> PerHorizon:
-        """λ and any other tuned values, as a dict by name."""
+        """The tuned values by name: λ and any others."""
         return self._each(lambda fitted_map: dict(fitted_map.params))
 
     @property
     def coef_(self) -> Array:
-        """k × m, on the data's scale: forecasts are base @ coef_ + intercept_. Formed on first use."""
+        """The k × m coefficients on the data's scale: forecasts are base @ coef_ + intercept_. Formed on first use."""
         return np.asarray(self._each(lambda fitted_map: fitted_map.coef))
 
     @property
@@ -327,7 +327,7 @@ class Reconciler(Forecasting, Parameterised):
 
     @property
     def G_(self) -> Array:
-        """n × k: the bottom series' part of `coef_`, transposed, as in ỹ = SGŷ."""
+        """The n × k matrix G of ỹ = SGŷ: the bottom series' part of `coef_`, transposed."""
         return np.swapaxes(self.coef_[..., self.hierarchy_.bottom], -1, -2)
 
     @property
@@ -353,12 +353,12 @@ class Reconciler(Forecasting, Parameterised):
 
     @property
     def duals_(self) -> PerHorizon:
-        """For a prototype or an extended method, the multipliers of the user's constraints, as cvxpy gives them."""
+        """The multipliers of the constraints of a prototype or an extended method, as cvxpy gives them."""
         return self._each(lambda fitted_map: fitted_map.solution.duals if fitted_map.solution else [])
 
     @property
     def periods_used_(self) -> "pd.Series[int]":
-        """For each input, how many past periods the fit learnt from."""
+        """The number of past periods that the fit learnt from, for each input."""
         inputs = self._fitted.inputs
         counts = [np.zeros(len(inputs), int) if each.periods_used is None else each.periods_used for each in self.maps_]
         return pd.Series(np.min(counts, axis=0), inputs)
@@ -426,7 +426,7 @@ class Reconciler(Forecasting, Parameterised):
 
 
 def _histories(history: History, multi_step: PastForecasts | None) -> list[History]:
-    """One for each horizon that has past forecasts."""
+    """Make one history for each horizon that has past forecasts."""
     if multi_step is not None:
         return history.beside(multi_step)
     return history.by_horizon() if has_horizons(history.fitted) else [history]

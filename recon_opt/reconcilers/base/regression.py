@@ -60,13 +60,13 @@ class Regression(Reconciler):
 
     @abstractmethod
     def _solve(self, design: Design, params: Params) -> FittedMap:
-        """On the whole design."""
+        """Fit the map on the whole design."""
 
     @abstractmethod
     def _predict(
         self, design: Design, window: Window, params: Params, lams: Array, x: Array, memory: Memory
     ) -> tuple[Array, Array]:
-        """From a fit on the window at each λ: the predictions for x, λ × periods × m, and the gaps."""
+        """Fit the window at each λ, and return the predictions for x, λ × periods × m, and the gaps."""
 
     @property
     def _has_lam(self) -> bool:
@@ -86,7 +86,7 @@ class Regression(Reconciler):
         return replace(self._design(history), window_length=self.window)
 
     def _given_lam(self, design: Design) -> float | None:
-        """None if validation is to choose it."""
+        """The λ that the user gave, or None if validation is to choose it."""
         return tuned_or_given("lam", self.lam)
 
     def _grid(self, design: Design) -> Array:
@@ -111,7 +111,7 @@ class Regression(Reconciler):
         return params, validation
 
     def _folds(self, design: Design, first: Params) -> Folds:
-        """`first` is the first candidate that they will score."""
+        """Make the folds of validation. `first` is the first candidate that they will score."""
         model = self.clone()
         model.progress = None  # a worker process gets a copy, and needs no progress bar
         fold = partial(Regression._fold, model, design)
@@ -133,11 +133,11 @@ class Regression(Reconciler):
         return self._losses(design, past, params, design.errors(past, split.test, predictions)), gaps
 
     def _losses(self, design: Design, window: Window, params: Params, errors: Array) -> Array:
-        """For each λ and period, from the errors of all the series."""
+        """The loss of each λ in each period, from the errors of all the series."""
         return np.sum(errors**2, axis=2) / design.history.hierarchy.n_series  # a rotated design has fewer columns
 
     def _error_periods(self, T: int) -> int:
-        """Those of validation, unless they are too few for a variance. In-sample residuals would be too small."""
+        """How many periods give the past errors: those of validation, or more if they are too few for a variance."""
         folds = self.folds or 0
         return folds if folds >= _LEAST_ERRORS else max(folds, T // 3, 2)
 
@@ -159,10 +159,10 @@ class ProblemRegression(Regression, Extendable):
 
     @abstractmethod
     def _problem(self, design: Design, window: Window, params: Params) -> PathProblem:
-        """At λ = 0."""
+        """The window's problem at λ = 0."""
 
     def problem(self, hierarchy: Hierarchy, actual: Values, fitted: Values, *, base: Values | None = None) -> Any:  # type: ignore[override]
-        """As for any convex method, but a regression always needs the history."""
+        """The problem that `fit` solves, as for any convex method. A regression always needs the history."""
         return super().problem(hierarchy, actual, fitted, base=base)
 
     def path(
@@ -271,7 +271,7 @@ class ProblemRegression(Regression, Extendable):
         return replace(folds, tol=self.tol, backend=self._backend)
 
     def _rough_folds(self, design: Design, folds: Folds) -> Folds:
-        """One path at a loose tolerance, scored on all the validation periods."""
+        """Make folds that fit one path at a loose tolerance, and score it on all the validation periods."""
         rough = self.clone(tol=max(self.tol, _ROUGH_GAP))
         rough.progress = None
         all_at_once = folds.splits[0]._replace(test=np.concatenate([split.test for split in folds.splits]))
@@ -291,7 +291,7 @@ def _fitted_map(design: Design, solution: Solution, lam: float, params: Params) 
 
 
 def _multiplications(design: Design) -> float:
-    """In the largest matrix product of a fit."""
+    """The number of multiplications in the largest matrix product of a fit."""
     T, k = design.rows.X.shape
     m = design.rows.Y.shape[1]
     return float(T * max(k, m) * min(T, k, m))

@@ -19,7 +19,7 @@ _LIKE_IN_SIZE = 2.0  # the most by which actuals and their fitted values differ,
 def roles_of_tables(
     tables: Mapping[str, Cells], expected: Expected, options: ReadOptions, notes: Notes
 ) -> dict[str, Roles]:
-    """By each table's role: "history", "fitted" or "forecasts"."""
+    """Find the roles of each table's columns. The tables are named "history", "fitted" and "forecasts"."""
     _require_named_columns(tables, options)
 
     def found(model: str | None) -> dict[str, Roles]:
@@ -127,7 +127,7 @@ def _without_actuals(tables: Mapping[str, Cells], roles: Mapping[str, Roles], op
 def with_blank_keys(
     role: str, tables: Mapping[str, Cells], expected: Expected, options: ReadOptions, notes: Notes
 ) -> Cells:
-    """Only where the history has those keys, and no other column could be one of them under another name."""
+    """Give a table the history's keys that it lacks, as blanks, unless another column could be one of them."""
     cells = tables[role]
     history = tables.get("history")
     absent = [name for name in expected.keys if cells.find(name) is None]

@@ -27,7 +27,7 @@ _OUR_OUTPUT = "reconciled"
 
 
 def find_companions(columns: list[str], chosen: str | None = None) -> tuple[dict[str, list[Companion]], list[str]]:
-    """By the column of the model that they belong to; and the quantiles and interval ends that belong to none.
+    """Group the quantiles and interval ends by their model's column, and list those that belong to none.
 
     One that names no model goes with the only, or the chosen one. The ends of a 100% interval belong to none.
     """

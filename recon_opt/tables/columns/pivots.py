@@ -14,7 +14,7 @@ from .roles import Roles, holds_numbers
 
 
 def without_other_rows(cells: Cells, roles: Roles, options: ReadOptions, notes: Notes) -> Cells:
-    """Those that are no observations: totals over time, and a row of units."""
+    """Drop the rows that are no observations: totals over time, and a row of units."""
     reasons = {_are_units: "which has no values", _are_sums_over_time: "a total over time (`not_total`)"}
     for is_other, what in reasons.items():
         dropped = is_other(cells, roles, options)
@@ -47,7 +47,7 @@ def _are_sums_over_time(cells: Cells, roles: Roles, options: ReadOptions) -> Mas
 
 
 def _are_units(cells: Cells, roles: Roles, options: ReadOptions) -> Mask:
-    """Under the header, a row with no period and no number."""
+    """Mark a row of units: one under the header, with no period and no number."""
     has_label = any(_first_text(cells.columns[name]) for name in roles.time or roles.keys)
     is_units = np.zeros(len(cells.lines), bool)
     is_units[0] = not (
@@ -108,7 +108,7 @@ def _is_unwritten(column: Column) -> Mask:
 
 
 def _row_above(is_blank: Mask) -> Indices:
-    """For each row, the nearest one at or above it that is not blank."""
+    """Find, for each row, the nearest one at or above it that is not blank."""
     return np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
 
 

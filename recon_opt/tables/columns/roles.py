@@ -32,7 +32,7 @@ _SAMPLE = 200  # distinct cells that show what a column holds
 
 @dataclass(frozen=True)
 class Roles:
-    """`keys` tell the series apart: the structure's columns, or one column of names if `named`.
+    """What each column of a table holds. The `keys` are the structure's columns, or one column of names if `named`.
 
     A table is wide by series if it has no keys, and wide by period if it has no `time`. Its `values` are then the
     series or the periods; in a long table they are models.
@@ -62,7 +62,7 @@ class Roles:
 
 
 def time_columns(cells: Cells, options: ReadOptions) -> list[str]:
-    """Those that `time` names, if this table has them all."""
+    """The columns that the option `time` names, if this table has them all."""
     given = as_labels(options.time)
     names = given[0].split(",") if len(given) == 1 and not cells.find(given[0]) else given
     found = [cells.find(name.strip()) for name in names]
@@ -108,7 +108,7 @@ def find_roles(cells: Cells, expected: Expected, options: ReadOptions, may_split
 def _counting_columns(
     cells: Cells, expected: Expected, by_name: Callable[[tuple[str, ...]], str | None]
 ) -> dict[str, str]:
-    """By role. But for a name with a dot, which is fable's, a series or a model could be called so too."""
+    """The columns that count, by role. One without fable's dot must look like it: a series could have that name."""
     named = {role: by_name(names) for role, names in _COUNTING_NAMES.items()}
     found = {role: column for role, column in named.items() if column and folded(column) not in expected.names}
     return {role: column for role, column in found.items() if column[0] == "." or _counts(cells.columns[column])}
@@ -123,7 +123,7 @@ def _counts(column: Column) -> bool:
 
 
 def _as_groups(counting: dict[str, str], present: dict[str, str], options: ReadOptions) -> dict[str, str]:
-    """Those that may tell rows apart. One column is enough for the cutoffs; and with `sum`, a rep sells things."""
+    """The counting columns that may tell rows apart. One is enough for the cutoffs; with `sum`, a rep sells things."""
     origins = [role for role in ("fold", "horizon") if role in counting and "cutoff" not in present]
     paths = ["path"] if "path" in counting and "path" not in present and not options.sum else []
     return {role: counting[role] for role in (*origins[:1], *paths)}
@@ -183,7 +183,7 @@ class _Layout:
         return Roles(keys, named, time, [column for column in self.others if column not in time])
 
     def _years(self) -> list[str]:
-        """Under a name in any language."""
+        """The columns that hold only years, whatever they are called."""
         likely = [name for name in self.numeric if _may_hold_years(self.cells.columns[name])]
         columns = {name: self.cells.columns[name].texts[:_SAMPLE] for name in likely}
         return [name for name, texts in columns.items() if len(texts) > 2 and all(map(is_year, texts))]

@@ -63,7 +63,7 @@ def _suits(unit: str, column: Column) -> bool:
 
 
 def read_parts(cells: Cells, columns: Sequence[str]) -> list[TimePart]:
-    """From the coarsest to the finest. A column whose name is unknown is told by its place and its numbers."""
+    """Read a date's columns, from the coarsest to the finest. One of unknown name is told by its place and numbers."""
     units = [unit_named(column) for column in columns]
     if all(units) and len(set(units)) == len(units):
         columns = sorted(columns, key=lambda column: list(UNIT_WORDS).index(str(unit_named(column))))

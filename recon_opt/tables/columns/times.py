@@ -33,7 +33,7 @@ _STYLE_NOTES = {
 
 
 class TimeColumn(NamedTuple):
-    """`cells` says where its rows are, for messages."""
+    """A table's labels of time. `cells` says where its rows are, for messages."""
 
     cells: Cells
     name: str
@@ -74,12 +74,12 @@ class Times:
         return replace(self.recoded(codes, self.index[used], [self.labels[i] for i in used]), units=None)
 
     def spread(self, spreading: Callable[[np.ndarray], np.ndarray]) -> "Times":
-        """From a code for each row or column, to one for each entry."""
+        """Turn the code for each row or column into a code for each entry."""
         return replace(self, spreading=spreading, units=None if self.units is None else spreading(self.units))
 
 
 def read_times(columns: Sequence[TimeColumn], options: ReadOptions, notes: Notes) -> list[Times]:
-    """In one style if that reads them all, and otherwise each in its own."""
+    """Read the tables' times in one style if that reads them all, and otherwise each in its own."""
     texts = pd.Index(np.concatenate([each.column.texts for each in columns])).unique()
     shared = best_readings(texts.tolist(), folded(columns[0].name), options.date_order, options.calendar)
     readings = []

@@ -67,7 +67,7 @@ class Column:
         return Column(codes, self.texts[used])
 
     def rows_with(self, is_wanted: Mask) -> Mask:
-        """From a mask of the texts, to one of the rows."""
+        """Turn a mask of the distinct texts into a mask of the rows."""
         wanted = np.flatnonzero(is_wanted).tolist()
         if len(wanted) > 1:
             return looked_up(is_wanted, self.codes)
@@ -124,7 +124,7 @@ class NumberColumn(Column):
     """A column that was parsed straight to numbers. Its file's `store` reads the texts only if they are needed."""
 
     def __init__(self, store: Any, place: int, head: Sequence[str], rows: Indices | None = None) -> None:
-        """`head` has the texts of the first few rows. `rows` are those of the store that it holds, if not all."""
+        """Refer to a stored column. `head` has its first few texts, and `rows` its rows of the store, if not all."""
         self.store = store
         self.place = place
         self.head = head
@@ -152,7 +152,7 @@ class NumberColumn(Column):
 
 
 def as_one_block(columns: Sequence[Column]) -> Array | None:
-    """Their numbers as columns × rows, without a copy, if they lie so in one store."""
+    """The columns' numbers as one array of columns × rows, without a copy, if they lie so in one store."""
     first = columns[0]
     if not isinstance(first, NumberColumn):
         return None
