@@ -90,7 +90,7 @@ class Claim:
         return _WHOLE_FORECASTS if self.cases is _FORECASTS else _WHOLE
 
     def share_of(self, backend: str) -> float:
-        """Of the examples asked for. A general solver takes several times as long over each, and gets a fifth."""
+        """The share of the examples that a backend gets. A general solver is several times slower, and gets a fifth."""
         return min(self.share, 0.2) if backend in _GENERAL else self.share
 
     def tolerance(self, backend: str) -> float:
@@ -98,7 +98,7 @@ class Claim:
         return 0.0 if backend == "exact" else self.tolerances[backend in _GENERAL]
 
     def residual(self, case: Case, backend: str) -> float | None:
-        """Its size, which is infinite for NaN. None if the claim says nothing about this case."""
+        """The size of the claim's residual, which is infinite for NaN, or None if it says nothing about this case."""
         if backend == "exact":
             found = self.exact(case) if self.exact else None
         else:
@@ -131,7 +131,7 @@ def _of_fits(
     coherence: str = "",
     share: float = 0.2,
 ) -> Claim:
-    """Its "backends" are reconcilers or atoms. They are many, so each gets fewer cases."""
+    """A claim whose "backends" are reconcilers or atoms. They are many, so each gets fewer cases."""
     return Claim(title, residual, methods, None, _FITTING, (tolerance, tolerance), coherence=coherence, share=share)
 
 

@@ -36,7 +36,7 @@ def regress(X: Matrix, Y: Matrix) -> Matrix:
 
 
 class Exact:
-    """A case's matrices."""
+    """A case's matrices, in exact rational arithmetic."""
 
     def __init__(self, case: Case) -> None:
         hierarchy = case.hierarchy

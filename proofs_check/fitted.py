@@ -56,7 +56,7 @@ def coherent(case: Case, name: str) -> float | None:
 
 
 def as_expected(case: Case, name: str) -> float | None:
-    """By `reconcile`, and by `coef_` and `intercept_`."""
+    """The distance from the formula's forecasts, both of `reconcile` and of `coef_` and `intercept_`."""
     if (trial := _trial(case, name)) is None:
         return None
     model = _fitted(trial.model, case)
@@ -74,7 +74,7 @@ def kkt(case: Case, name: str) -> float:
 
 
 def gap_bounds_excess(case: Case, name: str) -> float:
-    """On a solve that is stopped early. The reported objective must be the true one, too."""
+    """Check that the gap bounds the excess of a solve that is stopped early, and that its objective is true."""
     trial = penalised_trial(case, name)
     model = _fitted(trial.model.clone(tol=_LOOSE), case)
     answers: list[tuple[Array, Any]] = [(model.coef_, model.report_)]
@@ -176,7 +176,7 @@ def forecast_proportions(case: Case, name: str) -> float:
 
 
 def auto(case: Case, name: str) -> float:
-    """With less than a full history of fitted values, or with more."""
+    """Check Auto against its formula, with less than a full history of fitted values or with more."""
     S = case.hierarchy.S.toarray()
     Y = case.Y
     X = case.X

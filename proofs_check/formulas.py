@@ -66,13 +66,13 @@ def reduced_rank(data: Scaled, lam: float, rank: int) -> Array:
 
 
 def mint(S: Array, W: Array) -> Array:
-    """G = (S'W⁻¹S)⁻¹S'W⁻¹."""
+    """MinT's matrix, G = (S'W⁻¹S)⁻¹S'W⁻¹."""
     weighted = np.linalg.solve(W, S).T
     return np.linalg.solve(weighted @ S, weighted)
 
 
 def outlier_weights(errors: Array) -> Array:
-    """1/z for a period whose squared errors, each in its series' own units, are z > 1 times the mean."""
+    """The weight 1/z of a period whose squared errors, each in its series' own units, are z > 1 times the mean."""
     z = np.mean(errors**2 / np.mean(errors**2, axis=0), axis=1)
     return np.minimum(1 / z, 1.0)
 
@@ -121,7 +121,7 @@ def _two_ridges(Y: Array, X: Array) -> Array:
 
 
 def mint_regression(S_perp: Array, Y: Array, X: Array, bottom_up: Array, lam: float) -> Forecaster:
-    """`bottom_up` is that method's m × m map."""
+    """MinT as a ridge regression on the incoherence. `bottom_up` is that method's m × m map."""
     Z = X @ S_perp
     gram = Z.T @ Z
     Psi = np.linalg.solve(gram + lam * np.diag(np.diag(gram)), Z.T @ (Y - X @ bottom_up))
@@ -129,7 +129,7 @@ def mint_regression(S_perp: Array, Y: Array, X: Array, bottom_up: Array, lam: fl
 
 
 def historical_shares(parts: Array, method: str) -> Array:
-    """Of the sum of these bottom series."""
+    """Each bottom series' historical share of the sum of these parts."""
     if method == "average_proportions":
         return np.mean(parts / parts.sum(axis=1, keepdims=True), axis=0)
     return parts.sum(axis=0) / parts.sum()
@@ -176,7 +176,7 @@ def _variances(S: Array, E: Array) -> Array:
 
 
 def _correlations(E: Array) -> tuple[Array, Array]:
-    """Those off the diagonal, and the variance of each."""
+    """The correlations off the diagonal, and the variance of each."""
     scaled = E / np.sqrt(np.mean(E**2, axis=0))
     products = np.einsum("ti,tj->tij", scaled, scaled) * (1 - np.eye(E.shape[1]))
     return products.mean(axis=0), products.var(axis=0, ddof=1) / len(E)
@@ -236,7 +236,7 @@ _HALVES = np.diag([0.0, 1.0, 1.0])
 
 
 def _halves(E: Array) -> Array:
-    """In the order of time, periods × series."""
+    """The half-cycles' errors in the order of time, periods × series."""
     return np.stack([E[:, 1::3], E[:, 2::3]], axis=1).reshape(2 * len(E), -1)
 
 

@@ -33,7 +33,7 @@ def relative(found: Array, expected: Array) -> float:
 
 
 def _model(case: Case, backend: str, penalty: str | None, **options: Any) -> IComb:
-    """With or without an intercept, at a λ from the upper half of its grid."""
+    """Draw a model with or without an intercept, at a λ from the upper half of its grid."""
     random = case.random()
     model = IComb(penalty, 1.0, intercept=bool(random.integers(2)), backend=backend, **options)
     grid = PENALTIES[penalty].grids["relative"](model.problem(case.hierarchy, case.Y, case.X))

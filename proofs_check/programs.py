@@ -36,7 +36,7 @@ class Program:
         return float(np.sum((self.Y - self.X @ V @ self.R) ** 2) / 2 + self.t @ norms + ridge / 2)
 
     def excess(self, V: Array) -> float:
-        """Over the optimum, as a share of the objective."""
+        """The excess of V's objective over the optimum, as a share of that objective."""
         return 1 - self.objective(self.minimiser) / self.objective(V)
 
     @cached_property

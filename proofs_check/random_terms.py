@@ -168,7 +168,7 @@ class Term:
 
 
 def draw_term(random: np.random.Generator, of_errors: bool, is_common: bool, covers: bool) -> Term:
-    """With `covers`, the term grows with every entry of its operand."""
+    """Draw a random term. With `covers`, it grows with every entry of its operand."""
     atoms = _entrywise() | _reductions() | _whole()
     names = [name for name, atom in atoms.items() if atom.is_common >= is_common and atom.is_coercive >= covers]
     atom = str(random.choice(names))

@@ -23,7 +23,7 @@ _SECONDS_TO_SHRINK = 3.0  # one fault breaks many claims, and each may take minu
 
 
 class _OutOfTime(BaseException):
-    """Not an Exception, which Hypothesis would take for one more failure."""
+    """Ends a search. It is no Exception, which Hypothesis would take for one more failure."""
 
 
 @dataclass(frozen=True, eq=False)

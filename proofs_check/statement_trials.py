@@ -57,7 +57,7 @@ def try_statement(statement: RandomStatement, backend: str = "auto") -> Finding:
 
 
 def silent_error(case: Case, backend: str) -> float | None:
-    """Of the statement that the case's seed draws. A fit that warns or is refused makes no claim."""
+    """The error on the statement that the case's seed draws. A fit that warns or is refused makes no claim."""
     finding = try_statement(draw_statement(case.seed), backend)
     return finding.error if finding.status == "optimal" else None
 

@@ -68,7 +68,7 @@ def _least_squares(case: Case) -> Trial:
 
 
 def _ridge(case: Case) -> Trial:
-    """With penalty weights, of which one may be zero."""
+    """A trial of ridge with penalty weights, of which one may be zero."""
     random = case.random()
     options = preparation(random)
     data = Scaled.of(case.X, case.Y, **options)

@@ -179,7 +179,7 @@ class Notes(list[str]):
             self.append(line)
 
     def warn(self, line: str) -> None:
-        """For a choice that changes the forecasts on less than proof, so that it is seen without a summary."""
+        """Note a choice that changes the forecasts on less than proof. It also warns, to be seen without a summary."""
         if line not in self:
             warn(line, ReadingWarning)
         self.add(line)

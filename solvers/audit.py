@@ -56,7 +56,7 @@ def _path_problem(problem: PathProblem, solution: Solution, tol: float) -> Repor
 
 
 def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: float) -> float | None:
-    """By weak duality. The dual point comes from the answer's residuals, and is improved as far as needed."""
+    """A lower bound by weak duality. The dual point comes from the answer's residuals, and is improved as needed."""
     if problem.kind == "integer" or max(problem.shape) > _LARGEST or not np.isfinite(value).all():
         return None
     from .splitting.route import Reading

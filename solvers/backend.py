@@ -56,7 +56,7 @@ class PathBackend(Backend[AnyPathProblem]):
         return self
 
     def predict_path(self, problem: AnyPathProblem, lams: Array, x: Array, tol: float) -> tuple[Array, Array]:
-        """xB and the gap at each λ, without keeping the coefficients. x is periods × k, and xB is λ × periods × m."""
+        """Give xB and the gap at each λ, without keeping B. x is periods × k, and xB is λ × periods × m."""
         predictions = []
         gaps = []
         for solution in self.path(problem, lams, tol, aim_of_predictions(x, tol)):
@@ -79,7 +79,7 @@ def solution_of(
     tol: float,
     seconds: float,
 ) -> Solution:
-    """From an answer to the problem's statement. Its objective, gap and status are the referee's."""
+    """Make a `Solution` of an answer to the problem's statement. Its objective, gap and status are the referee's."""
     report = Report.judge(backend, verdict.objective, verdict.gap, tol, answer.iterations, seconds)
     linear = problem.to_map(answer.values[statement.var_dict[problem.variable].id])
     if not isinstance(problem, UsersProblem):

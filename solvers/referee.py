@@ -53,7 +53,7 @@ def cost_of_residual(residual: Array, magnitude: Array, sizes: Array) -> float:
 
 
 class Referee:
-    """`units` has the rough size of each variable's entries, by its id."""
+    """The judge of answers to one statement. `units` has the rough size of each variable's entries, by its id."""
 
     def __init__(self, statement: cp.Problem, units: Point) -> None:
         self._statement = statement
@@ -106,7 +106,7 @@ class Referee:
 
     @cached_property
     def _constraints(self) -> list[cp.Constraint]:
-        """With the atoms' domains, outside which cvxpy's value of 1/x, for one, means nothing."""
+        """The constraints and the atoms' domains, outside which cvxpy's value of 1/x, for one, means nothing."""
         statement = self._statement
         sides = [side for constraint in statement.constraints for side in constraint.args]
         domains = [each for part in [statement.objective.expr, *sides] for each in domain(part)]
@@ -135,6 +135,6 @@ class Referee:
 
     @staticmethod
     def _size(value: Array, unit: Array) -> Array:
-        """Its unit, or less if the whole variable is small, as under a heavy penalty."""
+        """The size of a variable: its unit, or less if the whole variable is small, as under a heavy penalty."""
         share = np.sqrt(np.mean(np.abs(value / unit) ** 2))
         return unit * np.clip(share, _LEAST_SIZE, 1.0)

@@ -157,7 +157,7 @@ def registered_backends() -> dict[str, Minimiser]:
 
 
 def adopt_backends(backends: dict[str, Minimiser]) -> None:
-    """In a worker process, those that `registered_backends` gave in the one that sent the work."""
+    """Register, in a worker process, the backends that `registered_backends` gave in the one that sent the work."""
     _registered.update(backends)
 
 

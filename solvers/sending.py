@@ -18,7 +18,7 @@ _SAME = 1e-8  # relative. Another machine's BLAS rounds otherwise.
 
 
 class Sent(Generic[Result]):
-    """`work`, with the backends and atoms that the user has registered here.
+    """Work for another process, with the backends and atoms that the user has registered in this one.
 
     A function from a module travels by name, so the other process sees the module as it is on disk, without any
     changes made since. A call raises `Declined` if `probe` gives other values there than it did here.

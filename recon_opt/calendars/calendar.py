@@ -74,5 +74,5 @@ def _has_near(dates: pd.DatetimeIndex, wanted: pd.DatetimeIndex, slack: pd.Timed
 
 
 def localised(wall_clock: pd.DatetimeIndex, zone: object) -> pd.DatetimeIndex:
-    """Of a time that occurs twice as clocks go back, the first. For one that they skip, the next that exists."""
+    """Put local times in a zone. One that occurs twice is the first, and a skipped one is the next that exists."""
     return wall_clock.tz_localize(zone, ambiguous=np.ones(len(wall_clock), bool), nonexistent="shift_forward")  # type: ignore[arg-type]

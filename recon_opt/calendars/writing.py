@@ -80,7 +80,7 @@ def _written(name: str, value: int | str, sample: Label, habits: dict[str, set[s
 
 
 def _is_padded(name: str, sample: Label, habits: dict[str, set[str]]) -> bool:
-    """Where no number under ten shows it, a day is written like the month, and a column of its own has no zero."""
+    """Whether a field has a leading zero. Without evidence a day follows the month, and a lone column has none."""
     for field in (name, _PADDED_ALIKE.get(name, name)):
         if any(text.startswith("0") and len(text) > 1 for text in habits.get(field, ())):
             return True

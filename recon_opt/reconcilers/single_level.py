@@ -159,7 +159,7 @@ def _share_out(history: History, kept: Indices, method: str, shares: Shares, pat
 
 
 def _mean_shares(parts: Array, group: Indices) -> Array:
-    """Over the periods in which the group's total is not zero. Without any, shares are equal."""
+    """Each part's mean share of its group, over the periods where that is not zero. With none, shares are equal."""
     members = sparse.csr_array((np.ones(len(group)), (np.arange(len(group)), group)))
     totals = parts @ members
     informative = (np.abs(totals) > 1e-12 * (np.abs(parts) @ members))[:, group]

@@ -225,7 +225,7 @@ class SparseG(Extendable):
         return sparse_g_grid(self._method.largest_lam(problem))
 
     def _ridges(self, mint: Benchmark) -> list[float]:
-        """Where W has the right scale, 2L is about 1 for each constraint, and the two grids are alike."""
+        """The ridge penalties to try, scaled by the loss L. Where W has the right scale, 2L is about 1 a constraint."""
         m, n = mint.S.shape
         unit = 1.0 if is_word(self.grid, "paper") else 2 * mint.least_loss / max(m - n, 1)
         return np.unique(_RIDGES * unit).tolist()

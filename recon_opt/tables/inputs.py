@@ -71,11 +71,11 @@ class Inputs:
 
     @property
     def calendar(self) -> str | None:
-        """In words, that of the history's dates. None if it has none."""
+        """The calendar of the history's dates, in words. It is None if the history has no dates."""
         return None if self._given_actual is None else describe_calendar(self._tables, self._given_actual.index)
 
     def jobs(self, every_series: bool = False) -> Iterator[Job]:
-        """One for each model and cutoff in the forecasts. With `every_series`, a series that has none is an error."""
+        """Make a job for each model and cutoff. With `every_series`, a series without a forecast is an error."""
         actual = self.actual if every_series else self._given_actual
         return jobs_of(self._tables, actual, self.missing, self.notes, every_series)
 

@@ -24,7 +24,7 @@ Arguments = ParamSpec("Arguments")
 
 
 def _taking_model_twice(function: Callable[Arguments, Any]) -> Callable[Arguments, Any]:
-    """`model` names both the first argument and, as on the command line, the column of models."""
+    """Let `model` name both the first argument and, as on the command line, the column of models."""
 
     @wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:

@@ -20,7 +20,7 @@ def _largest_l1(problem: LeastSquares) -> float:
 
 
 def _variances(X: Array) -> Array:
-    """By blocks of columns, which needs no copy of X."""
+    """The variance of each column, computed in blocks, which needs no copy of X."""
     return np.concatenate([X[:, start : start + _BLOCK].var(axis=0) for start in range(0, X.shape[1], _BLOCK)])
 
 
@@ -30,7 +30,7 @@ def _typical_variance(problem: LeastSquares, power: int) -> float:
 
 
 def paper_grid(problem: PenalizedRegression) -> Array:
-    """200 values from glmnet's λ_max down to a floor in [0.01, 0.1), whatever the data's units."""
+    """The paper's 200 values, from glmnet's λ_max down to a floor in [0.01, 0.1), whatever the data's units."""
     largest = _largest_l1(problem) / max(problem.l1_ratio, 0.001)
     if largest < 0.1:
         raise OptionError(
@@ -41,7 +41,7 @@ def paper_grid(problem: PenalizedRegression) -> Array:
 
 
 def relative_grid(problem: PenalizedRegression) -> Array:
-    """100 values, from where the penalty removes the fit to where it hardly matters to a typical regressor.
+    """A grid of 100 values, from where the penalty removes the fit to where it hardly matters to a typical regressor.
 
     Both ends change with the units as λ itself does. The lower end goes by the spreads, not by λ_max: a large
     mean or one large series raises λ_max, and says nothing of where the useful values end.
@@ -63,7 +63,7 @@ def relative_grid(problem: PenalizedRegression) -> Array:
 
 
 def subset_grid(problem: LeastSquares) -> Array:
-    """50 values, from where no regressor pays its way to where one need explain only 1e-4 of the variance."""
+    """A grid of 50 values, from where no regressor pays its way to where one need explain only 1e-4 of the variance."""
     rest = plain(problem)
     lengths = np.sqrt(np.einsum("tj,tj->j", rest.X, rest.X) * rest.w)
     largest = largest_correlation(rest.X / np.where(lengths > 0, lengths, 1.0), rest.Y) ** 2 * len(rest.X) / 2
@@ -74,7 +74,7 @@ def subset_grid(problem: LeastSquares) -> Array:
 
 
 def wide_grid(X: Array, Y: Array) -> Array:
-    """For a penalty of unknown form: two values a decade, over the ranges that suit ridge and the lasso."""
+    """A grid for a penalty of unknown form: two values a decade, over the ranges that suit ridge and the lasso."""
     ends = np.concatenate([relative_grid(PenalizedRegression(X, Y, 0.0, a))[[0, -1]] for a in (0, 1)])
     largest = ends.max()
     smallest = ends.min()
@@ -82,7 +82,7 @@ def wide_grid(X: Array, Y: Array) -> Array:
 
 
 def entrywise_grid(problem: EntrywiseLasso) -> Array:
-    """30 values, ending as the group lasso's grid does, by the spreads and not by the means."""
+    """A grid of 30 values that ends as the group lasso's does, by the spreads and not by the means."""
     largest = problem.largest_lam()
     if largest == 0:
         return np.ones(1)
@@ -91,7 +91,7 @@ def entrywise_grid(problem: EntrywiseLasso) -> Array:
 
 
 def sparse_g_grid(largest: float) -> Array:
-    """20 values over four decades, and zero."""
+    """A grid of 20 values over four decades, and zero."""
     return np.append(np.geomspace(largest, 1e-4 * largest, 20), 0.0) if largest > 0 else np.zeros(1)
 
 

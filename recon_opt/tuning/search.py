@@ -107,7 +107,7 @@ def _is_past_the_least(validation: Validation, last: float, before: float) -> bo
 
 
 def _joined(larger: Validation, smaller: Validation) -> Validation:
-    """In the order of one grid: by the other parameters, and then by descending λ."""
+    """Join two validations in the order of one grid: by the other parameters, and then by descending λ."""
     parts = (larger, smaller)
     combinations = np.concatenate([np.arange(len(part.lams)) // len(set(part.lams)) for part in parts])
     order = np.argsort(combinations, kind="stable")

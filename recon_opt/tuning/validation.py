@@ -61,11 +61,11 @@ class Validation:
 
     @property
     def standard_errors(self) -> Array:
-        """Of the scores."""
+        """The standard error of each candidate's score."""
         return self.errors.std(axis=0, ddof=int(len(self.errors) > 1)) / np.sqrt(len(self.errors))
 
     def along(self, name: str, params: Params) -> "Validation":
-        """Only the candidates that differ from `params` in nothing but that parameter."""
+        """Keep only the candidates that differ from `params` in nothing but the named parameter."""
         kept = [
             all(key == name or value is params[key] or repr(value) == repr(params[key]) for key, value in each.items())
             for each in self.candidates

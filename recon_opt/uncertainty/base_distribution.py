@@ -23,7 +23,7 @@ _BLOCK = 256  # rows of B to form at once
 
 
 class _Dependence(NamedTuple):
-    """One step's past, with a row for each origin."""
+    """The past errors of one step, from which the series' dependence is taken. Each origin has a row."""
 
     scores: Array  # base errors, scaled to length 1 in each column
     own_errors: Array | float  # what the map would get wrong even from perfect base forecasts, on the same scale
@@ -38,7 +38,7 @@ class BaseDistribution:
 
     @classmethod
     def of(cls, uncertainty: Values | Mapping[float, Values], base: Table, inputs: list[str]) -> "BaseDistribution":
-        """`base` is in order of time."""
+        """Read the base models' own uncertainty. `base` is in order of time."""
         from scipy.special import ndtri
 
         if not isinstance(uncertainty, Mapping):
@@ -141,7 +141,7 @@ def _dependence(step: Step, fitted_map: FittedMap, base: Array, fit: Fit) -> _De
 
 
 def _keeps_coherent_forecasts(fitted_map: FittedMap, fit: Fit) -> bool:
-    """True of projections. A ridge shrinks even perfect forecasts, and top-down moves them to its proportions."""
+    """Whether the map keeps coherent forecasts, as projections do. Ridge shrinks them, and top-down moves them."""
     hierarchy = fit.hierarchy
     if fitted_map.inputs != hierarchy.names:
         return False

@@ -44,7 +44,7 @@ def student_steps(errors: StepErrors, block: int | None = None) -> Iterator[Stud
 
 
 def _new_share(one_step_variances: Array, variances: Array, earlier_steps: int) -> float:
-    """Of a typical series' variance at this step, the share that one-step errors explain."""
+    """The share of a typical series' variance at this step that one-step errors explain."""
     varies = variances > 0
     if not varies.any():
         return 1.0
@@ -53,7 +53,7 @@ def _new_share(one_step_variances: Array, variances: Array, earlier_steps: int) 
 
 
 def gaussian_widths(errors: StepErrors, levels: list[float]) -> Array:
-    """steps × levels × m."""
+    """The half-widths of the intervals, steps × levels × m."""
     from scipy.special import stdtrit
 
     probabilities = 0.5 + np.array(levels) / 200

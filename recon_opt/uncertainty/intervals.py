@@ -76,7 +76,7 @@ def _conformal_widths(errors: StepErrors, levels: list[float]) -> Array:
 
 
 def ends_about(forecast: Array, widths: Array, levels: list[float]) -> Ends:
-    """For widths of steps × levels × m."""
+    """The intervals' ends by level, from half-widths that are steps × levels × m."""
     return {level: (forecast - widths[:, i], forecast + widths[:, i]) for i, level in enumerate(levels)}
 
 

@@ -17,7 +17,7 @@ from ..options import require_count
 
 
 class Step(NamedTuple):
-    """One step's errors, with a row for each path."""
+    """The errors at one step ahead, with a row for each path."""
 
     reconciled: Array
     base: Array | None

@@ -156,7 +156,7 @@ def labelled(
     models: Sequence[str],
     season_use: dict[str, list[str]] | None = None,
 ) -> BaseForecasts:
-    """From the arrays that `forecast_all` makes."""
+    """Label the arrays that `forecast_all` makes with their periods and series."""
     m = len(series)
     columns = pooled_names(series, models)
     pooled = {lead: pd.DataFrame(values, index, columns, copy=False) for lead, values in enumerate(past, start=1)}
@@ -192,7 +192,7 @@ def _across_time(
 
 
 def _out_of_sample(Y: Array, count: int, horizon: int, forecast: Callable[..., TaskResult]) -> Array:
-    """horizon × T × k, with each horizon's forecasts of the last `count` periods, and NaN before them."""
+    """Each horizon's forecasts of the last `count` periods, as horizon × T × k with NaN before them."""
     T = len(Y)
     stops = range(T - count - horizon + 1, T)
     if stops[0] < 2:

@@ -63,7 +63,7 @@ def _arima_has_season(model: Any) -> bool:
 
 
 def _differenced_periods(model: Any) -> int:
-    """d + Dm. The filter starts from the actuals themselves, so its first fitted values nearly copy them."""
+    """The d + Dm periods lost to differencing. The filter starts from the actuals, so it nearly copies them."""
     return len(model.model_["model"]["delta"])
 
 
@@ -104,7 +104,7 @@ def forecast_series(y: Array, horizon: int, leads: int, name: str, season: int) 
 
 
 def _with_any_season(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -> SeriesFit:
-    """Where the model could not weigh the season up, it is also tried on the series less its season."""
+    """Fit the model. Where it could not weigh the season up, also try it on the series less its season."""
     plain = _automatic(y, steps, leads, kind, season)
     was_weighed = len(y) > _AMPLE_CYCLES * season and (season <= _LONGEST_SEASON or plain.season_use == _IN_MODEL)
     if season < 2 or was_weighed or len(y) < season + LEAST_SPARE:
@@ -163,7 +163,7 @@ class SeasonalPattern(NamedTuple):
 
 
 def estimate_season(y: Array, season: int) -> SeasonalPattern:
-    """By regression on a trend and all the cycle's harmonics.
+    """Estimate the season by regression on a trend and all the cycle's harmonics.
 
     Each is shrunk by how little it stands out from the noise. So a smooth season keeps a few harmonics, and one with
     spikes keeps most.

@@ -34,7 +34,7 @@ def _seal(key: str, arrays: Mapping[str, np.ndarray]) -> str | None:
 
 
 class Cache:
-    """Without a folder it keeps nothing. A file that cannot be read, or is damaged, counts as absent."""
+    """Results kept in a folder, or nowhere without one. An unreadable or damaged file counts as absent."""
 
     def __init__(self, folder: str | Path | None) -> None:
         self.folder = None if folder is None else Path(folder)
@@ -88,7 +88,7 @@ def _sources(folder: str) -> list[tuple[str, Path]]:
 
 @cache
 def code_digest(code: Code) -> str | None:
-    """None if a file was edited after this process loaded it, as the two may then differ."""
+    """Hash the code's files. Return None if one was edited after this process loaded it, as they may differ."""
     folders, libraries = code
     hasher = hashlib.sha256(repr([__version__, *map(_version_of, libraries)]).encode())
     for folder in folders:

@@ -32,7 +32,7 @@ def job_with_sums(
     season: int | None,
     options: dict[str, Any],
 ) -> Job:
-    """`job_on_calendar` explains the arguments. The actuals are complete, and their dates regular."""
+    """Make the job of `job_on_calendar`, from complete actuals on regular dates."""
     options = options | {"missing": "unknown"}
     longest_first = [name for name in reversed(FREQUENCIES) if name in scales]
     made = [_summed_scale(hierarchy, actual, horizon, name, options) for name in longest_first]

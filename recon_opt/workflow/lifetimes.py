@@ -19,7 +19,7 @@ _LAUNCH_PERIODS = 3  # a series with sales in only these last ones has too few e
 
 
 class Lifetimes(NamedTuple):
-    """By bottom series. A new one has a forecast but hardly a past; a retired one has no forecast and has ended."""
+    """Which bottom series are new, with a forecast but hardly a past, and which have ended and have no forecast."""
 
     is_new: Mask
     is_retired: Mask
@@ -121,7 +121,7 @@ def without_unseen(job: Job) -> Job:
 
 
 def _without_sales_of(job: Job, which: Mask) -> Job:
-    """Those bottom series' actuals come off all actuals and fitted values alike, which keeps every past error."""
+    """Take some bottom series' actuals off all actuals and fitted values alike, which keeps every past error."""
     if job.actual is None or not which.any():
         return job
     hierarchy = job.hierarchy

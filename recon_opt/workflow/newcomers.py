@@ -36,7 +36,7 @@ class WithPrior(NamedTuple):
 def with_prior(
     history: History, new: list[str], base: pd.DataFrame, multi_step: dict[int, pd.DataFrame] | None
 ) -> WithPrior:
-    """`history` holds data frames."""
+    """Complete the past of the new series from the prior. `history` holds data frames."""
     assert isinstance(history.actual, pd.DataFrame)
     hierarchy = history.hierarchy
     actual = history.actual.assign(**dict.fromkeys(new, 0.0))
@@ -114,7 +114,7 @@ class _WithNewcomers(OnPart):
         )
 
     def _forecasts_of_new(self, history: History) -> LinearMap:
-        """From the inputs to the new series. A method that weighs no errors leaves their base forecasts as they are."""
+        """The map from the inputs to the new series. A method that weighs no errors keeps their base forecasts."""
         hierarchy = history.hierarchy
         series = hierarchy.bottom[self.new]
         if self.needs_fitted and (determining_rows(hierarchy, pd.Index(hierarchy.names).isin(self.given)) >= 0).all():

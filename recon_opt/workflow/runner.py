@@ -37,7 +37,7 @@ _Call = tuple[int, Task, Code | None]
 
 
 def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
-    """On one BLAS thread, so that the numbers do not depend on how the work was shared out."""
+    """Run a task on one BLAS thread, so that the numbers do not depend on how the work was shared out."""
     start = time.thread_time()
     try:
         with one_blas_thread(), collecting() as warnings:
@@ -50,7 +50,7 @@ def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
 
 
 def _probe_of(calls: list[_Call]) -> Probe | None:
-    """One for all the tasks, of which many share theirs."""
+    """Make one probe for all the tasks, many of which share theirs."""
     probes = list(dict.fromkeys(task.probe for _, task, _ in calls if task.probe))
     return partial(_all_probed, probes) if probes else None
 
@@ -66,7 +66,7 @@ class Runner:
     scheduler: Any
 
     def run(self, tasks: Sequence[Task], code: Code, progress: Callable[[int, int], None]) -> list[TaskResult]:
-        """`code` is what the tasks run. A result is kept only if its worker had the same."""
+        """Run the tasks. `code` is what they run, and a result is kept only if its worker had the same."""
         checked = code if self.cache.folder else None
         own_code = checked and code_digest(checked)
         keys = [own_code and task.key and digest(own_code, task.key) for task in tasks]

@@ -36,7 +36,7 @@ class ActiveBounds:
         return self._finished(row, found.y) if found.converged else None
 
     def __call__(self, row: int) -> RowAnswer | None:
-        """None if the bounds conflict."""
+        """Solve one row, or return None if its bounds conflict."""
         W = self._problem.metric
         target = self._problem.targets[row]
         bounds = self._needed_bounds(row)
@@ -57,7 +57,7 @@ class ActiveBounds:
         return RowAnswer(self._finished(row, found.y), max(found.residual, last_move), steps + found.steps)
 
     def _needed_bounds(self, row: int) -> tuple[Array, Array]:
-        """Without the aggregates' bounds that the bottom series' own imply, which would only be redundant."""
+        """The row's bounds, without those of the aggregates that the bottom series' own imply."""
         bottom = self._problem.bottom
         lower = self._problem.lower[row]
         upper = self._problem.upper[row]
@@ -75,7 +75,7 @@ class ActiveBounds:
     def _minimise(
         self, target: Array, D: Array, bounds: tuple[Array, Array], z: Array, found: Projected
     ) -> tuple[Array, Projected, float, int]:
-        """z, its projection, the relative size of the last step, and the steps taken."""
+        """Minimise from z. Return the last z, its projection, the relative size of the last step, and the steps."""
         from scipy.optimize import brentq
 
         U = self._problem.metric.U

@@ -16,7 +16,7 @@ _OTHER_RHOS = (1e2, 1e4, 1e6, 1.0)  # for a row that does not converge
 
 
 class OsqpBounds:
-    """min ½‖u‖² with y = target + Fu. Only the bounds differ between rows, so one set-up serves them all."""
+    """OSQP on min ½‖u‖² with y = target + Fu. Only the bounds differ between rows, so one set-up serves all."""
 
     def __init__(self, problem: NearestFeasible) -> None:
         import osqp
@@ -35,7 +35,7 @@ class OsqpBounds:
         self._solver.setup(P, np.zeros(A.shape[1]), A, lower, upper, verbose=False, max_iter=20_000, **_SETTINGS)
 
     def _bounds(self, row: int) -> tuple[Array, Array, float]:
-        """On the coherence rows and then on Fu, and the unit that both were divided by."""
+        """The bounds on the coherence rows and then on Fu, and the unit that both were divided by."""
         problem = self._problem
         target = problem.targets[row]
         incoherence = target @ problem.S_perp

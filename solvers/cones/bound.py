@@ -22,7 +22,7 @@ _REGULARISATION = 1e-15
 
 
 def with_lower_bound(program: ConeProgram, found: Iterate, sizes: Array, enough: float) -> Iterate:
-    """With the corrected z and its bound. `sizes` are the variables'. It ends when the residual costs `enough`."""
+    """Correct z and add its bound. `sizes` are the variables'. It ends when the residual costs `enough`."""
     # Where the platform has them, the extra digits let two prices of 1e12 cancel and leave one of 1.
     P = program.P.astype(np.longdouble)
     A = program.A.astype(np.longdouble)
@@ -59,7 +59,7 @@ def with_lower_bound(program: ConeProgram, found: Iterate, sizes: Array, enough:
 
 
 def _corrector(program: ConeProgram, z: Array, s: Array) -> Callable[[Array], tuple[Array, Array]]:
-    """From a residual to the changes of w and z that cancel it, and are least in the metric of P and the stiffness."""
+    """Make the map from a residual to the changes of w and z that cancel it, least in P's and the stiffness' metric."""
     stiffness = [cones.stiffness(z[rows], s[rows]) for cones, rows in program.parts()]
     empty = sparse.csr_array((0, 0))
     H = sparse.block_diag([empty, *(H for H, _ in stiffness)], format="csr")

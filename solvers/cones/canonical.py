@@ -17,7 +17,7 @@ from .program import ConeProgram, Iterate
 
 
 class Canonicalisation(Rewriting):
-    """With `squares_are_cones` the program has no P, for a solver that takes no quadratic objective."""
+    """A statement's cone program. With `squares_are_cones` it has no P, for a solver that takes none."""
 
     def __init__(self, squares_are_cones: bool) -> None:
         self._options = {"use_quad_obj": not squares_are_cones}
@@ -67,7 +67,7 @@ class Canonicalisation(Rewriting):
         return Answer(values, answer.lower_bound, duals, answer.iterations)
 
     def columns_of(self, variable: cp.Variable) -> Indices | None:
-        """Where its entries are in x. None if cvxpy has replaced it, as it does one with attributes."""
+        """The places in x of the variable's entries. None if cvxpy has replaced it, as it does one with attributes."""
         if variable.id not in self._columns:
             return None
         return self._columns[variable.id] + np.arange(variable.size).reshape(variable.shape, order="F")

@@ -33,7 +33,7 @@ class Cones(ABC):
 
     @cached_property
     def owners(self) -> Indices:
-        """For each row, the number of its cone."""
+        """The number of each row's cone."""
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @property
@@ -57,7 +57,7 @@ class Cones(ABC):
 
     @abstractmethod
     def in_dual(self, z: Array) -> Array:
-        """z, or a point of the dual cones that is near it."""
+        """Return z, or a point of the dual cones that is near it."""
 
     def stiffness(self, z: Array, s: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
         """H and V, such that a change δ of z with a small δ'(H + VV')δ stays in the dual cones.
@@ -91,7 +91,7 @@ class _Scalars(Cones):
 
 
 class Zero(_Scalars):
-    """s = 0."""
+    """The zero cone, s = 0."""
 
     def in_dual(self, z: Array) -> Array:
         return z
@@ -101,7 +101,7 @@ class Zero(_Scalars):
 
 
 class NonNegative(_Scalars):
-    """s ≥ 0."""
+    """The non-negative orthant, s ≥ 0."""
 
     def in_dual(self, z: Array) -> Array:
         return np.maximum(z, 0)
@@ -112,7 +112,7 @@ class NonNegative(_Scalars):
 
 @dataclass(frozen=True, eq=False)
 class SecondOrder(Cones):
-    """s₀ ≥ ‖s₁, s₂, ...‖. In a rotated one the first two rows are u + v and u − v, and the heads are u and v."""
+    """The cones s₀ ≥ ‖s₁, s₂, ...‖. In a rotated one the first rows are u + v and u − v, and the heads u and v."""
 
     lengths: Indices
     is_rotated: Mask
@@ -181,7 +181,7 @@ class Power(Cones):
 
 @dataclass(frozen=True, eq=False)
 class Exponential(Cones):
-    """s₁ exp(s₀/s₁) ≤ s₂."""
+    """The exponential cones, s₁ exp(s₀/s₁) ≤ s₂."""
 
     count: int
 
@@ -255,7 +255,7 @@ class Semidefinite(Cones):
         return sparse.csr_array(basis / room @ basis.T), sparse.csr_array((self.size, 0))
 
     def _matrix(self, z: Array) -> Array:
-        """Only its lower triangle is filled, which is all that NumPy reads."""
+        """The matrix of z. Only its lower triangle is filled, which is all that NumPy reads."""
         matrix = np.zeros((self.order, self.order))
         matrix[self._places] = z / self._factors
         return matrix

@@ -48,7 +48,7 @@ class ConeProgram:
         return float(x @ (self.P @ x) / 2 + self.q @ x + self.offset)
 
     def in_dual_cones(self, z: Array) -> Array:
-        """z, or a point of the dual cones that is near it."""
+        """Return z, or a point of the dual cones that is near it."""
         return np.concatenate([z[:0], *(cones.in_dual(z[rows]) for cones, rows in self.parts())])
 
     @cached_property
@@ -58,7 +58,7 @@ class ConeProgram:
 
     @cached_property
     def owners(self) -> Indices:
-        """For each row, the number of its cone."""
+        """The number of each row's cone."""
         sizes = _joined(cones.sizes for cones in self.cones)
         return np.repeat(np.arange(len(sizes)), sizes)
 
@@ -76,7 +76,7 @@ class ConeProgram:
 
 
 class ConeRewriting(Rewriting):
-    """From one cone program to another, whose objective is the first's divided by `objective_unit`."""
+    """A step from one cone program to another, whose objective is the first's divided by `objective_unit`."""
 
     objective_unit = 1.0
 

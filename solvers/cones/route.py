@@ -36,7 +36,7 @@ class Coefficients:
 
 
 class ConeRoute:
-    """`units` has the rough sizes of the entries of some variables, by name."""
+    """The way from a statement to a cone solver. `units` has the rough sizes of some variables' entries, by name."""
 
     def __init__(
         self,

@@ -35,7 +35,7 @@ def is_installed(solver: str) -> bool:
 def solve_interruptibly(
     statement: "cp.Problem", solver: str, options: dict[str, Any], was_interrupted: Interruption
 ) -> Any:
-    """In three steps, because cvxpy's `solve` hides the raw result, and reports Ctrl-C as a failure."""
+    """Solve in three steps, because cvxpy's `solve` hides the raw result, and reports Ctrl-C as a failure."""
     from ..problems.statement import Statement
 
     if isinstance(statement, Statement):
@@ -80,7 +80,7 @@ class CvxpySolver:
         return problem.tidy(value), iterations
 
     def minimise_again(self, problem: PathProblem, tol: float) -> Array | None:
-        """For an answer that missed its tolerance: in cone form, with units that each attempt improves."""
+        """Solve again after a missed tolerance: in cone form, with units that each attempt improves."""
         from ..cones.route import ConeRoute
         from ..cones.solvers import CONE_SOLVERS
 

@@ -30,7 +30,7 @@ def empty_trail(k: int) -> Trail:
 
 @inner
 def foreseen(trail: Trail, lam: float, unit: float) -> Array:
-    """η / unit at λ, by Lagrange's polynomial. Regressors that are zero now stay so."""
+    """Predict η / unit at λ, by Lagrange's polynomial. Regressors that are zero now stay so."""
     eta = np.zeros(trail.etas.shape[1])
     for a in range(_POINTS):
         weight = 1 / unit

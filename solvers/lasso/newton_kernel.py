@@ -63,7 +63,7 @@ class Data(NamedTuple):
 
 
 class Point(NamedTuple):
-    """d, and what follows from it at any λ."""
+    """The row scales d, and what follows from them at any λ."""
 
     d: Array
     U: Array  # U'U = K
@@ -149,7 +149,7 @@ def evaluate(data: Data, d: Array) -> Point:
 
 @inner
 def _penalties(data: Data, lam: float) -> tuple[float, Array]:
-    """l1 and ridge."""
+    """The weights at λ of the penalty's two parts, l1 and ridge."""
     ridge = np.empty(len(data.ridge_per_lam))
     for j in range(len(ridge)):
         ridge[j] = lam * data.ridge_per_lam[j]
@@ -158,7 +158,7 @@ def _penalties(data: Data, lam: float) -> tuple[float, Array]:
 
 @inner
 def _value(point: Point, l1: float, ridge: Array) -> float:
-    """f(d)."""
+    """The objective f(d) at the point."""
     total = 0.0
     for j, d in enumerate(point.d):
         if ridge[j] * d >= 1:
@@ -197,7 +197,7 @@ def _predicted_gap(data: Data, point: Point, l1: float, ridge: Array) -> float:
 
 @inner
 def _hessian(data: Data, point: Point, threshold: float) -> Hessian:
-    """(X'K⁻¹X) ∘ CC', over the active regressors, and those with ‖C_j‖ most above the threshold."""
+    """The Hessian (X'K⁻¹X) ∘ CC', over the active regressors and those with ‖C_j‖ most above the threshold."""
     k = len(point.d)
     index = working_set(point.d, point.C_norms, np.full(k, threshold), _SPARE_ENTRANTS)
     Z = as_columns(data.Xt, index)
@@ -290,7 +290,7 @@ def is_better(data: Data, point: Point, other: Point, lam: float) -> bool:
 
 @inner
 def corrected(data: Data, point: Point, hessian: Hessian, growth: float, lam: float) -> Array:
-    """d after one more step, with the Hessian times `growth`."""
+    """The scales d after one more step, with the Hessian times `growth`."""
     l1, ridge = _penalties(data, lam)
     direction = newton_direction(hessian, point.d, point.C_norms, np.full(len(ridge), l1), ridge, True, False)
     return _moved(point, direction, 1 / growth, l1, ridge)
@@ -298,7 +298,7 @@ def corrected(data: Data, point: Point, hessian: Hessian, growth: float, lam: fl
 
 @inner
 def forget_pivots(data: Data) -> None:
-    """So that the next point is rotated afresh. The order of entry may no longer grade K, or may make it too large."""
+    """Have the next point rotated afresh. The order of entry may no longer grade K, or may make it too large."""
     data.rank[0] = 0
     data.lengths[:] = len(data.Y)
 

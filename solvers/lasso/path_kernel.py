@@ -46,7 +46,7 @@ class Position(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """For each λ: the certificate, the predictions, and if they are kept, the non-zero rows of B and their values."""
+    """Part of a path: each λ's certificate and predictions, and if they are kept, the non-zero rows of B."""
 
     objectives: Array
     gaps: Array
@@ -57,7 +57,7 @@ class Stretch(NamedTuple):
 
 
 def start(data: Data) -> Position:
-    """At the least λ with B = 0."""
+    """The position at the least λ with B = 0."""
     k = len(data.Xt)
     point = evaluate(data, np.zeros(k))
     largest = float(point.C_norms.max(initial=0.0))

@@ -32,7 +32,7 @@ class Reduced:
     smallest_objective: float
 
     def relative_gap(self, objective: Array | float, gap: Array | float) -> Array:
-        """From the certificates of the reduced problem."""
+        """The relative gap of the full problem, from the certificates of the reduced one."""
         return gap / np.maximum(objective + self.offset, self.smallest_objective)
 
     def solution(

@@ -52,7 +52,7 @@ class _WeightedProjection(ABC):
     def _multipliers(self, y: Array) -> Array: ...
 
     def between(self, U: Array) -> Array:
-        """UQU'."""
+        """The small matrix UQU'."""
         return np.hstack([U @ self._multipliers(part.T) for part in _chunks(U)])
 
     def towards(self, U: Array, y: Array) -> Array:
@@ -75,7 +75,7 @@ class _WeightedProjection(ABC):
 
 
 class _ByConstraints(_WeightedProjection):
-    """Factors S⊥'DS⊥."""
+    """The projection by a factorisation of S⊥'DS⊥."""
 
     def __init__(self, problem: MinTrace) -> None:
         super().__init__(problem)
@@ -90,7 +90,7 @@ class _ByConstraints(_WeightedProjection):
         return self._S_perp @ factor.solve(self._S_perp.T @ y)
 
     def between(self, U: Array) -> Array:
-        """On the constraints, which are fewer than the series."""
+        """Compute UQU' on the constraints, which are fewer than the series."""
         Z = np.empty((self._S_perp.shape[1], len(U)))
         for start in range(0, len(U), _CHUNK):
             part = self._S_perp.T @ U[start : start + _CHUNK].T

@@ -15,7 +15,7 @@ _ENTRIES_PER_STAGE = 500  # with fewer, the calls cost more than they save
 
 
 class StagedFactor:
-    """Of a symmetric matrix LDL', from `factor_in_order`."""
+    """The factors LDL' of a symmetric matrix, from `factor_in_order`, arranged to be solved in stages."""
 
     def __init__(self, below: sparse.csc_array, pivots: Array, stages: list[Indices]) -> None:
         by_row = sparse.csr_array(below)
@@ -25,7 +25,7 @@ class StagedFactor:
 
     @classmethod
     def of(cls, factor: SuperLU) -> "StagedFactor | None":
-        """None where it would gain nothing."""
+        """Arrange the factor in stages, or return None where that would gain nothing."""
         in_order = np.arange(factor.shape[0])
         is_permuted = (factor.perm_r != in_order).any() or (factor.perm_c != in_order).any()
         if factor.nnz < _LEAST_ENTRIES or is_permuted:

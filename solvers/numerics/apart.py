@@ -91,7 +91,7 @@ def _serve_for(parent: int, work: Callable[[], object], sender: Any) -> None:
 
 
 def _spawn(work: Callable[[], object], sender: Any) -> Callable[[], None]:
-    """joblib's processes take lambdas, and do not run the user's script again."""
+    """Start the work in one of joblib's processes, which take lambdas and do not run the user's script again."""
     from joblib import wrap_non_picklable_objects
     from joblib.externals.loky.backend import get_context
 

@@ -57,7 +57,7 @@ def _bind(library: str, name: str) -> Any:
 
 
 def _call_from_python(address: int, arguments: tuple[Any, ...]) -> None:
-    """As a kernel would, when NUMBA_DISABLE_JIT is set."""
+    """Call a routine as a kernel would, when NUMBA_DISABLE_JIT is set."""
     arrays = [np.asarray(each) for each in arguments]
     arrays = [each.astype(f"int{BLAS_BITS}") if each.ndim == 0 and each.dtype.kind == "i" else each for each in arrays]
     routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)
@@ -75,7 +75,7 @@ _dpotri = _bind("lapack", "dpotri")
 
 @compiled
 def product(A: Array, B: Array) -> Array:
-    """AB."""
+    """The matrix product AB."""
     a, n = A.shape
     b = B.shape[1]
     out = np.empty((a, b))
@@ -86,7 +86,7 @@ def product(A: Array, B: Array) -> Array:
 
 @compiled
 def row_products(A: Array, B: Array) -> Array:
-    """AB'."""
+    """The matrix product AB'."""
     a, n = A.shape
     b = len(B)
     out = np.empty((a, b))
@@ -97,7 +97,7 @@ def row_products(A: Array, B: Array) -> Array:
 
 @compiled
 def subtract_column_products(out: Array, A: Array, B: Array, width: int) -> None:
-    """out[:, :width] -= A'B[:, :width]."""
+    """Subtract A'B[:, :width] from out[:, :width]."""
     n, a = A.shape
     if n and width:
         _dgemm((_PLAIN, _TRANSPOSED, width, a, n, -1.0, B, B.shape[1], A, a, 1.0, out, out.shape[1]))
@@ -179,14 +179,14 @@ def cholesky_solve(U: Array, b: Array) -> None:
 
 @compiled
 def subtract_symmetric_product(out: Array, H: Array, x: Array) -> None:
-    """out -= Hx, from H's upper triangle."""
+    """Subtract Hx from `out`, reading only H's upper triangle."""
     if len(x):
         _dsymv((_LOWER, len(x), -1.0, H, len(x), x, 1, 1.0, out, 1))
 
 
 @compiled
 def dot(a: Array, b: Array) -> float:
-    """a·b, without the cost of a library call."""
+    """The dot product, without the cost of a library call."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -195,7 +195,7 @@ def dot(a: Array, b: Array) -> float:
 
 @compiled
 def row_norm(A: Array, row: int) -> float:
-    """‖A[row]‖, without the cost of a view."""
+    """The norm of one row, without the cost of a view."""
     total = 0.0
     for c in range(A.shape[1]):
         total += A[row, c] * A[row, c]
@@ -204,6 +204,6 @@ def row_norm(A: Array, row: int) -> float:
 
 @compiled
 def add_multiple(out: Array, factor: float, x: Array) -> None:
-    """out += factor · x, likewise."""
+    """Add factor · x to `out`, without the cost of a library call."""
     for i in range(len(x)):
         out[i] += factor * x[i]

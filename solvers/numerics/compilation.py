@@ -95,7 +95,7 @@ def _seal(contents: bytes) -> bytes:
 
 
 def _source_digest() -> bytes:
-    """Of every file with kernels, as a kernel's machine code includes that of the kernels it calls."""
+    """Hash every file with kernels, as a kernel's machine code includes that of the kernels it calls."""
     hasher = sha256(f"{numba.__version__} {BLAS_BITS}".encode())
     for path in sorted(Path(__file__).parents[1].glob("*/*.py")):
         source = path.read_bytes()
@@ -128,7 +128,7 @@ class _NoCache(NullCache):
 
 @cache
 def _announce(is_kept: bool) -> None:
-    """Once in a process. Python shows it on standard error, unless the program has set logging up."""
+    """Log, once in a process, that compiling has begun. It goes to standard error unless logging is set up."""
     later = (
         "Later runs reuse the result."
         if is_kept
@@ -138,7 +138,7 @@ def _announce(is_kept: bool) -> None:
 
 
 def integer_bits() -> int:
-    """Of the BLAS that SciPy exports. Releases that do not say have only 32."""
+    """The width of the integers of the BLAS that SciPy exports. Releases that do not say have only 32 bits."""
     build = scipy.show_config(mode="dicts")["Build Dependencies"]["blas"]
     return 64 if build.get("cython blas ilp64") else 32
 

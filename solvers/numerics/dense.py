@@ -16,7 +16,7 @@ _ROWS_IN_CACHE = 16 * HEIGHT
 
 @compiled
 def scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
-    """(diag(scale) A)[rows, :width]."""
+    """Copy out the block (diag(scale) A)[rows, :width]."""
     out = np.empty((len(rows), width))
     for i, j in enumerate(rows):
         factor = scale[j]
@@ -27,7 +27,7 @@ def scaled_rows(A: Array, rows: Indices, scale: Array, width: int) -> Array:
 
 @compiled
 def as_columns(A: Array, rows: Indices) -> Array:
-    """A[rows]'."""
+    """Copy out the chosen rows of A, transposed."""
     out = np.empty((A.shape[1], len(rows)))
     for t in range(len(out)):
         for i, j in enumerate(rows):
@@ -37,7 +37,7 @@ def as_columns(A: Array, rows: Indices) -> Array:
 
 @compiled
 def multiply_rows(out: Array, A: Array, B: Array, rows: Indices, lengths: Indices) -> None:
-    """out[rows] = A[rows] B. Row j of A is zero past lengths[j], which must not decrease along `rows`."""
+    """Set out[rows] to A[rows] B. Row j of A is zero past lengths[j], which must not decrease along `rows`."""
     if B.size > _MOST_ENTRIES:
         products = blas.product(scaled_rows(A, rows, np.ones(len(A)), len(B)), B)
         for i, j in enumerate(rows):
@@ -82,7 +82,7 @@ def column_gram(A: Array) -> Array:
 
 @compiled
 def cholesky(A: Array, n: int) -> bool:
-    """As in blas.py, but it spoils the lower triangle."""
+    """Factor A in place, as `blas.cholesky` does, but spoil its lower triangle."""
     if n * n > 2 * _MOST_ENTRIES:
         return blas.cholesky(A, n)
     At = A.T

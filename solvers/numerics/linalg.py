@@ -50,7 +50,7 @@ def thin_svd(A: Array, negligible: float = 0.0) -> tuple[Array, Array, Array]:
 
 
 def is_large_and_wide(A: Array) -> bool:
-    """Then the small matrix AA' is many times cheaper than a factorisation of A."""
+    """Whether A is so large and wide that AA' is many times cheaper to factor than A."""
     return A.size >= _LARGE and A.shape[1] >= 2 * len(A)
 
 

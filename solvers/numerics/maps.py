@@ -22,16 +22,16 @@ class LinearMap(ABC):
     @property
     @abstractmethod
     def shape(self) -> tuple[int, int]:
-        """(k, m)."""
+        """The numbers of inputs and outputs, (k, m)."""
 
     @property
     def is_linear(self) -> bool:
-        """False where forecast proportions or a user's function are involved."""
+        """Whether it is a matrix. Forecast proportions and a user's function are not."""
         return True
 
     @abstractmethod
     def apply(self, x: Array) -> Array:
-        """xB, for x with k columns."""
+        """Compute xB, for x with k columns."""
 
     def dense(self) -> Array:
         """B itself, if it fits in memory."""

@@ -54,7 +54,7 @@ _VERSION_2 = _Files("", "memory.max", "memory.current", "inactive_file")
 
 
 def free_in_groups(own_bytes: float, root: Path = Path("/")) -> Iterator[float]:
-    """For each group that has a limit, from the process's own up to the top."""
+    """Yield the free bytes of each control group that has a limit, from the process's own up to the top."""
     for files, group in _groups(root):
         top = root / "sys/fs/cgroup" / files.folder
         for folder in (group, *group.parents):
@@ -72,7 +72,7 @@ def _groups(root: Path) -> Iterator[tuple[_Files, Path]]:
 
 
 def _used(folder: Path, files: _Files) -> float:
-    """By all the group's processes, less the cached files that the kernel would drop."""
+    """The bytes used by all the group's processes, less the cached files that the kernel would drop."""
     with suppress(OSError, ValueError, KeyError):
         counts = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
         cached = int(counts[files.reclaimable]) + int(counts.get(files.reclaimable.replace("inactive", "active"), 0))

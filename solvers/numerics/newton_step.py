@@ -47,7 +47,7 @@ def row_norms(C: Array) -> Array:
 
 @compiled
 def where_positive(values: Array | Mask) -> Indices:
-    """np.flatnonzero(values > 0), which Numba is slow to compile."""
+    """The same as np.flatnonzero(values > 0), which Numba is slow to compile."""
     index = np.empty(len(values), np.intp)
     count = 0
     for j in range(len(values)):
@@ -162,7 +162,7 @@ def _bounded_step(H: Array, factor: PartialFactor, diagonal: Array, g: Array, d:
 
 @inner
 def _row_times(H: Array, i: int, x: Array) -> float:
-    """(Hx)[i], from H's upper triangle."""
+    """Entry i of Hx, reading only H's upper triangle."""
     total = 0.0
     for j in range(len(x)):
         total += H[min(i, j), max(i, j)] * x[j]

@@ -35,7 +35,7 @@ def empty_factor(capacity: int) -> PartialFactor:
 
 @compiled
 def fit_to_rows(factor: PartialFactor, H: Array, diagonal: Array, wanted: Mask) -> bool:
-    """False if the matrix is not positive definite. The damping is then raised, for another try."""
+    """Bring the factor to the wanted rows. If they are not positive definite, raise the damping and return False."""
     is_in = np.zeros(len(wanted), np.bool_)
     for a in range(factor.size[0]):
         is_in[factor.order[a]] = True
@@ -82,7 +82,7 @@ def _factor_afresh(factor: PartialFactor, H: Array, wanted: Mask) -> bool:
 
 @inner
 def _remove(U: Array, order: Indices, place: int, n: int) -> None:
-    """Without that column, U has one diagonal too many. Givens rotations clear it."""
+    """Remove a column from the factor. That leaves U one diagonal too many, which Givens rotations clear."""
     for a in range(place + 1):
         row = U[a, place:n]
         for b in range(len(row) - 1):

@@ -107,7 +107,7 @@ class _Tile:
         return self._builder.select(self._builder.icmp_signed("<", row, self._last_row), row, self._last_row)
 
     def _spread(self, value: Any) -> Any:
-        """In every lane."""
+        """Copy a number into every lane of a vector."""
         empty = ir.VectorType(value.type, _LANES)(ir.Undefined)
         first = self._builder.insert_element(empty, value, _INDEX(0))
         return self._builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), _LANES)([0] * _LANES))

@@ -41,7 +41,7 @@ class Problem(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """Its name in messages."""
+        """The problem's name in messages."""
 
     @property
     @abstractmethod
@@ -51,7 +51,7 @@ class Problem(ABC):
     @property
     @abstractmethod
     def multiplications(self) -> float:
-        """In the largest matrix product of a fast solve."""
+        """The number of multiplications in the largest matrix product of a fast solve."""
 
     @property
     def fast_backend(self) -> str:
@@ -100,11 +100,11 @@ class PathProblem(Problem):
     @property
     @abstractmethod
     def shape(self) -> tuple[int, int]:
-        """The variable's."""
+        """The shape of the variable."""
 
     @abstractmethod
     def objective(self, value: Array) -> float:
-        """At this value of the variable."""
+        """The objective at this value of the variable."""
 
     @abstractmethod
     def objective_scale(self) -> float:

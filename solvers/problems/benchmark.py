@@ -59,7 +59,7 @@ class Benchmark:
 
     @cached_property
     def whitened_S(self) -> Array:
-        """HS."""
+        """The summing matrix in the metric of the loss, HS."""
         return np.asarray(blas.dtrsm(1.0, self._root, self.S.toarray(), lower=True))
 
     @cached_property
@@ -83,13 +83,13 @@ class Benchmark:
 
     @cached_property
     def Q_inverse(self) -> Array:
-        """(S'W⁻¹S)⁻¹."""
+        """The inverse of S'W⁻¹S."""
         _, R_inverse = self._factors
         return np.ascontiguousarray(R_inverse @ R_inverse.T)
 
     @cached_property
     def spectrum(self) -> tuple[Array, Array]:
-        """q and V with S'W⁻¹S = V diag(q) V'."""
+        """The eigenvalues q and eigenvectors V of S'W⁻¹S."""
         _, s, Vt = np.linalg.svd(self.whitened_S, full_matrices=False)
         return s**2, Vt.T
 
@@ -102,7 +102,7 @@ class Benchmark:
         return self._half_squared_length(self.y)
 
     def loss(self, G: Array) -> float:
-        """L(G)."""
+        """The loss L(G)."""
         return self._half_squared_length(self.y - self.S @ (G @ self.y))
 
     def without(self, dropped: Mask) -> Array:

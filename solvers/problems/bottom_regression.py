@@ -45,7 +45,7 @@ class BottomRegression(PathProblem):
 
     @cached_property
     def Q(self) -> Array:
-        """S'S."""
+        """The dense matrix S'S."""
         n = len(self.bottom)
         require_memory(40.0 * n * max(self.shape), self.description.capitalize(), "IComb's lasso needs far less.")
         return (self.S.T @ self.S).toarray()

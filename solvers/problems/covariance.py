@@ -36,7 +36,7 @@ class Covariance:
 
     @classmethod
     def diagonal(cls, variances: Array) -> "Covariance":
-        """W = diag(variances)."""
+        """The covariance W = diag(variances)."""
         return cls(variances, 1.0, np.zeros((0, len(variances))))
 
     @classmethod
@@ -48,7 +48,7 @@ class Covariance:
         return cls(diagonal / weight, weight, U)
 
     def apply(self, x: Array) -> Array:
-        """xW."""
+        """The product xW."""
         return x * (self.weight * self.variances) + (x @ self.U.T) @ self.U
 
     def units(self) -> Array:

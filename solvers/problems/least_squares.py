@@ -68,7 +68,7 @@ class LeastSquares(PathProblem):
         return self.X * root, self.Y * root
 
     def loss(self, B: Array) -> float:
-        """‖Y − XB‖²_r / 2T."""
+        """The loss ‖Y − XB‖²_r / 2T."""
         X, Y = self.weighted
         return float(np.sum((Y - X @ B) ** 2) / (2 * len(Y)))
 
@@ -78,7 +78,7 @@ class LeastSquares(PathProblem):
 
 
 def coefficient_units(X: Array, Y: Array, l1: Array | float = 0.0, l2: Array | float = 0.0) -> Array:
-    """For each regressor, the coefficient that costs about as much as the loss at zero, in fit or in penalty."""
+    """Each regressor's unit: the coefficient that costs about as much as the loss at zero, in fit or in penalty."""
     T = len(X)
     size = float(np.linalg.norm(Y)) or 1.0
     cost = np.sqrt(np.einsum("tj,tj->j", X, X) + T * l2) + T * l1 / size
@@ -179,7 +179,7 @@ class PenalizedRegression(LeastSquares):
 
 
 def largest_correlation(X: Array, Y: Array) -> float:
-    """max_j ‖X_j'Y‖₂ / T: the least λα at which B = 0 is optimal."""
+    """The least λα at which B = 0 is optimal: max_j ‖X_j'Y‖₂ / T."""
     products = X.T @ row_factor(Y)
     return float(np.sqrt(np.einsum("jc,jc->j", products, products).max(initial=0.0))) / len(Y)
 
@@ -235,7 +235,7 @@ class SubsetRegression(LeastSquares):
         return self.loss(value) + self.lam * float(self.w @ value.any(axis=1)) + self.ridge / 2 * np.sum(value**2)
 
     def _entry_bounds(self) -> Array:
-        """For each row of B. On unit columns, no fit on any subset has a norm above ‖Y‖ ÷ the least singular value.
+        """Bound each row of B. On unit columns, no fit on any subset has a norm above ‖Y‖ ÷ the least singular value.
 
         That holds for independent columns; for others the least non-zero one stands in.
         """

@@ -72,7 +72,7 @@ def _own_variables(part: Any, *offered: cp.Variable) -> set[int]:
 
 
 def _fixed(node: Any, known: Mapping[int, Array]) -> Any:
-    """With constants in place of some variables, by id."""
+    """The expression with constants in place of some variables, which `known` gives by id."""
     if isinstance(node, cp.Variable) and node.id in known:
         return cp.Constant(known[node.id])
     return with_arguments(node, [_fixed(each, known) for each in node.args]) if node.args else node

@@ -95,11 +95,11 @@ class MinTrace(Problem):
         return orthogonal_complement(self.S, self.bottom)
 
     def to_map(self, G: Array) -> LinearMap:
-        """P' = G'S'."""
+        """The map P' = G'S', kept in its factors."""
         return product_of(G.T, self.S.T)
 
     def objective(self, projection: LinearMap) -> float:
-        """tr(PWP')."""
+        """The objective tr(PWP')."""
         return float(np.sum(projection.apply(self.W.root().T.toarray()) ** 2))
 
     def kkt_residual(self, projection: LinearMap) -> float:

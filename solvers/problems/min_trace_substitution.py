@@ -52,7 +52,7 @@ class MinTraceSubstitution(Rewriting):
         return cp.Problem(cp.Minimize(cp.sum_squares(self._errors)), constraints)
 
     def check(self, source: cp.Problem, target: cp.Problem) -> None:
-        """With each series back in its own units, the errors must give the trace as stated."""
+        """Check that the errors, with each series back in its own units, give the trace as stated."""
         values = self._random_values()
         variables = target.variables()
         with at_point(variables, {each.id: values[each.name()] for each in variables}):
@@ -74,7 +74,7 @@ class MinTraceSubstitution(Rewriting):
         return Solution(answer.status, trace, {variable.id: G}, {unbiased.id: multipliers}, {})
 
     def _random_values(self) -> dict[str, Array]:
-        """Of the new variables, by name, such that the map is S times some G."""
+        """Draw values of the new variables, by name, such that the map is S times some G."""
         S = self._scaled_S
         m, n = S.shape
         random = np.random.default_rng(0)

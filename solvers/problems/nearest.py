@@ -91,5 +91,5 @@ class NearestFeasible(Problem):
         return Covariance(variances, weight, self.W.U)
 
     def violation(self) -> Array:
-        """For each row, the target's largest step past a bound."""
+        """The largest step of each row's target past a bound."""
         return np.maximum(self.lower - self.targets, self.targets - self.upper).max(axis=1).clip(min=0)

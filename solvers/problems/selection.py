@@ -63,7 +63,7 @@ class SelectionLasso(Selection):
         return adaptive_weights(self.benchmark.G)
 
     def largest_lam(self) -> float:
-        """Where G = 0 would be optimal without the constraint. It only sets a scale."""
+        """The λ at which G = 0 would be optimal without the constraint. It only sets a scale."""
         benchmark = self.benchmark
         pull = benchmark.whitened_S.T @ (benchmark.whitener @ benchmark.y)
         return float(np.max(np.abs(benchmark.y) / self.w) * np.linalg.norm(pull))

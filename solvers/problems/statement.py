@@ -15,7 +15,7 @@ from .min_trace_substitution import MinTraceSubstitution
 
 
 class Statement(cp.Problem):
-    """`solve` sets the variables, the value and the constraints' dual values, all in the data's units.
+    """A cvxpy problem whose `solve` sets the variables, the value and the dual values in the data's units.
 
     Adding another cvxpy problem gives a statement with its terms and constraints too. `derived` names expressions
     that `var_dict` offers beside the variables.
@@ -56,7 +56,7 @@ class Statement(cp.Problem):
         return self.value
 
     def solve_with(self, solve: Callable[[cp.Problem], Any]) -> Any:
-        """As `solve`, by a function that solves a plain problem. Returns what that does."""
+        """Do as `solve` does, by a function that solves a plain problem, and return that function's result."""
         result = solve(self._chain.target)
         self.unpack(self._chain.invert(self._chain.target.solution))
         return result

@@ -70,7 +70,7 @@ class UsersProblem(PathProblem):
         return fingerprint(self.formula(), self.units().variables)
 
     def objective(self, value: Array) -> float:
-        """With any intercept at zero. NaN if the statement has variables of its own."""
+        """The objective with any intercept at zero, or NaN if the statement has variables of its own."""
         return self.evaluated(value)[0]
 
     def infeasibility(self, value: Array) -> float:

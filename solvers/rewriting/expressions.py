@@ -20,7 +20,7 @@ _NUDGE = 1e-6
 
 
 def is_fixed(node: cp.Expression) -> bool:
-    """cvxpy's `is_constant` also holds of some expressions with variables, which then have no value."""
+    """Whether it has no variables. cvxpy's `is_constant` also holds of some that have, and then no value."""
     return not node.variables()
 
 
@@ -33,7 +33,7 @@ def dense(value: Any) -> Array:
 
 
 def value_now(node: cp.Expression) -> Array:
-    """cvxpy's value at the variables' present values, in the node's shape. Outside its domain it may be NaN."""
+    """Evaluate the node, in its own shape, at the variables' present values. Outside its domain it may be NaN."""
     with np.errstate(all="ignore"):
         return dense(node.value).reshape(node.shape)
 
@@ -60,7 +60,7 @@ def summands(node: cp.Expression, factor: float = 1.0) -> Iterator[tuple[float, 
 
 
 def domain(node: cp.Expression) -> list[cp.Constraint]:
-    """cvxpy's `domain`, without the constraints on constants, which are slow to build."""
+    """The node's `domain`, without the constraints on constants, which are slow to build."""
     if is_fixed(node):
         return []
     if isinstance(node, AffAtom) or (isinstance(node, cp.quad_over_lin) and is_fixed(node.args[1])):

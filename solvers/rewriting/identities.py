@@ -22,7 +22,7 @@ def with_distinct_ids(build: Callable[[], cp.Problem]) -> cp.Problem:
 
 
 def _add_leaves(node: Any, numbered: dict[int, int]) -> None:
-    """cvxpy's own `variables` would drop one of two that share an id."""
+    """Collect the node's leaves. cvxpy's own `variables` would drop one of two that share an id."""
     if isinstance(node, cp.Variable | cp.Parameter):
         numbered[id(node)] = node.id
     for argument in node.args:

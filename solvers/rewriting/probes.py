@@ -23,7 +23,7 @@ def random_values(units: Array, seed: int = 0) -> list[Array]:
 
 
 def random_points(variables: Sequence[cp.Variable], units: Mapping[str, Array | float]) -> list[Point]:
-    """`units` has the rough sizes of the entries of some variables, by name."""
+    """Draw values for the variables. `units` has the rough sizes of the entries of some of them, by name."""
     values = [
         random_values(np.broadcast_to(units.get(variable.name(), 1.0), variable.shape), seed)
         for seed, variable in enumerate(variables)
@@ -50,7 +50,7 @@ def at_point(variables: Sequence[cp.Variable], point: Point) -> Iterator[None]:
 
 
 def fingerprint(statement: cp.Problem, units: Mapping[str, Array | float]) -> Array:
-    """At each random point, a randomly weighted size of each term, and of each side of each constraint."""
+    """Measure each term, and each side of each constraint, with random weights at each random point."""
     variables = statement.variables()
     terms = [factor * term for factor, term in summands(statement.objective.expr)]
     sides = [side for constraint in statement.constraints for side in constraint.args]

@@ -92,7 +92,7 @@ class Rescaling(Rewriting):
         return np.sqrt(np.where(known, squares, least) / _PROBES)
 
     def _rewritten(self, node: cp.Expression, weight: float = 0.0) -> cp.Expression:
-        """`weight` is the node's coefficient in the scaled objective, or 0 if it is not known."""
+        """Rescale the node. `weight` is its coefficient in the scaled objective, or 0 if that is not known."""
         self._rewritings[id(node)] = self._rescaled(node, weight)
         return self._rewritings[id(node)]
 

@@ -76,7 +76,7 @@ class SelectionLassoForm(ClosedForm):
         self._y = benchmark.y - S @ (benchmark.G @ benchmark.y)
 
     def start(self, lam: float) -> tuple[float, Point]:
-        """From MinT's column norms, after one step of reweighting. That needs no Hessian, and saves a Newton step."""
+        """Start from MinT's column norms, reweighted once. That needs no Hessian, and saves a Newton step."""
         from ..numerics.newton_step import row_norms
 
         t = lam * self._problem.w

@@ -90,7 +90,7 @@ def invert_by_woodbury(S: Rows, d: Array, M: Array) -> bool:
 
 @compiled
 def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, float, Array, Array, Array, Array]:
-    """tr M + e'θ, which is infinite if S'DS is singular; ½θ'Q⁻¹θ; C; SM; u; and Cholesky's factor of Q⁻¹ + ρI."""
+    """Return tr M + e'θ, infinite if S'DS is singular; ½θ'Q⁻¹θ; C; SM; u; and Cholesky's factor of Q⁻¹ + ρI."""
     starts, columns, values = S
     m = len(y)
     n = len(Q_inverse)
@@ -133,7 +133,7 @@ def closed_form(S: Rows, y: Array, Q_inverse: Array, d: Array) -> tuple[float, f
 
 @compiled
 def hessian(S: Rows, C: Array, SM: Array, u: Array, factor: Array, members: Indices) -> Array:
-    """(SMS') ∘ CC' + (uu') ∘ C (Q⁻¹ + ρI)⁻¹ C'."""
+    """The Hessian (SMS') ∘ CC' + (uu') ∘ C (Q⁻¹ + ρI)⁻¹ C'."""
     starts, columns, values = S
     size = len(members)
     n = C.shape[1]

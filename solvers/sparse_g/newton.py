@@ -53,11 +53,11 @@ class ClosedForm(ABC):
 
     @abstractmethod
     def evaluate(self, d: Array) -> Point | None:
-        """None where f is infinite."""
+        """The point at the scales d, or None where f is infinite."""
 
     @abstractmethod
     def coefficients(self, point: Point) -> Array:
-        """G."""
+        """The matrix G at the point."""
 
     @abstractmethod
     def unpenalised(self) -> Array:

@@ -73,7 +73,7 @@ class _Progress:
 
 
 class Solver:
-    """`exact` asks for the zeros and bounds of the optimum, which a validation fold can do without.
+    """Solves one model. `exact` asks for the zeros and bounds of the optimum, which a fold can do without.
 
     `floor` gives, at Z, the least figure that a gap is divided by.
     """
@@ -102,12 +102,12 @@ class Solver:
         return self._proven
 
     def end(self) -> Start:
-        """Where the last answer was offered."""
+        """The state in which the last answer was offered, for another solve to start from."""
         iteration, point = self._offered_at
         return Start(*iteration.in_stated_units(point), iteration.step_sizes)
 
     def start_at(self, Z: Array) -> Start:
-        """From another solver's answer. Its dual values are those that cancel the pull of the squares on it."""
+        """A start from another solver's answer. Its dual values are those that cancel the squares' pull on it."""
         start = self._fitted(None)
         if not start.copies:
             return start

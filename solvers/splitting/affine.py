@@ -24,7 +24,7 @@ MOVES |= {"Hstack", "Vstack", "Concatenate", "conj", "real", "nonneg_wrap", "non
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """scale ∘ (left · Z · right).flat[places] + constant. The last three have the expression's shape."""
+    """The expression scale ∘ (left · Z · right).flat[places] + constant. The last three have its shape."""
 
     left: Array
     right: Array
@@ -77,7 +77,7 @@ class Affine:
 
 
 class AffineReader:
-    """`variables` gives, by each variable's id, where its entries are in the p × q matrix Z."""
+    """Reads affine expressions. `variables` gives, by id, where each one's entries are in the p × q matrix Z."""
 
     def __init__(self, shape: tuple[int, int], variables: Mapping[int, Indices]) -> None:
         self._left = np.eye(shape[0])
@@ -140,7 +140,7 @@ def _moved(node: cp.Expression, parts: list[Affine]) -> Affine:
 
 
 def _in_one_product(parts: list[Affine]) -> list[Affine]:
-    """For a stack. Products with the same right factor go one above another, and with the same left side by side."""
+    """Join a stack's parts. Those with one right factor go one above another, and with one left side by side."""
     first = parts[0]
     same_left = all(part.left is first.left or np.array_equal(part.left, first.left) for part in parts)
     same_right = all(part.right is first.right or np.array_equal(part.right, first.right) for part in parts)
@@ -188,7 +188,7 @@ def _plus(first: Affine | Array, second: Affine | Array) -> Any:
 
 
 def _product(A: Array, B: Array) -> Array:
-    """Without what is only rounding, so that S'S⊥ is zero and asks for nothing."""
+    """The product AB without what is only rounding, so that S'S⊥ is zero and asks for nothing."""
     if is_diagonal(A) or is_diagonal(B):
         return times(A, B)
     product = A @ B
@@ -197,7 +197,7 @@ def _product(A: Array, B: Array) -> Array:
 
 
 def _before(matrix: Array, operand: Affine) -> Affine:
-    """matrix @ operand."""
+    """The affine form of matrix @ operand."""
     matrix = np.atleast_2d(matrix)
     image, transposed = operand.rearranged(lambda A: A.reshape(len(A), -1)).aligned()
     offset = image.offset.T if transposed else image.offset

@@ -25,7 +25,7 @@ class Atom(ABC):
 
     @abstractmethod
     def value(self, U: Array) -> float:
-        """f(U), leaving out any constraint."""
+        """The value f(U), leaving out any constraint."""
 
     @abstractmethod
     def prox(self, V: Array) -> Array: ...
@@ -35,7 +35,7 @@ class Atom(ABC):
         """U ↦ f(factor ∘ U). The factor is the same on the rows that `pooled` joins."""
 
     def pooled(self, by_row: Array) -> Array:
-        """For each row, the mean over the rows that must share a factor with it."""
+        """Give each row the mean over the rows that must share a factor with it."""
         return np.full(len(by_row), by_row.mean())
 
     def dual_scale(self, Y: Array) -> float:
@@ -250,7 +250,7 @@ class SparseGroup(Atom):
 
 @dataclass(frozen=True, eq=False)
 class Nuclear(Atom):
-    """weight · the sum of the singular values."""
+    """The nuclear norm: weight · the sum of the singular values."""
 
     weight: float
 
@@ -282,7 +282,7 @@ class Nuclear(Atom):
 
 @dataclass(frozen=True, eq=False)
 class UsersAtom(Atom):
-    """weight · function(factor · U), where `proximal(V, step)` is the proximal map of step · function."""
+    """A user's weight · function(factor · U). `proximal(V, step)` is the proximal map of step · function."""
 
     function: Callable[[Array], float]
     proximal: Callable[[Array, float], Array]
@@ -339,7 +339,7 @@ class Transposed(Atom):
 
 @dataclass(frozen=True, eq=False)
 class Padded(Atom):
-    """`inner` of the first `width` columns. The others cost nothing."""
+    """The atom `inner` of the first `width` columns. The others cost nothing."""
 
     inner: Atom
     width: int

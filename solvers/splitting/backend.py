@@ -48,7 +48,7 @@ class Splitting(PathBackend[PathProblem]):
 
 
 class SplittingMinimiser:
-    """For MinT, whose answers are judged by its optimality conditions."""
+    """The splitting solver for MinT, whose answers are judged by its optimality conditions."""
 
     name = Splitting.name
     releases_gil = False

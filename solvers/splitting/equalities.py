@@ -79,7 +79,7 @@ class Equalities:
         return Z if np.linalg.norm(self._excess(Z)) <= 1e2 * enough + _NEGLIGIBLE * np.linalg.norm(excess) else None
 
     def multipliers(self, gradient: Array) -> list[Array]:
-        """For each equality, those that best cancel the gradient of the rest of the Lagrangian."""
+        """The multipliers of each equality that best cancel the gradient of the rest of the Lagrangian."""
         if not self._terms:
             return []
         if len(self._terms) == len(self._whole) == 1:  # its factors are orthonormal

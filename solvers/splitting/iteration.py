@@ -19,7 +19,7 @@ _UNSEEN = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """k is K in the system's basis. The others have one array for each term."""
+    """One iterate. k is K in the system's basis, and the other fields have one array for each term."""
 
     k: Array
     images: list[Array]
@@ -68,7 +68,7 @@ class Iteration:
         return -sum(pulls, self.gradient)
 
     def state(self, copies: list[Array], duals: list[Array]) -> Array:
-        """w, from values in the statement's units."""
+        """Pack the state w from values in the statement's units."""
         parts = [(z * root + y / root).ravel() for z, y, root in zip(copies, duals, self.roots, strict=True)]
         return np.concatenate([np.zeros(0), *parts])
 

@@ -24,7 +24,7 @@ _OUT_OF_REACH = 1e100  # its square is still finite
 
 
 class Matching(Rewriting):
-    """From a statement that obeys cvxpy's rules to a `Model` in Z.
+    """The rewriting of a statement that obeys cvxpy's rules into a `Model` in Z.
 
     `places` says, by each variable's id, where its entries are in Z. `units` has the rough size of each entry of Z.
     """
@@ -163,12 +163,12 @@ class _Matcher:
             self.add(argument, weights if argument.is_nonneg() else -weights)
 
     def huber(self, node: cp.Expression, weights: Array) -> None:
-        """cvxpy's is u² up to M, and 2M|u| − M² beyond."""
+        """Add a Huber term. cvxpy's is u² up to M, and 2M|u| − M² beyond."""
         slope = 2 * value_of(node.M) * weights
         self._entrywise(self._read(_without_sign(node.args[0])), -slope, slope, _softness(weights))
 
     def hinge(self, node: cp.Expression, weights: Array) -> None:
-        """max(a, b) is b + max(a − b, 0), and min(a, b) is −max(−a, −b)."""
+        """Add a maximum or minimum: max(a, b) is b + max(a − b, 0), and min(a, b) is −max(−a, −b)."""
         if len(node.args) != 2:
             raise _NoRule
         first, second = sorted(node.args, key=is_fixed)
@@ -253,7 +253,7 @@ class _NoRule(Exception):
 
 
 def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any) -> tuple[Term, Indices, Array]:
-    """With the places and scale of `Affine.placed`. Entries of the image that it does not read cost nothing."""
+    """The term, with the places and scale of `Affine.placed`. Entries that it does not read cost nothing."""
     image, places, scale = argument.placed()
     read = scale != 0
     fields = np.zeros((3, image.offset.size))
@@ -268,7 +268,7 @@ def _entrywise_term(argument: Affine, lower: Any, upper: Any, softness: Any) -> 
 
 
 def _constraint(excess: Affine, lower: float, number: int) -> Term:
-    """excess ≤ 0, or with lower = −∞, excess = 0. A bound that is infinite, or as good as, asks for nothing."""
+    """The term for excess ≤ 0, or with lower = −∞, excess = 0. A bound that is as good as infinite asks nothing."""
     binds = (excess.constant > -_OUT_OF_REACH) | (lower < 0)
     finite = Affine(excess.left, excess.right, excess.places, excess.scale, np.where(binds, excess.constant, 0.0))
     term, places, scale = _entrywise_term(finite, np.where(binds, lower, 0.0), np.where(binds, np.inf, 0.0), 0.0)
@@ -298,14 +298,14 @@ def _broadcast(node: cp.Expression, shape: tuple[int, ...]) -> cp.Expression:
 
 
 def _without_sign(node: cp.Expression) -> cp.Expression:
-    """For the argument of an even function."""
+    """Strip the sign from the argument of an even function."""
     while isinstance(node, cp.abs) or type(node).__name__ == "NegExpression":
         node = node.args[0]
     return node
 
 
 def _unshaped(node: cp.Expression) -> cp.Expression:
-    """For the argument of a norm of all the entries."""
+    """Strip any reshaping from the argument of a norm of all the entries."""
     while isinstance(node, cp.reshape):
         node = _without_sign(node.args[0])
     return node

@@ -13,7 +13,7 @@ from .terms import ROUNDING, Image, Model, Term, outer_factors, ratio
 
 
 class Merging(Rewriting):
-    """`units` has the rough size of each entry of Z."""
+    """The rewriting that merges a model's terms. `units` has the rough size of each entry of Z."""
 
     def __init__(self, units: Array) -> None:
         self._units = units
@@ -22,7 +22,7 @@ class Merging(Rewriting):
         return _merged(source)
 
     def check(self, source: Model, target: Model) -> None:
-        """Only the terms that have changed are compared."""
+        """Compare the two models, on the terms that have changed."""
         before = replace(source, terms=[term for term in source.terms if term not in target.terms])
         after = replace(target, terms=[term for term in target.terms if term not in source.terms])
         Z = random_values(self._units)[0]

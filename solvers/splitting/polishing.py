@@ -11,7 +11,7 @@ _ROUNDS = 4  # restoring the equalities may break a bound, and pinning that entr
 
 
 def polished(Z: Array, model: Model, equalities: Equalities, copies: list[Array]) -> Array | None:
-    """None if no point with those zeros meets the equalities."""
+    """Give Z the exact zeros and bounds of the copies, or return None if no such point meets the equalities."""
     direct = [(term, copy) for term, copy in zip(model.terms, copies, strict=False) if term.image.entries is not None]
     Z = Z.copy()
     free = np.ones(Z.shape, bool)

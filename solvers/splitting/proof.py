@@ -17,7 +17,7 @@ _ROUNDS = 7
 def proven_bound(
     arrangement: Arrangement, certifier: Certifier, duals: list[Array], K: Array, sizes: Array, enough: float
 ) -> float:
-    """`duals` are the squares' and then the terms', and `sizes` are K's. It ends when the pull costs `enough`."""
+    """Bound the optimum from the squares' and then the terms' `duals`, till the pull on K's `sizes` costs `enough`."""
     count = len(arrangement.squares)
     atoms = [term.atom for term in arrangement.terms]
     images = [image.at(K) for image in arrangement.images]
@@ -60,7 +60,7 @@ def _dual_objective(
 
 
 def _pull(arrangement: Arrangement, duals: list[Array]) -> tuple[Array, Array]:
-    """On K, and what it would be if nothing in it cancelled."""
+    """The dual values' pull on K, and what it would be if nothing in it cancelled."""
     pull = arrangement.gradient.copy()
     magnitude = np.abs(pull)
     for image, y in zip(arrangement.images, duals, strict=True):

@@ -58,14 +58,14 @@ class Reading:
         return self._chain.invert(Z)
 
     def solver(self, exact: bool, known: Equalities | None = None) -> Solver:
-        """`known` is used again if it is of the same equalities."""
+        """Make the model's solver. `known` is used again if it is of the same equalities."""
         model = self.model
         if known is None or not known.are(model.equalities):
             known = Equalities(model.equalities, model.gradient.shape)
         return Solver(model, known, exact, lambda Z: self.referee.floor(self.values(Z)))
 
     def dual_values(self, equalities: Equalities, candidate: Candidate) -> list[Array]:
-        """For each of the statement's constraints. Those of the equalities follow from all the other dual values."""
+        """The dual values of the statement's constraints. Those of the equalities follow from all the others."""
         model = self.model
         duals = [y[:, : term.image.offset.shape[1]] for term, y in zip(model.terms, candidate.duals, strict=False)]
         if model.equalities:

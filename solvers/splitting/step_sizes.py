@@ -24,7 +24,7 @@ _LEAST_REACH = 1.0
 
 @dataclass(frozen=True, eq=False)
 class StepSizes:
-    """ρ = exp(level + rows + columns). Each has a first guess, and a shift from it that has been learnt."""
+    """The step sizes ρ = exp(level + rows + columns). Each has a first guess, and a learnt shift from it."""
 
     guess_by_row: Array
     guess_by_column: Array
@@ -35,13 +35,13 @@ class StepSizes:
 
     @property
     def roots(self) -> tuple[Array, Array]:
-        """√ρ, as a column and a row."""
+        """The factors of √ρ, as a column and a row."""
         rows = np.exp((self.level + self.guess_by_row + self.shift_by_row) / 2)
         columns = np.exp((self.guess_by_column + self.shift_by_column) / 2)
         return rows[:, None], columns[None, :]
 
     def shifted(self, term: Term, by_column: bool, primal: Array, dual: Array) -> "StepSizes":
-        """After those changes in the primal and dual values, both in the units in which ρ is 1."""
+        """Learn from the changes in the primal and dual values, both in the units in which ρ is 1."""
         primal = primal**2
         dual = dual**2
         by_row = term.atom.pooled(dual.sum(axis=1)), term.atom.pooled(primal.sum(axis=1))
@@ -53,7 +53,7 @@ class StepSizes:
         return replace(self, level=level, shift_by_row=rows, shift_by_column=columns)
 
     def reined_in(self) -> "StepSizes":
-        """After a stall. Where one term's ρ has run away, it freezes the others' values, and they run away too."""
+        """Limit ρ after a stall. One term's runaway ρ freezes the others' values, and they run away too."""
         return replace(self, reach=max(self.reach / 4, _LEAST_REACH))
 
 
@@ -75,7 +75,7 @@ def _log_ratio(dual: Array, primal: Array) -> Array:
 
 
 def typical_squares(arrangement: Arrangement) -> Array:
-    """Of the entries of K, if each explained an equal share of the offsets."""
+    """The squares of the entries of K, if each explained an equal share of the offsets."""
     p, q = arrangement.gradient.shape
     with_offsets = [image for image in arrangement.images if image.offset.any()]
     squares = np.ones((p, q))
@@ -88,7 +88,7 @@ def typical_squares(arrangement: Arrangement) -> Array:
 
 
 def typical_sizes(arrangement: Arrangement, squares: Array) -> list[Array]:
-    """Of each term's entries, from the squares of K's."""
+    """The sizes of each term's entries, from the squares of K's."""
     images = [term.image for term in arrangement.terms]
     return [
         np.sqrt(_positive(times(times(image.left**2, squares), image.right**2) + image.offset**2)) for image in images
@@ -96,7 +96,7 @@ def typical_sizes(arrangement: Arrangement, squares: Array) -> list[Array]:
 
 
 def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: float) -> list[StepSizes]:
-    """ρ with which a term's typical entries cost about what the term does. A constraint costs the whole objective.
+    """The ρ at which a term's typical entries cost about what it does. A constraint costs the whole objective.
 
     So at most does a one-sided term, however heavy, as it then acts as a constraint.
     """
@@ -113,5 +113,5 @@ def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: fl
 
 
 def _positive(A: Array) -> Array:
-    """With the median of the others in place of each zero."""
+    """Put the median of the other entries in place of each zero."""
     return A if A.all() else np.where(A > 0, A, np.median(A[A > 0]) if A.any() else 1.0)

@@ -74,7 +74,7 @@ class System:
         self._weigh(weights)
 
     def reweighted(self, weights: Sequence[float]) -> "System":
-        """For a system whose weights are 1. Its bases still serve if the summands of a kind keep one weight."""
+        """Reweight a system whose weights are 1. Its bases still serve if the summands of a kind keep one weight."""
         lefts, rights, kinds = self._given
         if len(set(zip(kinds, weights, strict=True))) > len(set(kinds)):
             return System(lefts, rights, kinds, weights, self)
@@ -100,7 +100,7 @@ class System:
         return float(np.sqrt(np.vdot(k * self._curvature, k)))
 
     def length(self, gradient: Array) -> float:
-        """Of a gradient in k: the least norm of the dual values that could cancel it."""
+        """The length of a gradient in k: the least norm of the dual values that could cancel it."""
         return float(np.sqrt(np.vdot(gradient * self.inverse, gradient)))
 
     def _total_curvature(self, count: int) -> Array:

@@ -44,7 +44,7 @@ class Image:
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices, Array] | None:
-        """If it only picks entries of Z and scales them: their rows, their columns and the factors."""
+        """The rows, columns and factors of the entries of Z that it picks, if picking and scaling is all it does."""
         left = self.left != 0
         right = self.right != 0
         if (left.sum(axis=1) > 1).any() or (right.sum(axis=0) > 1).any():

@@ -60,7 +60,7 @@ def register_prox(atom: type, prox: Callable[..., ArrayLike]) -> None:
 
 
 def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indices, scale: Array) -> UsersAtom:
-    """For Σ weights ∘ node, where the node's argument is scale ∘ image.flat[places]."""
+    """The user's atom for Σ weights ∘ node, where the node's argument is scale ∘ image.flat[places]."""
     from ..rewriting.expressions import sketch
 
     prox = next((_registered[kind] for kind in type(node).__mro__ if kind in _registered), None)
@@ -121,5 +121,5 @@ def registered_atoms() -> dict[Any, Any]:
 
 
 def adopt_atoms(atoms: dict[Any, Any]) -> None:
-    """In a worker process, those that `registered_atoms` gave in the one that sent the work."""
+    """Register, in a worker process, the atoms that `registered_atoms` gave in the one that sent the work."""
     _registered.update(atoms)

@@ -11,7 +11,7 @@ from .affine import MOVES, moved_by, value_of
 
 
 def argument_weights(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]] | None:
-    """None unless the node is linear in the arguments that are returned."""
+    """Pass the weights down to the node's arguments, or return None unless it is linear in them."""
     kind = type(node).__name__
     if kind in MOVES:
         return _unmoved(node, weights)
@@ -19,7 +19,7 @@ def argument_weights(node: cp.Expression, weights: Array) -> list[tuple[cp.Expre
 
 
 def along_argument(node: cp.Expression, weights: Array) -> Array:
-    """For a node that reduces its argument along an axis: the weight of each entry's group."""
+    """The weight of each entry's group, for a node that reduces its argument along an axis."""
     shape = node.args[0].shape
     axis = getattr(node, "axis", None)
     kept = np.zeros(shape).sum(axis=axis, keepdims=True).shape

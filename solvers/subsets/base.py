@@ -21,7 +21,7 @@ class Neighbours(NamedTuple):
 
 
 class Subsets(ABC):
-    """One problem's closed form."""
+    """One problem's closed form on any subset of its candidates."""
 
     costs: Array
     largest: int  # the most members that a set can have

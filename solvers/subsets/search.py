@@ -79,6 +79,6 @@ def searches(subsets: type[Subsets]) -> list[SubsetSearch]:
 
 
 def _excess_bound(subsets: Subsets, members: Members, value: float, lam: float) -> float:
-    """No set has less than the least value and the least cost. This is valid, and seldom tight."""
+    """Bound the excess by the least value and the least cost of any set. This is valid, and seldom tight."""
     least_cost = min(subsets.costs.min() * subsets.largest, 0.0)
     return max(value - subsets.least_value + lam * (subsets.costs[list(members)].sum() - least_cost), 0.0)

@@ -10,7 +10,7 @@ from ..numerics.maps import Array
 def pivoted_value(
     e: Array, rho: float, trace: float, p: float, t: float, g: Array, q: Array, ridge: float, no_residual: float
 ) -> float:
-    """Less min L, after a pivot p with residual t and direction g. A negative ridge means parsimonious."""
+    """The value less min L, after a pivot p with residual t and direction g. A negative ridge means parsimonious."""
     step = t / p
     rho = rho - t * t / p
     if ridge == 0 and rho > no_residual:
@@ -37,7 +37,7 @@ def pivoted_values(
     ridge: float,
     no_residual: float,
 ) -> Array:
-    """For each candidate j, with the direction g_j + share_j · freed. Infinite where p_j is NaN."""
+    """The value for each candidate j, with the direction g_j + share_j · freed. It is infinite where p_j is NaN."""
     values = np.full(len(p), np.inf)
     direction = np.empty(len(e))
     for j in range(len(p)):

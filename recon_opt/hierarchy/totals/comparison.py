@@ -52,7 +52,7 @@ class Comparison:
 
     @property
     def adds_up(self) -> bool:
-        """In every period. Where a part is absent it may differ, if those periods are the fewer."""
+        """Whether the row equals the sum in every period, but for a minority in which a part is absent."""
         differs = self.known & ~self.agrees
         is_explained = np.isnan(self.parts).any(axis=0)
         return not (differs & ~is_explained).any() and 2 * differs.sum() < self.known.sum()

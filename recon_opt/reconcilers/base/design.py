@@ -129,7 +129,7 @@ class Design:
         return replace(self, rows=replace(rows, X=X, Y=Y, periods=rows.periods[usable]), last_actual=actual[-1])
 
     def rotated(self, is_ridge: bool, has_even_penalty: bool, splits: list[Split]) -> "Design":
-        """For validation only. Squared errors and row norms ignore a rotation of Y, and plain ridge one of X too."""
+        """Rotate the data for validation. Squared errors and row norms ignore a rotation of Y, and ridge one of X."""
         T, m = self.rows.Y.shape
         large = is_large_and_wide(self.rows.Y)
         worthwhile = large or m >= max(_MANY_SERIES, 2 * T)  # a fold predicts every series at every λ

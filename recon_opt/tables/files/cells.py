@@ -167,7 +167,7 @@ def narrowest_integer(largest: int) -> Any:
 
 
 def looked_up(table: np.ndarray, codes: np.ndarray) -> Any:
-    """table[codes], in blocks, since NumPy would first widen all the codes to 8 bytes."""
+    """Compute table[codes] in blocks, since NumPy would first widen all the codes to 8 bytes."""
     result = np.empty(len(codes), table.dtype)
     for start in range(0, len(codes), _CODES_AT_ONCE):
         block = slice(start, start + _CODES_AT_ONCE)
@@ -241,7 +241,7 @@ def named_columns(source: str, header: Sequence[str], columns: Sequence[Column])
 
 
 def _counts_rows(column: Column) -> bool:
-    """Or is empty. Row numbers may have been shuffled or filtered, so any distinct whole numbers count."""
+    """Whether the column is empty or numbers the rows. Those may be shuffled, so any distinct whole numbers count."""
     numbers = column.numbers
     if numbers is not None and len(numbers) > _FEW_ROWS and (np.diff(numbers) == 1).all():
         return all(map(str.isdigit, column.first_texts))

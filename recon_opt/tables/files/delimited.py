@@ -26,7 +26,7 @@ _CELLS_AT_ONCE = 200_000
 def read_delimited(
     source: str, data: bytes, read_again: Callable[[], bytes], expected: Expected, decimal: str | None
 ) -> Cells:
-    """`data` is UTF-8. It is not kept, as few texts are needed later; `read_again` gives it if they are."""
+    """Parse UTF-8 `data` into cells. It is not kept: `read_again` gives it if a cell's text is needed later."""
     dialect = find_dialect(source, data, expected)
     lines = count_lines(data, dialect.body_start)
     advice = "Give fewer periods, or only the history's bottom series."

@@ -46,7 +46,7 @@ def _decode(path: str, data: bytes, encoding: str | None) -> str:
 
 
 def _decode_legacy(path: str, data: bytes, chosen: str | None, line: int) -> str:
-    """Only Western text shows its encoding: it has its accented letters singly or in pairs, beside plain ones."""
+    """Decode text that is not Unicode. Only Western text shows itself, by accents singly or in pairs among letters."""
     problem = f"{path}, line {line}: the text is not {chosen or 'utf-8'}"
     readable = data.decode("utf-8", "replace")
     damaged = len(re.findall("[^\0-\x7f\ufffd]", readable)) > readable.count("\ufffd")
@@ -75,7 +75,7 @@ def from_plain_text(text: str) -> str:
 
 
 def for_workbook(label: str) -> str:
-    """In the workbook format's own escapes, which a spreadsheet undoes."""
+    """Escape what XML cannot hold, in the workbook format's own way, which a spreadsheet undoes."""
     return _NOT_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", label)
 
 

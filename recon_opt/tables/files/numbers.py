@@ -37,7 +37,7 @@ def is_missing(text: str) -> bool:
 
 
 def plain_pattern(mark: str) -> str:
-    """Of a number as programs write it."""
+    """The regular expression of a number as programs write it, with this decimal mark."""
     return rf"[-+]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 
@@ -47,7 +47,7 @@ def needs_mark(text: str, mark: str) -> bool:
 
 
 def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
-    """Those columns × rows, in float64, with NaN for a missing value. One decimal mark serves them all.
+    """Parse the columns into float64, columns × rows, with NaN for a missing value. One decimal mark serves all.
 
     The result may be the columns' own array.
     """
@@ -69,7 +69,7 @@ def parse_numbers(cells: Cells, names: list[str], decimal: str | None) -> Array:
 
 
 def _by_known_mark(cells: Cells, names: list[str], decimal: str | None) -> Array | None:
-    """From the numbers that were parsed with the file, unless their texts may mean something else."""
+    """Use the numbers that were parsed with the file, unless their texts may mean something else."""
     columns = [cells.columns[name] for name in names]
     parsed = [column for column in columns if isinstance(column, NumberColumn)]
     if not parsed:
@@ -90,7 +90,7 @@ def _by_known_mark(cells: Cells, names: list[str], decimal: str | None) -> Array
 
 
 def _from_texts(cells: Cells, names: list[str], typed: list[Array | None], decimal: str | None) -> Array:
-    """`typed` has the numbers of any columns that need no parsing."""
+    """Parse the columns from their texts. `typed` has the numbers of any columns that need no parsing."""
     columns = [cells.columns[name] for name in names]
     sizes = [len(column.texts) if numbers is None else 0 for column, numbers in zip(columns, typed, strict=True)]
     starts = np.cumsum([0, *sizes])
@@ -144,7 +144,7 @@ def _spelled(typed: list[str], decimal: str | None, delimiter: str, place: Calla
 
 
 def _signed(text: str) -> str:
-    """With plain digits, and a leading minus for a typographic or trailing one or an accountant's brackets."""
+    """Respell a number with plain digits, and a leading minus for a typographic or trailing one or for brackets."""
     text = text if text.isascii() else text.translate(_WIDE_DIGITS).replace("\u2212", "-")
     if text[:1] == "(" and text[-1:] == ")":
         return "-" + text[1:-1]

@@ -28,7 +28,7 @@ _PIECE = 2**23  # bytes
 
 
 def read_cells(source: Any, role: str, expected: Expected, options: ReadOptions) -> Cells:
-    """`source` is a path or a pandas or polars frame. A file's kind is told by its first bytes, not by its name."""
+    """Read a path or a pandas or polars frame. A file's kind is told by its first bytes, not by its name."""
     if isinstance(source, pd.DataFrame) or is_polars(source):
         return _from_frame(f"The {role} table", from_polars(source) if is_polars(source) else source)
     if not isinstance(source, str | os.PathLike):

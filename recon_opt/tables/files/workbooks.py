@@ -51,7 +51,7 @@ def read_workbook(source: str, data: bytes, role: str, expected: Expected, optio
 
 
 def _top_rows(sheet: Any) -> list[list[str]]:
-    """Without the empty cells at their ends: a formatted one may be thousands of columns away."""
+    """The sheet's first rows, without trailing empty cells: a formatted one may be thousands of columns away."""
     sheet.reset_dimensions()  # some programs write wrong ones
     rows = []
     for row in sheet.iter_rows(max_row=HEADER_WITHIN, values_only=True):
@@ -94,7 +94,7 @@ def _is_for_another(sheet: str, role: str, titled: Collection[str]) -> bool:
 
 
 def _rows_below(source: str, sheet: Any, first: int, header: list[str]) -> tuple[list[int], list[list[Any]]]:
-    """Their numbers and cells, without the empty ones and repeats of the header."""
+    """The numbers and cells of the rows below the header, without the empty ones and repeats of the header."""
     lines = []
     rows = []
     rows_between_checks = max(_CELLS_BETWEEN_CHECKS // len(header), 1)
@@ -110,7 +110,7 @@ def _rows_below(source: str, sheet: Any, first: int, header: list[str]) -> tuple
 
 
 def require_calculated(source: str, data: bytes, sheet: Any, header_row: int, ignored: Collection[int]) -> None:
-    """`sheet` has the stored results. The header's row and the `ignored` columns count from 1."""
+    """Refuse formulas whose results `sheet` lacks. The header's row and the `ignored` columns count from 1."""
     import openpyxl
 
     with ZipFile(io.BytesIO(data)) as archive:

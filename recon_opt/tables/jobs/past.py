@@ -93,7 +93,7 @@ def fitted_are_the_actuals(job: Job) -> bool:
 
 
 def up_to(index: "pd.Index[Any]", cutoff: Any) -> Mask:
-    """Without a cutoff, all of it."""
+    """Select the periods up to the cutoff, or all of them if there is none."""
     try:
         return np.ones(len(index), bool) if cutoff is None else np.asarray(index <= cutoff)
     except TypeError:

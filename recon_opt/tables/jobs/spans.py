@@ -30,7 +30,7 @@ _LENGTHS = {
 
 
 def with_spans(panel: Panel, notes: Notes) -> Panel:
-    """If it has several time scales, with each entry's length in periods of the finest."""
+    """If the table has several time scales, give each entry its length in periods of the finest."""
     if "span" in panel.roles.groups:
         column = panel.roles.groups["span"]
         codes = panel.codes_in(column)
@@ -50,7 +50,7 @@ def with_spans(panel: Panel, notes: Notes) -> Panel:
 
 
 def _counted(panel: Panel, words: list[str], codes: Indices) -> Indices:
-    """From names such as "month". Each period is dated by its start."""
+    """The entries' lengths, from names of scales such as "month". Each period is dated by its start."""
     starts: Any = panel.times.index
     if unknown := [word for word in words if word not in _LENGTHS or not isinstance(starts, pd.DatetimeIndex)]:
         word = unknown[0]
@@ -76,7 +76,7 @@ def _counted(panel: Panel, words: list[str], codes: Indices) -> Indices:
 def job_across_scales(
     tables: Mapping[str, Located], model: ModelColumn, actual: pd.DataFrame | None, missing: str | None, cutoff: Any
 ) -> Job:
-    """One row of forecasts, with a column for each series in each span."""
+    """Make a job with one row of forecasts, which has a column for each series in each span."""
     table = tables["forecasts"]
     panel = table.panel
     if panel.paths is not None:
@@ -133,7 +133,7 @@ def _spans_of(table: Located, entries: Indices) -> tuple[Spans, Indices, "pd.Ind
 
 
 def _errors_by_scale(table: Located, model: ModelColumn, actual: pd.DataFrame, ahead: Spans) -> list[Array]:
-    """For each scale of the forecasts, past sums × series."""
+    """The past errors at each scale of the forecasts, as sums × series."""
     panel = table.panel
     spans, slots, singles = _spans_of(table, model.entries)
     series = table.places[panel.series[model.entries]]

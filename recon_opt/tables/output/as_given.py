@@ -40,7 +40,7 @@ class Results:
             self.added.append(pd.DataFrame({column: values[count:]}, places))
 
     def like(self, given: Any) -> Any:
-        """`given` is the table that was read: a data frame or a path."""
+        """The results in the form of `given`, the table that was read: a data frame or a path."""
         cells = self.panel.cells
         rows, new_columns = self._additions()
         columns = self._by_column() | new_columns
@@ -64,7 +64,7 @@ class Results:
         return dict(zip(roles.values, values.reshape(len(roles.values), -1), strict=True))
 
     def _keys_left_out(self, frame: Any) -> list[str]:
-        """By a table of upper levels. The added rows need them."""
+        """The key columns that a table of upper levels leaves out. The added rows need them."""
         levels = [] if is_polars(frame) else ["index", *frame.index.names]
         present = {as_text(name).strip() for name in (*frame.columns, *levels)}
         return [name for name in self.panel.roles.keys if name not in present]

@@ -72,7 +72,7 @@ def _placed_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
 
 
 def entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
-    """Those entries' keys and periods, as they were typed."""
+    """The keys and periods of the entries, as they were typed."""
     roles = panel.roles
     rows = panel.rows(entries)
     columns = panel.cells.columns
@@ -83,14 +83,14 @@ def entry_labels(panel: Panel, entries: Indices) -> pd.DataFrame:
 
 
 def series_labels(panel: Panel, hierarchy: Hierarchy, series: Indices) -> dict[str, np.ndarray]:
-    """Those series' keys or names, under the panel's columns."""
+    """The keys or names of the series, under the panel's columns."""
     if hierarchy.keys is None or panel.roles.named:
         return {(panel.roles.keys or ["series"])[0]: np.array(hierarchy.names, dtype=object)[series]}
     return dict(zip(panel.roles.keys, hierarchy.keys.to_numpy()[series].T, strict=True))
 
 
 def stacked(rows: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
-    """One table below the other. New keys are text, and take the type of their column if they can."""
+    """Put one table below the other. New keys are text, and take the type of their column if they can."""
     columns = {}
     for name, own in rows.items():
         new = added[name] if name in added else pd.Series(None, added.index, object)

@@ -16,7 +16,7 @@ _FARTHEST = 100_000  # periods ahead
 
 
 def implied_cutoffs(cells: Cells, roles: Roles, times: Times) -> Times | None:
-    """With a code for each row, as `times` has. None unless a fold or a horizon tells rows apart."""
+    """Infer each row's cutoff from its fold or horizon. Return None unless one of those tells rows apart."""
     name = roles.groups.get("fold") or roles.groups.get("horizon")
     if name is None:
         return None
@@ -44,7 +44,7 @@ def _of_folds(cells: Cells, name: str, places: Indices) -> Indices:
 
 
 def _horizons(cells: Cells, name: str) -> Indices:
-    """Counted from 1."""
+    """Read a column of horizons, and count them from 1."""
     (steps,) = parse_numbers(cells, [name], None)
     is_count = (steps >= 0) & (steps <= _FARTHEST) & (steps == np.round(steps))
     if not is_count.all():

@@ -93,7 +93,7 @@ def beside_gaps(panel: Panel, times: Times, kept: Mask, options: ReadOptions, no
 
 
 def _due_dates(panel: Panel) -> pd.DatetimeIndex | None:
-    """Those that every series should have, if the table has nearly all of them."""
+    """The dates that every series should have, if the table has nearly all of them."""
     dates = panel.times.index
     if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
         return None

@@ -42,7 +42,7 @@ class Located:
         return self.labelled(grid.values[0], grid.periods)
 
     def refuse_gaps(self, gaps: Mask, names: list[str], index: "pd.Index", advice: str) -> None:
-        """`gaps` is periods × series."""
+        """Raise an error that names the missing values, if there are any. `gaps` is periods × series."""
         if gaps.any():
             spots = np.argwhere(gaps.T)
             typed = dict(zip(self.panel.times.index, self.panel.times.typed, strict=True))
@@ -92,7 +92,7 @@ def _refuse_strays(index: "pd.Index[Any]", absent: "pd.Index[Any]", table: Locat
 
 
 def _entries_of_actuals(table: Located) -> Indices | None:
-    """None for all of them."""
+    """The entries that hold the actuals, or None if all of them do."""
     panel = table.panel
     is_repeated = (np.bincount(table.places) > 1)[table.places] & ~np.isin(table.places, table.hierarchy.bottom)
     if panel.spans is None and not panel.roles.groups and not is_repeated.any():
@@ -131,7 +131,7 @@ def _on_given_calendar(frame: pd.DataFrame, step: str, table: Located) -> pd.Dat
 def require_actuals(
     tables: Mapping[str, Located], actual: pd.DataFrame, hierarchy: Hierarchy, excused: Mask | None = None
 ) -> None:
-    """Of every bottom series in every period, but for those that are `excused`: periods × bottom series."""
+    """Require every bottom series in every period, but for those that are `excused`: periods × bottom series."""
     table = table_of_actuals(tables)
     assert table is not None
     names = bottom_names(hierarchy)

@@ -69,7 +69,7 @@ def _keys_of(hierarchy: Hierarchy) -> list[Key]:
 
 
 def _typed(panel: Panel, chains: list[list[str]], splits_names: bool) -> list[SeriesLabel]:
-    """Under a formula, a bottom series' name is its keys joined by /."""
+    """Each series' keys or name, as typed. Under a formula, a bottom series' name is its keys joined by /."""
     if not panel.roles.named:
         return list(map(tuple, panel.keys.to_numpy().tolist()))
     count = len(key_columns(chains))
@@ -88,7 +88,7 @@ def _without_totals(
     renamed: dict[Key, Key],
     notes: Notes,
 ) -> list[SeriesLabel]:
-    """With a blank wherever a row sums over a key. `renamed` carries that from one table to the next."""
+    """Blank each key that a row sums over. `renamed` carries that from one table to the next."""
     rows = [i for i, identity in enumerate(typed) if isinstance(identity, tuple)]
     if not rows:
         return typed
@@ -189,7 +189,7 @@ def _locate(
     panel: Panel,
     notes: Notes,
 ) -> Indices:
-    """−1 for one that is unknown. Case and spacing count only where they tell two series apart."""
+    """Find each series in the hierarchy, or −1. Case and spacing count only where they tell two series apart."""
     places = np.array([exact.get(identity, -1) for identity in identities])
     if (places >= 0).all():
         return places
@@ -263,7 +263,7 @@ def spelled_once(keys: list[Key], rows: list[int], earlier: Sequence[Key], panel
 
 
 def _spellings(labels: "pd.Series[str]", earlier: "pd.Series[str]") -> dict[str, str]:
-    """For those that are to change."""
+    """Map each label that an earlier table spells differently to that spelling."""
     exact = dict.fromkeys(earlier)
     own = labels.value_counts(sort=False).sort_values(ascending=False, kind="stable").index.tolist()
     first = {folded(label): label for label in reversed([*exact, *own])}

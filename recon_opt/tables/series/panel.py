@@ -59,7 +59,7 @@ class Panel:
 
     @classmethod
     def of(cls, cells: Cells, roles: Roles, times: Times, cutoffs: Times | None, decimal: str | None) -> "Panel":
-        """`times` and `cutoffs` have a code for each row, or for each column of periods."""
+        """Make the panel of some cells. `times` and `cutoffs` have a code for each row, or each column of periods."""
         count = len(cells.lines)
         copies = 1 if roles.is_long else len(roles.values)
         if roles.keys:
@@ -112,7 +112,7 @@ class Panel:
         return np.tile(codes.astype(np.intp), self.size // len(codes))
 
     def labels(self, times: Times) -> Indices:
-        """For each entry the codes of its series, of its period among those times, and of its groups."""
+        """The codes of each entry's series, of its period among `times`, and of its groups."""
         groups = [codes for role in self.roles.groups if (codes := self.group(role)) is not None]
         return np.column_stack([self.series, times.codes, *groups])
 
@@ -131,7 +131,7 @@ class Panel:
 
     @property
     def models(self) -> list[ModelColumn]:
-        """One for each value column, and for each name in a column of models."""
+        """The table's models: one for each value column, and for each name in a column of models."""
         columns = self.value_columns
         codes = self.group("model")
         if codes is None:
@@ -144,7 +144,7 @@ class Panel:
         ]
 
     def values(self, column: str) -> Array:
-        """For each entry, with NaN for a blank."""
+        """Each entry's number in the column, with NaN for a blank."""
         self._parsed[column] = np.ascontiguousarray(self.numbers(column))
         return self._parsed[column].ravel()
 
@@ -162,7 +162,7 @@ class Panel:
         return self.cells.where(self.rows(entry))
 
     def grid(self, column: str, entries: Indices, places: Indices, names: list[str]) -> Grid:
-        """`places` gives each row of `keys` its position among `names`."""
+        """Lay the entries out as periods × series. `places` gives each row of `keys` its position among `names`."""
         codes = self.times.codes[entries]
         periods = np.flatnonzero(np.bincount(codes))
         paths = 0 if self.paths is None else pd.factorize(self.paths[entries])[0]
@@ -234,7 +234,7 @@ def _has_repeats(spots: Indices, count: int) -> bool:
 
 
 def _advice_on_repeats(cells: Cells, roles: Roles, row: int, other: int) -> str:
-    """From the columns in which the two rows differ."""
+    """Advise on two rows for one series and period, from the columns in which they differ."""
     unused = roles.unused(cells)
     differing = [name for name in unused if cells.columns[name].codes[row] != cells.columns[name].codes[other]]
     if any(map(unit_named, differing)):
@@ -270,7 +270,7 @@ def read_panels(
 
 
 def _refuse_fiscal_years(panel: Panel) -> None:
-    """By the order of the rows of the longest series. Whether such a year is named for its start or end is unknown."""
+    """Refuse fiscal years, seen in the row order of the longest series. They may be named for their start or end."""
     dates = panel.times.index
     if not isinstance(dates, pd.DatetimeIndex) or panel.times.numbering or panel.roles.groups:
         return
@@ -284,7 +284,7 @@ def _refuse_fiscal_years(panel: Panel) -> None:
 
 
 def _with_second_hours(panel: Panel) -> Panel:
-    """As the clocks go back, an hour comes twice. A series' second row for such a local time is the later one."""
+    """Tell apart the hour that comes twice as clocks go back. A series' second row for it is the later one."""
     times = panel.times
     if not isinstance(times.index, pd.DatetimeIndex):
         return panel
@@ -309,7 +309,7 @@ def _time_column(cells: Cells, roles: Roles) -> TimeColumn:
 
 
 def sampled_values(panel: Panel, rows: Indices | None, count: int) -> Array:
-    """count × periods, with NaN in gaps. Entries that share a cell are added.
+    """Sample `count` series × periods, with NaN in gaps. Entries that share a cell are added.
 
     `rows` gives each entry's row; by default it is the entry's series.
     """

@@ -27,7 +27,7 @@ def is_formula(structure: Any) -> bool:
 
 
 def read_hierarchy(source: Any, options: ReadOptions) -> Hierarchy:
-    """From a parent–child table, or a summing matrix with the series' names in its first column."""
+    """Read a hierarchy from a parent–child table, or a summing matrix with the series' names in its first column."""
     cells = read_cells(source, "structure", Expected(), options)
     try:
         if links := link_columns(list(cells.columns)):

@@ -21,7 +21,7 @@ _UNNAMED = "(none)"  # a blank there may be a total, or only a lost label
 
 
 def summed(panel: Panel, is_history: bool, options: ReadOptions, notes: Notes) -> Panel:
-    """As a long table with one row for each series and period, or the same panel if it needs no change."""
+    """Sum the panel to one row for each series and period, or return it if it needs no change."""
     if not (options.sum or options.frequency):
         return panel
     source = panel.cells.source
