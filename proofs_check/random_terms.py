@@ -156,7 +156,7 @@ class Term:
         return cp.sum(cp.multiply(np.linspace(0.5, 2, entries.size).reshape(entries.shape), entries))
 
     def _by_loop(self, operand: Any, unit: float) -> Any:
-        """cvxpy misreads some axis arguments itself, so the oracle does without them."""
+        """Apply the atom to each group in a loop. cvxpy misreads some axis arguments, so the oracle avoids them."""
         import cvxpy as cp
 
         flat = cp.vec(operand, order="C")

@@ -60,14 +60,14 @@ def architecture() -> Figure:
     """The way from tables to tables, with the folder for each step."""
     steps = {
         "read": (0, 2, "Read tables\ntables/", GREY),
-        "history": (1, 2, "Hierarchy and history\nhierarchy/, data/", BLUE),
-        "reconciler": (2, 2, "Reconciler\nreconcilers/, core/, tuning/", BLUE),
+        "history": (1, 2, "Job and history\nworkflow/, data/", BLUE),
+        "reconciler": (2, 2, "Reconciler\nreconcilers/, tuning/", BLUE),
         "problem": (3, 2, "Problem, stated once\nsolvers/problems/", ORANGE),
         "fast": (2.55, 1, "Fast backend\nsolvers/lasso/, mint/, …", ORANGE),
         "cvxpy": (3.45, 1, "cvxpy's solvers\nsolvers/general/", ORANGE),
         "solution": (3, 0, "Solution and certificate\nsolvers/solution.py", ORANGE),
         "map": (2, 0, "Fitted map\nfitting/", BLUE),
-        "forecasts": (1, 0, "Forecasts and intervals\nbounds.py, uncertainty/", BLUE),
+        "forecasts": (1, 0, "Bounds and intervals\nfitting/, uncertainty/", BLUE),
         "write": (0, 0, "Write tables\ntables/", GREY),
     }
     routes = [

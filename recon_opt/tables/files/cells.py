@@ -54,7 +54,7 @@ class Column:
         return None
 
     def split_by_type(self) -> tuple[Array, "Column"] | None:
-        """If only some cells hold numbers as such: those, with NaN for the rest; and the rest, with blanks for them."""
+        """Split a mixed column into numbers, with NaN for its texts, and texts, with blanks for its numbers."""
         return None
 
     @property

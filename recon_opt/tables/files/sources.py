@@ -113,7 +113,7 @@ def _from_parquet(source: str, data: bytes) -> Cells:
 
 
 def _decompressed(data: bytes, name: str) -> bytes:
-    """In pieces, since the size that a gzip file states is only its last member's, and is wrong if it is cut short."""
+    """Decompress in pieces. The size that a gzip file states is its last member's, and wrong if it is cut short."""
     pieces = []
     with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
         while piece := file.read(_PIECE):
