@@ -31,9 +31,11 @@ class Forecasts(Table):
         if table.columns is None and k != len(names):
             return cls(table.values, list(map(str, range(k))), table.index, series=np.full(k, -1), models=[""] * k)
         columns = table.columns or names
+        models = [""] * k
+        if columns == names:  # looking up every name would add a sixth to a large diagonal MinT
+            return cls(table.values, columns, table.index, series=np.arange(k), models=models)
         position = {name: i for i, name in enumerate(names)}
         series = np.array([position.get(column, -1) for column in columns], np.intp)
-        models = [""] * k
         for j in np.flatnonzero(series < 0):
             name, _, model = columns[j].removesuffix("]").rpartition(" [")
             if name in position and columns[j] == column_name(name, model):
