@@ -36,6 +36,6 @@ def start(site: Path, script: str, *arguments: object) -> subprocess.Popen:
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
 
 
-def take_turn(process: subprocess.Popen, request: str = "") -> dict:
-    print(request, file=process.stdin, flush=True)
+def take_turn(process: subprocess.Popen) -> dict:
+    print(file=process.stdin, flush=True)
     return json.loads(process.stdout.readline())

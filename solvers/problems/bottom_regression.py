@@ -50,9 +50,28 @@ class BottomRegression(PathProblem):
         require_memory(40.0 * n * max(self.shape), self.description.capitalize(), "IComb's lasso needs far less.")
         return (self.S.T @ self.S).toarray()
 
+    def to_cvxpy(self) -> "cp.Problem":
+        """The statement, with the variable "G" and the parameter "lam". `var_dict["F"]` gives XG'."""
+        return self.formula().affordable()
+
+    def formula(self) -> "Statement":
+        import cvxpy as cp
+
+        from .statement import Statement
+
+        G = cp.Variable(self.shape, name="G")
+        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
+        loss = cp.sum_squares(self.Y - self.X @ G.T @ self.S.T) / (2 * len(self.Y))
+        penalty = self._penalty_term(G)
+        return Statement(cp.Minimize(loss + lam * penalty), [], self, {"F": self.X @ G.T})
+
+    @abstractmethod
+    def _penalty_term(self, G: "cp.Variable") -> "cp.Expression":
+        """The norm that λ multiplies, in cvxpy."""
+
     @abstractmethod
     def penalty(self, G: Array) -> float:
-        """The norm that λ multiplies."""
+        """That norm's value at G."""
 
     @abstractmethod
     def largest_lam(self) -> float:
@@ -110,20 +129,10 @@ class EmpiricalLasso(BottomRegression):
     description = "the empirical lasso"
     kind = "conic"
 
-    def to_cvxpy(self) -> "cp.Problem":
-        """The statement, with the variable "G" and the parameter "lam". `var_dict["F"]` gives XG'."""
-        return self.formula().affordable()
-
-    def formula(self) -> "Statement":
+    def _penalty_term(self, G: "cp.Variable") -> "cp.Expression":
         import cvxpy as cp
 
-        from .statement import Statement
-
-        G = cp.Variable(self.shape, name="G")
-        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
-        loss = cp.sum_squares(self.Y - self.X @ G.T @ self.S.T) / (2 * len(self.Y))
-        penalty = self.w @ cp.norm(G, 2, axis=0)
-        return Statement(cp.Minimize(loss + lam * penalty), [], self, {"F": self.X @ G.T})
+        return self.w @ cp.norm(G, 2, axis=0)
 
     def penalty(self, G: Array) -> float:
         return float(self.w @ np.linalg.norm(G, axis=0))
@@ -158,19 +167,10 @@ class EntrywiseLasso(BottomRegression):
     description = "the lasso form of ERM"
     kind = "quadratic"
 
-    def to_cvxpy(self) -> "cp.Problem":
-        """The statement, with the variable "G" and the parameter "lam". `var_dict["F"]` gives XG'."""
-        return self.formula().affordable()
-
-    def formula(self) -> "Statement":
+    def _penalty_term(self, G: "cp.Variable") -> "cp.Expression":
         import cvxpy as cp
 
-        from .statement import Statement
-
-        G = cp.Variable(self.shape, name="G")
-        lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
-        loss = cp.sum_squares(self.Y - self.X @ G.T @ self.S.T) / (2 * len(self.Y))
-        return Statement(cp.Minimize(loss + lam * cp.sum(cp.abs(G))), [], self, {"F": self.X @ G.T})
+        return cp.sum(cp.abs(G))
 
     def penalty(self, G: Array) -> float:
         return float(np.abs(G).sum())
