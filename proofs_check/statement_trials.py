@@ -13,7 +13,7 @@ from ..errors import ConvergenceWarning, ReconError, silencing
 from ..hierarchy import Hierarchy
 from ..reconcilers.prototype import Prototype
 from ..solvers.rewriting.expressions import dense
-from ..solvers.splitting.users_atoms import prox_meanwhile
+from ..solvers.splitting.atoms.users import prox_meanwhile
 from .case import Case
 from .formulas import Scaled
 from .random_statements import RandomStatement, draw_statement

@@ -5,7 +5,7 @@ from .problems import Covariance, MinTrace, PenalizedRegression
 from .registry import backends_for, register_backend
 from .solution import Report, Solution
 from .solve import solve, solve_path
-from .splitting.users_atoms import register_prox
+from .splitting.atoms.users import register_prox
 
 __all__ = [
     "Covariance",

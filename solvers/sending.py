@@ -9,7 +9,7 @@ from .errors import ReconError, collecting
 from .numerics.maps import Array
 from .registry import adopt_backends, registered_backends
 from .rewriting.chain import Declined
-from .splitting.users_atoms import adopt_atoms, registered_atoms
+from .splitting.atoms.users import adopt_atoms, registered_atoms
 
 Result = TypeVar("Result")
 Probe = Callable[[], Array]  # gives the values at random points of the statements that some work will solve

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from recon_opt import Hierarchy
 from recon_opt.cli import main
 from recon_opt.solvers import registry
-from recon_opt.solvers.splitting import users_atoms
+from recon_opt.solvers.splitting.atoms import users as users_atoms
 
 # "quick" draws the same cases on every run. Explore with --hypothesis-profile=thorough.
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": [HealthCheck.too_slow]}

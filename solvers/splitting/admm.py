@@ -1,8 +1,8 @@
 """Run the iteration, and offer its answer whenever the estimated gap is small enough."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from ..numerics.maps import Array
 from ..solution import relative_gap
 from .anderson import Anderson
 from .arrangement import arranged
-from .certificate import Certifier
+from .certificate import Certificate, Certifier, DEBUG
 from .equalities import Equalities
+from .images import Blocks, pull_of
 from .iteration import Iteration, Point
 from .polishing import polished
-from .proof import proven_bound
-from .step_sizes import StepSizes, first_step_sizes, typical_sizes, typical_squares
+from .sizes import typical_sizes, typical_squares
+from .step_sizes import StepSizes, first_step_sizes
 from .terms import Model
 
 MOST_STEPS = 20_000
@@ -29,10 +30,24 @@ _NEGLIGIBLE = 1e-2  # of the tolerance
 _SPARE_WORK = 2e4  # steps × entries. On a small problem more digits than `tol` asks for cost almost nothing.
 
 
+class Statement(Protocol):
+    """What the solver asks about the statement that its model stands for."""
+
+    units: Array  # the rough sizes of the first block's entries
+    is_lifted: bool  # then the model's objective and constraints are not the statement's, away from the optimum
+
+    def evaluated(self, Z: Blocks) -> tuple[float, float]:
+        """The objective, and the largest relative breach of a constraint."""
+
+    def floor(self, Z: Blocks) -> float:
+        """The least figure that a gap is divided by."""
+
+
 @dataclass(frozen=True, eq=False)
 class Start:
-    """Where one solve ended, for a similar one to begin at. There is one of each for every term."""
+    """Where one solve ended, for a similar one to begin at. But for K, there is one of each for every copied image."""
 
+    K: list[Array]
     copies: list[Array]
     duals: list[Array]
     step_sizes: list[StepSizes]
@@ -40,20 +55,13 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    Z: Array
+    Z: list[Array]
     objective: float
     infeasibility: float
-    duals: list[Array]
+    duals: list[list[Array]]  # of each of the model's terms' images
+    multipliers: list[Array]  # of each term's levels
     excess: float  # the objective, plus what its infeasibility may have saved
     size: float  # what its gap is divided by
-
-
-class _Evidence(NamedTuple):
-    """What the best estimate of the lower bound came from."""
-
-    certifier: Certifier
-    duals: list[Array]
-    K: Array
 
 
 @dataclass
@@ -73,32 +81,30 @@ class _Progress:
 
 
 class Solver:
-    """Solves one model. `exact` asks for the zeros and bounds of the optimum, which a fold can do without.
+    """Solves one model. `exact` asks for the zeros and bounds of the optimum, which a fold can do without."""
 
-    `floor` gives, at Z, the least figure that a gap is divided by.
-    """
-
-    def __init__(self, model: Model, equalities: Equalities, exact: bool, floor: Callable[[Array], float]) -> None:
+    def __init__(self, model: Model, equalities: Equalities, exact: bool, statement: Statement) -> None:
         self._model = model
         self.equalities = equalities
         self._exact = exact
-        self._floor = floor
+        self._statement = statement
         self._arrangement = arranged(model, equalities)
-        self._squares = typical_squares(self._arrangement)
-        self._sizes = typical_sizes(self._arrangement, self._squares)
-        parts = np.abs(model.parts(equalities.origin))
-        self._scale = float(parts[np.isfinite(parts)].sum()) or 1.0
+        hint = np.full(self._arrangement.gradient[0].shape, np.mean(statement.units**2))
+        self.squares = typical_squares(self._arrangement, hint)
+        self._sizes = typical_sizes(self._arrangement, self.squares)
         self._best: Candidate | None = None
         self._estimate = -np.inf  # of the lower bound
         self._proven = -np.inf
         self.steps = 0
 
-    def proven_bound(self, tol: float) -> float:
-        """A lower bound on the optimum, once `answers` has offered one."""
-        assert self._best is not None
-        sizes = np.maximum(np.abs(self._evidence.K), np.sqrt(self._squares))
-        enough = _NEGLIGIBLE * tol * self._best.size
-        self._proven = max(self._proven, proven_bound(self._arrangement, *self._evidence, sizes, enough))
+    def proven_bound(self, tol: float, aim: float = 0.0) -> float:
+        """A lower bound on the optimum, once `answers` has offered one. It need be no nearer than `aim`."""
+        best = self._best
+        assert best is not None
+        enough = min(tol, max(aim, 1.5 * self._gap(best)))
+        needed = best.excess - enough * best.size
+        proven = self._certificate.proof(self.squares, needed, _NEGLIGIBLE * enough * best.size)
+        self._proven = max(self._proven, proven)
         return self._proven
 
     def end(self) -> Start:
@@ -106,20 +112,21 @@ class Solver:
         iteration, point = self._offered_at
         return Start(*iteration.in_stated_units(point), iteration.step_sizes)
 
-    def start_at(self, Z: Array) -> Start:
+    def start_at(self, Z: Blocks) -> Start:
         """A start from another solver's answer. Its dual values are those that cancel the squares' pull on it."""
         start = self._fitted(None)
         if not start.copies:
             return start
-        model = self._model
-        pull = sum((square.adjoint(square.at(Z)) for square in model.squares), model.gradient)
-        terms_alone = replace(self._arrangement, squares=[], kinds=self._arrangement.kinds[-len(start.copies) :])
+        squares = self._model.squares
+        pull = pull_of(squares, [square.at(Z) for square in squares], self._model.gradient)
+        terms_alone = replace(self._arrangement, squares=[], roles=self._arrangement.roles[-len(start.copies) :])
         iteration = Iteration(terms_alone, start.step_sizes)
         system = iteration.system
         shift = system.reduced_gradient(self.equalities.reduced_gradient(pull)) * system.inverse
-        duals = [-block.apply(shift) * root for block, root in zip(system.blocks, iteration.roots, strict=True)]
-        K = self.equalities.reduced_gradient(Z - self.equalities.origin)  # the bases are orthonormal
-        return Start([term.image.at(K) for term in self._arrangement.terms], duals, start.step_sizes)
+        changes = system.apply(shift, range(len(start.copies)))
+        duals = [-change * root for change, root in zip(changes, iteration.roots, strict=True)]
+        K = self.equalities.reduced_gradient([Z[0] - self.equalities.origin, *Z[1:]])  # the bases are orthonormal
+        return Start(K, [image.at(K) for image in self._arrangement.copied], duals, start.step_sizes)
 
     def answers(self, start: Start | None, tol: float, aim: float, most_steps: int = MOST_STEPS) -> Iterator[Candidate]:
         """The best so far, each time that it seems near enough, and after the last step."""
@@ -128,8 +135,8 @@ class Solver:
         if iteration.is_unbounded():
             raise NoSolutionError("it is unbounded: its linear term can fall for ever")
         certifier = Certifier(iteration)
-        w = iteration.state(start.copies, start.duals)
-        anderson = Anderson(len(w))
+        w = iteration.state(start.K, start.copies, start.duals)
+        anderson = Anderson(len(w), iteration.subtracted)
         last = None
         interval = float(_FIRST_INTERVAL)
         update_at = _FIRST_INTERVAL
@@ -140,14 +147,15 @@ class Solver:
         has_stalled = False
         while True:
             point, move = iteration.step(w)
-            length = float(np.sqrt(move @ move))
+            length = anderson.length(move)
             if last is None:
                 last = point
                 check_under = np.sqrt(tol * self._scale)
                 check_at = self.steps + 100
             if length < check_under or self.steps >= min(check_at, offer_at) or not len(w):
-                best = self._check(iteration, certifier, point, tol)
+                best = self._check(certifier, point, tol)
                 gap = self._gap(best)
+                if DEBUG: print(self.steps, f"len {length/np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}", [round(each.level,1) for each in iteration.step_sizes])
                 if gap <= tol:
                     offer_at = min(offer_at, self.steps + int(_SPARE_WORK / max(len(w), 1)) // 10 * 10)
                 check_under = length * float(
@@ -162,7 +170,7 @@ class Solver:
                         return
                     # The estimate was too hopeful, so it starts again.
                     self._estimate = self._proven
-                    check_under = length / 10
+                    check_under = length / 3
                     offer_at = most_steps
             self.steps += 1
             if self.steps < update_at:
@@ -170,78 +178,115 @@ class Solver:
                 continue
             interval *= _GROWTH
             update_at = self.steps + int(interval)
-            copies, duals = iteration.in_stated_units(point)
+            stated = iteration.in_stated_units(point)
             step_sizes = self._updated(iteration, last, point, has_stalled)
             iteration = Iteration(self._arrangement, step_sizes, iteration.system)
             has_stalled = False
             certifier = Certifier(iteration)
-            w = iteration.state(copies, duals)
-            anderson = Anderson(len(w))
+            w = iteration.state(*stated)
+            anderson = Anderson(len(w), iteration.subtracted)
             last = iteration.step(w)[0]
 
+    @property
+    def _scale(self) -> float:
+        """The rough size of the objective."""
+        if not hasattr(self, "_scale_"):
+            Z = self.equalities.expanded([np.zeros(each.shape) for each in self.squares])
+            with np.errstate(all="ignore"):
+                parts = np.abs([self._statement.evaluated(Z)[0]] if self._statement.is_lifted else self._model.parts(Z))
+            self._scale_ = float(parts[np.isfinite(parts)].sum()) or 1.0
+        return self._scale_
+
     def _gap(self, candidate: Candidate) -> float:
-        return relative_gap(candidate.excess - self._estimate, candidate.size, 0.0, candidate.infeasibility)
+        excess = candidate.excess - self._estimate
+        return relative_gap(abs(excess) if self._statement.is_lifted else excess, candidate.size, 0.0, candidate.infeasibility)
 
     def _updated(self, iteration: Iteration, last: Point, point: Point, has_stalled: bool) -> list[StepSizes]:
         arrangement = self._arrangement
         step_sizes = [sizes.reined_in() if has_stalled else sizes for sizes in iteration.step_sizes]
         return [
-            sizes.shifted(term, by_column, point.copies[i] - last.copies[i], point.duals[i] - last.duals[i])
-            for i, (sizes, term, by_column) in enumerate(
-                zip(step_sizes, arrangement.terms, arrangement.by_column, strict=True)
+            sizes.shifted(pooled, by_column, point.copies[i] - last.copies[i], point.duals[i] - last.duals[i])
+            for i, (sizes, pooled, by_column) in enumerate(
+                zip(step_sizes, arrangement.poolings, arrangement.by_column, strict=True)
             )
         ]
 
     def _fitted(self, start: Start | None) -> Start:
         """The start, as far as it suits this model, which may have another λ and more periods."""
-        sizes = first_step_sizes(self._arrangement, self._sizes, self._scale)
-        shapes = [size.shape for size in self._sizes]
-        if start is None or [z.shape[1] for z in start.copies] != [shape[1] for shape in shapes]:
-            copies = [term.image.offset for term in self._arrangement.terms]
-            return Start(copies, [np.zeros(shape) for shape in shapes], sizes)
-        for i, (old, term) in enumerate(zip(start.step_sizes, self._arrangement.terms, strict=True)):
-            rows = term.atom.pooled(_with_rows(old.shift_by_row, shapes[i][0]))
-            columns = old.shift_by_column * self._arrangement.by_column[i]
+        arrangement = self._arrangement
+        sizes = first_step_sizes(arrangement, self._sizes, self._scale)
+        K = [np.zeros(each.shape) for each in self.squares]
+        copies = [image.offset for image in arrangement.copied]
+        if start is None or not (_are_alike(start.copies, copies) and _are_alike(start.K, K)):
+            return Start(K, copies, [np.zeros(z.shape) for z in copies], sizes)
+        for i, (old, pooled) in enumerate(zip(start.step_sizes, arrangement.poolings, strict=True)):
+            rows = pooled(_resized(old.shift_by_row, sizes[i].shift_by_row))
+            columns = _resized(old.shift_by_column, sizes[i].shift_by_column) * arrangement.by_column[i]
             sizes[i] = replace(sizes[i], level=old.level, shift_by_row=rows, shift_by_column=columns)
-        copies = [_with_rows(z, shape[0]) for z, shape in zip(start.copies, shapes, strict=True)]
-        return Start(copies, [_with_rows(y, shape[0]) for y, shape in zip(start.duals, shapes, strict=True)], sizes)
+        duals = list(map(_resized, start.duals, copies))
+        return Start(list(map(_resized, start.K, K)), list(map(_resized, start.copies, copies)), duals, sizes)
 
-    def _check(self, iteration: Iteration, certifier: Certifier, point: Point, tol: float) -> Candidate:
+    def _check(self, certifier: Certifier, point: Point, tol: float) -> Candidate:
         """Improve the best candidate and the estimated bound if this point can."""
-        copies, duals = iteration.in_stated_units(point)
-        K = iteration.system.expanded(point.k)
+        iteration = certifier.iteration
+        K, copies, duals = iteration.in_stated_units(point)
+        multipliers = [term.multipliers for term in iteration.terms]
         Z = self.equalities.expanded(K)
-        rough = self._judged(Z, duals)
-        estimate, dual_point = certifier.estimate(point, rough.objective, rough.excess - tol * rough.size)
-        if self._best is None or estimate >= self._estimate or self._estimate == self._proven:
-            self._evidence = _Evidence(certifier, dual_point, K)
-        self._estimate = max(self._estimate, estimate)
+        rough = self._judged(Z, duals, multipliers)
+        certificate = Certificate(certifier, point)
+        estimate = certificate.estimate(rough.excess, rough.excess - tol * rough.size)
+        self._certificate = certificate
+        self._estimate = max(self._proven, estimate)
         candidates = [self._best] if self._best else []
-        if not self._model.equalities or (self._exact and self._gap(rough) <= tol):
-            tidy = polished(Z, self._model, self.equalities, copies)
+        is_outside = not np.isfinite(rough.objective)
+        if not self._model.equalities or is_outside or (self._exact and self._gap(rough) <= tol):
+            own_copies = [copy for copy, *_ in self._arrangement.unrotated(copies)]
+            tidy = polished(Z, self._model, self.equalities, own_copies)
             if tidy is not None:
-                candidates.append(rough if np.array_equal(tidy, Z) else self._judged(tidy, duals))
+                is_same = all(map(np.array_equal, tidy, Z))
+                candidates.append(rough if is_same else self._judged(tidy, duals, multipliers))
         if not (self._exact and candidates) or self._gap(rough) > tol:
             candidates.append(rough)
         self._best = min(reversed(candidates), key=self._gap)
         return self._best
 
-    def _judged(self, Z: Array, duals: list[Array]) -> Candidate:
-        objective = self._model.objective(Z)
-        excess = objective
+    def _judged(self, Z: list[Array], duals: list[Array], multipliers: list[Array]) -> Candidate:
+        if self._statement.is_lifted:
+            objective, infeasibility = self._statement.evaluated(Z)
+            saved = 0.0
+        else:
+            objective = self._model.objective(Z)
+            infeasibility, saved = self._breaches(Z, duals)
+        size = max(abs(objective), self._statement.floor(Z) if abs(objective) < _NEAR_ZERO * self._scale else 0.0)
+        own_duals = self._arrangement.unrotated(duals)
+        return Candidate(Z, objective, infeasibility, own_duals, multipliers, objective + saved, size)
+
+    def _breaches(self, Z: Blocks, duals: list[Array]) -> tuple[float, float]:
+        """The largest relative breach of a linear constraint, and what all the breaches may have saved."""
         infeasibility = 0.0
-        constraints = self._model.terms + [self._model.equalities[i] for i in self.equalities.remaining]
-        for term, y, typical in zip(constraints, duals, self._sizes, strict=False):
-            if term.origin is not None:
+        saved = 0.0
+        terms = self._model.terms + [self._model.equalities[i] for i in self.equalities.remaining]
+        for term, y, typical in zip(terms, duals, self._sizes, strict=False):
+            if term.origins:
                 image = term.image.at(Z)
                 breach = np.abs(image) * term.atom.violated(image)
                 size = max(np.abs(image - term.image.offset).max(), 1e-3 * np.median(typical))
                 infeasibility = max(infeasibility, float(breach.max() / size))
-                excess += float(np.vdot(breach, np.abs(y[:, : image.shape[1]])))
-        size = max(abs(objective), self._floor(Z) if abs(objective) < _NEAR_ZERO * self._scale else 0.0)
-        return Candidate(Z, objective, infeasibility, duals, excess, size)
+                saved += float(np.vdot(breach, np.abs(y)))
+        return infeasibility, saved
 
 
-def _with_rows(A: Array, count: int) -> Array:
-    """Cut, or continued with zeros."""
-    return A[:count] if len(A) >= count else np.concatenate([A, np.zeros((count - len(A), *A.shape[1:]))])
+def _are_alike(old: list[Array], new: list[Array]) -> bool:
+    """Whether the arrays could be the same ones, but for the number of periods."""
+    pairs = zip(old, new, strict=False)
+    return len(old) == len(new) and all(np.equal(one.shape, other.shape).any() for one, other in pairs)
+
+
+def _resized(A: Array, model: Array) -> Array:
+    """Cut to the model's shape, or continued with zeros."""
+    if A.shape == model.shape:
+        return A
+    result = np.zeros(model.shape)
+    shared = tuple(slice(count) for count in np.minimum(A.shape, model.shape))
+    result[shared] = A[shared]
+    return result

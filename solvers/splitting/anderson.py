@@ -10,9 +10,13 @@ _REGULARISATION = 1e-10
 
 
 class Anderson:
-    """Goes to the mix of the last few iterates whose step is shortest. It goes back if that made the step longer."""
+    """Goes to the mix of the last few iterates whose step is shortest. It goes back if that made the step longer.
 
-    def __init__(self, size: int) -> None:
+    The last `subtracted` entries of a step count against its length.
+    """
+
+    def __init__(self, size: int, subtracted: int = 0) -> None:
+        self._added = size - subtracted
         self._step_changes = np.empty((_MEMORY, size))
         self._target_changes = np.empty((_MEMORY, size))
         self._gram = np.zeros((_MEMORY, _MEMORY))
@@ -20,8 +24,17 @@ class Anderson:
         self._count = 0
         self._last: tuple[Array, Array, float] | None = None
 
+    def length(self, step: Array) -> float:
+        return float(np.sqrt(max(self._inner(step, step), 0.0)))
+
+    def _inner(self, rows: Array, step: Array) -> Array:
+        added = self._added
+        if added == len(step):
+            return rows @ step
+        return rows[..., :added] @ step[:added] - rows[..., added:] @ step[added:]
+
     def next(self, w: Array, step: Array, length: float) -> Array:
-        """The point to try after w. `length` is the norm of the step."""
+        """The point to try after w. `length` is that of the step."""
         target = w + step
         if self._last is None:
             self._last = step, target, length
@@ -38,10 +51,10 @@ class Anderson:
         used = min(self._count, _MEMORY)
         change = np.subtract(step, last_step, out=self._step_changes[slot])
         np.subtract(target, last_target, out=self._target_changes[slot])
-        overlaps = self._step_changes[:used] @ change
+        overlaps = self._inner(self._step_changes[:used], change)
         self._gram[slot, :used] = self._gram[:used, slot] = overlaps
         self._products[:used] += overlaps
-        self._products[slot] = change @ step
+        self._products[slot] = self._inner(change, step)
 
         gram = self._gram[:used, :used].copy()
         gram.flat[:: used + 1] += _REGULARISATION * (gram.trace() + length**2)

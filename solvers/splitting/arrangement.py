@@ -1,109 +1,183 @@
-"""Arrange a model for the iteration: in the free variable K, with right factors of at most two kinds."""
+"""Arrange a model for the iteration: in the free variables K, with right factors of at most two kinds in a block."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..numerics.maps import Array
-from .atoms import Entrywise, Padded
+from .atoms.entrywise import Entrywise
 from .equalities import Equalities
-from .terms import Image, Model, Term, times
+from .images import ROUNDING, Image, Product, times
+from .terms import Model, Term
 
 _SAME = 1e-12
 _KINDS = 2
+
+
+@dataclass(eq=False)
+class Role:
+    """A product's part in the least-squares step. Its right factor R is of one kind with others if RR' is the same.
+
+    If it has a `cover`, the step takes cover · I in place of R. That overstates its curvature, and so is safe.
+    """
+
+    kind: int = 0
+    cover: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
     """min over K of  constant + ⟨gradient, K⟩ + Σ ½‖square‖²_F + Σ terms.
 
-    The terms begin with the model's own, in order. `kinds` is for the squares and then the terms. A term that is alone
-    in its kind can have a step size for each column.
+    The terms begin with the model's own, in order. Such a term's image is the model's times its rotation, if it has
+    one. `roles` has those of each image's products.
     """
 
-    gradient: Array
+    gradient: list[Array]
     constant: float
     squares: list[Image]
     terms: list[Term]
-    kinds: list[int]
-    by_column: list[bool]
+    rotations: list[Array | None]
+    roles: list[list[Role]]
+    by_column: list[bool]  # whether each copied image can have a step size for each column
+
+    @cached_property
+    def copied(self) -> list[Image]:
+        """The terms' images, in order."""
+        return [image for term in self.terms for image in term.images]
 
     @property
     def images(self) -> list[Image]:
-        return self.squares + [term.image for term in self.terms]
+        return self.squares + self.copied
+
+    @cached_property
+    def poolings(self) -> list[Callable[[Array], Array]]:
+        return [pooled for term in self.terms for pooled in term.poolings]
+
+    def by_term(self, values: list[Array]) -> list[list[Array]]:
+        """Split a list with one array for each copied image."""
+        rest = iter(values)
+        return [[next(rest) for _ in term.images] for term in self.terms]
+
+    def unrotated(self, values: list[Array]) -> list[list[Array]]:
+        """As `by_term`, for the model's own terms and in the shapes of their images."""
+        pairs = zip(self.by_term(values), self.rotations, strict=False)
+        return [[first if Q is None else first @ Q.T, *level] for (first, *level), Q in pairs]
 
 
 def arranged(model: Model, equalities: Equalities) -> Arrangement:
-    constant = model.constant + float(np.vdot(model.gradient, equalities.origin))
+    constant = model.constant + float(np.vdot(model.gradient[0], equalities.origin))
     squares = []
     for square in map(equalities.reduced, model.squares):
-        if _reads_nothing(square):
-            constant += float(np.sum(square.offset**2)) / 2
-        else:
+        if square.left.any() and square.right.any():
             squares.append(square)
-    split = model.terms + [model.equalities[i] for i in equalities.remaining]
-    terms = [replace(term, image=_readable(equalities.reduced(term.image))) for term in split]
+        else:
+            constant += float(np.sum(square.offset**2)) / 2
+    rotated = [_rotated(_reduced(term, equalities)) for term in model.terms]
+    terms = [term for term, _ in rotated] + [_reduced(model.equalities[i], equalities) for i in equalities.remaining]
+
+    # A square whose curvature is overstated would slow every step. As a term, it has step sizes that adapt.
+    roles = _roles(squares + [image for term in terms for image in term.images])
+    is_split = [role.cover is not None for (role,) in roles[: len(squares)]]
+    terms += [Term(_half_square(square), square) for square, split in zip(squares, is_split, strict=True) if split]
+    squares = [square for square, split in zip(squares, is_split, strict=True) if not split]
+    images = squares + [image for term in terms for image in term.images]
+    roles = _roles(images) if any(is_split) else roles
+
+    wishes = [wish for term in terms for wish in [term.atom.varies_by_column, True][: len(term.images)]]
+    by_column = [wish and _set_apart(i, images, roles) for i, wish in enumerate(wishes, len(squares))]
     gradient = equalities.reduced_gradient(model.gradient)
-    if not squares and not terms:
-        squares = [Image(np.zeros((1, len(gradient))), np.ones((gradient.shape[1], 1)), np.zeros((1, 1)))]
-
-    kinds = _kinds([image.right for image in squares + [term.image for term in terms]])
-    if len(set(kinds)) > _KINDS:
-        squares, terms, kinds = _padded(squares, terms, kinds)
-    by_column = []
-    for i, term in enumerate(terms, len(squares)):
-        if term.atom.varies_by_column and kinds.count(kinds[i]) > 1 and len(set(kinds)) < _KINDS:
-            kinds[i] = max(kinds) + 1
-        by_column.append(term.atom.varies_by_column and kinds.count(kinds[i]) == 1)
-    return Arrangement(gradient, constant, squares, terms, kinds, by_column)
+    return Arrangement(gradient, constant, squares, terms, [Q for _, Q in rotated], roles, by_column)
 
 
-def _reads_nothing(image: Image) -> bool:
-    return not (image.left.any() and image.right.any())
+def _reduced(term: Term, equalities: Equalities) -> Term:
+    def reduced(image: Image) -> Image:
+        image = equalities.reduced(image)
+        return Image(tuple(map(_readable, image.products)), image.offset)
+
+    return replace(term, image=reduced(term.image), level=None if term.level is None else reduced(term.level))
 
 
-def _readable(image: Image) -> Image:
-    """The same image, with a right factor that is not zero."""
-    if image.right.any():
-        return image
-    return Image(0 * image.left, np.ones(image.right.shape), image.offset)
+def _readable(product: Product) -> Product:
+    """The same product, with a right factor that is not zero."""
+    if product.right.any():
+        return product
+    return replace(product, left=0 * product.left, right=np.ones(product.right.shape))
 
 
-def _kinds(rights: list[Array]) -> list[int]:
-    """Each factor's kind is the number of the first with the same RR', up to a multiple."""
-    grams = [times(right, right.T) / np.sum(right**2) for right in rights]
-    return [next(i for i, other in enumerate(grams) if np.abs(gram - other).max() <= _SAME) for gram in grams]
+def _rotated(term: Term) -> tuple[Term, Array | None]:
+    """Drop the columns that a rotation makes zero, as BS⊥ = 0 does for a norm of B's rows. Give the rotation too."""
+    image = term.image
+    if not (term.atom.ignores_rotation and image.is_plain and len(image.right) < image.shape[1]):
+        return term, None
+    if _is_even(_gram(image.right)):
+        size = np.linalg.norm(image.right[0])
+        Q, right = image.right.T / size, size * np.eye(len(image.right))
+    else:
+        Q, triangle = np.linalg.qr(image.right.T)
+        right = triangle.T
+    offset = image.offset @ Q
+    if np.linalg.norm(offset @ Q.T - image.offset) > ROUNDING * np.linalg.norm(offset):
+        return term, None
+    return replace(term, image=Image.plain(image.left, right, offset, image.block)), Q
 
 
-def _padded(squares: list[Image], terms: list[Term], kinds: list[int]) -> tuple[list[Image], list[Term], list[int]]:
-    """Keep the kind of the largest image. Every other right factor gets columns that make RR' a multiple of I."""
-    images = squares + [term.image for term in terms]
-    is_plain = [_padding(image.right).size == 0 for image in images]
-    largest = max((i for i in range(len(images)) if not is_plain[i]), key=lambda i: images[i].offset.size)
-    stays = [plain or kind == kinds[largest] for plain, kind in zip(is_plain, kinds, strict=True)]
-    kept = [i for i in range(len(squares)) if stays[i]]
-    split = [i for i in range(len(squares)) if not stays[i]]
-    as_terms = [Term(_half_square(square), square) for square in squares] + terms
-    order = [*range(len(squares), len(images)), *split]
-    terms = [as_terms[i] if stays[i] else _with_padding(as_terms[i]) for i in order]
-    return [squares[i] for i in kept], terms, [int(kinds[i] == kinds[largest]) for i in kept + order]
+def _gram(right: Array) -> Array:
+    """RR', scaled so that its diagonal has a mean of 1."""
+    return times(right, right.T) * (len(right) / np.sum(right**2))
+
+
+def _is_even(gram: Array) -> bool:
+    return bool(np.abs(gram - np.eye(len(gram))).max() <= _SAME)
+
+
+def _roles(images: list[Image]) -> list[list[Role]]:
+    roles = [[Role() for _ in image.products] for image in images]
+    by_block: dict[int, list[tuple[Product, Role]]] = {}
+    for image, its_roles in zip(images, roles, strict=True):
+        for product, role in zip(image.products, its_roles, strict=True):
+            by_block.setdefault(product.block, []).append((product, role))
+    for members in by_block.values():
+        _assign_kinds(members)
+    return roles
+
+
+def _assign_kinds(members: list[tuple[Product, Role]]) -> None:
+    """With too many kinds, keep that of the largest product, and cover every other whose RR' is no multiple of I."""
+    grams: list[Array] = []  # one of each kind
+    for product, role in members:
+        gram = _gram(product.right)
+        role.kind = next((i for i, other in enumerate(grams) if np.abs(gram - other).max() <= _SAME), len(grams))
+        grams += [gram] if role.kind == len(grams) else []
+    if len(grams) <= _KINDS:
+        return
+    is_even = list(map(_is_even, grams))
+    uneven = [(product, role) for product, role in members if not is_even[role.kind]]
+    kept = max(uneven, key=lambda member: np.prod(member[0].grid))[1].kind
+    for product, role in members:
+        if role.kind != kept and not is_even[role.kind]:
+            role.cover = float(np.linalg.norm(product.right, 2))
+        role.kind = int(role.kind == kept)
+
+
+def _set_apart(number: int, images: list[Image], roles: list[list[Role]]) -> bool:
+    """Try to give each of an image's products a kind of its own, which a step size for each column needs."""
+    members = [pair for image, its in zip(images, roles, strict=True) for pair in zip(image.products, its, strict=True)]
+    changes = []
+    for product, role in zip(images[number].products, roles[number], strict=True):
+        others = {each.kind for other, each in members if other.block == product.block and each is not role}
+        if len(product.right) == 1:  # every right factor of a vector is of one kind
+            continue
+        if product.places is not None or role.cover is not None or len(others) >= _KINDS:
+            return False
+        changes.append((role, max(others, default=-1) + 1))
+    for role, kind in changes:
+        role.kind = kind
+    return True
 
 
 def _half_square(image: Image) -> Entrywise:
-    ones = np.ones(image.offset.shape)
+    ones = np.ones(image.shape)
     return Entrywise(-np.inf * ones, np.inf * ones, ones)
-
-
-def _padding(right: Array) -> Array:
-    values, vectors = np.linalg.eigh(right @ right.T)
-    lacking = values[-1] - values
-    needed = lacking > _SAME * values[-1]
-    return vectors[:, needed] * np.sqrt(lacking[needed])
-
-
-def _with_padding(term: Term) -> Term:
-    image = term.image
-    padding = _padding(image.right)
-    offset = np.hstack([image.offset, np.zeros((len(image.left), padding.shape[1]))])
-    padded = Image(image.left, np.hstack([image.right, padding]), offset)
-    return replace(term, atom=Padded(term.atom, image.right.shape[1]), image=padded)

@@ -62,7 +62,7 @@ class SplittingMinimiser:
         reading = Reading(problem)
         solver = reading.solver(exact=True)
         answer = next(solver.answers(None, DEFAULT_TOLERANCE, DEFAULT_TOLERANCE))
-        return answer.Z.ravel()[reading.places["G"]], solver.steps
+        return answer.Z[0].ravel()[reading.places["G"]], solver.steps
 
 
 def reason(term: Declined) -> str:

@@ -1,127 +1,178 @@
-"""Dual values that bound the optimum from below, and an estimate of that bound, in the units of iteration.py.
+"""A lower bound on the optimum, from an iterate's dual values (symbols as in iteration.py).
 
-Dual values y, one array for each square and term, prove the bound  Σ ⟨y, u⟩ − f*(y)  at any images u, provided that
-they are in the conjugates' domains and that their pulls on K cancel. The iteration's are in the domains, but leave a
-residual pull. So they are corrected by least squares, and then scaled back into the domains.
+Dual values y, one array for each image, prove the bound  ⟨gradient, K⟩ + Σ ⟨y, u⟩ − f*(y)  at any K with images u,
+provided that their pulls on K cancel. The iteration's leave a small pull. To remove it, minimise over K the sum in
+which each term f is smoothed about those dual values y₀:
 
-The estimate takes off any pull that is left, times the size of K. It only steers the iteration: proof.py has the proof.
+    min over z of  f(z) + ⟨y₀, u − z⟩ + σ/2 ‖u − z‖².
+
+That sum's gradient is the pull of  y = y₀ + σ(u − z),  and y is a subgradient at z, so  f*(y) = ⟨y, z⟩ − f(z).  With a
+tiny σ it is nearly a least-squares problem, which a few accelerated steps solve to rounding.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from ..numerics.maps import Array
+from .anderson import Anderson
+from .images import Blocks, inner, pull_of
 from .iteration import Iteration, Point
+from .proof import Proof
 from .system import System
 
-# How much of the correction a term takes, beside a square, which can take any at a cost of second order.
-_WITH_ROOM = 1e-6
-_WITHOUT_ROOM = 1e-12
-_AT_EDGE = 1e-3  # times that, for one entry
-_MOST_CORRECTIONS = 12
-_ENOUGH_CORRECTION = 0.01
+_SMOOTHING = 1e-6  # σ, beside the step sizes
+_MOST_FOR_ESTIMATE = 8  # corrections
+_MOST_FOR_PROOF = 400
+_PATIENCE = 40  # corrections, in which the pull must fall by a factor of `_PROGRESS`
+_PROGRESS = 3.0
+_SETTLED = 0.02  # of the estimated gap
+_NEAR_ROUNDING = 1e-11  # a pull, beside the dual values
+import os
+DEBUG=os.environ.get("DBG")
+_SMOOTHING=float(os.environ.get("SIG",_SMOOTHING))
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Dual values for the squares and then the copied images; the terms' z; and the pull on k."""
+
+    duals: list[Array]
+    copies: list[Array]
+    pull: Array
+    shift: Array  # of k, from the iterate
 
 
 class Certifier:
+    """Certifies the iterates of one iteration."""
+
     def __init__(self, iteration: Iteration) -> None:
-        self._iteration = iteration
+        self.iteration = iteration
+        count = len(iteration.arrangement.squares)
+        self.weights = [1.0] * count + [_SMOOTHING] * len(iteration.roots)
+        self.roots: list[Array | float] = [*[1.0] * count, *iteration.roots]
+
+    @cached_property
+    def system(self) -> System:
+        """The least-squares step of the smoothed sum."""
+        return self.iteration.system.reweighted(self.weights)
+
+
+class Certificate:
+    """The search for a bound from one iterate."""
+
+    def __init__(self, certifier: Certifier, point: Point) -> None:
+        self._certifier = certifier
+        self._iteration = iteration = certifier.iteration
         self._arrangement = iteration.arrangement
-        self._count = len(iteration.squares)
+        self._system = certifier.system
+        self._point = point
+        squares = self._arrangement.squares
+        self._count = len(squares)
+        linear = iteration.system.apply(point.k, range(self._count))
+        self._residuals = [part + square.offset for part, square in zip(linear, squares, strict=True)]
+        self._gradient = self._system.reduced_gradient(self._arrangement.gradient)
+        self._all = range(len(certifier.weights))
+        self._shift = np.zeros(len(self._gradient))  # where the search has got to
 
-    def estimate(self, point: Point, objective: float, enough: float) -> tuple[float, list[Array]]:
-        """The better of two, unless the first is `enough`, and its dual values in the statement's units."""
-        squares = zip(self._iteration.squares, self._arrangement.squares, strict=True)
-        residuals = [block.apply(point.k) + square.offset for block, square in squares]
-        best = -np.inf, residuals + point.duals
-        for system in self._systems:
-            if best[0] < enough:
-                duals = residuals + point.duals
-                duals = self._corrected(duals, self._pull(duals, system), system, system is self._systems[0])
-                if (bound := self._bound(point, residuals, duals, objective)) > best[0]:
-                    best = bound, duals
-        return best[0], [y * root for y, root in zip(best[1], self._roots, strict=True)]
-
-    def without_pull(self, duals: list[Array], pull: Array, effort: int) -> list[Array]:
-        """Correct dual values that are in the statement's units, and that have this pull on K."""
-        system = self._systems[0]
-        scaled = [y / root for y, root in zip(duals, self._roots, strict=True)]
-        changed = self._corrected(scaled, system.reduced_gradient(pull), system, effort)
-        return [y * root for y, root in zip(changed, self._roots, strict=True)]
-
-    @cached_property
-    def _roots(self) -> list[Array | float]:
-        return [*[1.0] * self._count, *self._iteration.roots]
-
-    @cached_property
-    def _systems(self) -> list[System]:
-        even = self._iteration.system
-        shares = [_WITH_ROOM if atom.has_room else _WITHOUT_ROOM for atom in self._iteration.atoms]
-        shares = [1.0] * self._count + shares
-        return [even.reweighted(shares), even] if len(set(shares)) > 1 else [even]
-
-    def _pull(self, duals: list[Array], system: System) -> Array:
-        return _adjoint(system, duals) + system.reduced_gradient(self._arrangement.gradient)
-
-    def _corrected(self, duals: list[Array], pull: Array, system: System, effort: int) -> list[Array]:
-        if effort:
-            duals, pull = self._corrected_away_from_edges(duals, pull, system, effort)
-        shift = pull * system.inverse
-        parts = zip(system.blocks, duals, system.weights, strict=True)
-        return [y - block.apply(share * shift) for block, y, share in parts]
-
-    def _corrected_away_from_edges(
-        self, duals: list[Array], pull: Array, system: System, effort: int
-    ) -> tuple[list[Array], Array]:
-        """Moving a dual value at its edge lowers the bound in proportion, and moving another only by the square.
-
-        Shares that differ by entry have no closed form, so conjugate gradients take most of the pull away. Returns the
-        dual values and the pull that is left.
-        """
-        if system.is_covered_by(self._count):
-            return duals, pull
-        edges = [atom.at_edge(y) for atom, y in zip(self._iteration.atoms, duals[self._count :], strict=True)]
-        if all(edge is None for edge in edges):
-            return duals, pull
-        shares = [
-            share if edge is None else share * np.where(edge, _AT_EDGE**effort, 1.0)
-            for share, edge in zip(system.weights, [None] * self._count + edges, strict=True)
-        ]
-        direction = pull * system.inverse
-        first = size = np.vdot(pull, direction)
-        for _ in range(_MOST_CORRECTIONS * effort**2):
-            if not size > _ENOUGH_CORRECTION ** (2 * effort) * first:
+    def estimate(self, objective: float, needed: float) -> float:
+        """About what `proof` will give. If it is clear that this is under `needed`, it is only rough."""
+        estimate = -np.inf
+        for number, trial in enumerate(islice(self._trials(is_precise=False), _MOST_FOR_ESTIMATE)):
+            to_come = float(trial.pull**2 @ self._system.inverse)  # the least that the bound has still to fall, twice
+            estimate = self._lagrangian(trial) + float(trial.pull @ trial.shift) - to_come
+            if to_come <= _SETTLED * (objective - estimate) or (number and estimate < needed):
                 break
-            changes = [share * block.apply(direction) for block, share in zip(system.blocks, shares, strict=True)]
-            effect = _adjoint(system, changes)
-            length = size / np.vdot(direction, effect)
-            duals = [y - length * change for y, change in zip(duals, changes, strict=True)]
-            pull = pull - length * effect
-            last, size = size, np.vdot(pull, pull * system.inverse)
-            direction = pull * system.inverse + size / last * direction
-        return duals, pull
+        return estimate
 
-    def _bound(self, point: Point, residuals: list[Array], duals: list[Array], objective: float) -> float:
-        iteration = self._iteration
-        scale = min(
-            (atom.dual_scale(y) for atom, y in zip(iteration.atoms, duals[self._count :], strict=True)), default=1.0
-        )
-        duals = [scale * y for y in duals]
-        bound = self._arrangement.constant + float(np.vdot(iteration.gradient, point.k))
-        for y, residual in zip(duals, residuals, strict=False):
-            bound += float(np.vdot(y, residual - y / 2))
-        for i, (atom, image, copy) in enumerate(zip(iteration.atoms, point.images, point.copies, strict=True)):
-            y, conjugate = atom.dual_point(duals[self._count + i], copy)
-            duals[self._count + i] = y
-            bound += float(np.vdot(y, image)) - conjugate
+    def proof(self, squares: Blocks, needed: float, negligible: float) -> float:
+        """A bound that holds but for rounding. `squares` are the typical ones of K's entries.
 
-        system = iteration.system
-        pull = _adjoint(system, duals) + iteration.gradient
-        dual_size = np.sqrt(sum(np.vdot(y, y) for y in duals)) + system.length(iteration.gradient)
-        size = max(system.size(point.k), abs(objective) / dual_size if dual_size else 0.0)
-        return bound - system.length(pull) * size
+        It ends at a bound of `needed`, or when the pull that is left takes only a `negligible` amount off it.
+        """
+        K = self._iteration.system.expanded(self._point.k)
+        sizes = [np.maximum(np.abs(block), np.sqrt(typical)) for block, typical in zip(K, squares, strict=True)]
+        proof = Proof(self._arrangement, K, sizes)
+        best = -np.inf
+        least = last_least = np.inf
+        for number, trial in enumerate(islice(self._trials(is_precise=True), _MOST_FOR_PROOF), 1):
+            length = self._relative_length(trial)
+            least = min(least, length)
+            copies = [z / root for z, root in zip(trial.copies, self._iteration.roots, strict=True)]
+            if self._has_short_cut and number.bit_count() == 1:
+                best = max(best, proof.bound(self._in_stated_units(self._without_pull(trial)), copies).value)
+            if best < needed and length <= _NEAR_ROUNDING:
+                bound = proof.bound(self._in_stated_units(trial.duals), copies)
+                best = max(best, bound.value)
+                if not bound.cost > negligible:
+                    break
+            is_review = number % _PATIENCE == 0
+            if best >= needed or not np.isfinite(length) or (is_review and not least < last_least / _PROGRESS):
+                break
+            last_least = least if is_review else last_least
+        if DEBUG: print("   proof", number, f"{least:.1e}", best, needed)
+        return best if best >= needed else max(best, proof.bound_of_perfect_fit())
 
+    @cached_property
+    def _has_short_cut(self) -> bool:
+        """Whether the pull can be removed by one solve, and the result be scaled back into the domains."""
+        return not self._system.loose and all(term.has_conjugate for term in self._arrangement.terms)
 
-def _adjoint(system: System, duals: list[Array]) -> Array:
-    first, *others = (block.adjoint(y) for block, y in zip(system.blocks, duals, strict=True))
-    return sum(others, first)
+    def _without_pull(self, trial: _Trial) -> list[Array]:
+        """The nearest dual values with no pull, whether or not they are subgradients."""
+        system = self._system
+
+        def corrected(duals: list[Array], pull: Array) -> list[Array]:
+            changes = system.apply(pull * system.inverse, self._all)
+            return [y - share * change for y, share, change in zip(duals, self._certifier.weights, changes, strict=True)]
+
+        duals = corrected(trial.duals, trial.pull)
+        return corrected(duals, system.reduced_gradient(self._pull_on_blocks(duals)))  # for the first one's rounding
+
+    def _trials(self, is_precise: bool) -> Iterator[_Trial]:
+        """Dual values with less and less pull. A precise pull is worked out on K, as the proof will judge it."""
+        system = self._system
+        point = self._point
+        root = np.sqrt(system.inverse)
+        position = np.divide(self._shift, root, out=np.zeros(len(root)), where=root > 0)
+        anderson = Anderson(len(position))
+        centres = [u + y / _SMOOTHING for u, y in zip(point.images, point.duals, strict=True)]
+        if not position.any():  # the first step can start from the iterate's own dual values
+            position = -root * (self._gradient + system.adjoint(self._residuals + point.duals, self._all))
+        while True:
+            self._shift = root * position
+            changes = system.apply(self._shift, self._all)
+            values = [centre + change for centre, change in zip(centres, changes[self._count :], strict=True)]
+            copies = self._iteration.prox(values, 1 / _SMOOTHING)
+            duals = [residual + change for residual, change in zip(self._residuals, changes, strict=False)]
+            duals += [_SMOOTHING * (V - z) for V, z in zip(values, copies, strict=True)]
+            if is_precise:
+                pull = system.reduced_gradient(self._pull_on_blocks(duals))
+            else:
+                pull = self._gradient + system.adjoint(duals, self._all)
+            yield _Trial(duals, copies, pull, self._shift)
+            step = -root * pull
+            position = anderson.next(position, step, anderson.length(step))
+
+    def _relative_length(self, trial: _Trial) -> float:
+        """The least change of the dual values that could cancel the pull, beside their size."""
+        change = np.sqrt(trial.pull**2 @ self._system.inverse * _SMOOTHING)
+        return float(change / (np.sqrt(inner(trial.duals, trial.duals)) or 1.0))
+
+    def _lagrangian(self, trial: _Trial) -> float:
+        """⟨gradient, K⟩ + Σ ⟨y, u⟩ − f*(y) at the iterate's K."""
+        total = self._arrangement.constant + float(self._iteration.gradient @ self._point.k)
+        total += sum(float(np.vdot(y, u - y / 2)) for y, u in zip(trial.duals, self._residuals, strict=False))
+        by_term = self._arrangement.by_term(trial.copies)
+        total += sum(term.value(copies) for term, copies in zip(self._iteration.terms, by_term, strict=True))
+        gaps = [u - z for u, z in zip(self._point.images, trial.copies, strict=True)]
+        return total + inner(trial.duals[self._count :], gaps)
+
+    def _in_stated_units(self, duals: list[Array]) -> list[Array]:
+        return [y * root for y, root in zip(duals, self._certifier.roots, strict=True)]
+
+    def _pull_on_blocks(self, duals: list[Array]) -> list[Array]:
+        return pull_of(self._arrangement.images, self._in_stated_units(duals), self._arrangement.gradient)

@@ -1,9 +1,9 @@
-"""Linear equalities. One that holds for every row of Z, or for every column, is removed by a change of variable.
+"""Linear equalities on the first block, Z. One that holds for every row or column is removed by a change of variable.
 
 So BS⊥ = 0 becomes B = KQ', with Q an orthonormal basis of S, and costs nothing at each step.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,9 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from ..errors import NoSolutionError
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array, Mask
-from .atoms import Entrywise
-from .terms import Image, Term, times
+from .atoms.entrywise import Entrywise
+from .images import Blocks, Image, Product, pull_of, times
+from .terms import Term
 
 _NEGLIGIBLE = 1e-10  # beside 1
 _MOST_ITERATIONS = 500
@@ -34,7 +35,7 @@ class Equalities:
     `remaining` numbers the equalities that this does not meet.
     """
 
-    def __init__(self, terms: list[Term], shape: tuple[int, int]) -> None:
+    def __init__(self, terms: list[Term], shape: tuple[int, ...]) -> None:
         self._terms = terms
         self.origin = np.zeros(shape)
         self.rows: Array | None = None
@@ -54,18 +55,26 @@ class Equalities:
         )
 
     def reduced(self, image: Image) -> Image:
-        """The same image, of K."""
-        left = image.left if self.rows is None else times(image.left, self.rows)
-        right = image.right if self.columns is None else times(self.columns.T, image.right)
-        return Image(left, right, image.at(self.origin) if self.origin.any() else image.offset)
+        """The same image, with K in place of the first block."""
+        offset = image.offset
+        if self.origin.any():
+            offset = sum((each.at(self.origin) for each in image.products if each.block == 0), offset)
+        return Image(tuple(self._reduced(each) if each.block == 0 else each for each in image.products), offset)
 
-    def reduced_gradient(self, gradient: Array) -> Array:
-        gradient = gradient if self.rows is None else self.rows.T @ gradient
-        return gradient if self.columns is None else gradient @ self.columns
+    def reduced_gradient(self, gradient: Blocks) -> list[Array]:
+        first, *others = gradient
+        first = first if self.rows is None else self.rows.T @ first
+        return [first if self.columns is None else first @ self.columns, *others]
 
-    def expanded(self, K: Array) -> Array:
-        K = K if self.rows is None else self.rows @ K
-        return self.origin + (K if self.columns is None else K @ self.columns.T)
+    def expanded(self, K: Blocks) -> list[Array]:
+        first, *others = K
+        first = first if self.rows is None else self.rows @ first
+        return [self.origin + (first if self.columns is None else first @ self.columns.T), *others]
+
+    def _reduced(self, product: Product) -> Product:
+        left = product.left if self.rows is None else times(product.left, self.rows)
+        right = product.right if self.columns is None else times(self.columns.T, product.right)
+        return replace(product, left=left, right=right)
 
     def restored(self, Z: Array, free: Mask) -> Array | None:
         """The nearest point that meets every equality and differs from Z only where it is free, if there is one."""
@@ -83,7 +92,7 @@ class Equalities:
         if not self._terms:
             return []
         if len(self._terms) == len(self._whole) == 1:  # its factors are orthonormal
-            found = [-self._whole[0].image.linear(gradient)]
+            found = [-self._whole[0].image.product.at(gradient)]
         else:
             adjoint = self._operator(np.ones(gradient.shape, bool)).T
             found = self._parts(lsqr(adjoint, -gradient.ravel(), atol=1e-14, btol=1e-14, iter_lim=_MOST_ITERATIONS)[0])
@@ -103,7 +112,7 @@ class Equalities:
         return images
 
     def _excess(self, Z: Array) -> Array:
-        return np.concatenate([np.zeros(0), *((image.at(Z) * binds).ravel() for image, binds, _ in self._images)])
+        return np.concatenate([np.zeros(0), *((image.at([Z]) * binds).ravel() for image, binds, _ in self._images)])
 
     def _parts(self, vector: Array) -> list[Array]:
         return [vector[place].reshape(image.offset.shape) * binds for image, binds, place in self._images]
@@ -113,10 +122,10 @@ class Equalities:
 
         def forward(step: Array) -> Array:
             step = step.reshape(free.shape) * free
-            return np.concatenate([(image.linear(step) * binds).ravel() for image, binds, _ in self._images])
+            return np.concatenate([(image.product.at(step) * binds).ravel() for image, binds, _ in self._images])
 
         def backward(vector: Array) -> Array:
-            return (sum(map(Image.adjoint, images, self._parts(vector)), np.zeros(free.shape)) * free).ravel()
+            return (pull_of(images, self._parts(vector), [np.zeros(free.shape)])[0] * free).ravel()
 
         return LinearOperator((sum(image.offset.size for image in images), free.size), forward, backward, dtype=float)
 
@@ -130,8 +139,8 @@ class Equalities:
         if free_rows.size and free_columns.size and not asks_nothing:
             return False
         K = -left_inverse @ reduced.offset @ right_inverse.T
-        _require_zero(reduced.at(K), np.linalg.norm(image.offset) + np.linalg.norm(self.origin))
-        self.origin = self.expanded(K)
+        _require_zero(reduced.at([K]), np.linalg.norm(image.offset) + np.linalg.norm(self.origin))
+        self.origin = self.expanded([K])[0]
         if asks_nothing:
             return True
         if free_rows.size:
@@ -172,11 +181,11 @@ def _sharing_a_factor(images: dict[int, Image]) -> list[list[int]]:
 def _stacked(images: list[Image]) -> Image:
     first = images[0]
     if np.array_equal(first.right, images[1].right):
-        whole = Image(
+        whole = Image.plain(
             np.vstack([each.left for each in images]), first.right, np.vstack([each.offset for each in images])
         )
     else:
-        whole = Image(
+        whole = Image.plain(
             first.left, np.hstack([each.right for each in images]), np.hstack([each.offset for each in images])
         )
     return _orthonormal(whole).image
@@ -187,7 +196,7 @@ def _orthonormal(image: Image) -> _Equality:
     right, right_forth, right_back = _orthonormal_rows(image.right.T)
     offset = left_back.T @ image.offset @ right_back
     _require_zero(left_forth @ offset @ right_forth.T - image.offset, np.linalg.norm(image.offset))
-    return _Equality(Image(left, right.T, offset), left_back, right_back.T)
+    return _Equality(Image.plain(left, right.T, offset), left_back, right_back.T)
 
 
 def _orthonormal_rows(A: Array) -> tuple[Array, Array, Array]:

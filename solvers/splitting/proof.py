@@ -1,69 +1,73 @@
-"""A lower bound on the optimum that holds but for rounding, from the terms in the statement's own units.
+"""The bound that given dual values prove, worked out from the terms in the statement's own units.
 
-It takes the dual values of certificate.py, and none of its conclusions. Their pulls on K must cancel, so whatever
-pull is left once they are in their domains is corrected again, with those at an edge held ever more firmly.
+It takes the dual values of certificate.py, and none of its conclusions.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.maps import Array
 from ..referee import cost_of_residual
 from .arrangement import Arrangement
-from .certificate import Certifier
+from .images import Blocks, inner, pull_of
 
-_ROUNDS = 7
-
-
-def proven_bound(
-    arrangement: Arrangement, certifier: Certifier, duals: list[Array], K: Array, sizes: Array, enough: float
-) -> float:
-    """Bound the optimum from the squares' and then the terms' `duals`, till the pull on K's `sizes` costs `enough`."""
-    count = len(arrangement.squares)
-    atoms = [term.atom for term in arrangement.terms]
-    images = [image.at(K) for image in arrangement.images]
-    best = -np.inf
-    for effort in range(_ROUNDS):
-        scale = min((atom.dual_scale(y) for atom, y in zip(atoms, duals[count:], strict=True)), default=1.0)
-        wanted = [scale * y for y in duals]
-        duals, bound = _dual_objective(arrangement, wanted, K, images)
-        pull, magnitude = _pull(arrangement, duals)
-        cost = cost_of_residual(pull, magnitude, sizes)
-        best = max(best, bound - cost)
-        if not cost > enough:
-            return best
-        if effort:
-            # Those that had to be moved into their domains go as far again, which leaves room for the correction.
-            inside = [2 * y - outside for y, outside in zip(duals, wanted, strict=True)]
-            duals = _dual_objective(arrangement, inside, K, images)[0]
-            pull = _pull(arrangement, duals)[0]
-        duals = certifier.without_pull(duals, pull, effort)
-
-    # Dual values of zero prove a perfect fit.
-    duals, bound = _dual_objective(arrangement, [0 * y for y in duals], K, images)
-    return max(best, bound - cost_of_residual(*_pull(arrangement, duals), sizes))
+_INSIDE = 1 - 1e-12  # a scale that only undoes rounding
 
 
-def _dual_objective(
-    arrangement: Arrangement, duals: list[Array], K: Array, images: list[Array]
-) -> tuple[list[Array], float]:
-    """The dual values, each moved into the domain of its conjugate, and  ⟨gradient, K⟩ + Σ ⟨y, u⟩ − f*(y)."""
-    count = len(arrangement.squares)
-    total = arrangement.constant + float(np.vdot(arrangement.gradient, K))
-    allowed = duals[:count]
-    for y, image in zip(allowed, images, strict=False):
-        total += float(np.vdot(y, image - y / 2))
-    for term, wanted, image in zip(arrangement.terms, duals[count:], images[count:], strict=True):
-        y, conjugate = term.atom.dual_point(wanted, image)
-        allowed.append(y)
-        total += float(np.vdot(y, image)) - conjugate
-    return allowed, total
+class Bound(NamedTuple):
+    value: float
+    cost: float  # what has been taken off it for the pull that is left
 
 
-def _pull(arrangement: Arrangement, duals: list[Array]) -> tuple[Array, Array]:
-    """The dual values' pull on K, and what it would be if nothing in it cancelled."""
-    pull = arrangement.gradient.copy()
-    magnitude = np.abs(pull)
-    for image, y in zip(arrangement.images, duals, strict=True):
-        pull += image.adjoint(y)
-        magnitude += image.adjoint_magnitude(y)
-    return pull, magnitude
+class Proof:
+    """Works out bounds about the point K, so that little cancels. `sizes` are those of K's entries."""
+
+    def __init__(self, arrangement: Arrangement, K: Blocks, sizes: Blocks) -> None:
+        self._arrangement = arrangement
+        self._count = len(arrangement.squares)
+        self._images = [image.at(K) for image in arrangement.images]
+        self._linear = arrangement.constant + inner(arrangement.gradient, K)
+        self._sizes = sizes
+        self._terms = arrangement.terms
+
+    def bound(self, duals: list[Array], copies: list[Array]) -> Bound:
+        """The bound from the dual values of all the images, scaled down until they are in the conjugates' domains.
+
+        Where a conjugate has no formula, the dual values must be a subgradient at the term's `copies`.
+        """
+        by_term = self._arrangement.by_term(duals[self._count :])
+        pairs = zip(self._terms, by_term, strict=True)
+        scale = min((term.atom.dual_scale(y[0]) for term, y in pairs if term.has_conjugate), default=1.0)
+        if scale < _INSIDE and not self._can_be_scaled:
+            return Bound(-np.inf, np.inf)
+        allowed = [scale * y for y in duals[: self._count]]
+        conjugates = sum(float(np.vdot(y, y)) / 2 for y in allowed)
+        for term, y, z in zip(self._terms, by_term, self._arrangement.by_term(copies), strict=True):
+            scaled = [scale * each for each in y]
+            if term.has_conjugate:
+                scaled[0], conjugate = term.atom.dual_point(scaled[0])
+            else:
+                conjugate = inner(scaled, z) - (0.0 if term.origins else term.atom.value(z[0]))
+            allowed += scaled
+            conjugates += conjugate
+        cost = self._cost_of_pull(allowed)
+        value = self._linear + inner(allowed, self._images) - conjugates - cost
+        return Bound(value if np.isfinite(value) else -np.inf, cost)
+
+    def bound_of_perfect_fit(self) -> float:
+        """The bound from dual values of zero."""
+        zeros = [np.zeros(image.shape) for image in self._images]
+        return self.bound(zeros, zeros[self._count :]).value if self._can_be_scaled else -np.inf
+
+    @property
+    def _can_be_scaled(self) -> bool:
+        """A constraint's subgradient is still one when it is scaled. Any other term needs its conjugate."""
+        return all(term.has_conjugate or term.origins for term in self._terms)
+
+    def _cost_of_pull(self, duals: list[Array]) -> float:
+        images = self._arrangement.images
+        gradient = self._arrangement.gradient
+        pulls = pull_of(images, duals, gradient)
+        magnitudes = pull_of([each.absolute for each in images], list(map(np.abs, duals)), list(map(np.abs, gradient)))
+        return sum(map(cost_of_residual, pulls, magnitudes, self._sizes))

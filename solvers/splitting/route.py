@@ -16,10 +16,13 @@ from ..problems.users import UsersProblem
 from ..referee import Answer, Referee
 from ..rewriting.chain import Chain
 from ..solution import Solution
+from .atoms.entrywise import Entrywise
 from .admm import MOST_STEPS, Candidate, Solver, Start
 from .equalities import Equalities
-from .matching import Matching
-from .merging import Merging
+from .images import Blocks, pull_of
+from .reading.matching import Matching
+from .reading.merging import Merging
+from .reading.packing import Packing
 
 _BYTES_PER_ENTRY = 400  # of a term's image, mostly for Anderson's memory
 _BYTES_PER_FACTOR_ENTRY = 200
@@ -44,40 +47,54 @@ class Reading:
         self.places |= {"c": places[k]} if has_intercept else {}
 
         units = problem.units().variables
-        self._units = np.ones(places.shape)
+        self.units = np.ones(places.shape)
         for name, its_places in self.places.items():
-            self._units.flat[its_places] = np.broadcast_to(units.get(name, 1.0), its_places.shape)
-        matching = Matching({variables[name].id: each for name, each in self.places.items()}, self._units)
-        self._chain = Chain(self.statement, matching, Merging(self._units))
+            self.units.flat[its_places] = np.broadcast_to(units.get(name, 1.0), its_places.shape)
+        by_id = {variables[name].id: each for name, each in self.places.items()}
+        matching = Matching(by_id, self.units, is_transposed=problem.variable == "G")
+        self._chain = Chain(self.statement, matching, Packing(), Merging(self.units))
         self.model = self._chain.target
-        _require_memory(_BYTES_PER_ENTRY * sum(term.image.offset.size for term in self.model.terms), problem)
-        self.referee = Referee(self.statement, self.values(self._units))
+        images = [image for term in self.model.terms for image in term.images]
+        _require_memory(_BYTES_PER_ENTRY * sum(image.offset.size for image in images), problem)
+        has_cones = any(term.origins and not isinstance(term.atom, Entrywise) for term in self.model.terms)
+        self.is_lifted = has_cones or len(self.model.gradient) > 1
 
-    def values(self, Z: Array) -> Mapping[int, Array]:
+    def values(self, Z: Blocks) -> Mapping[int, Array]:
         """The statement's variables', by id."""
-        return self._chain.invert(Z)
+        values = self._chain.invert(Z)
+        return {each.id: values[each.id] for each in self.statement.variables()}
+
+    def evaluated(self, Z: Blocks) -> tuple[float, float]:
+        return self.referee.evaluated(self.values(Z))
+
+    def floor(self, Z: Blocks) -> float:
+        return self.referee.floor(self.values(Z))
 
     def solver(self, exact: bool, known: Equalities | None = None) -> Solver:
-        """Make the model's solver. `known` is used again if it is of the same equalities."""
+        """Make the model's solver, and the `referee`. `known` is used again if it is of the same equalities."""
         model = self.model
         if known is None or not known.are(model.equalities):
-            known = Equalities(model.equalities, model.gradient.shape)
-        return Solver(model, known, exact, lambda Z: self.referee.floor(self.values(Z)))
+            known = Equalities(model.equalities, self.units.shape)
+        solver = Solver(model, known, exact, self)
+        self.referee = Referee(self.statement, self.values([self.units, *map(np.sqrt, solver.squares[1:])]))
+        return solver
 
     def dual_values(self, equalities: Equalities, candidate: Candidate) -> list[Array]:
         """The dual values of the statement's constraints. Those of the equalities follow from all the others."""
         model = self.model
-        duals = [y[:, : term.image.offset.shape[1]] for term, y in zip(model.terms, candidate.duals, strict=False)]
+        terms = zip(model.terms, candidate.duals, candidate.multipliers, strict=False)
+        duals = [y[0] if term.level is None else multipliers for term, y, multipliers in terms]
         if model.equalities:
-            pulls = [square.adjoint(square.at(candidate.Z)) for square in model.squares]
-            pulls += [term.image.adjoint(y) for term, y in zip(model.terms, duals, strict=True)]
-            duals += equalities.multipliers(sum(pulls, model.gradient))
+            images = model.squares + [image for term in model.terms for image in term.images]
+            forces = [square.at(candidate.Z) for square in model.squares] + [y for its in candidate.duals for y in its]
+            duals += equalities.multipliers(pull_of(images, forces, model.gradient)[0])
         found = [np.zeros(constraint.shape) for constraint in self.statement.constraints]
         for term, y in zip(model.terms + model.equalities, duals, strict=True):
-            if term.origin is not None:
-                total = found[term.origin.constraint]
-                values = term.origin.dual(y)
-                total += values.reshape(total.shape) if values.size == total.size else values.sum()
+            for origin in term.origins:
+                if 0 <= origin.constraint < len(found):
+                    total = found[origin.constraint]
+                    values = origin.dual(y)
+                    total += values.reshape(total.shape) if values.size == total.size else values.sum()
         return found
 
 
@@ -101,7 +118,7 @@ class Path:
             solver = reading.solver(self._exact, self._equalities)
             nearby = (self._memory or {}).get(problem.lam, self._last)
             for candidate in solver.answers(nearby, tol, aim, most_steps or MOST_STEPS):
-                answer = Answer(reading.values(candidate.Z), solver.proven_bound(tol), [], solver.steps)
+                answer = Answer(reading.values(candidate.Z), solver.proven_bound(tol, aim), [], solver.steps)
                 verdict = reading.referee.verdict(answer, tol)
                 if verdict.gap <= tol:
                     break
@@ -111,7 +128,7 @@ class Path:
         self._last = solver.end()
         if self._memory is not None:
             self._memory[problem.lam] = self._last
-        if not (candidate.infeasibility < _INFEASIBLE and np.isfinite(candidate.Z).all()):
+        if not (candidate.infeasibility < _INFEASIBLE and np.isfinite(candidate.Z[0]).all()):
             raise NoSolutionError(
                 f"Splitting found no solution of {problem.description}, which seems infeasible. Check its constraints."
             )

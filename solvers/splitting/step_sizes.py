@@ -1,17 +1,19 @@
-"""ADMM's step sizes ρ, one for each entry of a term: a factor for its row times one for its column.
+"""ADMM's step sizes ρ, one for each entry of an image: a factor for its row times one for its column.
 
 The best ρ is about the change of the dual values over that of the primal ones. That differs by orders of magnitude
 between a total and a small series, and between a row that a penalty keeps and one that it clears, so it is measured
 as the iteration goes. This is what makes the method indifferent to whether X is standardised.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..numerics.maps import Array
 from .arrangement import Arrangement
-from .terms import Term, times
+from .atoms.entrywise import Separable
+from .terms import Term
 
 _FIRST_STIFFNESS = 5.0  # a fit leaves smaller entries than the typical ones, which take a larger ρ
 _DAMPING = 0.5
@@ -40,11 +42,11 @@ class StepSizes:
         columns = np.exp((self.guess_by_column + self.shift_by_column) / 2)
         return rows[:, None], columns[None, :]
 
-    def shifted(self, term: Term, by_column: bool, primal: Array, dual: Array) -> "StepSizes":
+    def shifted(self, pooled: Callable[[Array], Array], by_column: bool, primal: Array, dual: Array) -> "StepSizes":
         """Learn from the changes in the primal and dual values, both in the units in which ρ is 1."""
         primal = primal**2
         dual = dual**2
-        by_row = term.atom.pooled(dual.sum(axis=1)), term.atom.pooled(primal.sum(axis=1))
+        by_row = pooled(dual.sum(axis=1)), pooled(primal.sum(axis=1))
         rows, level = _centred(self.shift_by_row, *by_row)
         columns = self.shift_by_column
         if by_column:
@@ -74,44 +76,31 @@ def _log_ratio(dual: Array, primal: Array) -> Array:
     return np.clip(_DAMPING * wanted, -np.log(_LARGEST_CHANGE), np.log(_LARGEST_CHANGE))
 
 
-def typical_squares(arrangement: Arrangement) -> Array:
-    """The squares of the entries of K, if each explained an equal share of the offsets."""
-    p, q = arrangement.gradient.shape
-    with_offsets = [image for image in arrangement.images if image.offset.any()]
-    squares = np.ones((p, q))
-    if with_offsets:
-        image = max(with_offsets, key=lambda image: np.count_nonzero(image.offset))
-        reach = _positive(np.sum(image.left**2, axis=0))
-        across = image.right**2 / _positive(np.sum(image.right**2, axis=1))[:, None] ** 2
-        squares = np.outer(1 / (p * reach), _positive(across @ np.sum(image.offset**2, axis=0)))
-    return squares
-
-
-def typical_sizes(arrangement: Arrangement, squares: Array) -> list[Array]:
-    """The sizes of each term's entries, from the squares of K's."""
-    images = [term.image for term in arrangement.terms]
-    return [
-        np.sqrt(_positive(times(times(image.left**2, squares), image.right**2) + image.offset**2)) for image in images
-    ]
-
-
 def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: float) -> list[StepSizes]:
-    """The ρ at which a term's typical entries cost about what it does. A constraint costs the whole objective.
-
-    So at most does a one-sided term, however heavy, as it then acts as a constraint.
-    """
+    """The ρ at which an image's typical entries, of those `sizes`, cost about what its term does."""
     found = []
-    for term, by_column, size in zip(arrangement.terms, arrangement.by_column, sizes, strict=True):
-        cheaper, dearer = sorted(abs(term.atom.value(sign * size)) for sign in (1, -1))
-        cost = min(dearer, max(cheaper, objective))
-        cost = cost if 0 < cost < np.inf else objective
-        rows = -np.log(term.atom.pooled(np.mean(size**2, axis=1))) / 2
-        columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
-        rows += np.log(_FIRST_STIFFNESS * cost / (np.exp(rows) @ size**2 @ np.exp(columns)))
+    owners = [term for term in arrangement.terms for _ in term.images]
+    for term, pooled, by_column, size in zip(owners, arrangement.poolings, arrangement.by_column, sizes, strict=True):
+        shares = _shares(term, size)
+        rows = np.log(pooled(np.mean(shares**2, axis=1)) / pooled(np.mean(size**2, axis=1))) / 2
+        columns = np.zeros(size.shape[1])
+        if by_column:
+            columns = np.log(np.mean(shares**2, axis=0) / np.mean(size**2, axis=0)) / 2
+        rows += np.log(_FIRST_STIFFNESS * _cost(term, size, objective) / (np.exp(rows) @ size**2 @ np.exp(columns)))
         found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns))))
     return found
 
 
-def _positive(A: Array) -> Array:
-    """Put the median of the other entries in place of each zero."""
-    return A if A.all() else np.where(A > 0, A, np.median(A[A > 0]) if A.any() else 1.0)
+def _shares(term: Term, size: Array) -> Array:
+    """The relative sizes of the entries' dual values, as far as the weights tell."""
+    return np.ones(size.shape)
+
+
+def _cost(term: Term, size: Array, objective: float) -> float:
+    """A constraint costs the whole objective. So at most does a one-sided term, however heavy, as it acts as one."""
+    if term.origins:
+        return objective
+    with np.errstate(all="ignore"):
+        cheaper, dearer = sorted(abs(term.atom.value(sign * size)) for sign in (1, -1))
+    cost = min(dearer, max(cheaper, objective))
+    return cost if 0 < cost < np.inf else objective

@@ -1,147 +1,231 @@
-"""The least-squares step: min over K of Σ_i ½‖L_i K R_i − T_i‖²_F.
+"""The least-squares step over all the blocks: min over K of Σ_i weight_i · ½‖image_i − T_i‖²_F.
 
-Its normal equations are Σ L_i'L_i K R_i R_i' = right-hand side. If the R_i R_i' are of at most two kinds, up to a
-factor, one basis on each side makes every summand diagonal, and the solve is an entrywise division.
+Each block is solved apart, in its own `Basis`. That is exact if every image is one whole product. An image that adds
+products, or picks entries from one, is loose: the step takes a curvature that is at least the true one, in a form
+that it can solve. The iteration makes up the difference.
 """
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy import sparse
 
-from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array
-from .terms import is_diagonal, times
+from .arrangement import Arrangement, Role
+from .basis import Basis, Summand
+from .images import Blocks, Image, Product, is_diagonal, times
 
-# The least pivot of a matrix with unit columns for which each factorisation will do.
-_FOR_CHOLESKY = 3e-3
-_FOR_QR = 1e-9
 _UNSEEN = 1e-24  # a curvature that is only rounding, beside 1
+_SPARSE = 1 / 40  # of a left factor's entries
+_LEAST_SPARSE_WORK = 2e6  # multiplications
+
+Roots = tuple[Array, Array]  # a column and a row, whose product multiplies an image's entries
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """K ↦ left · K · right. An absent right factor is the identity."""
+class _Factors:
+    """A scaled product, of k. A sparse left factor applies to rows · k, and an absent right one is the identity."""
 
-    left: Array
+    product: Product
+    left: Any
     right: Array | None
 
-    def apply(self, K: Array) -> Array:
-        return self.left @ (K if self.right is None else K @ self.right)
+    @cached_property
+    def is_sparse(self) -> bool:
+        return bool(sparse.issparse(self.left))
+
+    @cached_property
+    def _left_transposed(self) -> Any:
+        return sparse.csr_array(self.left.T) if self.is_sparse else self.left.T
+
+    def apply(self, k: Array) -> Array:
+        if self.right is None:
+            return self.product.picked(self.left @ k)
+        if self.left.shape[0] < len(k):
+            return self.product.picked(self.left @ k @ self.right)
+        return self.product.picked(self.left @ (k @ self.right))
 
     def adjoint(self, Y: Array) -> Array:
-        return self.left.T @ Y if self.right is None else self.left.T @ Y @ self.right.T
+        Y = self.product.unpicked(Y)
+        if self.right is None:
+            return self._left_transposed @ Y
+        if len(Y) < self.left.shape[1]:
+            return self._left_transposed @ (Y @ self.right.T)
+        return self._left_transposed @ Y @ self.right.T
 
 
 class System:
-    """The step, with each summand's weight. K = rows · k · columns'.
+    """The step, for the arrangement's images times `roots`. The vector k has every block, each in its basis.
 
-    In k, the images are `blocks`, and the solve is a product with `inverse`.
+    In k the solve is a product with `inverse`. `loose` numbers the loose images.
     """
 
-    def __init__(
-        self,
-        lefts: Sequence[Array],
-        rights: Sequence[Array],
-        kinds: Sequence[int],
-        weights: Sequence[float],
-        similar: "System | None" = None,
-    ) -> None:
-        """A `similar` system lends its basis on the right, if it has the same right factors."""
-        self._given = lefts, rights, kinds
-        downs: dict[int, list[Array]] = {kind: [] for kind in kinds}
-        acrosses = {}
-        for left, right, kind, weight in zip(lefts, rights, kinds, weights, strict=True):
-            size = np.sqrt(np.vdot(right, right) / len(right))
-            downs[kind].append(left * (size * np.sqrt(weight)))
-            acrosses[kind] = right.T / size
-        self.rows = _diagonalising([np.vstack(each) for each in downs.values()])
-        self._acrosses: list[Array] = list(acrosses.values())
-        if similar is not None and similar.has_right_factors(self._acrosses):
-            self.columns: Array = similar.columns
-        else:
-            self.columns = _diagonalising(self._acrosses)
-
-        self.blocks = []
-        self._curvatures = []
-        for left, right in zip(lefts, rights, strict=True):
-            left = times(left, self.rows)
-            right = times(self.columns.T, right)
-            self.blocks.append(Block(left * right[0, 0], None) if _is_identity_times(right) else Block(left, right))
-            self._curvatures.append(np.outer(np.einsum("ij,ij->j", left, left), np.einsum("ij,ij->i", right, right)))
-        self._weigh(weights)
+    def __init__(self, arrangement: Arrangement, roots: Sequence[Roots | None], similar: "System | None") -> None:
+        self._shapes = [each.shape for each in arrangement.gradient]
+        self._products = [_scaled(image, each) for image, each in zip(arrangement.images, roots, strict=True)]
+        self._offsets = [image.offset for image in arrangement.images]
+        covered = list(map(_covering, self._products, arrangement.roles))
+        self._summands = [summands for summands, _ in covered]
+        self.loose = [i for i, (_, is_exact) in enumerate(covered) if not is_exact]
+        self._factorise([1.0] * len(roots), similar)
 
     def reweighted(self, weights: Sequence[float]) -> "System":
         """Reweight a system whose weights are 1. Its bases still serve if the summands of a kind keep one weight."""
-        lefts, rights, kinds = self._given
-        if len(set(zip(kinds, weights, strict=True))) > len(set(kinds)):
-            return System(lefts, rights, kinds, weights, self)
         twin = copy(self)
-        System._weigh(twin, weights)
+        members = [(block, summand.kind, weights[i]) for i, block, summand in self._members()]
+        if len(set(members)) > len({member[:2] for member in members}):
+            System._factorise(twin, weights, self)
+        else:
+            System._weigh(twin, weights)
         return twin
 
-    def has_right_factors(self, acrosses: list[Array]) -> bool:
-        return all(np.array_equal(new, old) for new, old in zip(acrosses, self._acrosses, strict=True))
+    def apply(self, k: Array, images: Sequence[int]) -> list[Array]:
+        """Those images of k, without their offsets."""
+        blocks = self._split(k)
+        spread: dict[int, Array] = {}
+        results = []
+        for i in images:
+            parts = []
+            for factors in self._factors[i]:
+                block = factors.product.block
+                if factors.is_sparse and block not in spread:
+                    spread[block] = self.bases[block].rows @ blocks[block]
+                parts.append(factors.apply(spread[block] if factors.is_sparse else blocks[block]))
+            results.append(sum(parts[1:], parts[0]) if parts else np.zeros(self._offsets[i].shape))
+        return results
 
-    def is_covered_by(self, count: int) -> bool:
-        """Whether the first so many summands hold most of the curvature in every direction."""
-        return bool((2 * self._total_curvature(count) >= self._curvature).all())
+    def adjoint(self, duals: Sequence[Array], images: Sequence[int]) -> Array:
+        """The pull on k of dual values for those images."""
+        pull = np.zeros(len(self.inverse))
+        blocks = self._split(pull)
+        spread: dict[int, Array] = {}
+        for i, y in zip(images, duals, strict=True):
+            for factors in self._factors[i]:
+                block = factors.product.block
+                if not factors.is_sparse:
+                    blocks[block] += factors.adjoint(y)
+                elif block in spread:
+                    spread[block] += factors.adjoint(y)
+                else:
+                    spread[block] = factors.adjoint(y)
+        for block, total in spread.items():
+            blocks[block] += self.bases[block].rows.T @ total
+        return pull
 
-    def expanded(self, k: Array) -> Array:
-        return self.rows @ k @ self.columns.T
+    def expanded(self, k: Array) -> list[Array]:
+        return [basis.rows @ part @ basis.columns.T for basis, part in zip(self.bases, self._split(k), strict=True)]
 
-    def reduced_gradient(self, gradient: Array) -> Array:
-        return self.rows.T @ gradient @ self.columns if gradient.any() else np.zeros(self.inverse.shape)
+    def reduced_gradient(self, gradient: Blocks) -> Array:
+        pairs = zip(self.bases, gradient, strict=True)
+        return _joined([basis.rows.T @ each @ basis.columns if each.any() else np.zeros(basis.shape) for basis, each in pairs])
 
-    def size(self, k: Array) -> float:
-        """The norm of all of k's images together, without their offsets."""
-        return float(np.sqrt(np.vdot(k * self._curvature, k)))
+    def coordinates(self, K: Blocks) -> Array:
+        """The k that stands for K."""
+        return self.reduced_gradient(self.curved(K)) * self.inverse
 
-    def length(self, gradient: Array) -> float:
-        """The length of a gradient in k: the least norm of the dual values that could cancel it."""
-        return float(np.sqrt(np.vdot(gradient * self.inverse, gradient)))
+    def curved(self, K: Blocks) -> list[Array]:
+        """The left-hand side of the normal equations."""
+        curved = [np.zeros(shape) for shape in self._shapes]
+        for i, block, (left, right, _) in self._members():
+            product = Product(block, left, right)
+            curved[block] += self._weights[i] * product.adjoint(product.at(K[block]))
+        return curved
 
-    def _total_curvature(self, count: int) -> Array:
-        """That of the first so many summands."""
-        weighted = (weight * each for weight, each in zip(self.weights[:count], self._curvatures, strict=False))
-        return sum(weighted, np.zeros(self._curvatures[0].shape))
+    def curvature(self, images: Sequence[int]) -> Array:
+        """That of those images together, for each entry of k."""
+        total = np.zeros(self._ends[-1])
+        blocks = self._split(total)
+        for i in images:
+            for block, down, across in self._curvatures[i]:
+                blocks[block] += np.outer(self._weights[i] * down, across)
+        return total
+
+    def _members(self) -> list[tuple[int, int, Summand]]:
+        """Each summand, after the numbers of its image and its block."""
+        by_image = enumerate(zip(self._products, self._summands, strict=True))
+        return [(i, product.block, summand) for i, pair in by_image for product, summand in zip(*pair, strict=True)]
+
+    def _split(self, k: Array) -> list[Array]:
+        return [k[self._ends[i] : self._ends[i + 1]].reshape(basis.shape) for i, basis in enumerate(self.bases)]
+
+    def _factorise(self, weights: Sequence[float], similar: "System | None") -> None:
+        bases = []
+        for block, shape in enumerate(self._shapes):
+            own = [(summand, weights[i]) for i, its_block, summand in self._members() if its_block == block]
+            lender = similar.bases[block] if similar else None
+            bases.append(Basis(shape, [summand for summand, _ in own], [weight for _, weight in own], lender))
+        self.bases: list[Basis] = bases
+        self._ends = np.cumsum([0] + [basis.shape[0] * basis.shape[1] for basis in bases]).tolist()
+        self._factors: list[list[_Factors]] = []
+        self._curvatures: list[list[tuple[int, Array, Array]]] = []
+        for products, summands in zip(self._products, self._summands, strict=True):
+            found = [_in_basis(*pair, bases[pair[0].block]) for pair in zip(products, summands, strict=True)]
+            self._factors.append([factors for factors, _, _ in found])
+            self._curvatures.append([(factors.product.block, down, across) for factors, down, across in found])
+        self._weigh(weights)
 
     def _weigh(self, weights: Sequence[float]) -> None:
-        self.weights = weights
-        self._curvature = self._total_curvature(len(weights))
-        seen = self._curvature > _UNSEEN
-        self.inverse = np.divide(1.0, self._curvature, out=np.zeros(seen.shape), where=seen)
+        self._weights = weights
+        curvature = self.curvature(range(len(weights)))
+        self.inverse = np.divide(1.0, curvature, out=np.zeros(len(curvature)), where=curvature > _UNSEEN)
+
+
+def _joined(blocks: Blocks) -> Array:
+    return np.concatenate([each.ravel() for each in blocks])
+
+
+def _scaled(image: Image, roots: Roots | None) -> list[Product]:
+    if roots is None:
+        return list(image.products)
+    rows, columns = roots
+    return [
+        replace(each, left=each.left * rows, right=each.right * columns)
+        if each.scale is None
+        else replace(each, scale=each.scale * rows * columns)
+        for each in image.products
+    ]
+
+
+def _covering(products: list[Product], roles: list[Role]) -> tuple[list[Summand], bool]:
+    """Summands whose curvature is at least the image's, and whether it is exactly that.
+
+    The square of a sum of n numbers is at most n times the sum of their squares. A row of a product then takes the
+    largest weight that any of its entries has.
+    """
+    is_exact = all(role.cover is None for role in roles)
+    rights = [each.right if role.cover is None else role.cover * np.eye(len(each.right)) for each, role in zip(products, roles, strict=True)]
+    if len(products) == 1 and products[0].places is None:
+        return [Summand(products[0].left, rights[0], roles[0].kind)], is_exact
+    reads = [each.picked(np.outer(each.left.any(axis=1), each.right.any(axis=0))) != 0 for each in products]
+    counts = np.sum(reads, axis=0)
+    summands = []
+    for product, right, role in zip(products, rights, roles, strict=True):
+        weights = product.unpicked(counts * (1.0 if product.scale is None else product.scale))
+        by_row = weights.max(axis=1, keepdims=True)
+        summands.append(Summand(product.left * np.sqrt(by_row), right, role.kind))
+        is_exact &= bool((weights == by_row).all())
+    return summands, is_exact and bool(np.all(counts <= 1))
+
+
+def _in_basis(product: Product, summand: Summand, basis: Basis) -> tuple[_Factors, Array, Array]:
+    """The product's factors, and its summand's curvatures along the basis' rows and along its columns."""
+    is_large = product.left.size * basis.shape[1] >= _LEAST_SPARSE_WORK
+    is_sparse = is_large and np.count_nonzero(product.left != 0) <= _SPARSE * product.left.size
+    left = sparse.csr_array(product.left) if is_sparse else times(product.left, basis.rows)
+    right = times(basis.columns.T, product.right)
+
+    if is_sparse:
+        down = sparse.csr_array(summand.left) @ basis.rows
+    else:
+        down = left if summand.left is product.left else times(summand.left, basis.rows)
+    across = right if summand.right is product.right else times(basis.columns.T, summand.right)
+    factors = _Factors(product, left * right[0, 0], None) if _is_identity_times(right) else _Factors(product, left, right)
+    return factors, np.einsum("ij,ij->j", down, down), np.einsum("ij,ij->i", across, across)
 
 
 def _is_identity_times(A: Array) -> bool:
-    return bool(A.size and is_diagonal(A) and A[0, 0] and (A.diagonal() == A[0, 0]).all())
-
-
-def _diagonalising(factors: list[Array]) -> Array:
-    """A basis V in which each of one or two matrices F has orthogonal columns FV."""
-    basis = _whitening(np.vstack(factors))
-    if len(factors) == 1 or not basis.size:
-        return basis
-    first = times(min(factors, key=len), basis)
-    return basis @ np.linalg.eigh(first.T @ first).eigenvectors
-
-
-def _whitening(F: Array) -> Array:
-    """V with FV orthonormal, by the quickest factorisation that keeps enough digits."""
-    if F.size and is_diagonal(F) and F.diagonal().all():
-        return np.diag(1 / F.diagonal())
-    gram = F.T @ F
-    lengths = np.sqrt(gram.diagonal())
-    lengths[lengths == 0] = 1.0
-    R, failed = lapack.dpotrf(gram.T)
-    if not failed and (R.diagonal() / lengths).min() > _FOR_CHOLESKY:
-        return np.asarray(lapack.dtrtri(R)[0])
-    F = F / lengths
-    if len(F) >= F.shape[1]:
-        R = np.asarray(np.linalg.qr(F, mode="r"))
-        if np.abs(R.diagonal()).min() > _FOR_QR:
-            return lapack.dtrtri(R)[0] / lengths[:, None]
-    _, s, Vt = thin_svd(F)
-    return Vt.T / s / lengths[:, None]
+    return bool(is_diagonal(A) and A[0, 0] and (A.diagonal() == A[0, 0]).all())

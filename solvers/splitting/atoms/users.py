@@ -3,16 +3,16 @@
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import OptionError, StatementError
-from ..numerics.maps import Array, Indices
-from ..rewriting.chain import Declined
-from .atoms import UsersAtom
-from .terms import Image
+from ...errors import OptionError, StatementError
+from ...numerics.maps import Array, Indices
+from ...rewriting.chain import Declined
+from .base import Atom, Step
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -22,6 +22,25 @@ _MOVE = 1e-4
 _ROUNDING = 1e-11
 
 _registered: dict[type, Callable[..., ArrayLike]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class UsersAtom(Atom):
+    """A user's weight · function(factor · U). `proximal(V, step)` is the proximal map of step · function."""
+
+    function: Callable[[Array], float]
+    proximal: Callable[[Array, float], Array]
+    weight: float
+    factor: float = 1.0
+
+    def value(self, U: Array) -> float:
+        return self.weight * self.function(self.factor * U)
+
+    def prox(self, V: Array, step: Step = 1.0) -> Array:
+        return self.proximal(self.factor * V, float(step) * self.weight * self.factor**2) / self.factor
+
+    def scaled(self, factor: Array) -> "UsersAtom":
+        return replace(self, factor=self.factor * float(np.ravel(factor)[0]))
 
 
 def register_prox(atom: type, prox: Callable[..., ArrayLike]) -> None:
@@ -59,14 +78,18 @@ def register_prox(atom: type, prox: Callable[..., ArrayLike]) -> None:
     _registered[atom] = prox
 
 
-def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indices, scale: Array) -> UsersAtom:
-    """The user's atom for Σ weights ∘ node, where the node's argument is scale ∘ image.flat[places]."""
-    from ..rewriting.expressions import sketch
+def registered_prox(node: "cp.Expression") -> Callable[..., ArrayLike] | None:
+    return next((_registered[kind] for kind in type(node).__mro__ if kind in _registered), None)
 
-    prox = next((_registered[kind] for kind in type(node).__mro__ if kind in _registered), None)
-    is_plain = places.size == image.offset.size and (scale == 1).all() and (weights == weights.flat[0]).all()
+
+def users_atom(node: "cp.Expression", weights: Array, shape: tuple[int, ...], places: Indices) -> UsersAtom | None:
+    """The user's atom for Σ weights ∘ node, if it can stand for that. The node's argument is U.flat[places]."""
+    from ...rewriting.expressions import sketch
+
+    prox = registered_prox(node)
+    is_plain = places.size == np.prod(shape) and (weights == weights.flat[0]).all()
     if prox is None or not is_plain or any(each.variables() for each in node.args[1:]):
-        raise Declined
+        return None
     others = [each.value for each in node.args[1:]]
     sign = float(np.sign(weights.flat[0]))
     options = {"atom": node} if "atom" in inspect.signature(prox).parameters else {}
@@ -85,7 +108,7 @@ def users_atom(node: "cp.Expression", weights: Array, image: Image, places: Indi
         U.flat[places] = answer
         return U
 
-    if not _is_proximal_map(proximal, function, image.offset.shape):
+    if not _is_proximal_map(proximal, function, shape):
         raise Declined(f"{sketch(node)}, whose registered proximal map is not that of cvxpy's atom")
     return UsersAtom(function, proximal, abs(float(weights.flat[0])))
 
@@ -94,7 +117,7 @@ def _is_proximal_map(
     proximal: Callable[[Array, float], Array], function: Callable[[Array], float], shape: tuple[int, ...]
 ) -> bool:
     """Whether, from random points, no small move improves on its answer. The certificate rests on that."""
-    from ..rewriting.probes import random_values
+    from ...rewriting.probes import random_values
 
     for step, V in zip(_STEPS, random_values(np.full(shape, 2.0)), strict=True):
         U = proximal(V, step)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from ..numerics.maps import Array
-from ..rewriting.expressions import is_fixed
-from .affine import MOVES, moved_by, value_of
+from ...numerics.maps import Array
+from ...rewriting.expressions import is_fixed
+from .reader import MOVES, sources_of, value_of
 
 
 def argument_weights(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]] | None:
@@ -28,10 +28,8 @@ def along_argument(node: cp.Expression, weights: Array) -> Array:
 
 def _unmoved(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]]:
     ends = np.cumsum([each.size for each in node.args])
-    numbers = np.split(np.arange(ends[-1]), ends[:-1])
-    sources = moved_by(node, [part.reshape(each.shape) for part, each in zip(numbers, node.args, strict=True)])
-    totals = np.bincount(sources.ravel().astype(np.intp), weights.ravel(), ends[-1])
-    return [(each, totals[part].reshape(each.shape)) for part, each in zip(numbers, node.args, strict=True)]
+    totals = np.bincount(sources_of(node).ravel(), weights.ravel(), ends[-1] + 1)[1:]
+    return [(each, part.reshape(each.shape)) for part, each in zip(np.split(totals, ends[:-1]), node.args, strict=True)]
 
 
 def _unbroadcast(argument: cp.Expression, weights: Array) -> tuple[cp.Expression, Array]:
@@ -67,4 +65,5 @@ _RULES: dict[str, Callable[[cp.Expression, Array], list[tuple[cp.Expression, Arr
     "DivExpression": lambda node, weights: [_unbroadcast(node.args[0], weights / value_of(node.args[1]))],
     "MulExpression": _matrix_product,
     "Sum": lambda node, weights: [(node.args[0], along_argument(node, weights))],
+    "Trace": lambda node, weights: [(node.args[0], weights.item() * np.eye(node.args[0].shape[0]))],
 }
