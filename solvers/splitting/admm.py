@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -16,14 +17,15 @@ from .equalities import Equalities
 from .images import Blocks, pull_of
 from .iteration import Iteration, Point
 from .polishing import polished
-from .sizes import typical_sizes, typical_squares
+from .sizes import positive, typical_sizes, typical_squares
 from .step_sizes import StepSizes, first_step_sizes
 from .terms import Model
 
 MOST_STEPS = 20_000
-_RELAXATION = 1.8
+import os
+_RELAXATION = float(os.environ.get('REL',1.8))
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
-_GROWTH = 1.5
+_GROWTH = float(os.environ.get('GR',1.5))
 _ORDER = 0.75  # the move shrinks like the gap, or like its root
 _NEAR_ZERO = 1e-4  # an objective, as a share of that at K = 0
 _NEGLIGIBLE = 1e-2  # of the tolerance
@@ -101,11 +103,16 @@ class Solver:
         """A lower bound on the optimum, once `answers` has offered one. It need be no nearer than `aim`."""
         best = self._best
         assert best is not None
-        enough = min(tol, max(aim, 1.5 * self._gap(best)))
+        is_small = sum(size.size for size in self._sizes) < _SPARE_WORK / 10
+        enough = min(tol, max(aim, 1.5 * self._gap(best))) if is_small else tol
         needed = best.excess - enough * best.size
         proven = self._certificate.proof(self.squares, needed, _NEGLIGIBLE * enough * best.size)
         self._proven = max(self._proven, proven)
         return self._proven
+
+    def typical_blocks(self) -> list[Array]:
+        """The rough sizes of the variables' entries."""
+        return [np.sqrt(positive(each)) for each in self.equalities.expanded_squares(self.squares)]
 
     def end(self) -> Start:
         """The state in which the last answer was offered, for another solve to start from."""
@@ -187,15 +194,16 @@ class Solver:
             anderson = Anderson(len(w), iteration.subtracted)
             last = iteration.step(w)[0]
 
-    @property
+    @cached_property
     def _scale(self) -> float:
-        """The rough size of the objective."""
-        if not hasattr(self, "_scale_"):
-            Z = self.equalities.expanded([np.zeros(each.shape) for each in self.squares])
+        """The rough size of the objective: the less of its sizes with Z at zero and with K at zero."""
+        K = [np.zeros(each.shape) for each in self.squares]
+        sizes = []
+        for Z in ([np.zeros(each.shape) for each in self._model.gradient], self.equalities.expanded(K)):
             with np.errstate(all="ignore"):
                 parts = np.abs([self._statement.evaluated(Z)[0]] if self._statement.is_lifted else self._model.parts(Z))
-            self._scale_ = float(parts[np.isfinite(parts)].sum()) or 1.0
-        return self._scale_
+            sizes.append(float(parts[np.isfinite(parts)].sum()))
+        return min(filter(None, sizes), default=1.0)
 
     def _gap(self, candidate: Candidate) -> float:
         excess = candidate.excess - self._estimate

@@ -5,7 +5,8 @@ from scipy.linalg import lapack
 
 from ..numerics.maps import Array
 
-_MEMORY = 6
+import os
+_MEMORY = int(os.environ.get("MEM",6))
 _REGULARISATION = 1e-10
 
 
@@ -15,12 +16,12 @@ class Anderson:
     The last `subtracted` entries of a step count against its length.
     """
 
-    def __init__(self, size: int, subtracted: int = 0) -> None:
+    def __init__(self, size: int, subtracted: int = 0, memory: int = _MEMORY) -> None:
         self._added = size - subtracted
-        self._step_changes = np.empty((_MEMORY, size))
-        self._target_changes = np.empty((_MEMORY, size))
-        self._gram = np.zeros((_MEMORY, _MEMORY))
-        self._products = np.zeros(_MEMORY)
+        self._step_changes = np.empty((memory, size))
+        self._target_changes = np.empty((memory, size))
+        self._gram = np.zeros((memory, memory))
+        self._products = np.zeros(memory)
         self._count = 0
         self._last: tuple[Array, Array, float] | None = None
 
@@ -46,9 +47,9 @@ class Anderson:
             return last_target
         self._last = step, target, length
 
-        slot = self._count % _MEMORY
+        slot = self._count % len(self._gram)
         self._count += 1
-        used = min(self._count, _MEMORY)
+        used = min(self._count, len(self._gram))
         change = np.subtract(step, last_step, out=self._step_changes[slot])
         np.subtract(target, last_target, out=self._target_changes[slot])
         overlaps = self._inner(self._step_changes[:used], change)

@@ -5,10 +5,11 @@ factor, one basis on each side makes every summand diagonal, and the solve is an
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..numerics.linalg import thin_svd
 from ..numerics.maps import Array
@@ -17,6 +18,7 @@ from .images import is_diagonal, picks_rows, times
 # The least pivot of a matrix with unit columns for which each factorisation will do.
 _FOR_CHOLESKY = 3e-3
 _FOR_QR = 1e-9
+_LARGE = 200  # rows
 
 
 class Summand(NamedTuple):
@@ -36,9 +38,10 @@ class Basis:
         acrosses = {}
         for (left, right, kind), weight in zip(summands, weights, strict=True):
             size = np.sqrt(np.vdot(right, right) / len(right))
-            downs[kind].append(_fewest_rows(left) * (size * np.sqrt(weight)))
+            downs[kind].append(fewest_rows(left) * (size * np.sqrt(weight)))
             acrosses[kind] = right.T / size
-        self.rows = _diagonalising([np.vstack(each) for each in downs.values()] or [np.zeros((1, shape[0]))])
+        stacks = [np.vstack(each) for each in downs.values()] or [np.zeros((1, shape[0]))]
+        self.rows = np.ascontiguousarray(_diagonalising(stacks))
         self._acrosses: list[Array] = list(acrosses.values()) or [np.zeros((1, shape[1]))]
         if similar is not None and similar.has_right_factors(self._acrosses):
             self.columns: Array = similar.columns
@@ -50,11 +53,29 @@ class Basis:
         """The shape of k."""
         return self.rows.shape[1], self.columns.shape[1]
 
+    def expanded(self, k: Array) -> Array:
+        return times(self._rows_times(k, False), self.columns.T)
+
+    def reduced(self, gradient: Array) -> Array:
+        """A gradient in K, as one in k."""
+        return times(self._rows_times(gradient, True), self.columns)
+
+    def _rows_times(self, A: Array, transposed: bool) -> Array:
+        """The rows of one kind are a Cholesky factor's inverse, and a product with a triangle takes half the time."""
+        if not self._is_triangular:
+            return (self.rows.T if transposed else self.rows) @ A
+        return np.transpose(blas.dtrmm(1.0, self.rows.T, A.T, side=1, lower=1, trans_a=transposed))
+
+    @cached_property
+    def _is_triangular(self) -> bool:
+        is_large_square = len(self.rows) == self.rows.shape[1] >= _LARGE
+        return is_large_square and not np.tril(self.rows, -1).any()
+
     def has_right_factors(self, acrosses: list[Array]) -> bool:
         return all(np.array_equal(new, old) for new, old in zip(acrosses, self._acrosses, strict=True))
 
 
-def _fewest_rows(left: Array) -> Array:
+def fewest_rows(left: Array) -> Array:
     """A factor with the same L'L. That of overlapping groups picks each row many times."""
     is_tall = len(left) > left.shape[1]
     return np.diag(np.linalg.norm(left, axis=0)) if is_tall and picks_rows(left) else left

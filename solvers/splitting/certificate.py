@@ -81,7 +81,7 @@ class Certificate:
     def estimate(self, objective: float, needed: float) -> float:
         """About what `proof` will give. If it is clear that this is under `needed`, it is only rough."""
         estimate = -np.inf
-        for number, trial in enumerate(islice(self._trials(is_precise=False), _MOST_FOR_ESTIMATE)):
+        for number, trial in enumerate(islice(self._trials(), _MOST_FOR_ESTIMATE)):
             to_come = float(trial.pull**2 @ self._system.inverse)  # the least that the bound has still to fall, twice
             estimate = self._lagrangian(trial) + float(trial.pull @ trial.shift) - to_come
             if to_come <= _SETTLED * (objective - estimate) or (number and estimate < needed):
@@ -98,7 +98,7 @@ class Certificate:
         proof = Proof(self._arrangement, K, sizes)
         best = -np.inf
         least = last_least = np.inf
-        for number, trial in enumerate(islice(self._trials(is_precise=True), _MOST_FOR_PROOF), 1):
+        for number, trial in enumerate(islice(self._trials(), _MOST_FOR_PROOF), 1):
             length = self._relative_length(trial)
             least = min(least, length)
             copies = [z / root for z, root in zip(trial.copies, self._iteration.roots, strict=True)]
@@ -132,16 +132,17 @@ class Certificate:
         duals = corrected(trial.duals, trial.pull)
         return corrected(duals, system.reduced_gradient(self._pull_on_blocks(duals)))  # for the first one's rounding
 
-    def _trials(self, is_precise: bool) -> Iterator[_Trial]:
-        """Dual values with less and less pull. A precise pull is worked out on K, as the proof will judge it."""
+    def _trials(self) -> Iterator[_Trial]:
+        """Dual values with less and less pull. Near rounding, that is worked out on K, as the proof will judge it."""
         system = self._system
         point = self._point
         root = np.sqrt(system.inverse)
         position = np.divide(self._shift, root, out=np.zeros(len(root)), where=root > 0)
-        anderson = Anderson(len(position))
+        anderson = Anderson(len(position), memory=int(os.environ.get("PM",20)))
         centres = [u + y / _SMOOTHING for u, y in zip(point.images, point.duals, strict=True)]
         if not position.any():  # the first step can start from the iterate's own dual values
             position = -root * (self._gradient + system.adjoint(self._residuals + point.duals, self._all))
+        is_precise = False
         while True:
             self._shift = root * position
             changes = system.apply(self._shift, self._all)
@@ -153,7 +154,9 @@ class Certificate:
                 pull = system.reduced_gradient(self._pull_on_blocks(duals))
             else:
                 pull = self._gradient + system.adjoint(duals, self._all)
-            yield _Trial(duals, copies, pull, self._shift)
+            trial = _Trial(duals, copies, pull, self._shift)
+            yield trial
+            is_precise = is_precise or self._relative_length(trial) <= 10 * _NEAR_ROUNDING
             step = -root * pull
             position = anderson.next(position, step, anderson.length(step))
 

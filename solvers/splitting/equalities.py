@@ -47,9 +47,9 @@ class Equalities:
             if not self._eliminate(self._whole[group[0]].image if len(group) == 1 else _stacked(images)):
                 self.remaining += group
 
-    def are(self, terms: list[Term]) -> bool:
-        """Whether these are the same equalities."""
-        return len(terms) == len(self._terms) and all(
+    def are(self, terms: list[Term], shape: tuple[int, ...]) -> bool:
+        """Whether these are the same equalities, on a block of the same shape."""
+        return (len(terms), shape) == (len(self._terms), self.origin.shape) and all(
             _is_whole(new) and _is_whole(old) and _same(new.image, old.image)
             for new, old in zip(terms, self._terms, strict=True)
         )
@@ -70,6 +70,12 @@ class Equalities:
         first, *others = K
         first = first if self.rows is None else self.rows @ first
         return [self.origin + (first if self.columns is None else first @ self.columns.T), *others]
+
+    def expanded_squares(self, squares: Blocks) -> list[Array]:
+        """The variances of the blocks' entries, if K's are independent and have these."""
+        first, *others = squares
+        first = first if self.rows is None else self.rows**2 @ first
+        return [self.origin**2 + (first if self.columns is None else first @ self.columns.T**2), *others]
 
     def _reduced(self, product: Product) -> Product:
         left = product.left if self.rows is None else times(product.left, self.rows)

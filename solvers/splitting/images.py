@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.maps import Array, Indices
+from ..rewriting.probes import random_values
 
 ROUNDING = 1e-13
 
@@ -128,6 +129,18 @@ def pull_of(images: Sequence[Image], duals: Sequence[Array], gradient: Blocks) -
     for image, y in zip(images, duals, strict=True):
         image.add_adjoint(y, pulls)
     return pulls
+
+
+def with_units(units: Array, blocks: Blocks) -> list[Array]:
+    """The blocks, with `units` as the first rows of the first."""
+    return [np.vstack([units, blocks[0][len(units) :]]), *blocks[1:]]
+
+
+def random_blocks(units: Array, shapes: Sequence[tuple[int, ...]]) -> list[list[Array]]:
+    """Two random points. `units` has the sizes of the entries in the first block's first rows."""
+    sizes = with_units(units, list(map(np.ones, shapes)))
+    draws = [random_values(size, seed) for seed, size in enumerate(sizes)]
+    return [list(point) for point in zip(*draws, strict=True)]
 
 
 def inner(first: Blocks, second: Blocks) -> float:

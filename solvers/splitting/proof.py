@@ -70,4 +70,7 @@ class Proof:
         gradient = self._arrangement.gradient
         pulls = pull_of(images, duals, gradient)
         magnitudes = pull_of([each.absolute for each in images], list(map(np.abs, duals)), list(map(np.abs, gradient)))
+        # The dual values on a slack epigraph only tend to zero, so there rounding is judged against the whole block.
+        for magnitude, sizes in zip(magnitudes[1:], self._sizes[1:], strict=True):
+            np.maximum(magnitude, np.vdot(magnitude, sizes) / sizes, out=magnitude)
         return sum(map(cost_of_residual, pulls, magnitudes, self._sizes))

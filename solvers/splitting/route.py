@@ -19,7 +19,7 @@ from ..solution import Solution
 from .atoms.entrywise import Entrywise
 from .admm import MOST_STEPS, Candidate, Solver, Start
 from .equalities import Equalities
-from .images import Blocks, pull_of
+from .images import Blocks, pull_of, with_units
 from .reading.matching import Matching
 from .reading.merging import Merging
 from .reading.packing import Packing
@@ -57,7 +57,7 @@ class Reading:
         images = [image for term in self.model.terms for image in term.images]
         _require_memory(_BYTES_PER_ENTRY * sum(image.offset.size for image in images), problem)
         has_cones = any(term.origins and not isinstance(term.atom, Entrywise) for term in self.model.terms)
-        self.is_lifted = has_cones or len(self.model.gradient) > 1
+        self.is_lifted = has_cones or [each.shape for each in self.model.gradient] != [self.units.shape]
 
     def values(self, Z: Blocks) -> Mapping[int, Array]:
         """The statement's variables', by id."""
@@ -73,10 +73,10 @@ class Reading:
     def solver(self, exact: bool, known: Equalities | None = None) -> Solver:
         """Make the model's solver, and the `referee`. `known` is used again if it is of the same equalities."""
         model = self.model
-        if known is None or not known.are(model.equalities):
-            known = Equalities(model.equalities, self.units.shape)
+        if known is None or not known.are(model.equalities, model.gradient[0].shape):
+            known = Equalities(model.equalities, model.gradient[0].shape)
         solver = Solver(model, known, exact, self)
-        self.referee = Referee(self.statement, self.values([self.units, *map(np.sqrt, solver.squares[1:])]))
+        self.referee = Referee(self.statement, self.values(with_units(self.units, solver.typical_blocks())))
         return solver
 
     def dual_values(self, equalities: Equalities, candidate: Candidate) -> list[Array]:

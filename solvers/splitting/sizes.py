@@ -17,7 +17,7 @@ def typical_squares(arrangement: Arrangement, hint: Array) -> list[Array]:
     Any other entry is about as large as the rest of the first image that it is in. A level is as large as its atom.
     """
     squares = [_of_first_block(arrangement, hint), *(np.zeros(each.shape) for each in arrangement.gradient[1:])]
-    unknown = sum(each.size for each in squares[1:])
+    unknown = sum(np.count_nonzero(each == 0) for each in squares)
     while unknown:
         for term in arrangement.terms:
             _match_rest(term.image, 0.0, squares)
@@ -26,25 +26,26 @@ def typical_squares(arrangement: Arrangement, hint: Array) -> list[Array]:
         unknown, before = sum(np.count_nonzero(each == 0) for each in squares), unknown
         if unknown == before:
             break
-    return list(map(_positive, squares))
+    return list(map(positive, squares))
 
 
 def typical_sizes(arrangement: Arrangement, squares: list[Array]) -> list[Array]:
     """The sizes of the entries of each of the terms' images."""
-    return [np.sqrt(_positive(_squares_of(image, squares))) for image in arrangement.copied]
+    return [np.sqrt(positive(_squares_of(image, squares))) for image in arrangement.copied]
 
 
 def _of_first_block(arrangement: Arrangement, hint: Array) -> Array:
-    """The squares if each entry explained an equal share of the offsets of one image."""
+    """The squares if each entry explained an equal share of the offsets of one image. Rows that it skips are 0."""
     images = [each for each in arrangement.squares + [term.image for term in arrangement.terms] if each.offset.any()]
     products = [(each, image) for image in images for each in image.products if each.block == 0]
     if not products:
         return hint
     product, image = max(products, key=lambda pair: np.count_nonzero(pair[1].offset))
     offsets = product.unpicked(image.offset)
-    reach = _positive(np.sum(product.left**2, axis=0))
-    across = product.right**2 / _positive(np.sum(product.right**2, axis=1))[:, None] ** 2
-    return np.outer(1 / (len(reach) * reach), _positive(across @ np.sum(offsets**2, axis=0)))
+    reach = np.sum(product.left**2, axis=0)
+    by_row = np.divide(1.0, np.count_nonzero(reach) * reach, out=np.zeros(len(reach)), where=reach > 0)
+    across = product.right**2 / positive(np.sum(product.right**2, axis=1))[:, None] ** 2
+    return np.outer(by_row, positive(across @ np.sum(offsets**2, axis=0)))
 
 
 def _squares_of(image: Image, squares: list[Array]) -> Array:
@@ -75,6 +76,6 @@ def _match_rest(image: Image, beside: Array | float, squares: list[Array]) -> No
         np.divide(wanted, counts, out=squares[product.block], where=is_unknown & (counts > 0))
 
 
-def _positive(A: Array) -> Array:
+def positive(A: Array) -> Array:
     """Put the median of the other entries in place of each zero."""
     return A if A.all() else np.where(A > 0, A, np.median(A[A > 0]) if A.any() else 1.0)

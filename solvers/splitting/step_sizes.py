@@ -17,9 +17,11 @@ from .terms import Term
 
 _FIRST_STIFFNESS = 5.0  # a fit leaves smaller entries than the typical ones, which take a larger ρ
 _DAMPING = 0.5
-_LEANING = 1.4  # towards a larger ρ, since the answer is slower to settle than the lower bound
+import os
+_LEANING = float(os.environ.get("LE",1.4))  # towards a larger ρ, since the answer is slower to settle than the lower bound
 _LARGEST_CHANGE = 30.0  # of ρ, in one update
-_WIDEST = 100.0  # from the first guess, of one row or column beside the others
+import os
+_WIDEST = float(os.environ.get("WI",100))  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
 

@@ -16,23 +16,24 @@ from scipy import sparse
 
 from ..numerics.maps import Array
 from .arrangement import Arrangement, Role
-from .basis import Basis, Summand
+from .basis import Basis, Summand, fewest_rows
 from .images import Blocks, Image, Product, is_diagonal, times
 
 _UNSEEN = 1e-24  # a curvature that is only rounding, beside 1
 _SPARSE = 1 / 40  # of a left factor's entries
-_LEAST_SPARSE_WORK = 2e6  # multiplications
+_LEAST_SPARSE_WORK = 1e6  # multiplications
+_LEAST_SPARSE_ROWS = 1.2  # times the block's
 
 Roots = tuple[Array, Array]  # a column and a row, whose product multiplies an image's entries
 
 
 @dataclass(frozen=True, eq=False)
 class _Factors:
-    """A scaled product, of k. A sparse left factor applies to rows · k, and an absent right one is the identity."""
+    """A scaled product, of k; or of K, if its left factor is sparse. A right factor that is a vector is a diagonal."""
 
     product: Product
     left: Any
-    right: Array | None
+    right: Array | None  # None for the identity
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -43,19 +44,22 @@ class _Factors:
         return sparse.csr_array(self.left.T) if self.is_sparse else self.left.T
 
     def apply(self, k: Array) -> Array:
-        if self.right is None:
-            return self.product.picked(self.left @ k)
         if self.left.shape[0] < len(k):
-            return self.product.picked(self.left @ k @ self.right)
-        return self.product.picked(self.left @ (k @ self.right))
+            return self.product.picked(_times(self.left @ k, self.right))
+        return self.product.picked(self.left @ _times(k, self.right))
 
     def adjoint(self, Y: Array) -> Array:
         Y = self.product.unpicked(Y)
-        if self.right is None:
-            return self._left_transposed @ Y
+        right = None if self.right is None else self.right.T
         if len(Y) < self.left.shape[1]:
-            return self._left_transposed @ (Y @ self.right.T)
-        return self._left_transposed @ Y @ self.right.T
+            return self._left_transposed @ _times(Y, right)
+        return _times(self._left_transposed @ Y, right)
+
+
+def _times(A: Array, right: Array | None) -> Array:
+    if right is None:
+        return A
+    return A * right if right.ndim == 1 else A @ right
 
 
 class System:
@@ -93,7 +97,7 @@ class System:
             for factors in self._factors[i]:
                 block = factors.product.block
                 if factors.is_sparse and block not in spread:
-                    spread[block] = self.bases[block].rows @ blocks[block]
+                    spread[block] = self.bases[block].expanded(blocks[block])
                 parts.append(factors.apply(spread[block] if factors.is_sparse else blocks[block]))
             results.append(sum(parts[1:], parts[0]) if parts else np.zeros(self._offsets[i].shape))
         return results
@@ -113,15 +117,15 @@ class System:
                 else:
                     spread[block] = factors.adjoint(y)
         for block, total in spread.items():
-            blocks[block] += self.bases[block].rows.T @ total
+            blocks[block] += self.bases[block].reduced(total)
         return pull
 
     def expanded(self, k: Array) -> list[Array]:
-        return [basis.rows @ part @ basis.columns.T for basis, part in zip(self.bases, self._split(k), strict=True)]
+        return [basis.expanded(part) for basis, part in zip(self.bases, self._split(k), strict=True)]
 
     def reduced_gradient(self, gradient: Blocks) -> Array:
         pairs = zip(self.bases, gradient, strict=True)
-        return _joined([basis.rows.T @ each @ basis.columns if each.any() else np.zeros(basis.shape) for basis, each in pairs])
+        return _joined([basis.reduced(each) if each.any() else np.zeros(basis.shape) for basis, each in pairs])
 
     def coordinates(self, K: Blocks) -> Array:
         """The k that stands for K."""
@@ -162,8 +166,10 @@ class System:
         self._ends = np.cumsum([0] + [basis.shape[0] * basis.shape[1] for basis in bases]).tolist()
         self._factors: list[list[_Factors]] = []
         self._curvatures: list[list[tuple[int, Array, Array]]] = []
+        sparse_ones = _worth_keeping_sparse([product for products in self._products for product in products])
         for products, summands in zip(self._products, self._summands, strict=True):
-            found = [_in_basis(*pair, bases[pair[0].block]) for pair in zip(products, summands, strict=True)]
+            pairs = zip(products, summands, strict=True)
+            found = [_in_basis(each, summand, bases[each.block], each in sparse_ones) for each, summand in pairs]
             self._factors.append([factors for factors, _, _ in found])
             self._curvatures.append([(factors.product.block, down, across) for factors, down, across in found])
         self._weigh(weights)
@@ -211,21 +217,27 @@ def _covering(products: list[Product], roles: list[Role]) -> tuple[list[Summand]
     return summands, is_exact and bool(np.all(counts <= 1))
 
 
-def _in_basis(product: Product, summand: Summand, basis: Basis) -> tuple[_Factors, Array, Array]:
+def _worth_keeping_sparse(products: list[Product]) -> list[Product]:
+    """Those with sparse left factors, in the large blocks that have so many that it pays to form K once for all."""
+    large = [each for each in products if each.left.shape[1] ** 2 * len(each.right) >= _LEAST_SPARSE_WORK]
+    found = [each for each in large if np.count_nonzero(each.left != 0) <= _SPARSE * each.left.size]
+    rows = np.bincount([each.block for each in found], [len(each.left) for each in found])
+    return [each for each in found if rows[each.block] > _LEAST_SPARSE_ROWS * each.left.shape[1]]
+
+
+def _in_basis(product: Product, summand: Summand, basis: Basis, is_sparse: bool) -> tuple[_Factors, Array, Array]:
     """The product's factors, and its summand's curvatures along the basis' rows and along its columns."""
-    is_large = product.left.size * basis.shape[1] >= _LEAST_SPARSE_WORK
-    is_sparse = is_large and np.count_nonzero(product.left != 0) <= _SPARSE * product.left.size
-    left = sparse.csr_array(product.left) if is_sparse else times(product.left, basis.rows)
-    right = times(basis.columns.T, product.right)
-
+    across = times(basis.columns.T, summand.right)
     if is_sparse:
-        down = sparse.csr_array(summand.left) @ basis.rows
+        down = sparse.csr_array(fewest_rows(summand.left)) @ basis.rows
+        left, right = sparse.csr_array(product.left), product.right
     else:
-        down = left if summand.left is product.left else times(summand.left, basis.rows)
-    across = right if summand.right is product.right else times(basis.columns.T, summand.right)
-    factors = _Factors(product, left * right[0, 0], None) if _is_identity_times(right) else _Factors(product, left, right)
-    return factors, np.einsum("ij,ij->j", down, down), np.einsum("ij,ij->i", across, across)
-
-
-def _is_identity_times(A: Array) -> bool:
-    return bool(is_diagonal(A) and A[0, 0] and (A.diagonal() == A[0, 0]).all())
+        down = times(summand.left, basis.rows)
+        left = down if summand.left is product.left else times(product.left, basis.rows)
+        right = across if summand.right is product.right else times(basis.columns.T, product.right)
+    curvatures = np.einsum("ij,ij->j", down, down), np.einsum("ij,ij->i", across, across)
+    if not is_diagonal(right):
+        return _Factors(product, left, right), *curvatures
+    if (right.diagonal() == right[0, 0]).all():
+        return _Factors(product, left * right[0, 0], None), *curvatures
+    return _Factors(product, left, right.diagonal().copy()), *curvatures

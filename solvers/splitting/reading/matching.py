@@ -10,9 +10,8 @@ from cvxpy import constraints as kinds
 from ...numerics.maps import Array, Indices
 from ...rewriting.chain import Declined, Rewriting
 from ...rewriting.expressions import sketch, summands, value_now
-from ...rewriting.probes import Point, at_point, random_values, require_same
-from ..atoms.entrywise import Entrywise
-from ..images import Blocks
+from ...rewriting.probes import Point, at_point, require_same
+from ..images import Blocks, random_blocks
 from ..terms import Model, Term
 from .affine import Affine, Piece
 from .constraints import constraint_terms, epigraph_term, linear_constraint, plainly
@@ -54,8 +53,7 @@ class Matching(Rewriting):
         for _, _, part in self._summands:
             model.constant += part.constant
             model.terms += part.terms
-        for term in [term for _, terms in self._constraints for term in terms] + self._copy_terms():
-            (model.equalities if _can_be_eliminated(term) else model.terms).append(term)
+        model.terms += [term for _, terms in self._constraints for term in terms] + self._copy_terms()
         return model
 
     def check(self, source: cp.Problem, target: Model) -> None:
@@ -138,20 +136,8 @@ class Matching(Rewriting):
         return is_inside
 
 
-def random_blocks(units: Array, shapes: list[tuple[int, ...]]) -> list[list[Array]]:
-    """Two random points. `units` has the sizes of the first block's entries."""
-    sizes = [units, *map(np.ones, shapes[1:])]
-    draws = [random_values(size, seed) for seed, size in enumerate(sizes)]
-    return [list(point) for point in zip(*draws, strict=True)]
-
-
 def _excess(constraint: cp.Constraint, terms: list[Term], Z: Blocks) -> Array:
     """The model's value of the constraint's expression: the largest of those that stand for it."""
     excesses = np.array([term.origins[0].excess(term.excess(Z)) for term in terms])
     largest = excesses.max() if constraint.size == 1 else excesses.max(axis=0)
     return -largest if isinstance(constraint, kinds.NonNeg | kinds.PSD) else largest
-
-
-def _can_be_eliminated(term: Term) -> bool:
-    is_equality = isinstance(term.atom, Entrywise) and bool((term.atom.lower == -term.atom.upper).all())
-    return is_equality and term.atom.strength.any() and term.image.is_plain and term.image.block == 0  # type: ignore[attr-defined]

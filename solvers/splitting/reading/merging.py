@@ -8,11 +8,11 @@ import numpy as np
 
 from ...numerics.maps import Array, Indices
 from ...rewriting.chain import Declined, Rewriting
-from ...rewriting.probes import SAME, random_values
+from ...rewriting.probes import SAME
 from ..atoms.base import Atom
 from ..atoms.entrywise import Curved, Entrywise, Sums
 from ..atoms.norms import GroupNorms, SparseGroup, Transposed, TwoNorms
-from ..images import ROUNDING, Blocks, Image, outer_factors, picks_rows, ratio
+from ..images import ROUNDING, Blocks, Image, outer_factors, picks_rows, random_blocks, ratio
 from ..terms import Model, Origin, Term
 
 
@@ -23,12 +23,14 @@ class Merging(Rewriting):
         self._units = units
 
     def apply(self, source: Model) -> Model:
-        result = Model([each.copy() for each in source.gradient], source.constant, equalities=source.equalities)
+        result = Model([each.copy() for each in source.gradient], source.constant)
         curved = []
         for term in _pairs_joined(source.terms, _added):
             if not term.origins and isinstance(term.atom, Entrywise) and term.atom.is_linear:
                 term.image.add_adjoint(term.atom.lower, result.gradient)
                 result.constant += term.atom.value(term.image.offset)
+            elif _can_be_eliminated(term):
+                result.equalities.append(term)
             else:
                 curved.append(term)
         for term in _pairs_joined(_stacked(_stacked(curved, axis=0), axis=1), _sparse_group):
@@ -40,11 +42,10 @@ class Merging(Rewriting):
 
     def check(self, source: Model, target: Model) -> None:
         """Compare the two models, on the terms that have changed."""
-        kept = {id(term) for term in source.terms} & {id(term) for term in target.terms}
+        kept = {id(term) for term in source.terms} & {id(term) for term in target.terms + target.equalities}
         before = replace(source, terms=[term for term in source.terms if id(term) not in kept])
         after = replace(target, terms=[term for term in target.terms if id(term) not in kept])
-        sizes = [self._units, *(np.ones(each.shape) for each in source.gradient[1:])]
-        for Z in zip(*map(random_values, sizes), strict=True):
+        for Z in random_blocks(self._units, [each.shape for each in source.gradient]):
             with np.errstate(all="ignore"):
                 parts = np.r_[before.parts(Z), _excesses(before, Z)]
                 total = after.objective(Z) + _excesses(after, Z).sum()
@@ -57,6 +58,14 @@ class Merging(Rewriting):
 def joined_terms(terms: list[Term]) -> list[Term]:
     """The same sum, with functions of one residual added up, and like terms stacked."""
     return _stacked(_stacked(_pairs_joined(terms, _added), axis=0), axis=1)
+
+
+def _can_be_eliminated(term: Term) -> bool:
+    """Whether it is an equality on one product of the first block."""
+    atom = term.atom
+    if not (term.origins and isinstance(atom, Entrywise) and term.image.is_plain and term.image.block == 0):
+        return False
+    return atom.is_constraint and np.array_equal(atom.lower, -atom.upper)
 
 
 def _excesses(model: Model, Z: Blocks) -> Array:

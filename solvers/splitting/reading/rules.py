@@ -239,6 +239,8 @@ class Matcher:
     def _norms(
         self, make: MakeNorms, node: cp.Expression, axis: int | None, weights: Array, counts_zeros: bool = False
     ) -> None:
+        while weights.size == 1 and isinstance(node, cp.reshape):  # the order of the entries does not count
+            node = node.args[0]
         argument = self._read(node)
         if weights.size == 1:
             image = argument.laid_out().image
