@@ -183,10 +183,11 @@ class Solver:
             if self.steps < update_at:
                 w = anderson.next(w, _RELAXATION * move, _RELAXATION * length)
                 continue
-            interval *= _GROWTH
-            update_at = self.steps + int(interval)
             stated = iteration.in_stated_units(point)
             step_sizes = self._updated(iteration, last, point, has_stalled)
+            change = max((abs(new.level - old.level) for new, old in zip(step_sizes, iteration.step_sizes)), default=0)
+            interval *= _GROWTH if change < float(os.environ.get("CH",.7)) or self.steps > 100 else 1.0
+            update_at = self.steps + int(interval)
             iteration = Iteration(self._arrangement, step_sizes, iteration.system)
             has_stalled = False
             certifier = Certifier(iteration)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..numerics.maps import Array
 from .atoms.entrywise import Entrywise
@@ -20,11 +22,11 @@ _KINDS = 2
 class Role:
     """A product's part in the least-squares step. Its right factor R is of one kind with others if RR' is the same.
 
-    If it has a `cover`, the step takes cover · I in place of R. That overstates its curvature, and so is safe.
+    If it `is_covered`, the step takes a multiple of I in place of R.
     """
 
     kind: int = 0
-    cover: float | None = None
+    is_covered: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,9 @@ class Arrangement:
 
     @cached_property
     def poolings(self) -> list[Callable[[Array], Array]]:
-        return [pooled for term in self.terms for pooled in term.poolings]
+        """For each copied image, which rows must share a step size, as `Atom.pooled` says it."""
+        by_atom = [pooled for term in self.terms for pooled in [term.atom.pooled, np.asarray][: len(term.images)]]
+        return list(map(_pooling, self.copied, by_atom))
 
     def by_term(self, values: list[Array]) -> list[list[Array]]:
         """Split a list with one array for each copied image."""
@@ -80,7 +84,7 @@ def arranged(model: Model, equalities: Equalities) -> Arrangement:
 
     # A square whose curvature is overstated would slow every step. As a term, it has step sizes that adapt.
     roles = _roles(squares + [image for term in terms for image in term.images])
-    is_split = [role.cover is not None for (role,) in roles[: len(squares)]]
+    is_split = [role.is_covered for (role,) in roles[: len(squares)]]
     terms += [Term(_half_square(square), square) for square, split in zip(squares, is_split, strict=True) if split]
     squares = [square for square, split in zip(squares, is_split, strict=True) if not split]
     images = squares + [image for term in terms for image in term.images]
@@ -156,9 +160,8 @@ def _assign_kinds(members: list[tuple[Product, Role]]) -> None:
     is_even = list(map(_is_even, grams))
     uneven = [(product, role) for product, role in members if not is_even[role.kind]]
     kept = max(uneven, key=lambda member: np.prod(member[0].grid))[1].kind
-    for product, role in members:
-        if role.kind != kept and not is_even[role.kind]:
-            role.cover = float(np.linalg.norm(product.right, 2))
+    for _, role in members:
+        role.is_covered = role.kind != kept and not is_even[role.kind]
         role.kind = int(role.kind == kept)
 
 
@@ -170,12 +173,27 @@ def _set_apart(number: int, images: list[Image], roles: list[list[Role]]) -> boo
         others = {each.kind for other, each in members if other.block == product.block and each is not role}
         if len(product.right) == 1:  # every right factor of a vector is of one kind
             continue
-        if product.places is not None or role.cover is not None or len(others) >= _KINDS:
+        if product.places is not None or role.is_covered or len(others) >= _KINDS:
             return False
         changes.append((role, max(others, default=-1) + 1))
     for role, kind in changes:
         role.kind = kind
     return True
+
+
+def _pooling(image: Image, by_atom: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A cover gives a whole row of a product the largest step size of its picks. So rows that pick from it share one."""
+    picking = [each for each in image.products if each.places is not None and len(each.right) > 1]
+    if not picking:
+        return by_atom
+    reads = []
+    for product in picking:
+        rows, columns = np.nonzero(product.scale)  # type: ignore[arg-type]
+        sources = product.places[rows, columns] // product.grid[1]  # type: ignore[index]
+        reads.append(sparse.coo_array((np.ones(len(rows)), (rows, sources)), (len(image.offset), product.grid[0])))
+    links = sparse.hstack(reads)
+    groups = connected_components(sparse.block_array([[None, links], [links.T, None]]))[1][: len(image.offset)]
+    return lambda by_row: by_atom(np.bincount(groups, by_row)[groups] / np.bincount(groups)[groups])
 
 
 def _half_square(image: Image) -> Entrywise:

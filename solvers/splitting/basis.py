@@ -22,6 +22,7 @@ _LARGE = 200  # rows
 
 
 class Summand(NamedTuple):
+    block: int
     left: Array
     right: Array
     kind: int
@@ -30,13 +31,11 @@ class Summand(NamedTuple):
 class Basis:
     """K = rows · k · columns', such that each kind's weighted summands are diagonal in k."""
 
-    def __init__(
-        self, shape: tuple[int, ...], summands: Sequence[Summand], weights: Sequence[float], similar: "Basis | None"
-    ) -> None:
-        """A `similar` basis lends its columns, if it has the same right factors."""
-        downs: dict[int, list[Array]] = {summand.kind: [] for summand in summands}
+    def __init__(self, shape: tuple[int, ...], summands: Sequence[tuple[Summand, float]], similar: "Basis | None") -> None:
+        """Each summand comes with its weight. A `similar` basis lends its columns, if it has the same right factors."""
+        downs: dict[int, list[Array]] = {summand.kind: [] for summand, _ in summands}
         acrosses = {}
-        for (left, right, kind), weight in zip(summands, weights, strict=True):
+        for (_, left, right, kind), weight in summands:
             size = np.sqrt(np.vdot(right, right) / len(right))
             downs[kind].append(fewest_rows(left) * (size * np.sqrt(weight)))
             acrosses[kind] = right.T / size

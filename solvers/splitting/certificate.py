@@ -13,7 +13,7 @@ tiny σ it is nearly a least-squares problem, which a few accelerated steps solv
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 
@@ -29,6 +29,8 @@ _MOST_FOR_ESTIMATE = 8  # corrections
 _MOST_FOR_PROOF = 400
 _PATIENCE = 40  # corrections, in which the pull must fall by a factor of `_PROGRESS`
 _PROGRESS = 3.0
+_SLACK = 1e-7  # a multiplier, beside the largest of its term's
+_OUT_OF_REACH = 1e6
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-11  # a pull, beside the dual values
 import os
@@ -143,7 +145,9 @@ class Certificate:
         if not position.any():  # the first step can start from the iterate's own dual values
             position = -root * (self._gradient + system.adjoint(self._residuals + point.duals, self._all))
         is_precise = False
-        while True:
+        for number in count(1):
+            if number % _PATIENCE == _PATIENCE // 4:
+                self._release_slack_groups(centres)
             self._shift = root * position
             changes = system.apply(self._shift, self._all)
             values = [centre + change for centre, change in zip(centres, changes[self._count :], strict=True)]
@@ -159,6 +163,13 @@ class Certificate:
             is_precise = is_precise or self._relative_length(trial) <= 10 * _NEAR_ROUNDING
             step = -root * pull
             position = anderson.next(position, step, anderson.length(step))
+
+    def _release_slack_groups(self, centres: list[Array]) -> None:
+        """A multiplier that belongs at zero nears it only slowly. With its level out of reach, it is exactly zero."""
+        for term, (_, *levels) in zip(self._iteration.terms, self._arrangement.by_term(centres), strict=True):
+            for level in levels:
+                is_slack = term.multipliers <= _SLACK * term.multipliers.max()
+                level[is_slack.reshape(level.shape)] += _OUT_OF_REACH * np.abs(level).max() * _SMOOTHING
 
     def _relative_length(self, trial: _Trial) -> float:
         """The least change of the dual values that could cancel the pull, beside their size."""

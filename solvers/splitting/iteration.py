@@ -3,12 +3,14 @@
 The state w holds, for each copied image, its copy z plus its dual values y. A step takes z as the proximal map of w,
 finds the K whose images u are nearest to z − y, and moves w by u − z. At the optimum u = z.
 
-Where the system overstates the curvature, the excess pulls K towards its last value. So the state then also holds
-that K and its loose images, and the squared length of a move counts K's by the stated curvature, less the images'.
+Where covers overstate an image, the excess holds K near its last value. So the state also has the last values of
+those covers, and of the loose images. The squared length of a move counts the first of these, less the second.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from math import prod
 from typing import cast
 
 import numpy as np
@@ -74,16 +76,19 @@ class Iteration:
         self.system = System(arrangement, [*[None] * count, *factors], last)
         self.gradient = self.system.reduced_gradient(arrangement.gradient)
         self._copied = range(count, count + len(self.roots))
-        self._loose = [i - count for i in self.system.loose]
-        self._loose_roots = np.sqrt(self.system.curvature(self.system.loose)) if self._loose else np.zeros(0)
-        lengths = [root.size for root in self.roots] + [len(self._loose_roots)]
-        lengths += [self.roots[i].size for i in self._loose]
-        ends = np.cumsum([0, *lengths]).tolist()
-        parts = list(map(slice, ends[:-1], ends[1:]))
-        self._parts = parts[: len(self.roots)]
-        self._part_of_k = parts[len(self.roots)]
-        self._loose_parts = parts[len(self.roots) + 1 :]
-        self.subtracted = ends[-1] - self._part_of_k.stop  # the entries that count against a move's length
+        shapes = [root.shape for root in self.roots]
+        shapes += [cover.shape for i in self.system.loose for cover in self.system.covers[i]]
+        shapes += [arrangement.images[i].shape for i in self.system.loose]
+        ends = np.cumsum([0, *map(prod, shapes)]).tolist()
+        self._layout = list(zip(map(slice, ends[:-1], ends[1:]), shapes, strict=True))
+        self.subtracted = ends[-1] - ends[len(shapes) - len(self.system.loose)]  # count against a move's length
+
+    def _unpacked(self, w: Array) -> tuple[list[Array], list[list[Array]], list[Array]]:
+        """Views of a state or a move: the copied images' parts, the loose ones' covers, and the loose images."""
+        parts = (w[place].reshape(shape) for place, shape in self._layout)
+        copied = [next(parts) for _ in self.roots]
+        covers = [[next(parts) for _ in self.system.covers[i]] for i in self.system.loose]
+        return copied, covers, list(parts)
 
     def is_unbounded(self) -> bool:
         """Whether the linear term falls along a direction that no other term sees."""
@@ -104,9 +109,9 @@ class Iteration:
     def state(self, K: Blocks, copies: list[Array], duals: list[Array]) -> Array:
         """Pack the state w from values in the statement's units."""
         parts = [z * root + y / root for z, y, root in zip(copies, duals, self.roots, strict=True)]
-        if self._loose:
-            k = self.system.coordinates(K)
-            parts += [self._loose_roots * k, *self.system.apply(k, self.system.loose)]
+        system = self.system
+        covers = [[cover.at(K) for cover in system.covers[i]] for i in system.loose]
+        parts += [*chain(*covers), *map(system.read, system.loose, covers)]
         return np.concatenate([np.zeros(0), *(part.ravel() for part in parts)])
 
     def in_stated_units(self, point: Point) -> tuple[list[Array], list[Array], list[Array]]:
@@ -121,25 +126,30 @@ class Iteration:
 
     def step(self, w: Array) -> tuple[Point, Array]:
         """What w stands for, and its move."""
-        values = [w[part].reshape(root.shape) for part, root in zip(self._parts, self.roots, strict=True)]
+        system = self.system
+        first = self._copied.start
+        values, last_covers, last_images = self._unpacked(w)
         copies = self.prox(values)
         duals = [V - z for V, z in zip(values, copies, strict=True)]
         targets = [z - y for z, y in zip(copies, duals, strict=True)]
-        for i, part in zip(self._loose, self._loose_parts, strict=True):
-            targets[i] -= w[part].reshape(targets[i].shape)
-        k = self.system.adjoint(targets, self._copied)
+        for i, last in zip(system.loose, last_images, strict=True):
+            targets[i - first] -= last
+        cover_targets = list(map(system.read_adjoint, self._copied, targets))
+        for i, last_values in zip(system.loose, last_covers, strict=True):
+            cover_targets[i - first] = list(map(np.add, cover_targets[i - first], last_values))
+        k = system.adjoint_covers(cover_targets, self._copied)
         k += self._pull
-        if self._loose:
-            k += self._loose_roots * w[self._part_of_k]
-        k *= self.system.inverse
+        k *= system.inverse
 
-        images = self.system.apply(k, self._copied)
+        covers = system.apply_covers(k, self._copied)
+        images = list(map(system.read, self._copied, covers))
         move = np.empty(len(w))
-        if self._loose:
-            move[self._part_of_k] = self._loose_roots * k - w[self._part_of_k]
-        for i, part in zip(self._loose, self._loose_parts, strict=True):
-            move[part] = images[i].ravel() - w[part]
-        for image, offset, copy, part in zip(images, self._offsets, copies, self._parts, strict=True):
+        moves, cover_moves, image_moves = self._unpacked(move)
+        new = [*chain(*(covers[i - first] for i in system.loose)), *(images[i - first] for i in system.loose)]
+        old = [*chain(*last_covers), *last_images]
+        for now, before, out in zip(new, old, [*chain(*cover_moves), *image_moves], strict=True):
+            np.subtract(now, before, out=out)
+        for image, offset, copy, out in zip(images, self._offsets, copies, moves, strict=True):
             image += offset
-            np.subtract(image.ravel(), copy.ravel(), out=move[part])
+            np.subtract(image, copy, out=out)
         return Point(k, images, copies, duals), move

@@ -21,7 +21,7 @@ import os
 _LEANING = float(os.environ.get("LE",1.4))  # towards a larger ρ, since the answer is slower to settle than the lower bound
 _LARGEST_CHANGE = 30.0  # of ρ, in one update
 import os
-_WIDEST = float(os.environ.get("WI",100))  # from the first guess, of one row or column beside the others
+_WIDEST = float(os.environ.get("WI",1000))  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
 

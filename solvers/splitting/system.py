@@ -1,13 +1,11 @@
-"""The least-squares step over all the blocks: min over K of Σ_i weight_i · ½‖image_i − T_i‖²_F.
+"""The least-squares step over all the blocks: min over K of Σ_i weight_i · ½‖cover_i − T_i‖²_F.
 
-Each block is solved apart, in its own `Basis`. That is exact if every image is one whole product. An image that adds
-products, or picks entries from one, is loose: the step takes a curvature that is at least the true one, in a form
-that it can solve. The iteration makes up the difference.
+Each block is solved apart, in its own `Basis`. The vector k has every block, each in its basis.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,25 +13,28 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics.maps import Array
-from .arrangement import Arrangement, Role
+from .arrangement import Arrangement
 from .basis import Basis, Summand, fewest_rows
-from .images import Blocks, Image, Product, is_diagonal, times
+from .covering import Roots, covers_of
+from .images import Blocks, is_diagonal, times
 
 _UNSEEN = 1e-24  # a curvature that is only rounding, beside 1
 _SPARSE = 1 / 40  # of a left factor's entries
 _LEAST_SPARSE_WORK = 1e6  # multiplications
 _LEAST_SPARSE_ROWS = 1.2  # times the block's
 
-Roots = tuple[Array, Array]  # a column and a row, whose product multiplies an image's entries
+Values = list[Array]  # one for each cover of an image
 
 
 @dataclass(frozen=True, eq=False)
 class _Factors:
-    """A scaled product, of k; or of K, if its left factor is sparse. A right factor that is a vector is a diagonal."""
+    """A summand, of k; or of K, if its left factor is sparse. A right factor that is a vector is a diagonal."""
 
-    product: Product
+    block: int
     left: Any
     right: Array | None  # None for the identity
+    curvature_by_row: Array
+    curvature_by_column: Array
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -45,43 +46,35 @@ class _Factors:
 
     def apply(self, k: Array) -> Array:
         if self.left.shape[0] < len(k):
-            return self.product.picked(_times(self.left @ k, self.right))
-        return self.product.picked(self.left @ _times(k, self.right))
+            return _times(self.left @ k, self.right)
+        return self.left @ _times(k, self.right)
 
     def adjoint(self, Y: Array) -> Array:
-        Y = self.product.unpicked(Y)
         right = None if self.right is None else self.right.T
         if len(Y) < self.left.shape[1]:
             return self._left_transposed @ _times(Y, right)
         return _times(self._left_transposed @ Y, right)
 
 
-def _times(A: Array, right: Array | None) -> Array:
-    if right is None:
-        return A
-    return A * right if right.ndim == 1 else A @ right
-
-
 class System:
-    """The step, for the arrangement's images times `roots`. The vector k has every block, each in its basis.
+    """The step, for the arrangement's images times `roots`. In k the solve is a product with `inverse`.
 
-    In k the solve is a product with `inverse`. `loose` numbers the loose images.
+    `loose` numbers the images whose covers overstate them.
     """
 
     def __init__(self, arrangement: Arrangement, roots: Sequence[Roots | None], similar: "System | None") -> None:
         self._shapes = [each.shape for each in arrangement.gradient]
-        self._products = [_scaled(image, each) for image, each in zip(arrangement.images, roots, strict=True)]
-        self._offsets = [image.offset for image in arrangement.images]
-        covered = list(map(_covering, self._products, arrangement.roles))
-        self._summands = [summands for summands, _ in covered]
-        self.loose = [i for i, (_, is_exact) in enumerate(covered) if not is_exact]
+        self._images = arrangement.images
+        self.covers = list(map(covers_of, arrangement.images, roots, arrangement.roles))
+        self.loose = [i for i, covers in enumerate(self.covers) if not all(cover.is_exact for cover in covers)]
+        self._summands = [(i, cover.summand) for i, covers in enumerate(self.covers) for cover in covers]
         self._factorise([1.0] * len(roots), similar)
 
     def reweighted(self, weights: Sequence[float]) -> "System":
         """Reweight a system whose weights are 1. Its bases still serve if the summands of a kind keep one weight."""
         twin = copy(self)
-        members = [(block, summand.kind, weights[i]) for i, block, summand in self._members()]
-        if len(set(members)) > len({member[:2] for member in members}):
+        members = {(summand.block, summand.kind, weights[i]) for i, summand in self._summands}
+        if len(members) > len({member[:2] for member in members}):
             System._factorise(twin, weights, self)
         else:
             System._weigh(twin, weights)
@@ -89,34 +82,39 @@ class System:
 
     def apply(self, k: Array, images: Sequence[int]) -> list[Array]:
         """Those images of k, without their offsets."""
-        blocks = self._split(k)
-        spread: dict[int, Array] = {}
-        results = []
-        for i in images:
-            parts = []
-            for factors in self._factors[i]:
-                block = factors.product.block
-                if factors.is_sparse and block not in spread:
-                    spread[block] = self.bases[block].expanded(blocks[block])
-                parts.append(factors.apply(spread[block] if factors.is_sparse else blocks[block]))
-            results.append(sum(parts[1:], parts[0]) if parts else np.zeros(self._offsets[i].shape))
-        return results
+        return list(map(self.read, images, self.apply_covers(k, images)))
 
-    def adjoint(self, duals: Sequence[Array], images: Sequence[int]) -> Array:
+    def adjoint(self, duals: Iterable[Array], images: Sequence[int]) -> Array:
         """The pull on k of dual values for those images."""
+        return self.adjoint_covers(map(self.read_adjoint, images, duals), images)
+
+    def read(self, image: int, values: Values) -> Array:
+        """An image, from its covers' values."""
+        parts = [cover.read(each) for cover, each in zip(self.covers[image], values, strict=True)]
+        return sum(parts[1:], parts[0]) if parts else np.zeros(self._images[image].shape)
+
+    def read_adjoint(self, image: int, y: Array) -> Values:
+        return [cover.read_adjoint(y) for cover in self.covers[image]]
+
+    def apply_covers(self, k: Array, images: Sequence[int]) -> list[Values]:
+        blocks = self._split(k)
+        sparse_blocks = {each.block for i in images for each in self._factors[i] if each.is_sparse}
+        K = {block: self.bases[block].expanded(blocks[block]) for block in sparse_blocks}
+        return [[each.apply((K if each.is_sparse else blocks)[each.block]) for each in self._factors[i]] for i in images]
+
+    def adjoint_covers(self, duals: Iterable[Values], images: Sequence[int]) -> Array:
         pull = np.zeros(len(self.inverse))
         blocks = self._split(pull)
-        spread: dict[int, Array] = {}
-        for i, y in zip(images, duals, strict=True):
-            for factors in self._factors[i]:
-                block = factors.product.block
+        on_K: dict[int, Array] = {}
+        for i, values in zip(images, duals, strict=True):
+            for factors, y in zip(self._factors[i], values, strict=True):
                 if not factors.is_sparse:
-                    blocks[block] += factors.adjoint(y)
-                elif block in spread:
-                    spread[block] += factors.adjoint(y)
+                    blocks[factors.block] += factors.adjoint(y)
+                elif factors.block in on_K:
+                    on_K[factors.block] += factors.adjoint(y)
                 else:
-                    spread[block] = factors.adjoint(y)
-        for block, total in spread.items():
+                    on_K[factors.block] = factors.adjoint(y)
+        for block, total in on_K.items():
             blocks[block] += self.bases[block].reduced(total)
         return pull
 
@@ -125,33 +123,15 @@ class System:
 
     def reduced_gradient(self, gradient: Blocks) -> Array:
         pairs = zip(self.bases, gradient, strict=True)
-        return _joined([basis.reduced(each) if each.any() else np.zeros(basis.shape) for basis, each in pairs])
-
-    def coordinates(self, K: Blocks) -> Array:
-        """The k that stands for K."""
-        return self.reduced_gradient(self.curved(K)) * self.inverse
+        parts = [basis.reduced(each) if each.any() else np.zeros(basis.shape) for basis, each in pairs]
+        return np.concatenate(parts, axis=None)
 
     def curved(self, K: Blocks) -> list[Array]:
-        """The left-hand side of the normal equations."""
+        """The left-hand side of the normal equations, without the weights."""
         curved = [np.zeros(shape) for shape in self._shapes]
-        for i, block, (left, right, _) in self._members():
-            product = Product(block, left, right)
-            curved[block] += self._weights[i] * product.adjoint(product.at(K[block]))
+        for _, (block, left, right, _) in self._summands:
+            curved[block] += times(times(left.T, times(times(left, K[block]), right)), right.T)
         return curved
-
-    def curvature(self, images: Sequence[int]) -> Array:
-        """That of those images together, for each entry of k."""
-        total = np.zeros(self._ends[-1])
-        blocks = self._split(total)
-        for i in images:
-            for block, down, across in self._curvatures[i]:
-                blocks[block] += np.outer(self._weights[i] * down, across)
-        return total
-
-    def _members(self) -> list[tuple[int, int, Summand]]:
-        """Each summand, after the numbers of its image and its block."""
-        by_image = enumerate(zip(self._products, self._summands, strict=True))
-        return [(i, product.block, summand) for i, pair in by_image for product, summand in zip(*pair, strict=True)]
 
     def _split(self, k: Array) -> list[Array]:
         return [k[self._ends[i] : self._ends[i + 1]].reshape(basis.shape) for i, basis in enumerate(self.bases)]
@@ -159,85 +139,54 @@ class System:
     def _factorise(self, weights: Sequence[float], similar: "System | None") -> None:
         bases = []
         for block, shape in enumerate(self._shapes):
-            own = [(summand, weights[i]) for i, its_block, summand in self._members() if its_block == block]
-            lender = similar.bases[block] if similar else None
-            bases.append(Basis(shape, [summand for summand, _ in own], [weight for _, weight in own], lender))
+            own = [(summand, weights[i]) for i, summand in self._summands if summand.block == block]
+            bases.append(Basis(shape, own, similar.bases[block] if similar else None))
         self.bases: list[Basis] = bases
         self._ends = np.cumsum([0] + [basis.shape[0] * basis.shape[1] for basis in bases]).tolist()
-        self._factors: list[list[_Factors]] = []
-        self._curvatures: list[list[tuple[int, Array, Array]]] = []
-        sparse_ones = _worth_keeping_sparse([product for products in self._products for product in products])
-        for products, summands in zip(self._products, self._summands, strict=True):
-            pairs = zip(products, summands, strict=True)
-            found = [_in_basis(each, summand, bases[each.block], each in sparse_ones) for each, summand in pairs]
-            self._factors.append([factors for factors, _, _ in found])
-            self._curvatures.append([(factors.product.block, down, across) for factors, down, across in found])
+        summands = [summand for _, summand in self._summands]
+        self._factors: list[list[_Factors]] = [[] for _ in self.covers]
+        for (i, summand), is_sparse in zip(self._summands, _worth_keeping_sparse(summands), strict=True):
+            self._factors[i].append(_in_basis(summand, bases[summand.block], is_sparse))
         self._weigh(weights)
 
     def _weigh(self, weights: Sequence[float]) -> None:
-        self._weights = weights
-        curvature = self.curvature(range(len(weights)))
+        curvature = np.zeros(self._ends[-1])
+        blocks = self._split(curvature)
+        for weight, its_factors in zip(weights, self._factors, strict=True):
+            for factors in its_factors:
+                blocks[factors.block] += np.outer(weight * factors.curvature_by_row, factors.curvature_by_column)
         self.inverse = np.divide(1.0, curvature, out=np.zeros(len(curvature)), where=curvature > _UNSEEN)
 
 
-def _joined(blocks: Blocks) -> Array:
-    return np.concatenate([each.ravel() for each in blocks])
+def _times(A: Array, right: Array | None) -> Array:
+    if right is None:
+        return A
+    return A * right if right.ndim == 1 else A @ right
 
 
-def _scaled(image: Image, roots: Roots | None) -> list[Product]:
-    if roots is None:
-        return list(image.products)
-    rows, columns = roots
-    return [
-        replace(each, left=each.left * rows, right=each.right * columns)
-        if each.scale is None
-        else replace(each, scale=each.scale * rows * columns)
-        for each in image.products
-    ]
+def _worth_keeping_sparse(summands: list[Summand]) -> list[bool]:
+    """Which have sparse left factors, in a large block that has so many that it pays to form K once for them all."""
+    rows: dict[int, int] = {}
+    are_sparse = []
+    for block, left, right, _ in summands:
+        is_large = left.shape[1] ** 2 * len(right) >= _LEAST_SPARSE_WORK
+        are_sparse.append(is_large and np.count_nonzero(left != 0) <= _SPARSE * left.size)
+        rows[block] = rows.get(block, 0) + len(left) * are_sparse[-1]
+    pairs = zip(summands, are_sparse, strict=True)
+    return [bool(is_sparse and rows[each.block] > _LEAST_SPARSE_ROWS * each.left.shape[1]) for each, is_sparse in pairs]
 
 
-def _covering(products: list[Product], roles: list[Role]) -> tuple[list[Summand], bool]:
-    """Summands whose curvature is at least the image's, and whether it is exactly that.
-
-    The square of a sum of n numbers is at most n times the sum of their squares. A row of a product then takes the
-    largest weight that any of its entries has.
-    """
-    is_exact = all(role.cover is None for role in roles)
-    rights = [each.right if role.cover is None else role.cover * np.eye(len(each.right)) for each, role in zip(products, roles, strict=True)]
-    if len(products) == 1 and products[0].places is None:
-        return [Summand(products[0].left, rights[0], roles[0].kind)], is_exact
-    reads = [each.picked(np.outer(each.left.any(axis=1), each.right.any(axis=0))) != 0 for each in products]
-    counts = np.sum(reads, axis=0)
-    summands = []
-    for product, right, role in zip(products, rights, roles, strict=True):
-        weights = product.unpicked(counts * (1.0 if product.scale is None else product.scale))
-        by_row = weights.max(axis=1, keepdims=True)
-        summands.append(Summand(product.left * np.sqrt(by_row), right, role.kind))
-        is_exact &= bool((weights == by_row).all())
-    return summands, is_exact and bool(np.all(counts <= 1))
-
-
-def _worth_keeping_sparse(products: list[Product]) -> list[Product]:
-    """Those with sparse left factors, in the large blocks that have so many that it pays to form K once for all."""
-    large = [each for each in products if each.left.shape[1] ** 2 * len(each.right) >= _LEAST_SPARSE_WORK]
-    found = [each for each in large if np.count_nonzero(each.left != 0) <= _SPARSE * each.left.size]
-    rows = np.bincount([each.block for each in found], [len(each.left) for each in found])
-    return [each for each in found if rows[each.block] > _LEAST_SPARSE_ROWS * each.left.shape[1]]
-
-
-def _in_basis(product: Product, summand: Summand, basis: Basis, is_sparse: bool) -> tuple[_Factors, Array, Array]:
-    """The product's factors, and its summand's curvatures along the basis' rows and along its columns."""
+def _in_basis(summand: Summand, basis: Basis, is_sparse: bool) -> _Factors:
     across = times(basis.columns.T, summand.right)
     if is_sparse:
         down = sparse.csr_array(fewest_rows(summand.left)) @ basis.rows
-        left, right = sparse.csr_array(product.left), product.right
+        left, right = sparse.csr_array(summand.left), summand.right
     else:
         down = times(summand.left, basis.rows)
-        left = down if summand.left is product.left else times(product.left, basis.rows)
-        right = across if summand.right is product.right else times(basis.columns.T, product.right)
+        left, right = down, across
     curvatures = np.einsum("ij,ij->j", down, down), np.einsum("ij,ij->i", across, across)
     if not is_diagonal(right):
-        return _Factors(product, left, right), *curvatures
+        return _Factors(summand.block, left, right, *curvatures)
     if (right.diagonal() == right[0, 0]).all():
-        return _Factors(product, left * right[0, 0], None), *curvatures
-    return _Factors(product, left, right.diagonal().copy()), *curvatures
+        return _Factors(summand.block, left * right[0, 0], None, *curvatures)
+    return _Factors(summand.block, left, right.diagonal().copy(), *curvatures)

@@ -1,6 +1,5 @@
 """A statement as the splitting backend sees it: a sum of atoms of images, and constraints on them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import cast
 
@@ -43,11 +42,6 @@ class Term:
     def images(self) -> list[Image]:
         """Those that the iteration keeps a copy of. A constant level needs none."""
         return [self.image, self.level] if self.level is not None and self.level.products else [self.image]
-
-    @property
-    def poolings(self) -> list[Callable[[Array], Array]]:
-        """For each image, which rows must share a step size, as `Atom.pooled` says it."""
-        return [self.atom.pooled, np.asarray][: len(self.images)]
 
     @property
     def has_conjugate(self) -> bool:

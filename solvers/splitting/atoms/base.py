@@ -49,10 +49,18 @@ class Atom(ABC):
 
 
 class Shrinkage(NamedTuple):
-    """The proximal map of one V, and the groups' values at it, as functions of the groups' steps."""
+    """The proximal map of one V, and the groups' values at it, as functions of the groups' steps.
+
+    If the values are max(a − b · step, 0), then `line` has a and b.
+    """
 
     point: Callable[[Array], Array]
     values: Callable[[Array], Array]
+    line: tuple[Array, Array] | None = None
+
+    @classmethod
+    def along_line(cls, point: Callable[[Array], Array], a: Array, b: Array) -> "Shrinkage":
+        return cls(point, lambda steps: np.maximum(a - b * steps, 0.0), (a, b))
 
 
 class Grouped(Atom):

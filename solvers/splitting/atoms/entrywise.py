@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.maps import Array, Indices, Mask
-from .base import Atom, Grouped, Step
+from .base import Atom, Grouped, Shrinkage, Step
 from .curves import Curve
 
 
@@ -172,6 +172,23 @@ class Sums(Grouped):
 
     def prox(self, V: Array, step: Step = 1.0) -> Array:
         return self.inner.prox(V, np.ravel(step)[self.groups] if np.size(step) > 1 else np.ravel(step)[0])
+
+    def shrinkage(self, V: Array) -> Shrinkage:
+        if not self._are_single_hinges:
+            return super().shrinkage(V)
+        assert isinstance(self.inner, Entrywise)
+        slopes = np.where(V > 0, self.inner.upper, self.inner.lower)
+        a, b = (np.bincount(self.groups.ravel(), each.ravel(), self.count) for each in (slopes * V, slopes**2))
+        return Shrinkage.along_line(lambda steps: self.prox(V, steps), a, b)
+
+    @cached_property
+    def _are_single_hinges(self) -> bool:
+        """Whether each group is one entry, whose cost is linear on each side of its least, at zero."""
+        inner = self.inner
+        if not isinstance(inner, Entrywise) or not inner.is_sharp or inner.is_constraint:
+            return False
+        is_alone = np.bincount(self.groups[inner.strength > 0]).max(initial=0) <= 1
+        return bool(is_alone and (inner.lower <= 0).all() and (inner.upper >= 0).all())
 
     def scaled(self, factor: Array) -> "Sums":
         return replace(self, inner=self.inner.scaled(factor))

@@ -14,6 +14,7 @@ from .base import Grouped
 _ZERO = 1e-280  # a step must be positive
 _MOST_TRIALS = 200
 _GROWTH = 30.0
+_NEAR = 1e-3
 _PRECISION = 4 * np.finfo(float).eps
 
 
@@ -33,7 +34,12 @@ class Epigraph:
             return shrinkage.values(np.maximum(multipliers, _ZERO)) - levels - self._give * multipliers
 
         with np.errstate(all="ignore"):
-            multipliers = _falling_root(excess, self._last + np.zeros(len(levels)), np.abs(levels))
+            if shrinkage.line is None:
+                multipliers = _falling_root(excess, self._last + np.zeros(len(levels)), np.abs(levels))
+            else:
+                a, b = shrinkage.line
+                roots = np.fmax((a - levels) / (b + self._give), -levels / self._give)  # on the line, and beyond it
+                multipliers = np.fmax(roots, 0.0).clip(max=1 / _ZERO)
             self._last = multipliers
             return shrinkage.point(np.maximum(multipliers, _ZERO)), multipliers
 
@@ -59,7 +65,7 @@ def _falling_root(function: Callable[[Array], Array], guess: Array, sizes: Array
         secant = trial - at_trial * (trial - last) / (at_trial - at_last)
         move = np.abs(secant - trial)
         is_done |= np.abs(at_trial) <= _PRECISION * sizes
-        is_done |= (move <= _PRECISION * trial) & np.isfinite(at_last)
+        is_done |= (move <= _PRECISION * trial) & (last_move <= _NEAR * trial)  # a far point can give any slope
         is_done |= high - low <= _PRECISION * low
 
         is_usable = (low < secant) & (secant < high) & (move < move_before / 2)

@@ -81,10 +81,7 @@ class TwoNorms(GroupNorms):
 
     def shrinkage(self, V: Array) -> Shrinkage:
         norms = self._norms(V)
-        return Shrinkage(
-            lambda steps: self._shrunk(V, norms, steps),
-            lambda steps: self.weights * np.maximum(norms - steps * self.weights, 0.0),
-        )
+        return Shrinkage.along_line(lambda steps: self._shrunk(V, norms, steps), self.weights * norms, self.weights**2)
 
     def _shrunk(self, V: Array, norms: Array, step: Step) -> Array:
         cuts = step * self.weights
@@ -223,7 +220,7 @@ class Transposed(Grouped):
 
     def shrinkage(self, V: Array) -> Shrinkage:
         inner = self.inner.shrinkage(V.T)
-        return Shrinkage(lambda steps: inner.point(steps).T, inner.values)
+        return inner._replace(point=lambda steps: inner.point(steps).T)
 
     def scaled(self, factor: Array) -> "Transposed":
         return Transposed(self.inner.scaled(np.transpose(factor)))
