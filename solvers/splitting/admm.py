@@ -22,10 +22,11 @@ from .step_sizes import StepSizes, first_step_sizes
 from .terms import Model
 
 MOST_STEPS = 20_000
-import os
-_RELAXATION = float(os.environ.get('REL',1.8))
+_RELAXATION = 1.8
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
-_GROWTH = float(os.environ.get('GR',1.5))
+_GROWTH = 1.3
+_FAR_OFF = 0.7  # a change of log ρ. While it is larger, the first steps keep their interval
+_FIRST_STEPS = 100
 _ORDER = 0.75  # the move shrinks like the gap, or like its root
 _NEAR_ZERO = 1e-4  # an objective, as a share of that at K = 0
 _NEGLIGIBLE = 1e-2  # of the tolerance
@@ -186,7 +187,7 @@ class Solver:
             stated = iteration.in_stated_units(point)
             step_sizes = self._updated(iteration, last, point, has_stalled)
             change = max((abs(new.level - old.level) for new, old in zip(step_sizes, iteration.step_sizes)), default=0)
-            interval *= _GROWTH if change < float(os.environ.get("CH",.7)) or self.steps > 100 else 1.0
+            interval *= _GROWTH if change < _FAR_OFF or self.steps > _FIRST_STEPS else 1.0
             update_at = self.steps + int(interval)
             iteration = Iteration(self._arrangement, step_sizes, iteration.system)
             has_stalled = False
@@ -248,7 +249,7 @@ class Solver:
         self._estimate = max(self._proven, estimate)
         candidates = [self._best] if self._best else []
         is_outside = not np.isfinite(rough.objective)
-        if not self._model.equalities or is_outside or (self._exact and self._gap(rough) <= tol):
+        if not self._model.equalities or is_outside or (self._exact and self._gap(replace(rough, infeasibility=0.0, excess=rough.objective)) <= tol):
             own_copies = [copy for copy, *_ in self._arrangement.unrotated(copies)]
             tidy = polished(Z, self._model, self.equalities, own_copies)
             if tidy is not None:

@@ -5,8 +5,7 @@ from scipy.linalg import lapack
 
 from ..numerics.maps import Array
 
-import os
-_MEMORY = int(os.environ.get("MEM",6))
+_MEMORY = 6
 _REGULARISATION = 1e-10
 
 

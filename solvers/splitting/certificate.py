@@ -29,13 +29,13 @@ _MOST_FOR_ESTIMATE = 8  # corrections
 _MOST_FOR_PROOF = 400
 _PATIENCE = 40  # corrections, in which the pull must fall by a factor of `_PROGRESS`
 _PROGRESS = 3.0
+_MEMORY = 12  # of Anderson's method
 _SLACK = 1e-7  # a multiplier, beside the largest of its term's
 _OUT_OF_REACH = 1e6
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-11  # a pull, beside the dual values
 import os
 DEBUG=os.environ.get("DBG")
-_SMOOTHING=float(os.environ.get("SIG",_SMOOTHING))
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ class Certificate:
         point = self._point
         root = np.sqrt(system.inverse)
         position = np.divide(self._shift, root, out=np.zeros(len(root)), where=root > 0)
-        anderson = Anderson(len(position), memory=int(os.environ.get("PM",20)))
+        anderson = Anderson(len(position), memory=_MEMORY)
         centres = [u + y / _SMOOTHING for u, y in zip(point.images, point.duals, strict=True)]
         if not position.any():  # the first step can start from the iterate's own dual values
             position = -root * (self._gradient + system.adjoint(self._residuals + point.duals, self._all))

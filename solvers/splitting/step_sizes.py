@@ -12,16 +12,13 @@ import numpy as np
 
 from ..numerics.maps import Array
 from .arrangement import Arrangement
-from .atoms.entrywise import Separable
 from .terms import Term
 
 _FIRST_STIFFNESS = 5.0  # a fit leaves smaller entries than the typical ones, which take a larger ρ
-_DAMPING = 0.5
-import os
-_LEANING = float(os.environ.get("LE",1.4))  # towards a larger ρ, since the answer is slower to settle than the lower bound
+_DAMPING = 0.7
+_LEANING = 1.4  # towards a larger ρ, since the answer is slower to settle than the lower bound
 _LARGEST_CHANGE = 30.0  # of ρ, in one update
-import os
-_WIDEST = float(os.environ.get("WI",1000))  # from the first guess, of one row or column beside the others
+_WIDEST = 1e3  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
 
@@ -83,19 +80,14 @@ def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: fl
     found = []
     owners = [term for term in arrangement.terms for _ in term.images]
     for term, pooled, by_column, size in zip(owners, arrangement.poolings, arrangement.by_column, sizes, strict=True):
-        shares = _shares(term, size)
-        rows = np.log(pooled(np.mean(shares**2, axis=1)) / pooled(np.mean(size**2, axis=1))) / 2
-        columns = np.zeros(size.shape[1])
-        if by_column:
-            columns = np.log(np.mean(shares**2, axis=0) / np.mean(size**2, axis=0)) / 2
+        # Rows that share a step size count at their geometric mean, so that a few huge guesses do not decide it.
+        own_rows = -np.log(np.mean(size**2, axis=1)) / 2
+        rows = pooled(own_rows)
+        size = size * np.exp(own_rows - rows)[:, None]
+        columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
         rows += np.log(_FIRST_STIFFNESS * _cost(term, size, objective) / (np.exp(rows) @ size**2 @ np.exp(columns)))
         found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns))))
     return found
-
-
-def _shares(term: Term, size: Array) -> Array:
-    """The relative sizes of the entries' dual values, as far as the weights tell."""
-    return np.ones(size.shape)
 
 
 def _cost(term: Term, size: Array, objective: float) -> float:
