@@ -36,12 +36,12 @@ def _path_problem(problem: PathProblem, solution: Solution, tol: float) -> Repor
     report = solution.report
     value = problem.from_map(solution.map)
     if isinstance(problem, UsersProblem):
-        objective, infeasibility = problem.evaluated(value, solution.intercept)
+        if problem.has_rounds:  # this is only the first round's statement
+            return report
+        objective, infeasibility = problem.evaluated(value, solution.intercept, list(solution.variables.values()))
     else:
         objective = problem.objective(value)
         infeasibility = problem.infeasibility(value)
-    if np.isnan(objective) and np.isfinite(value).all():  # the statement has variables of its own
-        return report
 
     floor = problem.smallest_objective()
     own_bound = report.objective - report.gap * max(abs(report.objective), floor)
@@ -63,10 +63,10 @@ def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: fl
 
     with suppress(Declined, BackendError, TooLargeError), blas_threads_for(problem.multiplications):
         reading = Reading(problem)
-        Z = np.zeros(reading.model.gradient.shape)
-        Z.flat[reading.places[problem.variable]] = value
+        Z = [np.zeros(each.shape) for each in reading.model.gradient]
+        Z[0].flat[reading.places[problem.variable]] = value
         if isinstance(problem, UsersProblem) and problem.has_intercept:
-            Z.flat[reading.places["c"]] = problem.from_intercept(solution.intercept, Z.shape[1])
+            Z[0].flat[reading.places["c"]] = problem.from_intercept(solution.intercept, Z[0].shape[1])
         solver = reading.solver(exact=False)
         next(solver.answers(solver.start_at(Z), 0.05 * tol, 1e-4 * tol, _MOST_STEPS))
         return solver.proven_bound(tol)

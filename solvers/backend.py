@@ -85,4 +85,5 @@ def solution_of(
     if not isinstance(problem, UsersProblem):
         return Solution(linear, report)
     intercept = problem.to_intercept(answer.values[statement.var_dict["c"].id]) if problem.has_intercept else 0.0
-    return Solution(linear, report, intercept, answer.duals[problem.built_in_constraints :])
+    variables = {name: answer.values[each.id] for name, each in problem.own_variables(statement).items()}
+    return Solution(linear, report, intercept, answer.duals[problem.built_in_constraints :], variables)

@@ -14,7 +14,7 @@ from .errors import BackendError, OptionError
 from .general.automatic import Automatic
 from .general.certified import CertifiedBounds, CertifiedMinTrace, CertifiedPath, Minimiser, UsersFunction
 from .general.cone_backend import ConeBackend
-from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP, is_installed
+from .general.cvxpy_solvers import CLARABEL, ECOS, OSQP, SCS, is_installed
 from .general.scip import Scip
 from .lasso.descent import CoordinateDescent
 from .lasso.entrywise import EntrywiseActiveSet
@@ -66,7 +66,7 @@ def path_backend(problem: PathProblem, name: str = "auto") -> PathBackend:
     return cast(PathBackend, choose_backend(problem, name))
 
 
-_GENERAL = (OSQP, ECOS, CLARABEL)
+_GENERAL = (OSQP, ECOS, CLARABEL, SCS)
 _GENERAL_PATHS = [Splitting(), *(CertifiedPath(solver, path_backend) for solver in _GENERAL)]
 _SERIES_SUBSETS: list[Backend] = [*searches(SeriesSubsets), Scip(SeriesSubsets)]
 
@@ -87,7 +87,11 @@ BACKENDS: dict[type, list[Backend]] = {
         RowByRow("osqp", OsqpBounds),
         *map(CertifiedBounds, [ECOS, CLARABEL]),
     ],
-    UsersProblem: [Automatic(ConeBackend(CLARABEL)), Splitting(), *map(ConeBackend, reversed(_GENERAL))],
+    UsersProblem: [
+        Automatic(ConeBackend(SCS), ConeBackend(CLARABEL)),
+        Splitting(),
+        *map(ConeBackend, [CLARABEL, ECOS, OSQP, SCS]),
+    ],
 }
 _registered: dict[str, Minimiser] = {}
 
@@ -138,7 +142,7 @@ def backends_for(problem: Problem) -> list[str]:
     Examples
     --------
     >>> backends_for(PenalizedRegression(fitted, actual, lam=1.0, l1_ratio=1.0))
-    ['newton', 'coordinate_descent', 'splitting', 'ecos', 'clarabel']
+    ['newton', 'coordinate_descent', 'splitting', 'ecos', 'clarabel', 'scs']
     """
     return [backend.name for backend in _candidates(problem) if backend.name != "auto" and backend.accepts(problem)]
 

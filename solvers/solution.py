@@ -25,7 +25,8 @@ class Report:
     backend : str
         The backend that ran; never "auto".
     status : {"optimal", "inaccurate", "local_optimum"}
-        "optimal" if `gap` meets the tolerance. A search over subsets that was not exhaustive says "local_optimum".
+        "optimal" if `gap` meets the tolerance. A search over subsets that was not exhaustive says "local_optimum",
+        and so does a statement whose rounds have settled.
     objective : float
         The problem's objective at the solution.
     gap : float
@@ -36,7 +37,8 @@ class Report:
     seconds : float
         Wall time of this solve, without tuning.
     note : str
-        Why "auto" did not use the fast backend for a user's statement: it names the term that was the reason.
+        Why "auto" did not use the fast backend for a user's statement: it names the term that was the reason. For a
+        statement with `previous`, also the number of rounds.
 
     Examples
     --------
@@ -79,6 +81,8 @@ class Solution:
         c, if a user's statement has it.
     duals : list of ndarray
         The multipliers of a user's constraints, in their order, with cvxpy's signs.
+    variables : dict of ndarray
+        The values of the variables that a user's statement made itself, by their names.
 
     Examples
     --------
@@ -90,3 +94,4 @@ class Solution:
     report: Report
     intercept: Array | float = 0.0
     duals: list[Array] = field(default_factory=list)
+    variables: dict[str, Array] = field(default_factory=dict)

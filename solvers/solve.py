@@ -8,7 +8,7 @@ from .numerics.maps import Array
 from .numerics.threads import blas_threads_for
 from .problems import PathProblem, Problem
 from .registry import choose_backend, path_backend
-from .solution import DEFAULT_TOLERANCE, Solution
+from .solution import DEFAULT_TOLERANCE, Report, Solution
 
 
 def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANCE) -> Solution:
@@ -34,7 +34,8 @@ def solve(problem: Problem, backend: str = "auto", tol: float = DEFAULT_TOLERANC
     """
     with blas_threads_for(problem.multiplications):
         solution = choose_backend(problem, backend).solve(problem, tol)
-    warn_if_inaccurate([solution.report.gap_to_meet], tol, solution.report.backend)
+    report = solution.report
+    warn_if_inaccurate([report.gap_to_meet], tol, backend, report)
     return solution
 
 
@@ -93,11 +94,14 @@ def checked_lams(lams: ArrayLike) -> Array:
     return values
 
 
-def warn_if_inaccurate(gaps: ArrayLike, tol: float, backend: str) -> None:
+def warn_if_inaccurate(gaps: ArrayLike, tol: float, backend: str, report: Report | None = None) -> None:
+    """`backend` is the one that was asked for. The `report` of a single solve names the one that ran."""
     missed = ~np.less_equal(gaps, tol)
     if missed.any():
         where = f" in {missed.sum()} of {missed.size} solves" if missed.size > 1 else ""
-        remedy = "Raise lam or tol" if backend in ("auto", "newton", "closed_form") else 'Try backend="auto"'
+        remedy = "Raise tol, or any lam" if backend in ("auto", "newton", "closed_form") else 'Try backend="auto"'
         worst = np.max(gaps)
         found = f"its gap is {worst:.1e}" if np.isfinite(worst) else "it found no proof of how good its answer is"
-        warn(f"Backend {backend!r} missed the tolerance {tol:g}{where}: {found}. {remedy}.", ConvergenceWarning)
+        ran = report.backend if report else backend
+        note = f" {report.note}" if report and report.note else ""
+        warn(f"Backend {ran!r} missed the tolerance {tol:g}{where}: {found}.{note} {remedy}.", ConvergenceWarning)

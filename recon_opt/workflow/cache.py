@@ -75,7 +75,7 @@ class Code(NamedTuple):
     libraries: tuple[str, ...]
 
 
-EVERYTHING = Code(("", "solvers"), ("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "ecos", "osqp"))
+EVERYTHING = Code(("", "solvers"), ("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "ecos", "osqp", "scs"))
 # Narrower, so that a change to a reconciler keeps the base forecasts, which take far longer.
 BASE_MODELS = Code(("data", "evaluation", "workflow"), ("numpy", "scipy", "statsforecast"))
 

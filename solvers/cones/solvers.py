@@ -1,4 +1,4 @@
-"""Call Clarabel, ECOS or OSQP on a cone program (symbols as in program.py)."""
+"""Call Clarabel, ECOS, OSQP or SCS on a cone program (symbols as in program.py)."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import BackendError
-from ..numerics.interruption import ecos_was_interrupted
+from ..numerics.interruption import ecos_was_interrupted, scs_was_interrupted
 from .cones import Cones, Exponential, NonNegative, Power, SecondOrder, Semidefinite, Zero
 from .program import ConeProgram, Iterate
 
@@ -95,6 +95,37 @@ def _by_osqp(program: ConeProgram, settings: Settings) -> Iterate:
     return Iterate(raw.x, np.maximum(program.b - program.A @ raw.x, 0), raw.y, status, raw.info.iter)
 
 
+def _by_scs(program: ConeProgram, settings: Settings) -> Iterate:
+    import scs
+
+    sizes: dict[str, Any] = {"s": []}
+    order = np.arange(len(program.b))
+    for cones, rows in program.parts():
+        if isinstance(cones, Semidefinite):
+            down, across = np.tril_indices(cones.order)
+            order[rows] = order[rows][np.lexsort((down, across))]  # SCS has the triangle by columns
+            sizes["s"].append(cones.order)
+        elif isinstance(cones, Power):
+            if (cones.sizes != 3).any():
+                raise BackendError("scs does not know every cone that this statement needs. Use backend='clarabel'")
+            sizes["p"] = [weights[0] for weights in cones.weights]
+        elif isinstance(cones, SecondOrder):
+            sizes["q"] = cones.sizes.tolist()
+        else:
+            sizes[{Zero: "z", NonNegative: "l", Exponential: "ep"}[type(cones)]] = len(cones.sizes)
+    data = {"P": sparse.csc_matrix(sparse.triu(program.P)), "c": program.q}
+    data |= {"A": sparse.csc_matrix(program.A[order]), "b": program.b[order]}
+    if not len(order):  # it needs a row, so it gets 0 = 0
+        data |= {"A": sparse.csc_matrix((1, len(program.q))), "b": np.zeros(1)}
+        sizes["z"] = 1
+    raw = scs.SCS(data, sizes, verbose=False, **settings).solve()
+    if scs_was_interrupted(raw):
+        raise KeyboardInterrupt
+    back = np.argsort(order)
+    flag = raw["info"]["status_val"]
+    return Iterate(raw["x"], raw["s"][back], raw["y"][back], _status(flag == -2, flag == -1), raw["info"]["iter"])
+
+
 def _status(is_infeasible: bool, is_unbounded: bool) -> Literal["ended", "infeasible", "unbounded"]:
     return "infeasible" if is_infeasible else "unbounded" if is_unbounded else "ended"
 
@@ -116,6 +147,10 @@ def _osqp_within(tolerance: float) -> dict[str, object]:
     return {"eps_abs": tolerance, "eps_rel": tolerance, "max_iter": 20_000, "polishing": True}
 
 
+def _scs_within(tolerance: float) -> dict[str, object]:
+    return {"eps_abs": tolerance, "eps_rel": tolerance, "max_iters": 10_000}
+
+
 # A looser tolerance leaves the dual values deeper in their cones, where they are easier to correct.
 _CLARABEL_ATTEMPTS = (
     _clarabel_within(1e-11),
@@ -128,4 +163,5 @@ CONE_SOLVERS = {
     "clarabel": ConeSolver("clarabel", _by_clarabel, _CLARABEL_ATTEMPTS),
     "ecos": ConeSolver("ecos", _by_ecos, tuple(map(_ecos_within, (1e-13, 1e-11, 1e-8))), squares_are_cones=True),
     "osqp": ConeSolver("osqp", _by_osqp, tuple(map(_osqp_within, (1e-11, 1e-11, 1e-8)))),
+    "scs": ConeSolver("scs", _by_scs, tuple(map(_scs_within, (1e-8, 1e-10)))),
 }

@@ -1,20 +1,18 @@
 """The backends that solve a user's statement with a cone solver."""
 
-from collections.abc import Iterator
 from functools import partial
 from time import perf_counter
 
-from ..backend import PathBackend, solution_of
+from ..backend import solution_of
 from ..errors import BackendError, NoSolutionError, StatementError
-from ..numerics.maps import Array
+from ..problems.base import require_model_memory
 from ..problems.users import UsersProblem
+from ..rounds import Solve, StatementBackend
 from ..solution import Solution
 from .cvxpy_solvers import CvxpySolver, guarded
 
 
-class ConeBackend(PathBackend[UsersProblem]):
-    releases_gil = False
-
+class ConeBackend(StatementBackend[UsersProblem]):
     def __init__(self, solver: CvxpySolver) -> None:
         self._solver = solver
         self.name = solver.name
@@ -22,16 +20,17 @@ class ConeBackend(PathBackend[UsersProblem]):
     def accepts(self, problem: UsersProblem) -> bool:
         return "semidefinite" in self._solver.kinds or self._solver.accepts(problem)
 
-    def path(self, problem: UsersProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
-        for lam in lams.tolist():
-            yield self._solved(problem.at(lam), tol)
+    def solver(self) -> Solve[UsersProblem]:
+        return lambda problem, tol, aim: self.solved(problem, tol)
 
-    def _solved(self, problem: UsersProblem, tol: float) -> Solution:
+    def solved(self, problem: UsersProblem, tol: float) -> Solution:
+        """Solve the problem once, with whatever `previous` it has."""
         from ..cones.route import Coefficients, ConeRoute
         from ..cones.solvers import CONE_SOLVERS
 
         start = perf_counter()
-        statement = problem.to_cvxpy()
+        statement = problem.formula()
+        require_model_memory(self._solver.entries(statement), problem)
         run = partial(guarded, statement=statement, problem=problem)
         coefficients = Coefficients(statement.var_dict[problem.variable], problem.regressors)
         try:

@@ -1,4 +1,4 @@
-"""Solve a convex problem's own cvxpy statement with OSQP, ECOS or Clarabel, with none of the fast reductions."""
+"""Solve a convex problem's own cvxpy statement with OSQP, ECOS, Clarabel or SCS, and no fast reduction."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import BackendError, TooLargeError, silencing
 from ..numerics.apart import ProcessDied, Result, run_apart
-from ..numerics.interruption import ecos_was_interrupted
+from ..numerics.interruption import ecos_was_interrupted, scs_was_interrupted
 from ..numerics.maps import Array
 from ..problems import LeastSquares, MinTrace, NearestFeasible, PathProblem, Problem
 from ..problems.base import BYTES_PER_ENTRY, Kind
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # A solver is pushed to its limit, and eased off if it breaks down there. The certificate judges the answer.
 _TOLERANCES = (1e-13, 1e-10, 1e-8)
+_FIRST_ORDER_TOLERANCE = 1e-10
 _LARGE = 1e8  # bytes
 
 # From a solver's raw result, and the data that it was given, to whether Ctrl-C stopped it.
@@ -55,6 +56,7 @@ class CvxpySolver:
     tolerance_names: tuple[str, ...]
     other_settings: Mapping[str, object]
     was_interrupted: Interruption = lambda raw, data: False  # for one that catches Ctrl-C itself
+    is_first_order: bool = False  # then it cannot reach rounding, and forms no dense block for a semidefinite cone
 
     releases_gil = False
 
@@ -66,7 +68,14 @@ class CvxpySolver:
         return solve_interruptibly(statement, self.name.upper(), self.settings(tolerance), self.was_interrupted)
 
     def settings(self, tolerance: float) -> dict[str, object]:
+        tolerance = max(tolerance, _FIRST_ORDER_TOLERANCE) if self.is_first_order else tolerance
         return {**dict.fromkeys(self.tolerance_names, tolerance), **self.other_settings}
+
+    def entries(self, statement: "cp.Problem") -> float:
+        """About how many entries its matrices get."""
+        from ..rewriting.model_size import matrix_entries, model_entries
+
+        return matrix_entries(statement) if self.is_first_order else model_entries(statement)
 
     def minimise(self, problem: MinTrace | NearestFeasible | PathProblem) -> tuple[Array, int]:
         """The minimiser, and the iterations taken."""
@@ -118,6 +127,14 @@ CLARABEL = CvxpySolver(
     ("quadratic", "conic", "semidefinite"),
     ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
     {"max_threads": 1},  # its thread pool does not survive a fork, and folds already use the cores
+)
+SCS = CvxpySolver(
+    "scs",
+    ("quadratic", "conic", "semidefinite"),
+    ("eps_abs", "eps_rel"),
+    {"max_iters": 20_000},
+    was_interrupted=lambda raw, data: scs_was_interrupted(raw),
+    is_first_order=True,
 )
 
 

@@ -17,3 +17,7 @@ def ecos_was_interrupted(raw: Any, data: Iterable[Any]) -> bool:
         arrays = [each.data if sparse.issparse(each) else each for each in data]
         return all((np.abs(each) < _LARGEST).all() for each in arrays if isinstance(each, np.ndarray))
     return raw["info"]["exitFlag"] == _SIGINT
+
+
+def scs_was_interrupted(raw: Any) -> bool:
+    return bool(raw["info"]["status"] == "interrupted")

@@ -1,7 +1,8 @@
 """A built-in convex problem with a user's terms and constraints added (symbols as in users.py)."""
 
+import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from ..errors import OptionError, StatementError
 from ..numerics.maps import Array, Indices, LinearMap
 from .base import PathProblem, Units
 from .min_trace import MinTrace
-from .users import UsersProblem, as_problem, called, name_of
+from .users import UsersProblem, as_problem, called, name_of, takes_previous
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -20,13 +21,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Extension(UsersProblem):
-    """Each function takes B, G or lam by name. One of B and G is the variable, and the other follows from it."""
+    """Each function takes B, G, lam or previous by name. One of B and G is the variable, and the other follows from it.
+
+    `previous` is the last round's B for a function that takes B, and otherwise its G.
+    """
 
     base: PathProblem | MinTrace
     functions: tuple[Callable[..., object], ...]
     S: sparse.csr_array
     bottom: Indices
     lam: float = 0.0
+    previous: Array | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.base.kind == "integer":
@@ -48,6 +53,10 @@ class Extension(UsersProblem):
     def multiplications(self) -> float:
         return float(max(self.shape)) ** 3
 
+    @property
+    def has_rounds(self) -> bool:
+        return any(map(takes_previous, self.functions))
+
     @cached_property
     def built_in_constraints(self) -> int:  # type: ignore[override]
         return len(self._base_at_lam.formula().constraints)
@@ -68,13 +77,11 @@ class Extension(UsersProblem):
 
         statement = self._base_at_lam.formula()
         main = statement.var_dict[self.variable]
-        offered = (
-            {"B": main, "G": main[:, self.bottom].T} if self.variable == "B" else {"G": main, "B": (self.S @ main).T}
-        )
+        offered = self._both_forms(main)
         if isinstance(self.base, PathProblem):
             offered["lam"] = statement.param_dict.get("lam", cp.Parameter(nonneg=True, name="lam", value=self.lam))
         for function in self.functions:
-            statement = statement + self._addition(called(function, offered))
+            statement = statement + self._addition(called(function, offered | self._previous_for(function)))
         self._require_convex(statement)
         return statement
 
@@ -88,6 +95,17 @@ class Extension(UsersProblem):
 
     def from_map(self, linear: LinearMap) -> Array:
         return linear.dense() if self.variable == "B" else linear.dense()[:, self.bottom].T
+
+    def _both_forms(self, main: Any) -> dict[str, Any]:
+        if self.variable == "B":
+            return {"B": main, "G": main[:, self.bottom].T}
+        return {"G": main, "B": (self.S @ main).T}
+
+    def _previous_for(self, function: Callable[..., object]) -> dict[str, Any]:
+        if not takes_previous(function):
+            return {}
+        form = "B" if "B" in inspect.signature(function).parameters else "G"
+        return {"previous": None if self.previous is None else self._both_forms(self.previous_copy())[form]}
 
     def _addition(self, result: Any) -> "cp.Problem":
         import cvxpy as cp

@@ -2,16 +2,17 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from ..errors import StatementError
 from ..numerics.maps import Array, Factored, LinearMap, product_of
+from ..solution import Solution
 from .base import Kind, PathProblem, Units, require_model_memory
 from .least_squares import LeastSquares, coefficient_units
 
@@ -26,6 +27,29 @@ class UsersProblem(PathProblem):
 
     has_intercept = False  # the variable "c"
     built_in_constraints = 0  # they come before the user's
+    previous: Array | None  # the last round's value of the variable
+
+    @property
+    @abstractmethod
+    def has_rounds(self) -> bool:
+        """Whether the function takes `previous`."""
+
+    def after(self, solution: Solution) -> Self:
+        """The next round's problem."""
+        return self.changed(previous=self.from_map(solution.map))
+
+    def previous_copy(self) -> Array | None:
+        return None if self.previous is None else self.previous.copy()
+
+    def own_variables(self, statement: "cp.Problem") -> dict[str, "cp.Variable"]:
+        """The variables that the user's function made, by name. A name that is used again gets a number."""
+        offered = [self.variable, "c"] if self.has_intercept else [self.variable]
+        found: dict[str, cp.Variable] = {}
+        for each in statement.variables():
+            name = each.name()
+            if name not in offered:
+                found[name if name not in found else f"{name}_{len(found)}"] = each
+        return found
 
     @abstractmethod
     def _built(self) -> "cp.Problem":
@@ -51,7 +75,7 @@ class UsersProblem(PathProblem):
 
     @property
     def smaller_way(self) -> str:
-        return 'Use fewer series, or backend="auto" with atoms that the splitting backend knows.'
+        return "Use fewer series, or atoms that the splitting backend knows, with that backend."
 
     @cached_property
     def kind(self) -> Kind:
@@ -76,14 +100,20 @@ class UsersProblem(PathProblem):
     def infeasibility(self, value: Array) -> float:
         return self.evaluated(value)[1]
 
-    def evaluated(self, value: Array, intercept: Array | float = 0.0) -> tuple[float, float]:
-        """The objective, and the largest breach of a constraint beside the size of its two sides."""
+    def evaluated(self, value: Array, intercept: Array | float = 0.0, own: Sequence[Array] = ()) -> tuple[float, float]:
+        """The objective, and the largest breach of a constraint beside the size of its two sides.
+
+        `own` has the values of the statement's own variables, in order. Without them, both results are NaN.
+        """
         statement = self.formula()
-        given = {self.variable: np.asarray(value, dtype=float)}
-        if self.has_intercept:
-            given["c"] = self.from_intercept(intercept, statement.var_dict["c"].size)
-        if len(statement.variables()) > len(given):
+        variables = self.own_variables(statement).values()
+        if [each.shape for each in variables] != list(map(np.shape, own)):
             return np.nan, np.nan
+        given = {each.id: its_value for each, its_value in zip(variables, own, strict=True)}
+        given[statement.var_dict[self.variable].id] = np.asarray(value, dtype=float)
+        if self.has_intercept:
+            c = statement.var_dict["c"]
+            given[c.id] = self.from_intercept(intercept, c.size)
         return self._refereed(statement, given)
 
     def breach_by(self, value: Array) -> float:
@@ -95,16 +125,18 @@ class UsersProblem(PathProblem):
         alone = [each for each in statement.constraints if [v.id for v in each.variables()] == [main.id]]
         if not alone:
             return 0.0
-        return self._refereed(cp.Problem(cp.Minimize(0), alone), {self.variable: value})[1]
+        return self._refereed(cp.Problem(cp.Minimize(0), alone), {main.id: value})[1]
 
-    def _refereed(self, statement: "cp.Problem", given: Mapping[str, Array]) -> tuple[float, float]:
-        """The referee's objective and breach, where the variables have these values by name."""
+    def _refereed(self, statement: "cp.Problem", given: Mapping[int, Array]) -> tuple[float, float]:
+        """The referee's objective and breach, where the variables have these values by id."""
         from ..referee import Referee
 
         units = self.units().variables
-        variables = statement.variables()
-        sizes = {each.id: np.broadcast_to(units.get(each.name(), 1.0), each.shape) for each in variables}
-        return Referee(statement, sizes).evaluated({each.id: given[each.name()] for each in variables})
+        sizes = {}
+        for each in statement.variables():
+            unit = units.get(each.name(), np.abs(given[each.id]).max() or 1.0)
+            sizes[each.id] = np.broadcast_to(unit, each.shape)
+        return Referee(statement, sizes).evaluated(given)
 
     def to_intercept(self, c: Array) -> Array:
         """The m intercepts that this value of the variable "c" stands for."""
@@ -118,6 +150,10 @@ class UsersProblem(PathProblem):
         from .convexity import require_convex
 
         require_convex(statement, self._title, self.built_in_constraints)
+        names = [each.name() for each in statement.variables()]
+        for name in [self.variable, "c"] if self.has_intercept else [self.variable]:
+            if names.count(name) > 1:
+                raise StatementError(f"{self._title} gives a variable of its own the name {name!r}. Choose another.")
 
     @property
     def _title(self) -> str:
@@ -135,9 +171,12 @@ class StatedRegression(UsersProblem, LeastSquares):
     X, Y, lam, row_weights
         As in `LeastSquares`. The function gets row t of X and Y times √r_t, and so it does of c.
     function : callable
-        Takes B or G, and any of c, X, Y, lam, S and S_perp, by name. Returns an objective, or that and constraints.
+        Takes B or G, and any of c, X, Y, lam, S, S_perp and previous, by name. Returns an objective, or that and
+        constraints.
     S : sparse array of shape (m, n)
     S_perp : sparse array of shape (m, m − n)
+    previous : ndarray, optional
+        The last round's B or G. A backend sets it.
 
     Examples
     --------
@@ -149,6 +188,11 @@ class StatedRegression(UsersProblem, LeastSquares):
     function: Callable[..., object]
     S: sparse.csr_array
     S_perp: sparse.csc_array
+    previous: Array | None = field(default=None, repr=False)
+
+    @property
+    def has_rounds(self) -> bool:
+        return takes_previous(self.function)
 
     @cached_property
     def _variables(self) -> list[str]:
@@ -197,6 +241,7 @@ class StatedRegression(UsersProblem, LeastSquares):
             "S": self.S,
             "S_perp": self.S_perp,
         }
+        offered |= {"previous": self.previous_copy()} if self.has_rounds else {}
         result = self._with_intercept(offered) if self.has_intercept else called(self.function, offered)
         statement = as_problem(result, self._title)
         for name in self._variables:
@@ -279,6 +324,12 @@ def variables_of(function: Callable[..., object]) -> list[str]:
     required = [name for name, each in arguments.items() if each.default is each.empty]
     main = "G" if "G" in required and "B" not in arguments else "B"
     return [main, "c"] if "c" in required else [main]
+
+
+def takes_previous(function: Callable[..., object]) -> bool:
+    """With a default other than None, an argument `previous` is taken to mean something else."""
+    argument = inspect.signature(function).parameters.get("previous")
+    return argument is not None and (argument.default is None or argument.default is argument.empty)
 
 
 def name_of(function: Callable[..., object]) -> str:

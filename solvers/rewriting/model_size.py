@@ -15,9 +15,13 @@ _SHARE_OF_AN_ENTRY = 0.15
 
 def model_entries(problem: cp.Problem) -> float:
     """About how many entries a solver's matrices get from this problem."""
-    ordinary = sum(_entries(part) for part in [problem.objective, *problem.constraints])
     blocks = sum((order * (order + 1) / 2) ** 2 for order in semidefinite_orders(problem))
-    return ordinary + _SHARE_OF_AN_ENTRY * blocks
+    return matrix_entries(problem) + _SHARE_OF_AN_ENTRY * blocks
+
+
+def matrix_entries(problem: cp.Problem) -> float:
+    """About how many entries its cone form has. That is all that SCS needs room for."""
+    return sum(_entries(part) for part in [problem.objective, *problem.constraints])
 
 
 def cones(problem: cp.Problem) -> list[cp.Constraint]:

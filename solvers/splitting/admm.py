@@ -30,13 +30,14 @@ _FIRST_STEPS = 100
 _ORDER = 0.75  # the move shrinks like the gap, or like its root
 _NEAR_ZERO = 1e-4  # an objective, as a share of that at K = 0
 _NEGLIGIBLE = 1e-2  # of the tolerance
-_SPARE_WORK = 2e4  # steps × entries. On a small problem more digits than `tol` asks for cost almost nothing.
+_MOST_SPARE_STEPS = 2000
 
 
 class Statement(Protocol):
     """What the solver asks about the statement that its model stands for."""
 
     units: Array  # the rough sizes of the first block's entries
+    spare_work: float  # steps × entries to spend on more digits than the tolerance asks for
     is_lifted: bool  # then the model's objective and constraints are not the statement's, away from the optimum
 
     def evaluated(self, Z: Blocks) -> tuple[float, float]:
@@ -104,8 +105,7 @@ class Solver:
         """A lower bound on the optimum, once `answers` has offered one. It need be no nearer than `aim`."""
         best = self._best
         assert best is not None
-        is_small = sum(size.size for size in self._sizes) < _SPARE_WORK / 10
-        enough = min(tol, max(aim, 1.5 * self._gap(best))) if is_small else tol
+        enough = min(tol, max(aim, 1.5 * self._gap(best))) if self._spare_steps else tol
         needed = best.excess - enough * best.size
         proven = self._certificate.proof(self.squares, needed, _NEGLIGIBLE * enough * best.size)
         self._proven = max(self._proven, proven)
@@ -165,7 +165,7 @@ class Solver:
                 gap = self._gap(best)
                 if DEBUG: print(self.steps, f"len {length/np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}", [round(each.level,1) for each in iteration.step_sizes])
                 if gap <= tol:
-                    offer_at = min(offer_at, self.steps + int(_SPARE_WORK / max(len(w), 1)) // 10 * 10)
+                    offer_at = min(offer_at, self.steps + self._spare_steps)
                 check_under = length * float(
                     np.clip(((aim if gap <= tol else tol) / (gap or aim)) ** _ORDER, 0.003, 0.6)
                 )
@@ -206,6 +206,11 @@ class Solver:
                 parts = np.abs([self._statement.evaluated(Z)[0]] if self._statement.is_lifted else self._model.parts(Z))
             sizes.append(float(parts[np.isfinite(parts)].sum()))
         return min(filter(None, sizes), default=1.0)
+
+    @cached_property
+    def _spare_steps(self) -> int:
+        entries = max(sum(size.size for size in self._sizes), 1)
+        return min(int(self._statement.spare_work / entries) // 10 * 10, _MOST_SPARE_STEPS)
 
     def _gap(self, candidate: Candidate) -> float:
         excess = candidate.excess - self._estimate

@@ -1,20 +1,18 @@
 """The splitting backend. It loads route.py, and so cvxpy, only when it is used."""
 
-from collections.abc import Iterator
 from typing import Any
 
-from ..backend import PathBackend
 from ..errors import BackendError
 from ..numerics.maps import Array
 from ..problems import MinTrace, PathProblem
 from ..problems.users import UsersProblem
 from ..rewriting.chain import Declined
+from ..rounds import Solve, StatementBackend
 from ..solution import DEFAULT_TOLERANCE, Solution
 
 
-class Splitting(PathBackend[PathProblem]):
+class Splitting(StatementBackend[PathProblem]):
     name = "splitting"
-    releases_gil = False
     warm_starts = True
 
     def __init__(self, memory: dict[Any, Any] | None = None) -> None:
@@ -36,15 +34,18 @@ class Splitting(PathBackend[PathProblem]):
     def with_memory(self, memory: dict[Any, Any]) -> "Splitting":
         return Splitting(memory)
 
-    def path(self, problem: PathProblem, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
+    def solver(self) -> Solve[PathProblem]:
         from .route import Path
 
         path = Path(self._memory)
-        for lam in lams.tolist():
+
+        def solve(problem: PathProblem, tol: float, aim: float) -> Solution:
             try:
-                yield path.solve(problem.at(lam), tol, aim)
+                return path.solve(problem, tol, aim)
             except Declined as term:
                 raise BackendError(f'{reason(term)} Use backend="auto".') from None
+
+        return solve
 
 
 class SplittingMinimiser:

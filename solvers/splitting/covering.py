@@ -67,11 +67,9 @@ def _scaled(product: Product, rows: Array, columns: Array) -> Product:
 
 
 def _of_its_kind(product: Product, role: Role) -> Cover:
-    if not role.is_covered:
-        return Cover(product, Summand(product.block, product.left, product.right, role.kind))
-    size = float(np.linalg.norm(product.right, 2))
-    summand = Summand(product.block, product.left, size * np.eye(len(product.right)), role.kind)
-    return Cover(product, summand, right=product.right / size, is_exact=False)
+    right = product.right if role.cover is None else role.cover
+    summand = Summand(product.block, product.left, right, role.kind)
+    return Cover(product, summand, right=role.rest, is_exact=role.cover is None)
 
 
 def _weighted(cover: Cover, counts: Array) -> Cover:

@@ -26,11 +26,15 @@ from .reading.packing import Packing
 
 _BYTES_PER_ENTRY = 400  # of a term's image, mostly for Anderson's memory
 _BYTES_PER_FACTOR_ENTRY = 200
+# Steps × entries. On a small problem more digits than `tol` asks for cost almost nothing. Forecasts get more, because
+# a gap says little about the small series.
+_SPARE_WORK = 2e4
+_SPARE_WORK_ON_FORECASTS = 1e6
 _INFEASIBLE = 1e-2  # a relative breach that is left after all the steps
 
 
 class Reading:
-    """A statement in Z, which is B or G' with any intercept as one more row.
+    """A statement in Z, which is B, G' or y, with any intercept as one more row.
 
     Raises `Declined`, which names the first term or constraint that has no known form.
     """
@@ -39,11 +43,11 @@ class Reading:
         self.statement = problem.formula()
         variables = self.statement.var_dict
         main = variables[problem.variable]
-        k, width = main.shape if problem.variable == "B" else main.shape[::-1]
+        k, width = main.shape[::-1] if problem.variable == "G" else main.shape
         has_intercept = isinstance(problem, UsersProblem) and problem.has_intercept
         _require_memory(_BYTES_PER_FACTOR_ENTRY * (k**2 + width**2), problem)
         places = np.arange((k + has_intercept) * width).reshape(-1, width)
-        self.places = {problem.variable: places[:k] if problem.variable == "B" else places[:k].T}
+        self.places = {problem.variable: places[:k].T if problem.variable == "G" else places[:k]}
         self.places |= {"c": places[k]} if has_intercept else {}
 
         units = problem.units().variables
@@ -56,6 +60,7 @@ class Reading:
         self.model = self._chain.target
         images = [image for term in self.model.terms for image in term.images]
         _require_memory(_BYTES_PER_ENTRY * sum(image.offset.size for image in images), problem)
+        self.spare_work = _SPARE_WORK_ON_FORECASTS if problem.variable == "y" else _SPARE_WORK
         has_cones = any(term.origins and not isinstance(term.atom, Entrywise) for term in self.model.terms)
         self.is_lifted = has_cones or [each.shape for each in self.model.gradient] != [self.units.shape]
 
