@@ -12,7 +12,7 @@ from ..numerics.maps import Array
 from ..solution import relative_gap
 from .anderson import Anderson
 from .arrangement import arranged
-from .certificate import Certificate, Certifier, DEBUG
+from .certificate import MOST_SMOOTHING, Certificate, Certifier, DEBUG, smoothing_for
 from .equalities import Equalities
 from .images import Blocks, pull_of
 from .iteration import Iteration, Point
@@ -99,6 +99,7 @@ class Solver:
         self._best: Candidate | None = None
         self._estimate = -np.inf  # of the lower bound
         self._proven = -np.inf
+        self._most_smoothing = MOST_SMOOTHING
         self.steps = 0
 
     def proven_bound(self, tol: float, aim: float = 0.0) -> float:
@@ -130,7 +131,7 @@ class Solver:
         terms_alone = replace(self._arrangement, squares=[], roles=self._arrangement.roles[-len(start.copies) :])
         iteration = Iteration(terms_alone, start.step_sizes)
         system = iteration.system
-        shift = system.reduced_gradient(self.equalities.reduced_gradient(pull)) * system.inverse
+        shift = system.solve(system.reduced_gradient(self.equalities.reduced_gradient(pull)))
         changes = system.apply(shift, range(len(start.copies)))
         duals = [-change * root for change, root in zip(changes, iteration.roots, strict=True)]
         K = self.equalities.reduced_gradient([Z[0] - self.equalities.origin, *Z[1:]])  # the bases are orthonormal
@@ -161,7 +162,8 @@ class Solver:
                 check_under = np.sqrt(tol * self._scale)
                 check_at = self.steps + 100
             if length < check_under or self.steps >= min(check_at, offer_at) or not len(w):
-                best = self._check(certifier, point, tol)
+                point = iteration.precise(point)
+                best = self._check(certifier, point, length, tol)
                 gap = self._gap(best)
                 if DEBUG: print(self.steps, f"len {length/np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}", [round(each.level,1) for each in iteration.step_sizes])
                 if gap <= tol:
@@ -178,6 +180,7 @@ class Solver:
                         return
                     # The estimate was too hopeful, so it starts again.
                     self._estimate = self._proven
+                    self._most_smoothing /= 10
                     check_under = length / 3
                     offer_at = most_steps
             self.steps += 1
@@ -241,14 +244,15 @@ class Solver:
         duals = list(map(_resized, start.duals, copies))
         return Start(list(map(_resized, start.K, K)), list(map(_resized, start.copies, copies)), duals, sizes)
 
-    def _check(self, certifier: Certifier, point: Point, tol: float) -> Candidate:
+    def _check(self, certifier: Certifier, point: Point, length: float, tol: float) -> Candidate:
         """Improve the best candidate and the estimated bound if this point can."""
         iteration = certifier.iteration
         K, copies, duals = iteration.in_stated_units(point)
         multipliers = [term.multipliers for term in iteration.terms]
         Z = self.equalities.expanded(K)
         rough = self._judged(Z, duals, multipliers)
-        certificate = Certificate(certifier, point)
+        allowed = tol * rough.size / 2 if np.isfinite(rough.size) else 0.0
+        certificate = Certificate(certifier, point, smoothing_for(length, allowed, self._most_smoothing))
         estimate = certificate.estimate(rough.excess, rough.excess - tol * rough.size)
         self._certificate = certificate
         self._estimate = max(self._proven, estimate)

@@ -1,4 +1,4 @@
-"""Arrange a model for the iteration: in the free variables K, with right factors of at most two kinds in a block."""
+"""Arrange a model for the iteration: in the free variables K, with a role for each product."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,29 +6,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve_triangular
 from scipy.sparse.csgraph import connected_components
 
 from ..numerics.maps import Array
 from .atoms.entrywise import Entrywise
 from .equalities import Equalities
-from .images import ROUNDING, Image, Product, times
+from .images import ROUNDING, Image, Product
+from .roles import Role, is_even, roles_of, set_apart
 from .terms import Model, Term
-
-_SAME = 1e-12
-_KINDS = 2
-
-
-@dataclass(eq=False)
-class Role:
-    """A product's part in the least-squares step. Its right factor R is of one kind with others if RR' is the same.
-
-    If it has a `cover`, the step takes that in place of R, which is  cover · rest  with ‖rest‖ = 1.
-    """
-
-    kind: int = 0
-    cover: Array | None = None
-    rest: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +45,8 @@ class Arrangement:
     def poolings(self) -> list[Callable[[Array], Array]]:
         """For each copied image, which rows must share a step size, as `Atom.pooled` says it."""
         by_atom = [pooled for term in self.terms for pooled in [term.atom.pooled, np.asarray][: len(term.images)]]
-        return list(map(_pooling, self.copied, by_atom))
+        copied = zip(self.copied, by_atom, self.roles[len(self.squares) :], strict=True)
+        return [own if any(role.is_thin for role in roles) else _pooling(image, own) for image, own, roles in copied]
 
     def by_term(self, values: list[Array]) -> list[list[Array]]:
         """Split a list with one array for each copied image."""
@@ -84,17 +70,16 @@ def arranged(model: Model, equalities: Equalities) -> Arrangement:
     rotated = [_rotated(_reduced(term, equalities)) for term in model.terms]
     terms = [term for term, _ in rotated] + [_reduced(model.equalities[i], equalities) for i in equalities.remaining]
 
-    common = None if model.column_scale is None else equalities.reduced_right(np.diag(model.column_scale))
     # A square whose curvature is overstated would slow every step. As a term, it has step sizes that adapt.
-    roles = _roles(squares + [image for term in terms for image in term.images], common)
+    roles = roles_of(squares + [image for term in terms for image in term.images], len(squares))
     is_split = [role.cover is not None for (role,) in roles[: len(squares)]]
     terms += [Term(_half_square(square), square) for square, split in zip(squares, is_split, strict=True) if split]
     squares = [square for square, split in zip(squares, is_split, strict=True) if not split]
     images = squares + [image for term in terms for image in term.images]
-    roles = _roles(images, common) if any(is_split) else roles
+    roles = roles_of(images, len(squares)) if any(is_split) else roles
 
     wishes = [wish for term in terms for wish in [term.atom.varies_by_column, True][: len(term.images)]]
-    by_column = [wish and _set_apart(i, images, roles) for i, wish in enumerate(wishes, len(squares))]
+    by_column = [wish and set_apart(i, images, roles) for i, wish in enumerate(wishes, len(squares))]
     gradient = equalities.reduced_gradient(model.gradient)
     return Arrangement(gradient, constant, squares, terms, [Q for _, Q in rotated], roles, by_column)
 
@@ -119,7 +104,7 @@ def _rotated(term: Term) -> tuple[Term, Array | None]:
     image = term.image
     if not (term.atom.ignores_rotation and image.is_plain and len(image.right) < image.shape[1]):
         return term, None
-    if _is_same(_gram(image.right), np.eye(len(image.right))):
+    if is_even(image.right):
         size = np.linalg.norm(image.right[0])
         Q, right = image.right.T / size, size * np.eye(len(image.right))
     else:
@@ -129,67 +114,6 @@ def _rotated(term: Term) -> tuple[Term, Array | None]:
     if np.linalg.norm(offset @ Q.T - image.offset) > ROUNDING * np.linalg.norm(offset):
         return term, None
     return replace(term, image=Image.plain(image.left, right, offset, image.block)), Q
-
-
-def _gram(right: Array) -> Array:
-    """RR', scaled so that its diagonal has a mean of 1."""
-    return times(right, right.T) * (len(right) / np.sum(right**2))
-
-
-def _is_same(gram: Array, other: Array) -> bool:
-    """Whether they agree but for rounding, in the small entries too."""
-    sizes = np.sqrt(gram.diagonal() + other.diagonal())
-    return bool((np.abs(gram - other) <= _SAME * np.outer(sizes, sizes)).all())
-
-
-def _roles(images: list[Image], common: Array | None) -> list[list[Role]]:
-    """`common` is the right factor that covers others in the first block, if that is not I."""
-    roles = [[Role() for _ in image.products] for image in images]
-    by_block: dict[int, list[tuple[Product, Role]]] = {}
-    for image, its_roles in zip(images, roles, strict=True):
-        for product, role in zip(image.products, its_roles, strict=True):
-            by_block.setdefault(product.block, []).append((product, role))
-    for block, members in by_block.items():
-        _assign_kinds(members, common if block == 0 else None)
-    return roles
-
-
-def _assign_kinds(members: list[tuple[Product, Role]], common: Array | None) -> None:
-    """With too many kinds, keep the `common` one and that of the largest product, and cover every other."""
-    grams: list[Array] = []  # one of each kind
-    for product, role in members:
-        gram = _gram(product.right)
-        role.kind = next((i for i, other in enumerate(grams) if _is_same(gram, other)), len(grams))
-        grams += [gram] if role.kind == len(grams) else []
-    if len(grams) <= _KINDS:
-        return
-    root = np.eye(len(grams[0])) if common is None else np.linalg.qr(common.T, mode="r").T
-    is_common = [_is_same(gram, _gram(root)) for gram in grams]
-    others = [(product, role) for product, role in members if not is_common[role.kind]]
-    kept = max(others, key=lambda member: np.prod(member[0].grid))[1].kind
-    for product, role in others:
-        if role.kind != kept:
-            rest = solve_triangular(root, product.right, lower=True)
-            size = np.linalg.norm(rest, 2)
-            role.cover, role.rest = size * root, rest / size
-    for _, role in members:
-        role.kind = int(role.kind == kept)
-
-
-def _set_apart(number: int, images: list[Image], roles: list[list[Role]]) -> bool:
-    """Try to give each of an image's products a kind of its own, which a step size for each column needs."""
-    members = [pair for image, its in zip(images, roles, strict=True) for pair in zip(image.products, its, strict=True)]
-    changes = []
-    for product, role in zip(images[number].products, roles[number], strict=True):
-        others = {each.kind for other, each in members if other.block == product.block and each is not role}
-        if len(product.right) == 1:  # every right factor of a vector is of one kind
-            continue
-        if product.places is not None or role.cover is not None or len(others) >= _KINDS:
-            return False
-        changes.append((role, max(others, default=-1) + 1))
-    for role, kind in changes:
-        role.kind = kind
-    return True
 
 
 def _pooling(image: Image, by_atom: Callable[[Array], Array]) -> Callable[[Array], Array]:

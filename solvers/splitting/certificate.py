@@ -24,14 +24,14 @@ from .iteration import Iteration, Point
 from .proof import Proof
 from .system import System
 
-_SMOOTHING = 1e-6  # σ, beside the step sizes
+MOST_SMOOTHING = float(__import__('os').environ.get('SIG',1e-4))  # σ, beside the step sizes
+_LEAST_SMOOTHING = float(__import__('os').environ.get('LS',1e-6))
 _MOST_FOR_ESTIMATE = 8  # corrections
 _MOST_FOR_PROOF = 400
 _PATIENCE = 40  # corrections, in which the pull must fall by a factor of `_PROGRESS`
 _PROGRESS = 3.0
 _MEMORY = 12  # of Anderson's method
 _SLACK = 1e-7  # a multiplier, beside the largest of its term's
-_OUT_OF_REACH = 1e6
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-11  # a pull, beside the dual values
 import os
@@ -45,6 +45,7 @@ class _Trial:
     duals: list[Array]
     copies: list[Array]
     pull: Array
+    newton: Array  # the shift that would cancel the pull if every term were quadratic, with its sign turned
     shift: Array  # of k, from the iterate
 
 
@@ -53,38 +54,50 @@ class Certifier:
 
     def __init__(self, iteration: Iteration) -> None:
         self.iteration = iteration
-        count = len(iteration.arrangement.squares)
-        self.weights = [1.0] * count + [_SMOOTHING] * len(iteration.roots)
-        self.roots: list[Array | float] = [*[1.0] * count, *iteration.roots]
+        self._systems: dict[float, System] = {}
 
-    @cached_property
-    def system(self) -> System:
+    def weights(self, smoothing: float) -> list[float]:
+        return [1.0] * len(self.iteration.arrangement.squares) + [smoothing] * len(self.iteration.roots)
+
+    def system(self, smoothing: float) -> System:
         """The least-squares step of the smoothed sum."""
-        return self.iteration.system.reweighted(self.weights)
+        if smoothing not in self._systems:
+            self._systems[smoothing] = self.iteration.system.reweighted(self.weights(smoothing))
+        return self._systems[smoothing]
+
+
+def smoothing_for(length: float, allowed: float, most: float) -> float:
+    """The least power of ten σ at which a move of that length takes at most about `allowed` off the bound.
+
+    That loss is length²/σ. The smaller σ is, the fewer steps a proof takes.
+    """
+    wanted = np.clip(length**2 / max(allowed, np.finfo(float).tiny), _LEAST_SMOOTHING, max(most, _LEAST_SMOOTHING))
+    return float(10 ** np.ceil(np.log10(wanted) - 1e-9))
 
 
 class Certificate:
     """The search for a bound from one iterate."""
 
-    def __init__(self, certifier: Certifier, point: Point) -> None:
-        self._certifier = certifier
+    def __init__(self, certifier: Certifier, point: Point, smoothing: float) -> None:
+        self._smoothing = smoothing
+        self._weights = certifier.weights(smoothing)
         self._iteration = iteration = certifier.iteration
         self._arrangement = iteration.arrangement
-        self._system = certifier.system
+        self._system = certifier.system(smoothing)
         self._point = point
         squares = self._arrangement.squares
         self._count = len(squares)
         linear = iteration.system.apply(point.k, range(self._count))
         self._residuals = [part + square.offset for part, square in zip(linear, squares, strict=True)]
         self._gradient = self._system.reduced_gradient(self._arrangement.gradient)
-        self._all = range(len(certifier.weights))
+        self._all = range(len(self._weights))
         self._shift = np.zeros(len(self._gradient))  # where the search has got to
 
     def estimate(self, objective: float, needed: float) -> float:
         """About what `proof` will give. If it is clear that this is under `needed`, it is only rough."""
         estimate = -np.inf
         for number, trial in enumerate(islice(self._trials(), _MOST_FOR_ESTIMATE)):
-            to_come = float(trial.pull**2 @ self._system.inverse)  # the least that the bound has still to fall, twice
+            to_come = float(trial.pull @ trial.newton)  # the least that the bound has still to fall, twice
             estimate = self._lagrangian(trial) + float(trial.pull @ trial.shift) - to_come
             if to_come <= _SETTLED * (objective - estimate) or (number and estimate < needed):
                 break
@@ -128,8 +141,8 @@ class Certificate:
         system = self._system
 
         def corrected(duals: list[Array], pull: Array) -> list[Array]:
-            changes = system.apply(pull * system.inverse, self._all)
-            return [y - share * change for y, share, change in zip(duals, self._certifier.weights, changes, strict=True)]
+            changes = system.apply(system.solve(pull), self._all)
+            return [y - share * change for y, share, change in zip(duals, self._weights, changes, strict=True)]
 
         duals = corrected(trial.duals, trial.pull)
         return corrected(duals, system.reduced_gradient(self._pull_on_blocks(duals)))  # for the first one's rounding
@@ -139,11 +152,12 @@ class Certificate:
         system = self._system
         point = self._point
         root = np.sqrt(system.inverse)
-        position = np.divide(self._shift, root, out=np.zeros(len(root)), where=root > 0)
+        per_root = np.divide(1.0, root, out=np.zeros(len(root)), where=root > 0)
+        position = per_root * self._shift
         anderson = Anderson(len(position), memory=_MEMORY)
-        centres = [u + y / _SMOOTHING for u, y in zip(point.images, point.duals, strict=True)]
+        centres = [u + y / self._smoothing for u, y in zip(point.images, point.duals, strict=True)]
         if not position.any():  # the first step can start from the iterate's own dual values
-            position = -root * (self._gradient + system.adjoint(self._residuals + point.duals, self._all))
+            position = -per_root * system.solve(self._gradient + system.adjoint(self._residuals + point.duals, self._all))
         is_precise = False
         for number in count(1):
             if number % _PATIENCE == _PATIENCE // 4:
@@ -151,17 +165,17 @@ class Certificate:
             self._shift = root * position
             changes = system.apply(self._shift, self._all)
             values = [centre + change for centre, change in zip(centres, changes[self._count :], strict=True)]
-            copies = self._iteration.prox(values, 1 / _SMOOTHING)
+            copies = self._iteration.prox(values, 1 / self._smoothing)
             duals = [residual + change for residual, change in zip(self._residuals, changes, strict=False)]
-            duals += [_SMOOTHING * (V - z) for V, z in zip(values, copies, strict=True)]
+            duals += [self._smoothing * (V - z) for V, z in zip(values, copies, strict=True)]
             if is_precise:
                 pull = system.reduced_gradient(self._pull_on_blocks(duals))
             else:
                 pull = self._gradient + system.adjoint(duals, self._all)
-            trial = _Trial(duals, copies, pull, self._shift)
+            trial = _Trial(duals, copies, pull, system.solve(pull), self._shift)
             yield trial
             is_precise = is_precise or self._relative_length(trial) <= 10 * _NEAR_ROUNDING
-            step = -root * pull
+            step = -per_root * trial.newton
             position = anderson.next(position, step, anderson.length(step))
 
     def _release_slack_groups(self, centres: list[Array]) -> None:
@@ -169,11 +183,11 @@ class Certificate:
         for term, (_, *levels) in zip(self._iteration.terms, self._arrangement.by_term(centres), strict=True):
             for level in levels:
                 is_slack = term.multipliers <= _SLACK * term.multipliers.max()
-                level[is_slack.reshape(level.shape)] += _OUT_OF_REACH * np.abs(level).max() * _SMOOTHING
+                level[is_slack.reshape(level.shape)] += np.abs(level).max()
 
     def _relative_length(self, trial: _Trial) -> float:
         """The least change of the dual values that could cancel the pull, beside their size."""
-        change = np.sqrt(trial.pull**2 @ self._system.inverse * _SMOOTHING)
+        change = np.sqrt(abs(trial.pull @ trial.newton) * self._smoothing)
         return float(change / (np.sqrt(inner(trial.duals, trial.duals)) or 1.0))
 
     def _lagrangian(self, trial: _Trial) -> float:
@@ -186,7 +200,8 @@ class Certificate:
         return total + inner(trial.duals[self._count :], gaps)
 
     def _in_stated_units(self, duals: list[Array]) -> list[Array]:
-        return [y * root for y, root in zip(duals, self._certifier.roots, strict=True)]
+        pairs = zip(duals[self._count :], self._iteration.roots, strict=True)
+        return duals[: self._count] + [y * root for y, root in pairs]
 
     def _pull_on_blocks(self, duals: list[Array]) -> list[Array]:
         return pull_of(self._arrangement.images, self._in_stated_units(duals), self._arrangement.gradient)

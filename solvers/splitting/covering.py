@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..numerics.maps import Array
-from .arrangement import Role
 from .basis import Summand
 from .images import Blocks, Image, Product, times
+from .roles import Role
 
 Roots = tuple[Array, Array]  # a column and a row, whose product multiplies an image's entries
 
@@ -53,7 +53,7 @@ def covers_of(image: Image, roots: Roots | None, roles: list[Role]) -> list[Cove
     """
     products = [each if roots is None else _scaled(each, *roots) for each in image.products]
     covers = list(map(_of_its_kind, products, roles))
-    if image.is_plain or not products:
+    if image.is_plain or all(role.is_thin for role in roles):
         return covers
     reads = [each.picked(np.outer(each.left.any(axis=1), each.right.any(axis=0))) != 0 for each in products]
     counts = np.sum(reads, axis=0)
@@ -67,9 +67,11 @@ def _scaled(product: Product, rows: Array, columns: Array) -> Product:
 
 
 def _of_its_kind(product: Product, role: Role) -> Cover:
-    right = product.right if role.cover is None else role.cover
-    summand = Summand(product.block, product.left, right, role.kind)
-    return Cover(product, summand, right=role.rest, is_exact=role.cover is None)
+    summand = Summand(product.block, product.left, product.right, role.kind)
+    if role.cover is None:
+        return Cover(product, summand)
+    even = summand._replace(right=role.cover * np.eye(len(product.right)))
+    return Cover(product, even, right=product.right / role.cover, is_exact=False)
 
 
 def _weighted(cover: Cover, counts: Array) -> Cover:

@@ -61,9 +61,6 @@ class Equalities:
             offset = sum((each.at(self.origin) for each in image.products if each.block == 0), offset)
         return Image(tuple(self._reduced(each) if each.block == 0 else each for each in image.products), offset)
 
-    def reduced_right(self, right: Array) -> Array:
-        return right if self.columns is None else times(self.columns.T, right)
-
     def reduced_gradient(self, gradient: Blocks) -> list[Array]:
         first, *others = gradient
         first = first if self.rows is None else self.rows.T @ first
@@ -82,7 +79,8 @@ class Equalities:
 
     def _reduced(self, product: Product) -> Product:
         left = product.left if self.rows is None else times(product.left, self.rows)
-        return replace(product, left=left, right=self.reduced_right(product.right))
+        right = product.right if self.columns is None else times(self.columns.T, product.right)
+        return replace(product, left=left, right=right)
 
     def restored(self, Z: Array, free: Mask) -> Array | None:
         """The nearest point that meets every equality and differs from Z only where it is free, if there is one."""

@@ -1,6 +1,6 @@
 """Affine functions of the variables, kept as matrix products.
 
-The variables' entries are in a few matrices, the blocks Z. The first is B, G' or y, with any intercept as one more row.
+The variables' entries are in a few matrices, the blocks Z. The first is B, G' or y', with any intercept as one more row.
 """
 
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ Where covers overstate an image, the excess holds K near its last value. So the 
 those covers, and of the loose images. The squared length of a move counts the first of these, less the second.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from math import prod
@@ -25,6 +25,7 @@ from .system import System
 from .terms import Term
 
 _UNSEEN = 1e-7
+_MOST_CHANGES = 20  # in a row, in single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,8 @@ class Iteration:
         ends = np.cumsum([0, *map(prod, shapes)]).tolist()
         self._layout = list(zip(map(slice, ends[:-1], ends[1:]), shapes, strict=True))
         self.subtracted = ends[-1] - ends[len(shapes) - len(self.system.loose)]  # count against a move's length
+        self._last: tuple[list[Array], Array, list[Array]] | None = None  # targets, k and images
+        self._changes = 0
 
     def _unpacked(self, w: Array) -> tuple[list[Array], list[list[Array]], list[Array]]:
         """Views of a state or a move: the copied images' parts, the loose ones' covers, and the loose images."""
@@ -126,30 +129,66 @@ class Iteration:
 
     def step(self, w: Array) -> tuple[Point, Array]:
         """What w stands for, and its move."""
-        system = self.system
-        first = self._copied.start
         values, last_covers, last_images = self._unpacked(w)
         copies = self.prox(values)
         duals = [V - z for V, z in zip(values, copies, strict=True)]
         targets = [z - y for z, y in zip(copies, duals, strict=True)]
-        for i, last in zip(system.loose, last_images, strict=True):
-            targets[i - first] -= last
-        cover_targets = list(map(system.read_adjoint, self._copied, targets))
-        for i, last_values in zip(system.loose, last_covers, strict=True):
-            cover_targets[i - first] = list(map(np.add, cover_targets[i - first], last_values))
-        k = system.adjoint_covers(cover_targets, self._copied)
-        k += self._pull
-        k *= system.inverse
-
-        covers = system.apply_covers(k, self._copied)
-        images = list(map(system.read, self._copied, covers))
         move = np.empty(len(w))
         moves, cover_moves, image_moves = self._unpacked(move)
-        new = [*chain(*(covers[i - first] for i in system.loose)), *(images[i - first] for i in system.loose)]
-        old = [*chain(*last_covers), *last_images]
-        for now, before, out in zip(new, old, [*chain(*cover_moves), *image_moves], strict=True):
-            np.subtract(now, before, out=out)
-        for image, offset, copy, out in zip(images, self._offsets, copies, moves, strict=True):
-            image += offset
+        if self.system.loose:
+            k, images, held = self._nearest_by_covers(targets, last_covers, last_images)
+            last = [*chain(*last_covers), *last_images]
+            for now, before, out in zip(held, last, [*chain(*cover_moves), *image_moves], strict=True):
+                np.subtract(now, before, out=out)
+        else:
+            k, images = self._nearest_by_change(targets) or self._nearest(targets)
+        for image, copy, out in zip(images, copies, moves, strict=True):
             np.subtract(image, copy, out=out)
         return Point(k, images, copies, duals), move
+
+    def precise(self, point: Point) -> Point:
+        """The point, without any errors from single precision."""
+        if not self._changes:
+            return point
+        k, images = self._nearest([z - y for z, y in zip(point.copies, point.duals, strict=True)])
+        return replace(point, k=k, images=images)
+
+    def _nearest(self, targets: list[Array]) -> tuple[Array, list[Array]]:
+        """The k whose images are nearest to the targets, and those images."""
+        k = self.system.solve(self.system.adjoint(targets, self._copied) + self._pull)
+        images = self.system.apply(k, self._copied)
+        for image, offset in zip(images, self._offsets, strict=True):
+            image += offset
+        self._last = targets, k, images
+        self._changes = 0
+        return k, images
+
+    def _nearest_by_change(self, targets: list[Array]) -> tuple[Array, list[Array]] | None:
+        """The same, from the change since the last step, in single precision. None if it is time to be precise."""
+        rough = self.system.in_single_precision
+        if rough is None or self._last is None or self._changes == _MOST_CHANGES:
+            return None
+        last_targets, k, images = self._last
+        changes = [(now - last).astype(np.float32) for now, last in zip(targets, last_targets, strict=True)]
+        shift = rough.solve(rough.adjoint(changes, self._copied))
+        images = list(map(np.add, images, rough.apply(shift.astype(np.float32), self._copied)))
+        self._last = targets, k + shift, images
+        self._changes += 1
+        return self._last[1:]
+
+    def _nearest_by_covers(
+        self, targets: list[Array], last_covers: list[list[Array]], last_images: list[Array]
+    ) -> tuple[Array, list[Array], list[Array]]:
+        """As `_nearest`, where some images are loose. It also gives what the state holds of those."""
+        system = self.system
+        loose = [i - self._copied.start for i in system.loose]
+        for i, last in zip(loose, last_images, strict=True):
+            targets[i] -= last
+        cover_targets = list(map(system.read_adjoint, self._copied, targets))
+        for i, last_values in zip(loose, last_covers, strict=True):
+            cover_targets[i] = list(map(np.add, cover_targets[i], last_values))
+        k = system.solve(system.adjoint_covers(cover_targets, self._copied) + self._pull)
+        covers = system.apply_covers(k, self._copied)
+        images = list(map(system.read, self._copied, covers))
+        held = [*chain(*(covers[i] for i in loose)), *(images[i] for i in loose)]
+        return k, list(map(np.add, images, self._offsets)), held

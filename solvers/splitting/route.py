@@ -34,7 +34,7 @@ _INFEASIBLE = 1e-2  # a relative breach that is left after all the steps
 
 
 class Reading:
-    """A statement in Z, which is B, G' or y, with any intercept as one more row.
+    """A statement in Z, which is B, G' or y', with any intercept as one more row.
 
     Raises `Declined`, which names the first term or constraint that has no known form.
     """
@@ -43,11 +43,12 @@ class Reading:
         self.statement = problem.formula()
         variables = self.statement.var_dict
         main = variables[problem.variable]
-        k, width = main.shape[::-1] if problem.variable == "G" else main.shape
+        is_transposed = problem.variable != "B"  # what differs most in size goes by row, as step sizes do
+        k, width = main.shape[::-1] if is_transposed else main.shape
         has_intercept = isinstance(problem, UsersProblem) and problem.has_intercept
         _require_memory(_BYTES_PER_FACTOR_ENTRY * (k**2 + width**2), problem)
         places = np.arange((k + has_intercept) * width).reshape(-1, width)
-        self.places = {problem.variable: places[:k].T if problem.variable == "G" else places[:k]}
+        self.places = {problem.variable: places[:k].T if is_transposed else places[:k]}
         self.places |= {"c": places[k]} if has_intercept else {}
 
         units = problem.units().variables
@@ -55,7 +56,7 @@ class Reading:
         for name, its_places in self.places.items():
             self.units.flat[its_places] = np.broadcast_to(units.get(name, 1.0), its_places.shape)
         by_id = {variables[name].id: each for name, each in self.places.items()}
-        matching = Matching(by_id, self.units, is_transposed=problem.variable == "G")
+        matching = Matching(by_id, self.units, is_transposed)
         self._chain = Chain(self.statement, matching, Packing(), Merging(self.units))
         self.model = self._chain.target
         images = [image for term in self.model.terms for image in term.images]

@@ -5,7 +5,7 @@ Each block is solved apart, in its own `Basis`. The vector k has every block, ea
 
 from collections.abc import Iterable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,10 +17,12 @@ from .arrangement import Arrangement
 from .basis import Basis, Summand, fewest_rows
 from .covering import Roots, covers_of
 from .images import Blocks, is_diagonal, times
+from .thin import LowRankCorrection, rows_of
 
 _UNSEEN = 1e-24  # a curvature that is only rounding, beside 1
 _SPARSE = 1 / 40  # of a left factor's entries
 _LEAST_SPARSE_WORK = 1e6  # multiplications
+_LEAST_FOR_SINGLE_PRECISION = 50_000  # entries of k
 _LEAST_SPARSE_ROWS = 1.2  # times the block's
 
 Values = list[Array]  # one for each cover of an image
@@ -44,6 +46,13 @@ class _Factors:
     def _left_transposed(self) -> Any:
         return sparse.csr_array(self.left.T) if self.is_sparse else self.left.T
 
+    def in_single_precision(self) -> "_Factors":
+        """The factors are scaled to a size of about 1 first, so that neither leaves single precision's range."""
+        if self.right is None:
+            return replace(self, left=self.left.astype(np.float32))
+        size = np.abs(self.right).max()
+        return replace(self, left=(self.left * size).astype(np.float32), right=(self.right / size).astype(np.float32))
+
     def apply(self, k: Array) -> Array:
         if self.left.shape[0] < len(k):
             return _times(self.left @ k, self.right)
@@ -57,7 +66,7 @@ class _Factors:
 
 
 class System:
-    """The step, for the arrangement's images times `roots`. In k the solve is a product with `inverse`.
+    """The step, for the arrangement's images times `roots`. But for thin images, the solve is a product with `inverse`.
 
     `loose` numbers the images whose covers overstate them.
     """
@@ -67,7 +76,9 @@ class System:
         self._images = arrangement.images
         self.covers = list(map(covers_of, arrangement.images, roots, arrangement.roles))
         self.loose = [i for i, covers in enumerate(self.covers) if not all(cover.is_exact for cover in covers)]
-        self._summands = [(i, cover.summand) for i, covers in enumerate(self.covers) for cover in covers]
+        self._thin = [i for i, roles in enumerate(arrangement.roles) if any(role.is_thin for role in roles)]
+        summands = [(i, cover.summand) for i, covers in enumerate(self.covers) for cover in covers]
+        self._summands = [(i, summand) for i, summand in summands if i not in self._thin]
         self._factorise([1.0] * len(roots), similar)
 
     def reweighted(self, weights: Sequence[float]) -> "System":
@@ -78,6 +89,21 @@ class System:
             System._factorise(twin, weights, self)
         else:
             System._weigh(twin, weights)
+        return twin
+
+    def solve(self, pull: Array) -> Array:
+        """The k whose weighted images have this pull."""
+        return pull * self.inverse if self._correction is None else self._correction.solve(pull)
+
+    @cached_property
+    def in_single_precision(self) -> "System | None":
+        """A twin whose products take half the time, if they are large. It is for changes, which need few digits."""
+        factors = [each for its_factors in self._factors for each in its_factors]
+        is_large = len(self.inverse) >= _LEAST_FOR_SINGLE_PRECISION
+        if not is_large or self.loose or self._thin or any(each.is_sparse for each in factors):
+            return None
+        twin = copy(self)
+        vars(twin)["_factors"] = [[each.in_single_precision() for each in its_factors] for its_factors in self._factors]
         return twin
 
     def apply(self, k: Array, images: Sequence[int]) -> list[Array]:
@@ -127,7 +153,7 @@ class System:
         return np.concatenate(parts, axis=None)
 
     def curved(self, K: Blocks) -> list[Array]:
-        """The left-hand side of the normal equations, without the weights."""
+        """The left-hand side of the normal equations, without the weights or the thin images."""
         curved = [np.zeros(shape) for shape in self._shapes]
         for _, (block, left, right, _) in self._summands:
             curved[block] += times(times(left.T, times(times(left, K[block]), right)), right.T)
@@ -147,15 +173,26 @@ class System:
         self._factors: list[list[_Factors]] = [[] for _ in self.covers]
         for (i, summand), is_sparse in zip(self._summands, _worth_keeping_sparse(summands), strict=True):
             self._factors[i].append(_in_basis(summand, bases[summand.block], is_sparse))
+        for i in self._thin:
+            self._factors[i] = [_in_basis(each.summand, bases[each.summand.block], False) for each in self.covers[i]]
         self._weigh(weights)
 
     def _weigh(self, weights: Sequence[float]) -> None:
         curvature = np.zeros(self._ends[-1])
         blocks = self._split(curvature)
-        for weight, its_factors in zip(weights, self._factors, strict=True):
-            for factors in its_factors:
+        for i, weight in enumerate(weights):
+            for factors in [] if i in self._thin else self._factors[i]:
                 blocks[factors.block] += np.outer(weight * factors.curvature_by_row, factors.curvature_by_column)
         self.inverse = np.divide(1.0, curvature, out=np.zeros(len(curvature)), where=curvature > _UNSEEN)
+        thin_rows = [np.sqrt(weights[i]) * self._rows_of(i) for i in self._thin]
+        self._correction = LowRankCorrection(np.vstack(thin_rows), self.inverse) if thin_rows else None
+
+    def _rows_of(self, image: int) -> Array:
+        rows = np.zeros((self._images[image].offset.size, self._ends[-1]))
+        for cover in self.covers[image]:
+            block = cover.summand.block
+            rows[:, self._ends[block] : self._ends[block + 1]] += rows_of(cover, self.bases[block])
+        return rows
 
 
 def _times(A: Array, right: Array | None) -> Array:

@@ -66,7 +66,6 @@ class Model:
     squares: list[Image] = field(default_factory=list)
     terms: list[Term] = field(default_factory=list)
     equalities: list[Term] = field(default_factory=list)
-    column_scale: Array | None = None  # the factor that most images give each column of the first block, if not 1
 
     def parts(self, Z: Blocks) -> Array:
         """The summands of the objective."""

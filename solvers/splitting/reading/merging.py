@@ -14,7 +14,6 @@ from ..atoms.entrywise import Curved, Entrywise, Sums
 from ..atoms.norms import GroupNorms, SparseGroup, Transposed, TwoNorms
 from ..images import ROUNDING, Blocks, Image, outer_factors, picks_rows, random_blocks, ratio
 from ..terms import Model, Origin, Term
-from .columns import on_common_scale
 
 
 class Merging(Rewriting):
@@ -39,13 +38,13 @@ class Merging(Rewriting):
                 result.squares.append(square)
             else:
                 result.terms.append(term)
-        return on_common_scale(result, self._units)
+        return result
 
     def check(self, source: Model, target: Model) -> None:
         """Compare the two models, on the terms that have changed."""
         kept = {id(term) for term in source.terms} & {id(term) for term in target.terms + target.equalities}
         before = replace(source, terms=[term for term in source.terms if id(term) not in kept])
-        after = replace(target, terms=[term for term in target.terms + target.equalities if id(term) not in kept])
+        after = replace(target, terms=[term for term in target.terms if id(term) not in kept])
         for Z in random_blocks(self._units, [each.shape for each in source.gradient]):
             with np.errstate(all="ignore"):
                 parts = np.r_[before.parts(Z), _excesses(before, Z)]
