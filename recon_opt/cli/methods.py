@@ -120,7 +120,7 @@ def _method(text: str) -> Method:
 
 
 def _as_reconciler(found: object, text: str) -> Reconciler:
-    """A function's arguments say what it is: B or G makes it a statement, and residuals a covariance."""
+    """A function's arguments say what it is: B, G or y makes it a statement, and residuals a covariance."""
     if isinstance(found, Reconciler):
         return found
     if not callable(found):
@@ -131,7 +131,8 @@ def _as_reconciler(found: object, text: str) -> Reconciler:
         except TypeError as error:
             raise OptionError(f"--method {text} cannot be built ({error}). Name an instance of it instead.") from None
     arguments = inspect.signature(found).parameters
-    if "B" in arguments or ("G" in arguments and arguments["G"].default is inspect.Parameter.empty):
+    required = {name for name, each in arguments.items() if each.default is each.empty}
+    if "B" in arguments or required & {"G", "y"}:
         return Prototype(found)
     return MinT(found) if "residuals" in arguments else Formula(found)
 

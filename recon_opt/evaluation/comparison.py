@@ -12,14 +12,15 @@ import pandas as pd
 from ..arrays import Array, Values, as_table
 from ..data.history import History
 from ..errors import ConvergenceWarning, IncoherenceWarning, OptionError
-from ..fitting.fitted_map import FittedMap
+from ..fitting.fitted_map import as_last_solved
 from ..hierarchy import Hierarchy
 from ..options import require_number
 from ..reconcilers.base.reconciler import Reconciler
-from ..solvers import backends_for, solve
+from ..solvers import Report, Solution, backends_for, solve
 from ..solvers.audit import judged
 from ..solvers.numerics.apart import OutOfTime, run_apart
 from ..solvers.problems import PenalizedRegression, Problem
+from ..solvers.problems.forecasts import StatedForecasts
 from ..solvers.registry import choose_backend
 from ..solvers.sending import Sent
 from ..solvers.solution import DEFAULT_TOLERANCE
@@ -89,7 +90,7 @@ def compare_backends(
         settled = automatic.settled(automatic.params_for(history))
     problem = cast(Any, settled).problem(hierarchy, actual, fitted, base=base)
     tol = next((value for name, value in model.get_params().items() if name.endswith("tol")), DEFAULT_TOLERANCE)
-    probes = _probes(history)
+    probes = problem.base if isinstance(problem, StatedForecasts) else _probes(history)
     rows: dict[str, dict[str, object]] = {}
     forecasts = {}
     for name in backends_for(problem) if backends is None else backends:
@@ -101,8 +102,8 @@ def compare_backends(
             if choose_backend(problem, name).compiles:
                 _load_kernels(problem, name)
                 start = perf_counter()
-            fitted_map, forecasts[name] = fit() if time_limit is None else run_apart(Sent(fit), time_limit)
-            report = fitted_map.report if fitted_map.solution is None else judged(problem, fitted_map.solution, tol)
+            report, solution, forecasts[name] = fit() if time_limit is None else run_apart(Sent(fit), time_limit)
+            report = report if solution is None else judged(problem, solution, tol)
             rows[name] = vars(report) | {"error": ""}
         except OutOfTime:
             rows[name] = {"status": "time_limit", "seconds": time_limit, "error": f"Stopped after {time_limit:g} s."}
@@ -122,12 +123,14 @@ def _load_kernels(problem: Problem, name: str) -> None:
         solve(PenalizedRegression(np.eye(2), np.ones((2, 2)), 0.1, 1.0), name)
 
 
-def _fit(model: Reconciler, history: History, probes: Array) -> tuple[FittedMap, Array]:
+def _fit(model: Reconciler, history: History, probes: Array) -> tuple[Report, Solution | None, Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the table has the status and the incoherence
         warnings.simplefilter("ignore", IncoherenceWarning)
         model.fit(history.hierarchy, history.actual, history.fitted, base=history.base)
-    return model.maps_[0], np.asarray(model.reconcile(probes))
+        forecasts = np.asarray(model.reconcile(probes))
+    solved = as_last_solved(model.maps_[0])
+    return solved.report, solved.solution, forecasts
 
 
 def _table(

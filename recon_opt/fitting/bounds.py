@@ -67,6 +67,14 @@ class Bounds:
         metric = fit.maps[which].metric or Covariance.diagonal(np.ones(hierarchy.n_series))
         return NearestFeasible(hierarchy.S, hierarchy.bottom, metric, *rows)
 
+    def forecasts(self, fit: Fit, periods: Table, base: Array) -> Array:
+        """The fit's forecasts within the bounds. A statement of the forecasts takes the bounds as constraints."""
+        if not fit.is_stated:
+            return self.enforce(fit, periods, base, fit.apply(base))
+        lower, upper = self.arrays(fit, periods, base)
+        self.enforce(fit, periods, base, np.zeros(lower.shape))  # bounds that conflict are named before it is solved
+        return self.enforce(fit, periods, base, fit.apply(base, (lower, upper)))
+
     def enforce(self, fit: Fit, periods: Table, base: Array, plain: Array) -> Array:
         """The nearest forecasts to `plain` that meet the bounds."""
         if not self:

@@ -14,6 +14,7 @@ from ..solvers import Covariance, Report, Solution
 from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
 from ..tuning.validation import Params, Validation
 from .past_errors import PastErrors
+from .stated_map import Limits, StatedMap
 
 # For the methods that run no solver.
 _DIRECT = Report(backend="direct", status="optimal", objective=np.nan, gap=0.0, iterations=0, seconds=0.0)
@@ -95,13 +96,23 @@ class FittedMap:
         centre[columns] = self.input_centre
         used = np.zeros(len(inputs), np.intp)
         used[columns] = 0 if self.periods_used is None else self.periods_used
-        linear = Product(Sparse.selecting(columns, len(inputs)), self.linear)
+        linear: LinearMap = Product(Sparse.selecting(columns, len(inputs)), self.linear)
+        if isinstance(self.linear, StatedMap):
+            linear = self.linear.reading(len(inputs), columns)
         return replace(self, linear=linear, inputs=inputs, input_centre=centre, periods_used=used)
 
 
 def apply_to_each(fitted_map: FittedMap, rows: Array) -> Array:
     """The forecasts from rows that are unrelated, as those of different origins or draws are."""
+    if isinstance(fitted_map.linear, StatedMap):
+        return fitted_map.linear.apply_to_each(rows)
     return np.array(list(map(fitted_map.apply, rows))) if fitted_map.joins_periods else fitted_map.apply(rows)
+
+
+def as_last_solved(fitted_map: FittedMap) -> FittedMap:
+    """The map; or, if it is solved at each `reconcile`, a copy with the report and the solution of the last one."""
+    solution = fitted_map.linear.latest.solution if isinstance(fitted_map.linear, StatedMap) else None
+    return fitted_map if solution is None else replace(fitted_map, report=solution.report, solution=solution)
 
 
 def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
@@ -159,11 +170,18 @@ class Fit:
             )
         return [min(step, len(self.maps) - 1) for step in range(horizon)]
 
-    def apply(self, base: Array) -> Array:
-        """Reconcile base forecasts whose last two axes are steps ahead and inputs."""
+    @property
+    def is_stated(self) -> bool:
+        """Whether its forecasts come from a statement that is solved for each table."""
+        return any(isinstance(each.linear, StatedMap) for each in self.maps)
+
+    def apply(self, base: Array, limits: Limits | None = None) -> Array:
+        """Reconcile base forecasts whose last two axes are steps ahead and inputs. A statement keeps any `limits`."""
         horizon, k = base.shape[-2:]
         if any(each.joins_periods for each in self.maps):
-            return np.reshape([self._whole(table) for table in base.reshape(-1, horizon, k)], (*base.shape[:-1], -1))
+            places = np.ndindex(base.shape[:-2])
+            tables = [self._whole(base[i], limits and (limits[0][i], limits[1][i])) for i in places]
+            return np.reshape(tables, (*base.shape[:-1], -1))
         if self.by_horizon:
             steps = [each.apply(base[..., i, :].reshape(-1, k)) for i, each in enumerate(self.step_maps(horizon))]
             return np.stack(steps, axis=1).reshape(*base.shape[:-1], -1)
@@ -171,11 +189,16 @@ class Fit:
         forecasts = only.apply(base.reshape(-1, k)).reshape(*base.shape[:-1], -1)
         return forecasts if only.drift is None else forecasts + np.arange(horizon)[:, None] * only.drift
 
-    def _whole(self, table: Array) -> Array:
+    def _whole(self, table: Array, limits: Limits | None) -> Array:
         """Each map sees all the steps of the table, and gives the forecasts of those that it serves."""
         numbers = self.map_numbers(len(table))
-        forecasts = {number: self.maps[number].apply(table) for number in set(numbers)}
+        forecasts = {number: _within(self.maps[number], table, limits) for number in set(numbers)}
         drift = None if self.by_horizon else self.maps[0].drift
         return np.array(
             [forecasts[number][i] + (0.0 if drift is None else i * drift) for i, number in enumerate(numbers)]
         )
+
+
+def _within(fitted_map: FittedMap, table: Array, limits: Limits | None) -> Array:
+    linear = fitted_map.linear
+    return linear.apply(table, limits) if isinstance(linear, StatedMap) else fitted_map.apply(table)

@@ -159,7 +159,8 @@ def _encode(value: Any, arrays: _Arrays) -> Any:
             return {"kind": kind, **record}
     if isinstance(value, LinearMap):
         raise OptionError(
-            "This model's forecasts come from a function, and a file holds no code. Fit it again instead."
+            "This model's forecasts come from a function or a statement that is run for each table, and a file holds "
+            "no code. Fit it again instead."
         )
     if isinstance(value, np.ndarray):
         return {"kind": "array", "entry": arrays.setdefault(id(value), (f"a{len(arrays)}", value))[0]}

@@ -4,41 +4,52 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Values
 from ..data.history import History, with_any_regressors
-from ..errors import MeanInterceptWarning, OptionError, StatementError, warn
+from ..errors import MeanInterceptWarning, OptionError, StatementError, require_choice, warn
 from ..fitting.fitted_map import FittedMap
 from ..fitting.preparation import Standardization
+from ..hierarchy import Hierarchy
+from ..options import is_word, require_decay, require_tolerance, tuned_or_given
 from ..solvers.problems import StatedRegression
+from ..solvers.problems.forecasts import is_of_forecasts
 from ..solvers.problems.users import variables_of
-from ..tuning.validation import Choices, Params
+from ..tuning.search import RULES, first_choice, has_alternatives
+from ..tuning.validation import Choices, Folds, Params, Validation
 from .base.arguments import DATA, WindowData, wanted_arguments
 from .base.design import Design, Window
+from .base.extension import Extendable
 from .base.reconciler import Reconciler
 from .base.regression import ProblemRegression
 from .base.users_regression import UsersRegression
 from .icomb import anchored
+from .stated_forecasts import ForecastStatement
 
-_FROM_THE_PROBLEM = ("X", "Y", "lam", "S", "S_perp")
+_FROM_THE_PROBLEM = ("X", "Y", "lam", "S", "S_perp", "previous")
 
 
 @dataclass(eq=False, repr=False)
 class Prototype(UsersRegression, ProblemRegression):
-    """Your own convex problem in the coefficients, with everything else that `IComb` has.
+    """Your own convex problem, in the coefficients or in the forecasts, with everything else that `IComb` has.
 
     Parameters
     ----------
     statement : callable
-        Returns a cvxpy objective to minimise, or that and a list of constraints. It takes the variable `B` (k × m),
-        for the forecasts XB, or `G` (n × k), for XG'S'. If it takes `c`, it fits those m intercepts too. By name it
-        also takes any of the arguments that a `Formula` can. Here `lam` is a non-negative cvxpy parameter, and `S` and
-        `S_perp` are sparse. It may make variables of its own.
-    backend : {"auto", "splitting", "clarabel", "ecos", "osqp"}
-        "auto" is splitting if it knows every term, and otherwise Clarabel; `report_.note` then names the term.
+        Returns a cvxpy objective to minimise, or that and a list of constraints. It takes one variable:
+
+        - `B` (k × m), for the forecasts XB, or `G` (n × k), for XG'S'. With `c`, it fits those m intercepts too.
+        - `y` (horizon × m), the forecasts themselves, beside the `base` forecasts. It is then solved at each
+          `reconcile`, with coherence added. Its data are in their own units, and are not centred.
+
+        By name it also takes any of the arguments that a `Formula` can. Here `lam` is a non-negative cvxpy parameter,
+        and `S` and `S_perp` are sparse. It may make variables of its own, whose values are in `variables_`. If it
+        takes `previous`, it is solved in rounds until it settles: that is the variable's last value, and None at first.
+    backend : {"auto", "splitting", "clarabel", "scs", "ecos", "osqp"}
+        "auto" is splitting if it knows every term, and otherwise a cone solver; `report_.note` then names the term.
     tune : dict, optional
         As in `Formula`. The statement gets plain values.
     score : callable, optional
@@ -55,6 +66,9 @@ class Prototype(UsersRegression, ProblemRegression):
     ...     return cp.sum_squares(Y - X @ B) / (2 * len(Y)) + lam / 2 * cp.sum_squares(B), []
     >>> Prototype(ridge, lam=0.5).fit(hierarchy, actual, fitted).report_.status
     'optimal'
+    >>> entropy = Prototype(lambda y, base: cp.sum(cp.kl_div(y, base)))
+    >>> entropy.fit(hierarchy).reconcile([16, 4, 5]).round(3)
+    array([12.   ,  5.333,  6.667])
     """
 
     statement: Callable[..., object]
@@ -81,12 +95,51 @@ class Prototype(UsersRegression, ProblemRegression):
 
     @property
     def _wanted(self) -> list[str]:
-        wanted = wanted_arguments(self.statement, "statement", self._variables, self._choices())
-        if self._variables[0] not in wanted:
+        own = ["y", "base"] if self._is_of_forecasts else self._variables
+        wanted = wanted_arguments(self.statement, "statement", [*own, "previous"], self._choices())
+        if own[0] not in wanted:
             raise StatementError(
-                f"The statement has no argument B or G. It may also take c, {', '.join(DATA)} and lam."
+                f"The statement has no argument B, G or y. It may also take c, {', '.join(DATA)}, lam and previous."
             )
         return wanted
+
+    @property
+    def _is_of_forecasts(self) -> bool:
+        return callable(self.statement) and is_of_forecasts(self.statement)
+
+    @property
+    def any_regressors(self) -> bool:  # type: ignore[override]
+        return not self._is_of_forecasts
+
+    @property
+    def learns(self) -> bool:
+        if not self._is_of_forecasts:
+            return True
+        tunes_lam = self._has_lam and "lam" not in self._choices() and is_word(self.lam, "cv")
+        return self._of_forecasts().reads_history or tunes_lam or has_alternatives(self._choices())
+
+    def learn(self, history: History) -> FittedMap:
+        if not self._is_of_forecasts:
+            return super().learn(history)
+        params, validation = self._tuned_for_forecasts(history)
+        return replace(self._of_forecasts().fitted_map(history, params), validation=validation)
+
+    def problem(
+        self,
+        hierarchy: Hierarchy,
+        actual: Values | None = None,
+        fitted: Values | None = None,
+        *,
+        base: Values | None = None,
+    ) -> Any:
+        """The problem that `fit` solves; or, for a statement of the forecasts, that `reconcile(base)` does."""
+        return Extendable.problem(self, hierarchy, actual, fitted, base=base)
+
+    def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
+        if not self._is_of_forecasts:
+            return super().past_errors(fitted_map, history)
+        count = self._error_periods(len(history.complete_periods("An interval")))
+        return self._of_forecasts().past_errors(fitted_map, history, count)
 
     def extend(self, addition: Callable[..., object], tune: Choices | None = None) -> NoReturn:
         """Refuse: a prototype's statement can have the terms and constraints itself."""
@@ -94,9 +147,44 @@ class Prototype(UsersRegression, ProblemRegression):
 
     def params_for(self, history: History) -> Params:
         """Tune the values without the final solve, which a cone solver may never finish."""
+        if self._is_of_forecasts:
+            return self._tuned_for_forecasts(history)[0]
         return self._choose(self._checked_design(with_any_regressors(history)))[0]
 
+    def _problem_for(self, history: History) -> Any:
+        if self._is_of_forecasts:
+            return self._of_forecasts().problem(history, self.params_for(history))
+        return super()._problem_for(history)
+
+    def _of_forecasts(self) -> ForecastStatement:
+        if self.standardize != "none" or self.anchor is not None:
+            raise OptionError(
+                "A statement of the forecasts has no coefficients, so `standardize` and `anchor` do not apply. "
+                "Leave them out, and scale y in the statement."
+            )
+        require_tolerance(self.tol)
+        decay = require_decay(self.decay)
+        return ForecastStatement(self.statement, self._wanted, self.backend, self.tol, decay, self.window)
+
+    def _tuned_for_forecasts(self, history: History) -> tuple[Params, Validation | None]:
+        stated = self._of_forecasts()
+
+        def grid() -> Array:
+            if not isinstance(self.grid, str):
+                return self._given_grid()
+            require_choice("grid", self.grid, ("relative",))
+            return stated.grid(history, first_choice(self._choices()))
+
+        def folds(first: Params) -> Folds:
+            losses = partial(_period_losses, self.score)
+            return replace(stated.folds(history, first, self.folds, losses), n_jobs=self.n_jobs, progress=self.progress)
+
+        require_choice("rule", self.rule, RULES)
+        return self._search(lambda: tuned_or_given("lam", self.lam), grid, folds)
+
     def _design(self, history: History) -> Design:
+        if self._is_of_forecasts:
+            raise OptionError("A statement of the forecasts has no coefficients, and so no path. Fit it at each `lam`.")
         wanted = self._wanted
         # A statement that knows the forecasts only by their errors has its coefficients in the errors' units.
         by_errors = "X" not in wanted and not {"G", "E", "W"}.isdisjoint(wanted)
@@ -120,20 +208,11 @@ class Prototype(UsersRegression, ProblemRegression):
     def _losses(self, design: Design, window: Window, params: Params, errors: Array) -> Array:
         """A quantile is scored by its own loss. Squared errors would reward whichever λ keeps it nearest the mean."""
         if self.score is not None:
-            return np.apply_along_axis(self._users_score, 2, errors)
+            return _period_losses(self.score, errors)
         loss = self._problem(design, window, params).lopsided_loss() if "c" in self._variables else None
         if loss is None:
             return super()._losses(design, window, params, errors)
         return np.apply_along_axis(loss, 2, errors / window.prepared.y_scale)
-
-    def _users_score(self, errors: Array) -> float:
-        cost = self.score(errors) if callable(self.score) else None
-        if not isinstance(cost, Real) or np.isnan(float(cost)):
-            raise OptionError(
-                "score must be a function from one period's errors to one number, such as "
-                f"lambda errors: np.abs(errors).mean(). It is {self.score!r}, and gave {cost!r}."
-            )
-        return float(cost)
 
     def _solve(self, design: Design, params: Params) -> FittedMap:
         fitted_map = super()._solve(design, params)
@@ -146,3 +225,20 @@ class Prototype(UsersRegression, ProblemRegression):
                     MeanInterceptWarning,
                 )
         return fitted_map
+
+
+def _period_losses(score: Callable[[Array], float] | None, errors: Array) -> Array:
+    """The loss of each period, whose errors are along the last axis."""
+    if score is None:
+        return np.mean(errors**2, axis=-1)
+
+    def checked(row: Array) -> float:
+        cost = score(row) if callable(score) else None
+        if not isinstance(cost, Real) or np.isnan(float(cost)):
+            raise OptionError(
+                "score must be a function from one period's errors to one number, such as "
+                f"lambda errors: np.abs(errors).mean(). It is {score!r}, and gave {cost!r}."
+            )
+        return float(cost)
+
+    return np.apply_along_axis(checked, -1, errors)

@@ -1,5 +1,6 @@
 """A user's statement whose variable is the forecasts themselves."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -96,3 +97,10 @@ class StatedForecasts(UsersProblem):
         if (has_cap := np.isfinite(self.upper) & ~is_fixed).any():
             constraints.append(y[has_cap] <= self.upper[has_cap])
         return constraints
+
+
+def is_of_forecasts(function: Callable[..., object]) -> bool:
+    """Whether its variable is y. With a default, an argument G or y is taken to mean something else."""
+    arguments = inspect.signature(function).parameters
+    required = [name for name, each in arguments.items() if each.default is each.empty]
+    return "y" in required and "B" not in arguments and "G" not in required

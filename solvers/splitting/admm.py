@@ -165,7 +165,12 @@ class Solver:
                 point = iteration.precise(point)
                 best = self._check(certifier, point, length, tol)
                 gap = self._gap(best)
-                if DEBUG: print(self.steps, f"len {length/np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}", [round(each.level,1) for each in iteration.step_sizes])
+                if DEBUG:
+                    print(
+                        self.steps,
+                        f"len {length / np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}",
+                        [round(each.level, 1) for each in iteration.step_sizes],
+                    )
                 if gap <= tol:
                     offer_at = min(offer_at, self.steps + self._spare_steps)
                 check_under = length * float(
@@ -217,7 +222,9 @@ class Solver:
 
     def _gap(self, candidate: Candidate) -> float:
         excess = candidate.excess - self._estimate
-        return relative_gap(abs(excess) if self._statement.is_lifted else excess, candidate.size, 0.0, candidate.infeasibility)
+        return relative_gap(
+            abs(excess) if self._statement.is_lifted else excess, candidate.size, 0.0, candidate.infeasibility
+        )
 
     def _updated(self, iteration: Iteration, last: Point, point: Point, has_stalled: bool) -> list[StepSizes]:
         arrangement = self._arrangement
@@ -258,7 +265,11 @@ class Solver:
         self._estimate = max(self._proven, estimate)
         candidates = [self._best] if self._best else []
         is_outside = not np.isfinite(rough.objective)
-        if not self._model.equalities or is_outside or (self._exact and self._gap(replace(rough, infeasibility=0.0, excess=rough.objective)) <= tol):
+        if (
+            not self._model.equalities
+            or is_outside
+            or (self._exact and self._gap(replace(rough, infeasibility=0.0, excess=rough.objective)) <= tol)
+        ):
             own_copies = [copy for copy, *_ in self._arrangement.unrotated(copies)]
             tidy = polished(Z, self._model, self.equalities, own_copies)
             if tidy is not None:

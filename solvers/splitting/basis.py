@@ -31,7 +31,9 @@ class Summand(NamedTuple):
 class Basis:
     """K = rows · k · columns', such that each kind's weighted summands are diagonal in k."""
 
-    def __init__(self, shape: tuple[int, ...], summands: Sequence[tuple[Summand, float]], similar: "Basis | None") -> None:
+    def __init__(
+        self, shape: tuple[int, ...], summands: Sequence[tuple[Summand, float]], similar: "Basis | None"
+    ) -> None:
         """Each summand comes with its weight. A `similar` basis lends its columns, if it has the same right factors."""
         downs: dict[int, list[Array]] = {summand.kind: [] for summand, _ in summands}
         acrosses = {}

@@ -24,8 +24,8 @@ from .iteration import Iteration, Point
 from .proof import Proof
 from .system import System
 
-MOST_SMOOTHING = float(__import__('os').environ.get('SIG',1e-4))  # σ, beside the step sizes
-_LEAST_SMOOTHING = float(__import__('os').environ.get('LS',1e-6))
+MOST_SMOOTHING = 1e-4  # σ, beside the step sizes
+_LEAST_SMOOTHING = 1e-6
 _MOST_FOR_ESTIMATE = 8  # corrections
 _MOST_FOR_PROOF = 400
 _PATIENCE = 40  # corrections, in which the pull must fall by a factor of `_PROGRESS`
@@ -35,7 +35,8 @@ _SLACK = 1e-7  # a multiplier, beside the largest of its term's
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-11  # a pull, beside the dual values
 import os
-DEBUG=os.environ.get("DBG")
+
+DEBUG = os.environ.get("DBG")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def smoothing_for(length: float, allowed: float, most: float) -> float:
 
     That loss is length²/σ. The smaller σ is, the fewer steps a proof takes.
     """
-    wanted = np.clip(length**2 / max(allowed, np.finfo(float).tiny), _LEAST_SMOOTHING, max(most, _LEAST_SMOOTHING))
+    wanted = max(length**2 / allowed if length**2 < most * allowed else most, _LEAST_SMOOTHING)
     return float(10 ** np.ceil(np.log10(wanted) - 1e-9))
 
 
@@ -128,7 +129,8 @@ class Certificate:
             if best >= needed or not np.isfinite(length) or (is_review and not least < last_least / _PROGRESS):
                 break
             last_least = least if is_review else last_least
-        if DEBUG: print("   proof", number, f"{least:.1e}", best, needed)
+        if DEBUG:
+            print("   proof", number, f"{least:.1e}", best, needed)
         return best if best >= needed else max(best, proof.bound_of_perfect_fit())
 
     @cached_property
@@ -157,7 +159,9 @@ class Certificate:
         anderson = Anderson(len(position), memory=_MEMORY)
         centres = [u + y / self._smoothing for u, y in zip(point.images, point.duals, strict=True)]
         if not position.any():  # the first step can start from the iterate's own dual values
-            position = -per_root * system.solve(self._gradient + system.adjoint(self._residuals + point.duals, self._all))
+            position = -per_root * system.solve(
+                self._gradient + system.adjoint(self._residuals + point.duals, self._all)
+            )
         is_precise = False
         for number in count(1):
             if number % _PATIENCE == _PATIENCE // 4:

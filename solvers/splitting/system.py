@@ -126,7 +126,9 @@ class System:
         blocks = self._split(k)
         sparse_blocks = {each.block for i in images for each in self._factors[i] if each.is_sparse}
         K = {block: self.bases[block].expanded(blocks[block]) for block in sparse_blocks}
-        return [[each.apply((K if each.is_sparse else blocks)[each.block]) for each in self._factors[i]] for i in images]
+        return [
+            [each.apply((K if each.is_sparse else blocks)[each.block]) for each in self._factors[i]] for i in images
+        ]
 
     def adjoint_covers(self, duals: Iterable[Values], images: Sequence[int]) -> Array:
         pull = np.zeros(len(self.inverse))

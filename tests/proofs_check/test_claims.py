@@ -15,7 +15,9 @@ from recon_opt.errors import DataError, OptionError
 from recon_opt.proofs_check import CLAIMS, Case, Claim, check_reconciler, exact, penalised_trials, trials, verify
 from recon_opt.reconcilers.icomb import PENALTIES
 from recon_opt.solvers.lasso.reduction import Reduced
-from recon_opt.solvers.splitting import atoms, matching
+from recon_opt.solvers.splitting.atoms.base import Atom
+from recon_opt.solvers.splitting.atoms.curves import Curve
+from recon_opt.solvers.splitting.reading import rules
 
 
 @pytest.mark.parametrize("name", [name for name, claim in CLAIMS.items() if not claim.control])
@@ -155,12 +157,15 @@ def test_every_atom_and_rule_of_splitting_has_a_trial(monkeypatch):
     def recording(key, function):
         return lambda *arguments: used.add(key) or function(*arguments)
 
-    kinds = [each for each in vars(atoms).values() if isinstance(each, type) and issubclass(each, atoms.Atom)]
-    kinds = [each for each in kinds if not inspect.isabstract(each)]
-    for kind in kinds:
-        monkeypatch.setattr(kind, "prox", recording(kind, kind.prox))
-    rules = [rule for _, rule in matching._RULES]
-    monkeypatch.setattr(matching, "_RULES", [(kind, recording(rule, rule)) for kind, rule in matching._RULES])
+    def subclasses(kind):
+        return {each for child in kind.__subclasses__() for each in {child} | subclasses(child)}
+
+    kinds = [each for each in subclasses(Atom) | subclasses(Curve) if not inspect.isabstract(each)]
+    for kind, prox in [(kind, kind.prox) for kind in kinds]:
+        monkeypatch.setattr(kind, "prox", recording(kind, prox))
+    tables = {name: getattr(rules, name) for name in ("_RULES", "_UNLESS_REGISTERED")}
+    for name, table in tables.items():
+        monkeypatch.setattr(rules, name, [(kind, recording(rule, rule)) for kind, rule in table])
     for name in CLAIMS["atoms"].solvers:
         assert CLAIMS["atoms"].residual(SMALL, name) < 1e-5
-    assert used == {*kinds, *rules}
+    assert used == {*kinds, *(rule for table in tables.values() for _, rule in table)}

@@ -12,7 +12,9 @@ from recon_opt.errors import BackendError, ConvergenceWarning, StatementError
 from recon_opt.proofs_check.random_statements import draw_statement
 from recon_opt.proofs_check.statement_trials import WRONG, try_statement
 from recon_opt.solvers.cones import canonical, route
-from recon_opt.solvers.splitting import admm, atoms, matching
+from recon_opt.solvers.splitting import admm
+from recon_opt.solvers.splitting.atoms.norms import GroupNorms
+from recon_opt.solvers.splitting.reading.rules import Matcher
 
 ACTUAL, FITTED, _ = history(periods=20)
 X0 = FITTED - FITTED.mean(axis=0)
@@ -150,16 +152,16 @@ def lasso(B, X, Y):
 
 
 def test_a_wrong_match_is_caught_before_solving(monkeypatch):
-    norms = matching._Matcher._norms
-    monkeypatch.setattr(matching._Matcher, "_norms", lambda *given: norms(*given[:-1], 1.01 * given[-1]))
+    norms = Matcher._norms
+    monkeypatch.setattr(Matcher, "_norms", lambda *given: norms(*given[:-1], 1.01 * given[-1]))
     model = Prototype(lasso)
     assert_optimal(model, lasso)
     assert model.report_.backend == "clarabel"
 
 
 def test_a_wrong_scaling_is_caught_by_the_referee(monkeypatch):
-    scaled = atoms.GroupNorms.scaled
-    monkeypatch.setattr(atoms.GroupNorms, "scaled", lambda self, factor: scaled(self, 1.1 * factor))
+    scaled = GroupNorms.scaled
+    monkeypatch.setattr(GroupNorms, "scaled", lambda self, factor: scaled(self, 1.1 * factor))
     with pytest.warns(ConvergenceWarning):
         report = Prototype(lasso, backend="splitting").fit(TREE, ACTUAL, FITTED).report_
     assert report.status == "inaccurate"
@@ -168,7 +170,7 @@ def test_a_wrong_scaling_is_caught_by_the_referee(monkeypatch):
 
 
 def test_a_bound_that_is_too_high_proves_nothing(monkeypatch):
-    monkeypatch.setattr(admm.Solver, "proven_bound", lambda self, tol: 1.01 * plain_optimum(lasso))
+    monkeypatch.setattr(admm.Solver, "proven_bound", lambda self, *_: 1.01 * plain_optimum(lasso))
     with pytest.warns(ConvergenceWarning):
         assert Prototype(lasso, backend="splitting").fit(TREE, ACTUAL, FITTED).report_.status == "inaccurate"
 

@@ -13,6 +13,7 @@ from ...covariance import Shrinkage
 from ...covariance.matrices import require_room_for_matrix
 from ...errors import OptionError, StatementError
 from ...hierarchy import Hierarchy
+from ...solvers.problems.users import takes_previous
 from .design import Design, Window
 
 DATA = ("X", "Y", "E", "W", "S", "S_perp", "hierarchy")
@@ -77,6 +78,8 @@ def wanted_arguments(
     if not callable(function):
         raise StatementError(f"A {kind} is a function, not {function!r}.")
     arguments = inspect.signature(function).parameters
+    if "previous" in own and "previous" in arguments and (not takes_previous(function) or "previous" in tuned):
+        own = [name for name in own if name != "previous"]  # the name means something else
     offered = [*own, *DATA, "lam"]
     takes_any = any(each.kind == each.VAR_KEYWORD for each in arguments.values())
     for name in tuned:

@@ -33,7 +33,7 @@ class Addition(NamedTuple):
 
     @property
     def wanted(self) -> list[str]:
-        return wanted_arguments(self.function, "addition", ("B", "G"), self.choices)
+        return wanted_arguments(self.function, "addition", ("B", "G", "previous"), self.choices)
 
     def bound(self, data: Data, params: Params) -> Callable[..., object]:
         """The addition with its data filled in, which leaves a function of B, G and lam alone."""

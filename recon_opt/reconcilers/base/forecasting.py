@@ -52,7 +52,7 @@ class Forecasting(ABC):
         """Make base forecasts coherent.
 
         Under bounds, the result is the nearest coherent point that meets them: in W's metric for MinT, and the
-        Euclidean one for other methods.
+        Euclidean one for other methods. A statement of the forecasts is solved with the bounds as constraints.
 
         Parameters
         ----------
@@ -184,6 +184,7 @@ class Forecasting(ABC):
         shape = paths, len(table.values), fit.hierarchy.n_series
         advice = "Ask for fewer paths, or for Gaussian intervals without bounds."
         require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", advice)
+        forecasts = fit.apply(table.values)
         if uncertainty is None:
             steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
         else:
@@ -191,7 +192,7 @@ class Forecasting(ABC):
             steps = distribution.draw(fit, table.values, self._any_step_errors(table), paths, random)
         drawn = np.stack(list(steps), axis=1)
         drawn *= checked_spread(spread, len(table.values))
-        drawn += fit.apply(table.values)
+        drawn += forecasts
         repeated = np.broadcast_to(table.values, (paths, *table.values.shape))
         return Bounds.of(bounds).enforce(self._fitted, table, repeated, drawn)
 
@@ -303,7 +304,7 @@ class Forecasting(ABC):
         return table.take(order), lambda values: like(base, values[np.argsort(order)], fit.hierarchy.names)
 
     def _forecast(self, periods: Table, base: Array, bounds: Bounds) -> Array:
-        return bounds.enforce(self._fitted, periods, base, self._fitted.apply(base))
+        return bounds.forecasts(self._fitted, periods, base)
 
     def _step_errors(self, periods: Table, spread: ArrayLike | None = None) -> StepErrors:
         self._fitted.step_maps(len(periods.values))  # every step must have one

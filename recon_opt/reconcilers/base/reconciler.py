@@ -12,7 +12,7 @@ from ...arrays import Array, Values
 from ...data.history import History, PastForecasts, has_horizons, with_any_regressors
 from ...errors import NotFittedError, OptionError, ShortHistoryError, only_convergence_warnings
 from ...fitting.coefficients import Coefficients, FunctionMap, Rule, as_fitted_map, warn_if_incoherent
-from ...fitting.fitted_map import Fit, FittedMap, worst_report
+from ...fitting.fitted_map import Fit, FittedMap, as_last_solved, worst_report
 from ...fitting.past_errors import PastErrors
 from ...fitting.storage import write_fit
 from ...hierarchy import Hierarchy
@@ -338,8 +338,11 @@ class Reconciler(Forecasting, Parameterised):
 
     @property
     def report_(self) -> Report:
-        """The solver's report. Of several horizons' reports, the one with the largest gap."""
-        return worst_report(self.maps_)
+        """The solver's report. Of several horizons' reports, the one with the largest gap.
+
+        For a statement of the forecasts it is that of the last `reconcile`, and so are `duals_` and `variables_`.
+        """
+        return worst_report(list(map(as_last_solved, self.maps_)))
 
     @property
     def lam_(self) -> PerHorizon:
@@ -354,7 +357,12 @@ class Reconciler(Forecasting, Parameterised):
     @property
     def duals_(self) -> PerHorizon:
         """The multipliers of the constraints of a prototype or an extended method, as cvxpy gives them."""
-        return self._each(lambda fitted_map: fitted_map.solution.duals if fitted_map.solution else [])
+        return self._each(lambda each: solution.duals if (solution := as_last_solved(each).solution) else [])
+
+    @property
+    def variables_(self) -> PerHorizon:
+        """The values of the cvxpy variables that a prototype or an extended method made itself, by their names."""
+        return self._each(lambda each: dict(solution.variables) if (solution := as_last_solved(each).solution) else {})
 
     @property
     def periods_used_(self) -> "pd.Series[int]":

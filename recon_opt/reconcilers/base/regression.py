@@ -1,6 +1,7 @@
 """Fit, path and tuning, for every reconciler that is a regression."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from math import prod
@@ -91,21 +92,31 @@ class Regression(Reconciler):
 
     def _grid(self, design: Design) -> Array:
         if not isinstance(self.grid, str):
-            return np.unique(checked_lams(self.grid))[::-1]
+            return self._given_grid()
         with blas_threads_for(_multiplications(design)):
             return self._named_grid(self.grid, design)
 
+    def _given_grid(self) -> Array:
+        return np.unique(checked_lams(self.grid))[::-1]
+
     def _choose(self, design: Design) -> tuple[Params, Validation | None]:
+        with blas_threads_for(_multiplications(design)):
+            given_lam = partial(self._given_lam, design)
+            return self._search(given_lam, partial(self._grid, design), partial(self._folds, design))
+
+    def _search(
+        self, given_lam: Callable[[], float | None], grid: Callable[[], Array], folds: Callable[[Params], Folds]
+    ) -> tuple[Params, Validation | None]:
+        """Choose the parameters. Each function is called only if it is needed, and `folds` gets the first candidate."""
         choices = dict(self._choices())
         lams = None
         if self._has_lam and "lam" not in choices:
-            if (lam := self._given_lam(design)) is None:
-                lams = self._grid(design)
+            if (lam := given_lam()) is None:
+                lams = grid()
             else:
                 choices["lam"] = [lam]
         first = first_choice(choices) | ({} if lams is None else {"lam": lams[0]})
-        with blas_threads_for(_multiplications(design)):
-            params, validation = search(choices, lams, RULES[self.rule], partial(self._folds, design, first))
+        params, validation = search(choices, lams, RULES[self.rule], partial(folds, first))
         if lams is not None:
             warn_at_grid_edge(params["lam"], lams)
         return params, validation

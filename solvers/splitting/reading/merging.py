@@ -159,7 +159,9 @@ def _kind(term: Term, axis: int) -> Hashable:
     is_column = level is None or (level.shape[1] == 1 and (level.is_plain or not level.products))
     if of_atom is None or not image.is_plain or not is_column:
         return None
-    of_level = None if level is None else tuple((each.block, len(each.right) == 1 or id(each)) for each in level.products)
+    of_level = (
+        None if level is None else tuple((each.block, len(each.right) == 1 or id(each)) for each in level.products)
+    )
     picks = picks_rows(image.right.T if axis else image.left)
     return of_atom, image.block, picks, bool(term.origins), of_level
 

@@ -303,7 +303,13 @@ def _rule_for(node: cp.Expression, rules: list[tuple[Any, Any]]) -> Callable[[Ma
 
 def _is_residual(node: cp.Expression) -> bool:
     """A residual is kept whole, because a linear term in it may be part of a pinball loss."""
-    return node.is_affine() and type(node).__name__ not in ("Sum", "Trace", "multiply", "DivExpression", "NegExpression")
+    return node.is_affine() and type(node).__name__ not in (
+        "Sum",
+        "Trace",
+        "multiply",
+        "DivExpression",
+        "NegExpression",
+    )
 
 
 def _profile(node: cp.Expression, count: int) -> Array:

@@ -6,8 +6,9 @@ import pytest
 from support import TREE, TREE_S
 
 from recon_opt.solvers.rewriting.chain import Chain, Declined
-from recon_opt.solvers.splitting.matching import Matching
-from recon_opt.solvers.splitting.merging import Merging
+from recon_opt.solvers.splitting.reading.matching import Matching
+from recon_opt.solvers.splitting.reading.merging import Merging
+from recon_opt.solvers.splitting.reading.packing import Packing
 
 RANDOM = np.random.default_rng(0)
 T, K, M = 9, 6, 7
@@ -71,7 +72,7 @@ SPELLINGS = {
 def matched(objective, constraints=()):
     units = np.ones(PLACES.shape)
     statement = cp.Problem(cp.Minimize(objective), list(constraints))
-    return Chain(statement, Matching({B.id: PLACES[:K], c.id: PLACES[K]}, units), Merging(units)).target
+    return Chain(statement, Matching({B.id: PLACES[:K], c.id: PLACES[K]}, units), Packing(), Merging(units)).target
 
 
 @pytest.mark.parametrize(("spelling", "count"), SPELLINGS.items())
@@ -80,7 +81,7 @@ def test_a_term(spelling, count):
     model = matched(objective)
     Z = np.random.default_rng(1).normal(size=PLACES.shape)
     B.value, c.value = Z[:K], Z[K]
-    assert model.objective(Z) == pytest.approx(objective.value, rel=1e-12)
+    assert model.objective([Z]) == pytest.approx(objective.value, rel=1e-12)
     assert len(model.terms) == count
 
 
