@@ -42,6 +42,8 @@ nav:
   - Research:
       - own_method.md
       - prototype.md
+      - forecast_statements.md
+      - rounds.md
       - extending.md
       - verify.md
       - compare.md

@@ -129,7 +129,7 @@ ATOMS: dict[str, Callable[[Any, Any], Any]] = {
     "divergence": lambda B, R: cp.sum(cp.kl_div(0.5, B + 1)),
     "power": lambda B, R: cp.sum(cp.abs(B) ** 1.5),
     "root": lambda B, R: -cp.sum(cp.sqrt(B + 1)),
-    "inverse_form": lambda B, R: cp.matrix_frac(B, np.eye(B.shape[0]) + 1),
+    "inverse_form": lambda B, R: cp.matrix_frac(B, cp.Constant(np.eye(B.shape[0]) + 1)),
     "three_norm": lambda B, R: cp.pnorm(B, 3),
     "sum_largest": lambda B, R: cp.sum_largest(cp.vec(B, order="C"), 3),
     "spectral": lambda B, R: cp.sigma_max(B),

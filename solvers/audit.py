@@ -63,12 +63,11 @@ def _lower_bound(problem: PathProblem, value: Array, solution: Solution, tol: fl
 
     with suppress(Declined, BackendError, TooLargeError), blas_threads_for(problem.multiplications):
         reading = Reading(problem)
-        Z = [np.zeros(each.shape) for each in reading.model.gradient]
-        Z[0].flat[reading.places[problem.variable]] = value
+        values = {problem.variable: value}
         if isinstance(problem, UsersProblem) and problem.has_intercept:
-            Z[0].flat[reading.places["c"]] = problem.from_intercept(solution.intercept, Z[0].shape[1])
+            values["c"] = problem.from_intercept(solution.intercept, reading.units.shape[1])
         solver = reading.solver(exact=False)
-        next(solver.answers(solver.start_at(Z), 0.05 * tol, 1e-4 * tol, _MOST_STEPS))
+        next(solver.answers(solver.start_at(reading.blocks_at(values)), 0.05 * tol, 1e-4 * tol, _MOST_STEPS))
         return solver.proven_bound(tol)
     return None
 

@@ -8,7 +8,7 @@ from recon_opt import Hierarchy
 PAIR = Hierarchy.from_summing_matrix([[1, 1], [1, 0], [0, 1]], ["Total", "A", "B"])
 TREE_S = np.vstack([[1, 1, 1, 1], [1, 1, 0, 0], [0, 0, 1, 1], np.eye(4)])
 TREE = Hierarchy.from_summing_matrix(TREE_S, ["Total", "A", "B", "AA", "AB", "BA", "BB"])
-CVXPY_SOLVERS = ("osqp", "ecos", "clarabel")
+CVXPY_SOLVERS = ("osqp", "ecos", "clarabel", "scs")
 
 
 def history(hierarchy=TREE, periods=40, seed=0):

@@ -149,4 +149,4 @@ def _complete(history: History) -> tuple[Array, Array]:
 
 
 def _horizon_of(history: History) -> int | None:
-    return None if history.base is None else len(as_table(history.base, "base forecasts").values)
+    return None if history.base is None else len(as_table(history.base, "base forecasts", None).values)

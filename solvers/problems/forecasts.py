@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..errors import StatementError
 from ..numerics.maps import Array, Dense, LinearMap
@@ -16,7 +17,7 @@ from .users import UsersProblem, as_problem, called, name_of, takes_previous
 if TYPE_CHECKING:
     import cvxpy as cp
 
-_LEAST_SIZE = 1e-6  # of a series, beside the largest
+_LEAST_SIZE = 1e-4  # of a series, beside the largest that sums link it to
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,12 @@ class StatedForecasts(UsersProblem):
 
     def units(self) -> Units:
         sizes = np.sqrt(np.mean(self.base**2, axis=0))
-        return Units({"y": np.maximum(sizes, _LEAST_SIZE * sizes.max() or 1.0)}, 1.0)
+        links = sparse.block_array([[None, self.S_perp], [self.S_perp.T, None]])
+        families = connected_components(links)[1][: len(sizes)]
+        largest = np.zeros(families.max() + 1)
+        np.maximum.at(largest, families, sizes)
+        largest[largest == 0] = sizes.max() or 1.0
+        return Units({"y": np.maximum(sizes, _LEAST_SIZE * largest[families])}, 1.0)
 
     def objective_scale(self) -> float:
         """Nothing is known of the units of a distance."""

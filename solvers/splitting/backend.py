@@ -63,7 +63,7 @@ class SplittingMinimiser:
         reading = Reading(problem)
         solver = reading.solver(exact=True)
         answer = next(solver.answers(None, DEFAULT_TOLERANCE, DEFAULT_TOLERANCE))
-        return answer.Z[0].ravel()[reading.places["G"]], solver.steps
+        return reading.values(answer.Z)[reading.statement.var_dict["G"].id], solver.steps
 
 
 def reason(term: Declined) -> str:

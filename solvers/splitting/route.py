@@ -48,20 +48,23 @@ class Reading:
         has_intercept = isinstance(problem, UsersProblem) and problem.has_intercept
         _require_memory(_BYTES_PER_FACTOR_ENTRY * (k**2 + width**2), problem)
         places = np.arange((k + has_intercept) * width).reshape(-1, width)
-        self.places = {problem.variable: places[:k].T if is_transposed else places[:k]}
-        self.places |= {"c": places[k]} if has_intercept else {}
+        self._places = {problem.variable: places[:k].T if is_transposed else places[:k]}
+        self._places |= {"c": places[k]} if has_intercept else {}
 
         units = problem.units().variables
-        self.units = np.ones(places.shape)
-        for name, its_places in self.places.items():
-            self.units.flat[its_places] = np.broadcast_to(units.get(name, 1.0), its_places.shape)
-        by_id = {variables[name].id: each for name, each in self.places.items()}
-        matching = Matching(by_id, self.units, is_transposed)
+        self.units = self._laid_out({name: units.get(name, 1.0) for name in self._places}, places.shape)
+        # Forecasts may be of anything, such as people and rates. Powers of two rescale them without rounding.
+        is_of_forecasts = problem.variable == "y"
+        self._row_scale = 2 ** np.round(np.log2(self.units[:, :1])) if is_of_forecasts else 1.0
+        self.units /= self._row_scale
+        self.spare_work = _SPARE_WORK_ON_FORECASTS if is_of_forecasts else _SPARE_WORK
+
+        by_id = {variables[name].id: each for name, each in self._places.items()}
+        matching = Matching(by_id, self.units, is_transposed, self._row_scale)
         self._chain = Chain(self.statement, matching, Packing(), Merging(self.units))
         self.model = self._chain.target
         images = [image for term in self.model.terms for image in term.images]
         _require_memory(_BYTES_PER_ENTRY * sum(image.offset.size for image in images), problem)
-        self.spare_work = _SPARE_WORK_ON_FORECASTS if problem.variable == "y" else _SPARE_WORK
         has_cones = any(term.origins and not isinstance(term.atom, Entrywise) for term in self.model.terms)
         self.is_lifted = has_cones or [each.shape for each in self.model.gradient] != [self.units.shape]
 
@@ -69,6 +72,18 @@ class Reading:
         """The statement's variables', by id."""
         values = self._chain.invert(Z)
         return {each.id: values[each.id] for each in self.statement.variables()}
+
+    def blocks_at(self, values: Mapping[str, Array]) -> list[Array]:
+        """Z, from the values of B, G or y and of any c. The other variables are zero."""
+        Z = [np.zeros(each.shape) for each in self.model.gradient]
+        Z[0][: len(self.units)] = self._laid_out(values, self.units.shape) / self._row_scale
+        return Z
+
+    def _laid_out(self, values: Mapping[str, Array | float], shape: tuple[int, ...]) -> Array:
+        block = np.zeros(shape)
+        for name, places in self._places.items():
+            block.ravel()[places] = values[name]
+        return block
 
     def evaluated(self, Z: Blocks) -> tuple[float, float]:
         return self.referee.evaluated(self.values(Z))

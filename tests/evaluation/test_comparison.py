@@ -19,10 +19,10 @@ DATA = TREE, ACTUAL, FITTED
 @pytest.mark.parametrize(
     ("model", "names"),
     [
-        (IComb(), ["closed_form", "splitting", "osqp", "ecos", "clarabel"]),
-        (IComb("lasso"), ["newton", "coordinate_descent", "splitting", "ecos", "clarabel"]),
-        (MinT(), ["closed_form", "splitting", "osqp", "ecos", "clarabel"]),
-        (SparseG("lasso", lam=0.1), ["newton", "splitting", "ecos", "clarabel"]),
+        (IComb(), ["closed_form", "splitting", "osqp", "ecos", "clarabel", "scs"]),
+        (IComb("lasso"), ["newton", "coordinate_descent", "splitting", "ecos", "clarabel", "scs"]),
+        (MinT(), ["closed_form", "splitting", "osqp", "ecos", "clarabel", "scs"]),
+        (SparseG("lasso", lam=0.1), ["newton", "splitting", "ecos", "clarabel", "scs"]),
     ],
     ids=repr,
 )

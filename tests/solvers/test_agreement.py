@@ -29,7 +29,7 @@ def test_regression(name, penalty, scale):
     oracle, floor = statement.var_dict["B"].value, problem.smallest_objective()
     assert statement.value == pytest.approx(problem.objective(oracle), rel=1e-9, abs=1e-9 * floor)
 
-    assert len(backends_for(problem)) == 5
+    assert len(backends_for(problem)) == 6
     for backend in backends_for(problem):
         solution = solve(problem, backend)
         B, report = solution.map.dense(), solution.report

@@ -12,10 +12,10 @@ from ...rewriting.expressions import is_fixed
 from ..atoms.entrywise import Entrywise
 from ..terms import Origin, Term
 from .affine import Affine, places_in
+from .entries import OUT_OF_REACH, linear_constraint
 from .lifting import Lifting
-from .rules import entrywise_term, of_eigenvalues
+from .rules import of_eigenvalues
 
-_OUT_OF_REACH = 1e100  # its square is still finite
 
 
 def plainly(constraint: cp.Constraint) -> cp.Constraint:
@@ -43,15 +43,6 @@ def constraint_terms(constraint: cp.Constraint, number: int, lifting: Lifting) -
     raise Declined
 
 
-def linear_constraint(excess: Affine, number: int, is_equality: bool = False) -> Term:
-    """The term for excess ≤ 0, or excess = 0. A bound that is as good as infinite asks nothing."""
-    binds = (excess.constant > -_OUT_OF_REACH) | is_equality
-    placed = replace(excess, constant=np.where(binds, excess.constant, 0.0)).placed()
-    term = entrywise_term(placed, -np.inf if is_equality else 0.0, np.where(binds, np.inf, 0.0))
-    origin = Origin(number, placed.places, placed.scale, np.where(binds, 0.0, excess.constant))
-    return replace(term, origins=(origin,))
-
-
 def epigraph_term(
     excess: cp.Expression, number: int, lifting: Lifting, defined: cp.Expression | None = None
 ) -> Term | None:
@@ -67,7 +58,7 @@ def epigraph_term(
     for part in parts:
         if part.is_affine():
             level -= lifting.reader.read(part).broadcast(excess.shape)
-    return groups.at_most(replace(level, constant=np.minimum(level.constant, _OUT_OF_REACH)), number)
+    return groups.at_most(replace(level, constant=np.minimum(level.constant, OUT_OF_REACH)), number)
 
 
 def _at_most(smaller: cp.Expression, larger: cp.Expression, number: int, lifting: Lifting) -> list[Term]:

@@ -14,24 +14,24 @@ from ...rewriting.probes import Point, at_point, require_same
 from ..images import Blocks, random_blocks
 from ..terms import Model, Term
 from .affine import Affine, Piece
-from .constraints import constraint_terms, epigraph_term, linear_constraint, plainly
+from .constraints import constraint_terms, epigraph_term, plainly
+from .entries import NO_CONSTRAINT, linear_constraint
 from .lifting import Definition, Lifting, expanded
 from .rules import blaming
 from .variables import Variables
 
-_NO_CONSTRAINT = -1
 
 
 class Matching(Rewriting):
     """The rewriting of a statement that obeys cvxpy's rules.
 
     `places` says, by id, where some variables' entries are in the first block. `units` has the rough size of each
-    entry of that block, and `is_transposed` says whether it holds a matrix's transpose.
+    entry of that block. The other arguments are those of `Variables`.
     """
 
-    def __init__(self, places: Mapping[int, Indices], units: Array, is_transposed: bool = False) -> None:
+    def __init__(self, places: Mapping[int, Indices], units: Array, is_transposed: bool = False, row_scale: Array | float = 1.0) -> None:
         self._units = units
-        self._variables = Variables(units.shape, places, is_transposed)
+        self._variables = Variables(units.shape, places, is_transposed, row_scale)
         self._lifting = Lifting(self._variables)
         self._summands: list[tuple[float, cp.Expression, Model]] = []
         self._constraints: list[tuple[cp.Constraint, list[Term]]] = []  # the statement's own come first
@@ -106,7 +106,7 @@ class Matching(Rewriting):
             places = np.arange(rows * columns).reshape(image.shape)
             copy = Piece(block, np.eye(rows), np.eye(columns), places, np.ones(image.shape))
             excess = Affine.of(image) - Affine((copy,), np.zeros(image.shape))
-            terms.append(linear_constraint(excess, _NO_CONSTRAINT, is_equality=True))
+            terms.append(linear_constraint(excess, NO_CONSTRAINT, is_equality=True))
         return terms
 
     def _give_meanings(self, variables: list[cp.Variable], Z: Blocks) -> bool:
@@ -126,14 +126,21 @@ class Matching(Rewriting):
         is_inside = True
         with at_point(variables, point), np.errstate(all="ignore"):
             found: list[tuple[cp.Expression, Any, Any]] = []
-            found += [(summand, part.objective(Z) / factor, None) for factor, summand, part in self._summands if factor]
+            found += [(summand, _value(part, Z) / factor, None) for factor, summand, part in self._summands if factor]
             found += [(each.expr, _excess(each, terms, Z), each) for each, terms in self._constraints if terms]
             for original, value, constraint in found:
-                if np.isfinite(value).all() or np.isneginf(value).any():
+                if not np.isnan(value).any() and not np.isposinf(value).any():
                     require_same(original, value, point, constraint)
                 else:
                     is_inside = False
         return is_inside
+
+
+def _value(part: Model, Z: Blocks) -> float:
+    """The value of a summand's terms, or NaN outside its domain."""
+    breaches = (term.atom.violated(term.image.at(Z)) for term in part.terms if term.origins)
+    value = part.objective(Z)
+    return value if np.isfinite(value) and not any(each.any() for each in breaches) else np.nan
 
 
 def _excess(constraint: cp.Constraint, terms: list[Term], Z: Blocks) -> Array:

@@ -21,7 +21,8 @@ from ..atoms.norms import GroupNorms, MaxNorms, PNorms, SortedSums, Transposed, 
 from ..atoms.spectral import Eigenvalues, Nuclear, Spectral
 from ..atoms.users import registered_prox, users_atom
 from ..terms import Model, Term
-from .affine import Affine, Placed
+from .affine import Affine
+from .entries import NO_CONSTRAINT, entrywise_term, linear_constraint, spread
 from .reader import value_of
 from .weights import along_argument, argument_weights
 
@@ -192,9 +193,10 @@ class Matcher:
         curve = curves.Entropy(-ends, ends) if argument is first else curves.MinusLog(ends, -ends)
         u = self._read(argument).broadcast(node.shape)
         self._add_curved(curve, u, weights * b, 1 / np.where(b > 0, b, 1.0))
-        if (is_zero := b == 0).any():  # there u must be zero, or as the second argument, at least zero
-            slopes = np.inf if argument is first else ends * weights
-            self._entrywise(u, np.where(is_zero, -np.inf, 0.0), np.where(is_zero, slopes, 0.0))
+        if (is_zero := b == 0).any():  # there u must be zero; or as the second argument, at least zero
+            where_zero = u.rearranged(lambda A: A[is_zero])
+            self.model.terms.append(linear_constraint(where_zero.times(-1.0), NO_CONSTRAINT, argument is first))
+            self._linear(where_zero, ends * weights[is_zero])
 
     def _curved(self, curve: curves.Curve, argument: cp.Expression, weights: Array) -> None:
         self._add_curved(curve, self._read(argument), np.abs(weights), 1.0)
@@ -276,22 +278,6 @@ class Matcher:
 
 def of_eigenvalues(atom: Entrywise | Curved) -> Eigenvalues:
     return Eigenvalues(Sums(atom, np.zeros(atom.strength.shape, np.intp), 1))
-
-
-def spread(placed: Placed, values: Any, elsewhere: float = 0.0) -> Array:
-    """Put a value for each entry of an expression at its place in the image."""
-    result = np.full(placed.image.shape, elsewhere)
-    result.ravel()[placed.places] = values
-    return result
-
-
-def entrywise_term(placed: Placed, lower: Any, upper: Any, softness: Any = 0.0) -> Term:
-    """The term for an `Entrywise` atom of an expression. Entries of the image that it does not read cost nothing."""
-    is_read = np.not_equal(placed.scale, 0)
-    atom = Entrywise(*(spread(placed, np.where(is_read, values, 0.0)) for values in (lower, upper, softness)))
-    if np.any(placed.scale != 1):
-        atom = atom.scaled(spread(placed, np.where(is_read, placed.scale, 1.0), elsewhere=1.0))
-    return Term(atom, placed.image)
 
 
 def _rule_for(node: cp.Expression, rules: list[tuple[Any, Any]]) -> Callable[[Matcher, cp.Expression, Array], None]:

@@ -20,15 +20,18 @@ _SYMMETRIC_ATTRIBUTES = ("symmetric", "PSD", "NSD")
 class Variables:
     """The first block has that `shape`, and holds the variables whose `places` in it are given, by id.
 
+    Their entries are the block's, times the `row_scale`, which is a column.
     Any other variable gets a block of its own when it is first read. `is_transposed` is for those that are matrices.
     """
 
-    def __init__(self, shape: tuple[int, ...], places: Mapping[int, Indices], is_transposed: bool) -> None:
+    def __init__(self, shape: tuple[int, ...], places: Mapping[int, Indices], is_transposed: bool, row_scale: Array | float) -> None:
         self.shapes = [shape]
         self.places = {key: (0, its_places) for key, its_places in places.items()}
         self.others: list[cp.Variable] = []
         self._is_transposed = is_transposed
         self._identities: dict[int, Array] = {}
+        self._row_scale = row_scale
+        self._first_left = row_scale * np.eye(shape[0])
 
     def read(self, variable: cp.Variable) -> Affine:
         if variable.id not in self.places:
@@ -47,6 +50,7 @@ class Variables:
         return self._entries(len(self.shapes) - 1, places_in(shape))
 
     def values(self, Z: Blocks) -> Point:
+        Z = [Z[0] * self._row_scale, *Z[1:]]
         return {key: Z[block].ravel()[places] for key, (block, places) in self.places.items()}
 
     def _new_block(self, shape: tuple[int, ...], transposed: bool) -> tuple[int, Indices]:
@@ -66,6 +70,7 @@ class Variables:
 
     def _entries(self, block: int, places: Indices) -> Affine:
         left, right = map(self._identity, self.shapes[block])
+        left = left if block else self._first_left
         return Affine((Piece(block, left, right, places, np.ones(places.shape)),), np.zeros(places.shape))
 
     def _identity(self, order: int) -> Array:
