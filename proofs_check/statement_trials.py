@@ -127,6 +127,7 @@ ATOMS: dict[str, Callable[[Any, Any], Any]] = {
     "times_exponential": lambda B, R: cp.sum(cp.xexp(cp.abs(B))),
     "entropy": lambda B, R: -cp.sum(cp.entr(B + 1)),
     "divergence": lambda B, R: cp.sum(cp.kl_div(0.5, B + 1)),
+    "relative_entropy": lambda B, R: cp.sum(cp.kl_div(B[0] + 1, B[1] + 1)),
     "power": lambda B, R: cp.sum(cp.abs(B) ** 1.5),
     "root": lambda B, R: -cp.sum(cp.sqrt(B + 1)),
     "inverse_form": lambda B, R: cp.matrix_frac(B, cp.Constant(np.eye(B.shape[0]) + 1)),

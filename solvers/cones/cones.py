@@ -14,6 +14,7 @@ from scipy import sparse
 from ..numerics.maps import Array, Indices, Mask
 
 _LEAST_ROOM = 1e-14  # of a dual value, in units near one
+_LARGEST_DENSE_ORDER = 60  # of a semidefinite cone. Its stiffness has the fourth power of that many entries, ÷ 4.
 _FREE = 1.0  # the room of a dual value that no cone limits
 
 
@@ -247,6 +248,8 @@ class Semidefinite(Cones):
 
     def stiffness(self, z: Array, s: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
         """In the basis of z's eigenvectors, entry (i, j) has as much room as eigenvalues i and j together."""
+        if self.order > _LARGEST_DENSE_ORDER:
+            return super().stiffness(z, s)
         values, Q = np.linalg.eigh(self._matrix(z))
         i, j = self._places
         basis = (Q[np.ix_(i, i)] * Q[np.ix_(j, j)] + Q[np.ix_(i, j)] * Q[np.ix_(j, i)]) / 2

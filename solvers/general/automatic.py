@@ -46,17 +46,17 @@ class Automatic(StatementBackend[UsersProblem]):
     def _solved(self, path: "Path", problem: UsersProblem, tol: float, aim: float) -> Solution:
         size = prod(problem.shape)
         is_sparse = isinstance(problem, StatedForecasts) and _entries(problem) <= _SPARSE * size
-        has_fallback = is_sparse or size <= _MEDIUM
+        is_easy = is_sparse or size <= _MEDIUM
         try:
             first = path.solve(problem, tol, aim, _STEPS_IF_SMALL if is_sparse or size <= _SMALL else None)
         except Declined as term:
-            return self._by_cones(problem, tol, reason(term), has_fallback)
+            return self._by_cones(problem, tol, reason(term), is_easy)
         except (NoSolutionError, TooLargeError):
-            if not has_fallback:
+            if not is_easy:
                 raise
-            return self._by_cones(problem, tol, "Splitting found no solution.", has_fallback)
+            return self._by_cones(problem, tol, "Splitting found no solution.", is_easy)
         why = f"Splitting stopped at a gap of {first.report.gap:.0e}."
-        return _better(first, partial(self._by_cones, problem, tol, why, True), tol) if has_fallback else first
+        return _better(first, partial(self._by_cones, problem, tol, why, is_easy), tol) if is_easy else first
 
     def _by_cones(self, problem: UsersProblem, tol: float, why: str, is_easy: bool) -> Solution:
         """Solve an easy problem by Clarabel, and any other by SCS first."""

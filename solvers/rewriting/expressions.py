@@ -34,8 +34,11 @@ def dense(value: Any) -> Array:
 
 def value_now(node: cp.Expression) -> Array:
     """Evaluate the node, in its own shape, at the variables' present values. Outside its domain it may be NaN."""
-    with np.errstate(all="ignore"):
-        return dense(node.value).reshape(node.shape)
+    try:
+        with np.errstate(all="ignore"):
+            return dense(node.value).reshape(node.shape)
+    except np.linalg.LinAlgError:  # such as the inverse of a singular matrix
+        return np.full(node.shape, np.nan)
 
 
 def summands(node: cp.Expression, factor: float = 1.0) -> Iterator[tuple[float, cp.Expression]]:

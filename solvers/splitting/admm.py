@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..errors import NoSolutionError
+from ..errors import BackendError, NoSolutionError
 from ..numerics.maps import Array
 from ..solution import relative_gap
 from .anderson import Anderson
@@ -22,6 +22,8 @@ from .step_sizes import StepSizes, first_step_sizes
 from .terms import Model
 
 MOST_STEPS = 20_000
+HOPELESS = 0.01  # a gap, after so many steps:
+_PATIENCE = 3000
 _RELAXATION = 1.8
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
 _GROWTH = 1.3
@@ -30,7 +32,12 @@ _FIRST_STEPS = 100
 _ORDER = 0.75  # the move shrinks like the gap, or like its root
 _NEAR_ZERO = 1e-4  # an objective, as a share of that at K = 0
 _NEGLIGIBLE = 1e-2  # of the tolerance
+_DIVERGED = 1e30  # a move, beside the root of the objective
 _MOST_SPARE_STEPS = 2000
+
+
+class Diverged(BackendError):
+    """The iterates have left all reasonable sizes."""
 
 
 class Statement(Protocol):
@@ -99,8 +106,9 @@ class Solver:
         self._best: Candidate | None = None
         self._estimate = -np.inf  # of the lower bound
         self._proven = -np.inf
-        self._most_smoothing = MOST_SMOOTHING
+        self._most_smoothing = MOST_SMOOTHING / (10 if self._arrangement.has_inequalities else 1)
         self.steps = 0
+        self.least_infeasibility = np.inf  # of any iterate that has been checked
 
     def proven_bound(self, tol: float, aim: float = 0.0) -> float:
         """A lower bound on the optimum, once `answers` has offered one. It need be no nearer than `aim`."""
@@ -141,7 +149,8 @@ class Solver:
         """The best so far, each time that it seems near enough, and after the last step."""
         start = self._fitted(start)
         iteration = Iteration(self._arrangement, start.step_sizes)
-        if iteration.is_unbounded():
+        # Step sizes that were learnt elsewhere may be so extreme that they hide a direction.
+        if iteration.is_unbounded() and Iteration(self._arrangement, self._fitted(None).step_sizes).is_unbounded():
             raise NoSolutionError("it is unbounded: its linear term can fall for ever")
         certifier = Certifier(iteration)
         w = iteration.state(start.K, start.copies, start.duals)
@@ -154,9 +163,12 @@ class Solver:
         offer_at = most_steps
         progress = _Progress(self.steps)
         has_stalled = False
+        least_gap = np.inf
         while True:
             point, move = iteration.step(w)
             length = anderson.length(move)
+            if not length < _DIVERGED * np.sqrt(self._scale):
+                raise Diverged("Splitting diverged.")
             if last is None:
                 last = point
                 check_under = np.sqrt(tol * self._scale)
@@ -171,6 +183,9 @@ class Solver:
                         f"len {length / np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}",
                         [round(each.level, 1) for each in iteration.step_sizes],
                     )
+                least_gap = min(least_gap, gap)
+                if self.steps >= _PATIENCE and least_gap > HOPELESS:
+                    offer_at = most_steps = self.steps
                 if gap <= tol:
                     offer_at = min(offer_at, self.steps + self._spare_steps)
                 check_under = length * float(
@@ -258,6 +273,7 @@ class Solver:
         multipliers = [term.multipliers for term in iteration.terms]
         Z = self.equalities.expanded(K)
         rough = self._judged(Z, duals, multipliers)
+        self.least_infeasibility = min(self.least_infeasibility, rough.infeasibility)
         allowed = tol * rough.size / 2 if np.isfinite(rough.size) else 0.0
         certificate = Certificate(certifier, point, smoothing_for(length, allowed, self._most_smoothing))
         estimate = certificate.estimate(rough.excess, rough.excess - tol * rough.size)
@@ -275,10 +291,21 @@ class Solver:
             if tidy is not None:
                 is_same = all(map(np.array_equal, tidy, Z))
                 candidates.append(rough if is_same else self._judged(tidy, duals, multipliers))
+        if is_outside and (nearest := self._drawn_inside(Z, duals, multipliers)) is not None:
+            candidates.append(nearest)
         if not (self._exact and candidates) or self._gap(rough) > tol:
             candidates.append(rough)
         self._best = min(reversed(candidates), key=self._gap)
         return self._best
+
+    def _drawn_inside(self, Z: Blocks, duals: list[Array], multipliers: list[Array]) -> Candidate | None:
+        """An iterate may near the edge of an atom's domain from outside. A little of K = 0 may bring it inside."""
+        origin = self.equalities.expanded([np.zeros(each.shape) for each in self.squares])
+        for share in 10.0 ** np.arange(-12, 0):
+            mixed = [block + share * (centre - block) for block, centre in zip(Z, origin, strict=True)]
+            if np.isfinite((candidate := self._judged(mixed, duals, multipliers)).objective):
+                return candidate
+        return None
 
     def _judged(self, Z: list[Array], duals: list[Array], multipliers: list[Array]) -> Candidate:
         if self._statement.is_lifted:

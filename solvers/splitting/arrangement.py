@@ -48,6 +48,10 @@ class Arrangement:
         copied = zip(self.copied, by_atom, self.roles[len(self.squares) :], strict=True)
         return [own if any(role.is_thin for role in roles) else _pooling(image, own) for image, own, roles in copied]
 
+    @property
+    def has_inequalities(self) -> bool:
+        return any(term.origins and not term.is_equality for term in self.terms)
+
     def by_term(self, values: list[Array]) -> list[list[Array]]:
         """Split a list with one array for each copied image."""
         rest = iter(values)

@@ -21,10 +21,10 @@ from ..numerics.maps import Array
 from .anderson import Anderson
 from .images import Blocks, inner, pull_of
 from .iteration import Iteration, Point
-from .proof import Proof
+from .proof import Bound, Proof
 from .system import System
 
-MOST_SMOOTHING = 1e-4  # σ, beside the step sizes
+MOST_SMOOTHING = 1e-4  # σ, beside the step sizes. With inequalities a proof needs a tenth of that.
 _LEAST_SMOOTHING = 1e-6
 _MOST_FOR_ESTIMATE = 8  # corrections
 _MOST_FOR_PROOF = 400
@@ -33,7 +33,7 @@ _PROGRESS = 3.0
 _MEMORY = 12  # of Anderson's method
 _SLACK = 1e-7  # a multiplier, beside the largest of its term's
 _SETTLED = 0.02  # of the estimated gap
-_NEAR_ROUNDING = 1e-11  # a pull, beside the dual values
+_NEAR_ROUNDING = 1e-12  # a pull, beside the dual values
 import os
 
 DEBUG = os.environ.get("DBG")
@@ -45,6 +45,7 @@ class _Trial:
 
     duals: list[Array]
     copies: list[Array]
+    multipliers: list[Array]  # of each term's levels
     pull: Array
     newton: Array  # the shift that would cancel the pull if every term were quadratic, with its sign turned
     shift: Array  # of k, from the iterate
@@ -113,15 +114,15 @@ class Certificate:
         sizes = [np.maximum(np.abs(block), np.sqrt(typical)) for block, typical in zip(K, squares, strict=True)]
         proof = Proof(self._arrangement, K, sizes)
         best = -np.inf
-        least = last_least = np.inf
+        least = last_least = last_tried = np.inf
         for number, trial in enumerate(islice(self._trials(), _MOST_FOR_PROOF), 1):
             length = self._relative_length(trial)
             least = min(least, length)
-            copies = [z / root for z, root in zip(trial.copies, self._iteration.roots, strict=True)]
-            if self._has_short_cut and number.bit_count() == 1:
-                best = max(best, proof.bound(self._in_stated_units(self._without_pull(trial)), copies).value)
-            if best < needed and length <= _NEAR_ROUNDING:
-                bound = proof.bound(self._in_stated_units(trial.duals), copies)
+            if number in self._short_cuts:
+                best = max(best, self._bound(proof, self._without_pull(trial), trial).value)
+            if best < needed and length <= _NEAR_ROUNDING and (length < last_tried / _PROGRESS or number % 5 == 0):
+                last_tried = length
+                bound = self._bound(proof, trial.duals, trial)
                 best = max(best, bound.value)
                 if not bound.cost > negligible:
                     break
@@ -133,10 +134,19 @@ class Certificate:
             print("   proof", number, f"{least:.1e}", best, needed)
         return best if best >= needed else max(best, proof.bound_of_perfect_fit())
 
+    def _bound(self, proof: Proof, duals: list[Array], trial: _Trial) -> Bound:
+        copies = [z / root for z, root in zip(trial.copies, self._iteration.roots, strict=True)]
+        return proof.bound(self._in_stated_units(duals), copies, trial.multipliers)
+
     @cached_property
-    def _has_short_cut(self) -> bool:
-        """Whether the pull can be removed by one solve, and the result be scaled back into the domains."""
-        return not self._system.loose and all(term.has_conjugate for term in self._arrangement.terms)
+    def _short_cuts(self) -> list[int]:
+        """The steps at which to remove the pull by one solve, and to scale the result back into the domains.
+
+        No scaling mends the sign of a bound's dual value, so with bounds it is tried only once.
+        """
+        if self._system.loose or not all(term.has_conjugate for term in self._arrangement.terms):
+            return []
+        return [1] if self._arrangement.has_inequalities else [2**power for power in range(9)]
 
     def _without_pull(self, trial: _Trial) -> list[Array]:
         """The nearest dual values with no pull, whether or not they are subgradients."""
@@ -176,11 +186,16 @@ class Certificate:
                 pull = system.reduced_gradient(self._pull_on_blocks(duals))
             else:
                 pull = self._gradient + system.adjoint(duals, self._all)
-            trial = _Trial(duals, copies, pull, system.solve(pull), self._shift)
+            multipliers = [self._smoothing * term.multipliers for term in self._iteration.terms]
+            trial = _Trial(duals, copies, multipliers, pull, system.solve(pull), self._shift)
             yield trial
             is_precise = is_precise or self._relative_length(trial) <= 10 * _NEAR_ROUNDING
             step = -per_root * trial.newton
-            position = anderson.next(position, step, anderson.length(step))
+            if is_precise and number % _PATIENCE >= _PATIENCE * 3 // 4:  # acceleration would amplify the rounding
+                position = position + step
+                anderson = Anderson(len(position), memory=_MEMORY)
+            else:
+                position = anderson.next(position, step, anderson.length(step))
 
     def _release_slack_groups(self, centres: list[Array]) -> None:
         """A multiplier that belongs at zero nears it only slowly. With its level out of reach, it is exactly zero."""

@@ -96,7 +96,8 @@ class Iteration:
     def is_unbounded(self) -> bool:
         """Whether the linear term falls along a direction that no other term sees."""
         gradient = self.arrangement.gradient
-        if not any(each.any() for each in gradient):
+        sees_everything = np.count_nonzero(self.system.inverse) == sum(each.size for each in gradient)
+        if sees_everything or not any(each.any() for each in gradient):
             return False
         K = self.system.expanded(self.gradient * self.system.inverse)
         pairs = zip(self.system.curved(K), gradient, strict=True)

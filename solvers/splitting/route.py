@@ -17,7 +17,7 @@ from ..referee import Answer, Referee
 from ..rewriting.chain import Chain
 from ..solution import Solution
 from .atoms.entrywise import Entrywise
-from .admm import MOST_STEPS, Candidate, Solver, Start
+from .admm import MOST_STEPS, Candidate, Diverged, Solver, Start
 from .equalities import Equalities
 from .images import Blocks, pull_of, with_units
 from .reading.matching import Matching
@@ -145,11 +145,13 @@ class Path:
                     break
         except NoSolutionError as error:
             raise NoSolutionError(f"There is no solution of {problem.description}, because {error}.") from None
+        except Diverged:
+            raise NoSolutionError(f"Splitting diverged on {problem.description}, which may be unbounded.") from None
         self._equalities = solver.equalities
         self._last = solver.end()
         if self._memory is not None:
             self._memory[problem.lam] = self._last
-        if not (candidate.infeasibility < _INFEASIBLE and np.isfinite(candidate.Z[0]).all()):
+        if not solver.least_infeasibility < _INFEASIBLE:
             raise NoSolutionError(
                 f"Splitting found no solution of {problem.description}, which seems infeasible. Check its constraints."
             )

@@ -21,6 +21,9 @@ _LARGEST_CHANGE = 30.0  # of ρ, in one update
 _WIDEST = 1e3  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
+# Between its kinks a term's dual values stand still, which asks for an ever smaller ρ. On a variable that only such
+# terms hold, that would hide the next kink. Its first guess is too small, if anything.
+_SOFTEST_ON_OTHER_BLOCKS = float(__import__('os').environ.get('SO',1 / 20))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class StepSizes:
     shift_by_row: Array
     shift_by_column: Array
     reach: float = np.log(_FURTHEST)  # of the level
+    lowest: float = -np.inf  # level
 
     @property
     def roots(self) -> tuple[Array, Array]:
@@ -50,7 +54,7 @@ class StepSizes:
         columns = self.shift_by_column
         if by_column:
             columns, _ = _centred(self.shift_by_column, dual.sum(axis=0), primal.sum(axis=0))
-        level = float(np.clip(self.level + level, -self.reach, self.reach))
+        level = float(np.clip(self.level + level, max(-self.reach, self.lowest), self.reach))
         return replace(self, level=level, shift_by_row=rows, shift_by_column=columns)
 
     def reined_in(self) -> "StepSizes":
@@ -79,14 +83,16 @@ def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: fl
     """The ρ at which an image's typical entries, of those `sizes`, cost about what its term does."""
     found = []
     owners = [term for term in arrangement.terms for _ in term.images]
-    for term, pooled, by_column, size in zip(owners, arrangement.poolings, arrangement.by_column, sizes, strict=True):
+    images = zip(arrangement.copied, arrangement.poolings, arrangement.by_column, sizes, strict=True)
+    for term, (image, pooled, by_column, size) in zip(owners, images, strict=True):
         # Rows that share a step size count at their geometric mean, so that a few huge guesses do not decide it.
         own_rows = -np.log(np.mean(size**2, axis=1)) / 2
         rows = pooled(own_rows)
         size = size * np.exp(own_rows - rows)[:, None]
         columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
         rows += np.log(_FIRST_STIFFNESS * _cost(term, size, objective) / (np.exp(rows) @ size**2 @ np.exp(columns)))
-        found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns))))
+        lowest = np.log(_SOFTEST_ON_OTHER_BLOCKS) if all(each.block for each in image.products) else -np.inf
+        found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns)), lowest=lowest))
     return found
 
 

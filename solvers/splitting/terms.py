@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics.maps import Array, Indices
 from .atoms.base import Atom, Grouped
+from .atoms.entrywise import Entrywise
 from .images import Blocks, Image, inner
 
 
@@ -46,6 +47,13 @@ class Term:
     @property
     def has_conjugate(self) -> bool:
         return self.level is None and self.atom.has_conjugate
+
+    @property
+    def is_equality(self) -> bool:
+        atom = self.atom
+        if not (self.origins and isinstance(atom, Entrywise)):
+            return False
+        return atom.is_constraint and np.array_equal(atom.lower, -atom.upper)
 
     def excess(self, Z: Blocks) -> Array:
         """What its origins read."""

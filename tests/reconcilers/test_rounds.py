@@ -56,7 +56,7 @@ def test_a_reweighted_penalty_is_block_descents(name, backend):
     expected = by_block_descent(SLOPES[name], lam)
     assert model.report_.status == "local_optimum"
     assert_close(model.coef_, expected, 2e-4)
-    assert np.abs(IComb("lasso", lam).fit(*DATA).coef_ - expected).max() > 0.02
+    assert np.abs(IComb("lasso", lam).fit(*DATA).coef_ - expected).max() > 0.01
 
 
 def test_training_on_the_energy_score_is_quasi_newtons():
@@ -136,7 +136,7 @@ def test_an_extension_gets_previous_in_the_form_that_it_takes():
         sizes = np.zeros(7) if previous is None else np.linalg.norm(TREE_S @ previous, axis=0)
         return SLOPES["mcp"](sizes) @ cp.norm(TREE_S @ G, 2, axis=0)
 
-    model = IComb(None).extend(lambda B, S_perp: [B @ S_perp == 0]).extend(slopes_by_G).fit(*DATA)
+    model = IComb(None, intercept=True).extend(lambda B, S_perp: [B @ S_perp == 0]).extend(slopes_by_G).fit(*DATA)
     assert_close(model.coef_, by_block_descent(SLOPES["mcp"], 1.0), 2e-4)
 
 

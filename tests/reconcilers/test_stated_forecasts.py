@@ -170,7 +170,7 @@ def test_it_can_be_a_member_of_other_methods():
 
 def test_backtests_comparisons_and_checks_take_it():
     methods = {"stated": Prototype(mint), "built in": MinT()}
-    result = backtest(methods, TREE, monthly(ACTUAL), base="naive", horizon=2, origins=3, n_jobs=1)
+    result = backtest(TREE, monthly(ACTUAL), methods, base="seasonal_naive", season=12, horizon=2, window=35, n_jobs=1)
     assert_close(result.forecasts["stated"], result.forecasts["built in"], 1e-7)
 
     table = compare_backends(Prototype(entropy), TREE, base=BASE)
@@ -189,7 +189,7 @@ def test_the_command_takes_it(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "recon_opt", *options.split()], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    assert_close(pd.read_csv(tmp_path / "out.csv").sales, [12, 16 / 3, 20 / 3], 1e-5)
+    assert_close(pd.read_csv(tmp_path / "out.csv").iloc[:, -1], [12, 16 / 3, 20 / 3], 1e-5)
     assert "splitting" in done.stdout + done.stderr
 
 

@@ -53,7 +53,7 @@ class Logistic(Curve):
             return (u + step * slope - v) / (1 + step * slope * (1 - slope))
 
         above_root = np.minimum(Exponential().prox(v, step / 2), 0.0)
-        root = _newton(above_root, newton_step, unit=1.0)
+        root = newton(above_root, newton_step, unit=1.0)
         return np.where(is_mirrored, -root, root)
 
 
@@ -71,7 +71,7 @@ class TimesExponential(Curve):
             growth = step * np.exp(u)
             return (u + growth * (1 + u) - v) / (1 + growth * (2 + u))
 
-        root = _newton(Exponential().prox(v, step), newton_step, unit=1.0)
+        root = newton(Exponential().prox(v, step), newton_step, unit=1.0)
         return np.where(v > step, root.clip(min=0), 0.0)
 
 
@@ -126,7 +126,7 @@ class PowerAboveOne(Curve):
             return np.log(share + rest) * (share + rest) / (share + (self.p - 1) * rest)
 
         above_root = np.minimum(-np.log(pull) / (self.p - 1), 0.0)
-        root = v * np.exp(_newton(above_root, newton_step, unit=1.0))
+        root = v * np.exp(newton(above_root, newton_step, unit=1.0))
         return np.where((v >= 0) | (self.below == 1), root, v if self.below == 0 else 0.0)
 
 
@@ -151,10 +151,10 @@ class PowerBelowOne(Curve):
         balanced = (pull / 2) ** (1 / (2 - p))
         held_back = (pull / 2 / np.abs(v)) ** (1 / (1 - p))
         below_root = np.where(v >= 0, np.maximum(v, balanced), np.minimum(balanced, held_back))
-        return _newton(below_root.clip(min=1e-100), newton_step, unit=0.0).clip(min=0)
+        return newton(below_root.clip(min=1e-100), newton_step, unit=0.0).clip(min=0)
 
 
-def _newton(u: Array, newton_step: Callable[[Array], Array], unit: float) -> Array:
+def newton(u: Array, newton_step: Callable[[Array], Array], unit: float) -> Array:
     """Newton's method, from the side on which it never overshoots. Steps are measured against |u| + unit."""
     for _ in range(_MOST_STEPS):
         change = np.nan_to_num(newton_step(u))

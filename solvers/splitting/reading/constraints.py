@@ -19,7 +19,10 @@ from .rules import of_eigenvalues
 
 
 def plainly(constraint: cp.Constraint) -> cp.Constraint:
-    """A second-order cone as an inequality, and any other constraint as it is."""
+    """A second-order or exponential cone as an inequality, and any other constraint as it is."""
+    if isinstance(constraint, kinds.ExpCone):
+        x, y, z = constraint.args
+        return cp.rel_entr(y, z) <= -x
     if not isinstance(constraint, kinds.SOC):
         return constraint
     level, vectors = constraint.args

@@ -15,6 +15,7 @@ from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from ...numerics.maps import Indices
 from ...rewriting.chain import Declined
 from ..atoms.base import Grouped
+from ..atoms.divergence import RelativeEntropy
 from ..atoms.entrywise import Entrywise, Separable, Sums
 from ..atoms.norms import GroupNorms, Transposed
 from ..terms import Origin, Term
@@ -49,7 +50,8 @@ class Groups:
             places = placed.places.ravel()
             sums = Sums(atom, places[self.entries], placed.image.offset.size)
             return Term(sums, self.term.image, (Origin(number, places.reshape(level.shape)),), placed.image)
-        in_order = level.rearranged(lambda A: A.ravel()[self.entries, None]).as_image()
+        shape = atom.weights.shape if isinstance(atom, RelativeEntropy) else (-1, 1)
+        in_order = level.rearranged(lambda A: A.ravel()[self.entries].reshape(shape)).as_image()
         origin = Origin(number, np.argsort(self.entries).reshape(level.shape))
         return replace(self.term, origins=(origin,), level=in_order)
 
@@ -124,6 +126,8 @@ def expanded(definition: Definition) -> list[cp.Constraint]:
         return [cp.sum(cp.exp(node.args[0] - cp.reshape(t, kept, order="C")), axis=node.axis) <= 1]
     if isinstance(node, cp.quad_over_lin) and node.size == 1 and node.args[0].size > 1:
         return [cp.quad_over_lin(cp.norm(cp.vec(node.args[0], order="C")), node.args[1]) <= t]
+    if isinstance(node, cp.GeoMean) and node.size == 1 and len(node.w) == node.args[0].size:
+        return [np.array(node.w, float) @ cp.rel_entr(t, cp.vec(node.args[0], order="F")) <= 0]
     if type(node) not in CANON_METHODS:
         raise Declined
     inner = [Definition(each, cp.Variable(each.shape)) for each in node.args if not each.is_affine()]
@@ -138,4 +142,4 @@ def _strength(term: Term) -> Any:
     atom = term.atom.inner if isinstance(term.atom, Transposed) else term.atom
     if isinstance(atom, Separable):
         return atom.strength
-    return atom.weights if isinstance(atom, GroupNorms) else np.ones(1)
+    return atom.weights.ravel() if isinstance(atom, GroupNorms | RelativeEntropy) else np.ones(1)

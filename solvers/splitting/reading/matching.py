@@ -1,7 +1,7 @@
 """The rewriting of a cvxpy statement into a `Model`, and its check."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -22,6 +22,14 @@ from .variables import Variables
 
 
 
+class _Read(NamedTuple):
+    """A constraint, the terms that stand for it, and what to call it in a message."""
+
+    constraint: cp.Constraint
+    terms: list[Term]
+    named: Any
+
+
 class Matching(Rewriting):
     """The rewriting of a statement that obeys cvxpy's rules.
 
@@ -34,7 +42,7 @@ class Matching(Rewriting):
         self._variables = Variables(units.shape, places, is_transposed, row_scale)
         self._lifting = Lifting(self._variables)
         self._summands: list[tuple[float, cp.Expression, Model]] = []
-        self._constraints: list[tuple[cp.Constraint, list[Term]]] = []  # the statement's own come first
+        self._constraints: list[_Read] = []  # the statement's own come first
         self._defined = 0
         self._bounded = 0
 
@@ -53,7 +61,7 @@ class Matching(Rewriting):
         for _, _, part in self._summands:
             model.constant += part.constant
             model.terms += part.terms
-        model.terms += [term for _, terms in self._constraints for term in terms] + self._copy_terms()
+        model.terms += [term for _, terms, _ in self._constraints for term in terms] + self._copy_terms()
         return model
 
     def check(self, source: cp.Problem, target: Model) -> None:
@@ -66,12 +74,13 @@ class Matching(Rewriting):
     def invert(self, answer: Blocks) -> Point:
         return self._variables.values(answer)
 
-    def _constrain(self, constraint: cp.Constraint) -> None:
+    def _constrain(self, constraint: cp.Constraint, source: cp.Expression | None = None) -> None:
+        named = constraint if source is None else source
         constraint = plainly(constraint)
         terms: list[Term] = []
-        self._constraints.append((constraint, terms))
+        self._constraints.append(_Read(constraint, terms, named))
         if constraint.size:
-            with blaming(constraint):
+            with blaming(named):
                 terms += constraint_terms(constraint, len(self._constraints) - 1, self._lifting)
 
     def _constrain_new_variables(self) -> None:
@@ -92,10 +101,10 @@ class Matching(Rewriting):
         try:
             with blaming(definition.node):
                 if term := epigraph_term(constraint.expr, len(self._constraints), self._lifting, definition.node):
-                    self._constraints.append((constraint, [term]))
+                    self._constraints.append(_Read(constraint, [term], definition.node))
                     return
                 for each in expanded(definition):
-                    self._constrain(each)
+                    self._constrain(each, definition.node)
         except Declined as error:  # what is within the node is in cvxpy's words, and not in the user's
             raise Declined(sketch(definition.node)) from error
 
@@ -114,7 +123,8 @@ class Matching(Rewriting):
         with at_point(variables, self.invert(Z)):
             for node, variable in self._lifting.definitions:
                 block, places = self._variables.places[variable.id]
-                Z[block].ravel()[places] = value_now(node)
+                variable.save_value(value_now(node))  # a later definition may use it
+                Z[block].ravel()[places] = variable.value
         with np.errstate(all="ignore"):
             for block, image in self._lifting.reader.copies:
                 Z[block][:] = image.at(Z)
@@ -127,10 +137,10 @@ class Matching(Rewriting):
         with at_point(variables, point), np.errstate(all="ignore"):
             found: list[tuple[cp.Expression, Any, Any]] = []
             found += [(summand, _value(part, Z) / factor, None) for factor, summand, part in self._summands if factor]
-            found += [(each.expr, _excess(each, terms, Z), each) for each, terms in self._constraints if terms]
-            for original, value, constraint in found:
+            found += [(each.expr, _excess(each, terms, Z), named) for each, terms, named in self._constraints if terms]
+            for original, value, named in found:
                 if not np.isnan(value).any() and not np.isposinf(value).any():
-                    require_same(original, value, point, constraint)
+                    require_same(original, value, point, named)
                 else:
                     is_inside = False
         return is_inside

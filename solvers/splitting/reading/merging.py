@@ -29,7 +29,7 @@ class Merging(Rewriting):
             if not term.origins and isinstance(term.atom, Entrywise) and term.atom.is_linear:
                 term.image.add_adjoint(term.atom.lower, result.gradient)
                 result.constant += term.atom.value(term.image.offset)
-            elif _can_be_eliminated(term):
+            elif term.is_equality and term.image.is_plain and term.image.block == 0:
                 result.equalities.append(term)
             else:
                 curved.append(term)
@@ -58,14 +58,6 @@ class Merging(Rewriting):
 def joined_terms(terms: list[Term]) -> list[Term]:
     """The same sum, with functions of one residual added up, and like terms stacked."""
     return _stacked(_stacked(_pairs_joined(terms, _added), axis=0), axis=1)
-
-
-def _can_be_eliminated(term: Term) -> bool:
-    """Whether it is an equality on one product of the first block."""
-    atom = term.atom
-    if not (term.origins and isinstance(atom, Entrywise) and term.image.is_plain and term.image.block == 0):
-        return False
-    return atom.is_constraint and np.array_equal(atom.lower, -atom.upper)
 
 
 def _excesses(model: Model, Z: Blocks) -> Array:

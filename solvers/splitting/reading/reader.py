@@ -161,7 +161,17 @@ def sources_of(node: cp.Expression) -> Indices:
 def _moved(node: cp.Expression, parts: list[Affine]) -> Affine:
     if len(parts) == 1 and type(node).__name__ != "diag_vec":
         return parts[0].rearranged(lambda A: np.reshape(node.numeric([A]), node.shape).astype(A.dtype))
-    sources = sources_of(node)
+    return _gathered(parts, sources_of(node))
+
+
+def stacked(parts: list[Affine]) -> Affine:
+    """Matrices of one width, one above another."""
+    size = sum(np.size(part.constant) for part in parts)
+    return _gathered(parts, np.arange(1, size + 1).reshape(-1, parts[0].shape[1]))
+
+
+def _gathered(parts: list[Affine], sources: Indices) -> Affine:
+    """The entries of the parts that `sources` numbers, as `sources_of` does."""
     starts = np.cumsum([1] + [np.size(part.constant) for part in parts])
     pieces = []
     for group in _sharing_a_factor(parts):

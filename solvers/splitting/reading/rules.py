@@ -16,6 +16,7 @@ from ...rewriting.chain import Declined
 from ...rewriting.expressions import is_fixed, sketch
 from ..atoms import curves
 from ..atoms.base import Grouped
+from ..atoms.divergence import RelativeEntropy
 from ..atoms.entrywise import Curved, Entrywise, Sums
 from ..atoms.norms import GroupNorms, MaxNorms, PNorms, SortedSums, Transposed, TwoNorms
 from ..atoms.spectral import Eigenvalues, Nuclear, Spectral
@@ -23,7 +24,7 @@ from ..atoms.users import registered_prox, users_atom
 from ..terms import Model, Term
 from .affine import Affine
 from .entries import NO_CONSTRAINT, entrywise_term, linear_constraint, spread
-from .reader import value_of
+from .reader import stacked, value_of
 from .weights import along_argument, argument_weights
 
 MakeNorms = Callable[[Indices, Array], GroupNorms]  # from the groups' sizes and weights
@@ -184,12 +185,12 @@ class Matcher:
         """Add kl_div or rel_entr of u and a constant b, in either order. Each is b times a curve of u/b."""
         first, second = node.args
         argument, given = sorted(node.args, key=is_fixed)
+        ends = float(isinstance(node, cp.kl_div))  # it adds the second argument less the first
         if not is_fixed(given):
-            raise _NoRule
+            return self._divergence_of_variables(node, weights, ends)
         b = np.broadcast_to(value_of(given), node.shape)
         if (b < 0).any():
             raise _NoRule
-        ends = float(isinstance(node, cp.kl_div))  # it adds the second argument less the first
         curve = curves.Entropy(-ends, ends) if argument is first else curves.MinusLog(ends, -ends)
         u = self._read(argument).broadcast(node.shape)
         self._add_curved(curve, u, weights * b, 1 / np.where(b > 0, b, 1.0))
@@ -197,6 +198,19 @@ class Matcher:
             where_zero = u.rearranged(lambda A: A[is_zero])
             self.model.terms.append(linear_constraint(where_zero.times(-1.0), NO_CONSTRAINT, argument is first))
             self._linear(where_zero, ends * weights[is_zero])
+
+    def _divergence_of_variables(self, node: cp.Expression, weights: Array, ends: float) -> None:
+        pair = [self._read(each).broadcast(node.shape) for each in node.args]
+        _, transposed = pair[0].reshaped(-1, node.shape[-1] if node.ndim else 1).oriented()
+
+        def as_matrix(A: Array) -> Array:
+            matrix = np.reshape(A, (-1, node.shape[-1] if node.ndim else 1))
+            return matrix.T if transposed else matrix
+
+        if not weights.all():
+            raise _NoRule
+        image = stacked([each.rearranged(as_matrix) for each in pair]).as_image()
+        self.model.terms.append(Term(RelativeEntropy(as_matrix(weights), ends), image))
 
     def _curved(self, curve: curves.Curve, argument: cp.Expression, weights: Array) -> None:
         self._add_curved(curve, self._read(argument), np.abs(weights), 1.0)
