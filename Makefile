@@ -72,6 +72,7 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/crossover.py
 	"$(BIN)/python" benchmarks/sparse_g.py
 	"$(BIN)/python" benchmarks/splitting.py
+	"$(BIN)/python" benchmarks/any_idea.py
 	"$(BIN)/python" benchmarks/scale.py
 	"$(BIN)/python" benchmarks/files.py
 	"$(BIN)/python" benchmarks/tuning.py

@@ -124,7 +124,7 @@ _LIMITS = ("each capped", "one cap", "coherent") * 3 + (
 
 
 def draw_statement(seed: int) -> RandomStatement:
-    """About half have only atoms that the splitting backend knows."""
+    """About half have only the common atoms."""
     random = np.random.default_rng(seed)
     n = int(random.integers(2, 5))
     sums = [np.ones(n), np.arange(n) < 2][: 1 + (n > 2)]

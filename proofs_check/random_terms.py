@@ -19,7 +19,7 @@ class Atom(NamedTuple):
 
     function: Callable[..., Any]
     degree: float  # other units multiply it by their size to this power
-    is_common: bool = True  # whether the splitting backend knows it
+    is_common: bool = True  # whether splitting takes it without a new variable or a search for a root
     is_coercive: bool = True  # whether it grows in every direction
 
 

@@ -34,7 +34,7 @@ class MinT(Extendable):
         Solve with the constraint matrix S⊥ or the summing matrix S. The result is the same.
     center : bool
         Subtract each series' mean residual first, as hierarchicalforecast does.
-    backend : {"auto", "closed_form", "splitting", "osqp", "ecos", "clarabel"}
+    backend : {"auto", "closed_form", "splitting", "osqp", "ecos", "clarabel", "scs"}
         The solver. "auto" is the closed form.
     tol : float
         The relative KKT residual above which a `ConvergenceWarning` is given.

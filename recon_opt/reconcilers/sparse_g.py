@@ -118,8 +118,8 @@ class SparseG(Extendable):
     lam, ridge : float or "cv"
         "cv" chooses it by the squared error on the last `holdout` periods.
     backend : str
-        "auto", "newton", "splitting", "ecos" or "clarabel" for the lassos; "auto", "enumeration", "local_search" or
-        "scip" for the others. `report_.status` is "local_optimum" if the search was not exhaustive.
+        "auto", "newton", "splitting", "ecos", "clarabel" or "scs" for the lassos; "auto", "enumeration",
+        "local_search" or "scip" for the others. `report_.status` is "local_optimum" if the search was not exhaustive.
     holdout : int, optional
         By default the larger of the season and the horizon of `base`. Without a season it is a tenth of the history
         for the empirical lasso, and all of it for the others.

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _SMALL = 600
 _STEPS_IF_SMALL = 1500
 _MEDIUM = 3000  # it takes several seconds, which is better than an answer without a proof
+_STEPS_IF_MEDIUM = 6000
 _SPARSE = 50  # entries of a cone solver's matrices for each forecast. Clarabel is quick on those at any size.
 _HOPELESS = 1e7  # such entries. Beyond that, even SCS takes hours.
 
@@ -47,8 +48,9 @@ class Automatic(StatementBackend[UsersProblem]):
         size = prod(problem.shape)
         is_sparse = isinstance(problem, StatedForecasts) and _entries(problem) <= _SPARSE * size
         is_easy = is_sparse or size <= _MEDIUM
+        steps = _STEPS_IF_SMALL if is_sparse or size <= _SMALL else _STEPS_IF_MEDIUM if is_easy else None
         try:
-            first = path.solve(problem, tol, aim, _STEPS_IF_SMALL if is_sparse or size <= _SMALL else None)
+            first = path.solve(problem, tol, aim, steps)
         except Declined as term:
             return self._by_cones(problem, tol, reason(term), is_easy)
         except (NoSolutionError, TooLargeError):

@@ -108,3 +108,8 @@ def elimination_order(S_perp: sparse.csc_array) -> Indices:
 def factor_in_order(matrix: sparse.sparray) -> SuperLU:
     """LU without pivoting or reordering."""
     return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+def totals(groups: Indices, values: Array, count: int) -> Array:
+    """The sum of the values in each of `count` groups."""
+    return np.asarray(np.bincount(groups.ravel(), values.ravel(), count), dtype=float)

@@ -1,5 +1,5 @@
-"""Operator splitting on matrices, for any statement that is a sum of known atoms.
+"""Operator splitting on matrices, for a convex statement in cvxpy.
 
-`matching` reads a cvxpy statement as terms f(LZR + C) in one matrix Z. `admm` minimises their sum, and `certificate`
-proves how near it came.
+`reading` turns the statement into `terms`: `atoms` of `images`, which are sums of products LZR. `admm` minimises their
+sum by the steps of `iteration`, and `certificate` proves how near it came.
 """

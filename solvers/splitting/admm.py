@@ -12,18 +12,19 @@ from ..numerics.maps import Array
 from ..solution import relative_gap
 from .anderson import Anderson
 from .arrangement import arranged
-from .certificate import MOST_SMOOTHING, Certificate, Certifier, DEBUG, smoothing_for
+from .certificate import MOST_SMOOTHING, Certificate, Certifier, smoothing_for
 from .equalities import Equalities
 from .images import Blocks, pull_of
 from .iteration import Iteration, Point
 from .polishing import polished
 from .sizes import positive, typical_sizes, typical_squares
-from .step_sizes import StepSizes, first_step_sizes
+from .starts import Start, fitted_start
+from .step_sizes import StepSizes, first_step_sizes, kept_together
 from .terms import Model
 
 MOST_STEPS = 20_000
-HOPELESS = 0.01  # a gap, after so many steps:
-_PATIENCE = 3000
+_PATIENCE = 3000  # steps, after which a gap that is still `_HOPELESS` ends the solve
+_HOPELESS = 0.01
 _RELAXATION = 1.8
 _FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
 _GROWTH = 1.3
@@ -52,16 +53,6 @@ class Statement(Protocol):
 
     def floor(self, Z: Blocks) -> float:
         """The least figure that a gap is divided by."""
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where one solve ended, for a similar one to begin at. But for K, there is one of each for every copied image."""
-
-    K: list[Array]
-    copies: list[Array]
-    duals: list[Array]
-    step_sizes: list[StepSizes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,14 +168,8 @@ class Solver:
                 point = iteration.precise(point)
                 best = self._check(certifier, point, length, tol)
                 gap = self._gap(best)
-                if DEBUG:
-                    print(
-                        self.steps,
-                        f"len {length / np.sqrt(best.size):.1e} gap {gap:.1e} obj {best.objective:.9g} est {self._estimate:.9g} inf {best.infeasibility:.1e}",
-                        [round(each.level, 1) for each in iteration.step_sizes],
-                    )
                 least_gap = min(least_gap, gap)
-                if self.steps >= _PATIENCE and least_gap > HOPELESS:
+                if self.steps >= _PATIENCE and least_gap > _HOPELESS:
                     offer_at = most_steps = self.steps
                 if gap <= tol:
                     offer_at = min(offer_at, self.steps + self._spare_steps)
@@ -209,7 +194,10 @@ class Solver:
                 continue
             stated = iteration.in_stated_units(point)
             step_sizes = self._updated(iteration, last, point, has_stalled)
-            change = max((abs(new.level - old.level) for new, old in zip(step_sizes, iteration.step_sizes)), default=0)
+            change = max(
+                (abs(new.level - old.level) for new, old in zip(step_sizes, iteration.step_sizes, strict=True)),
+                default=0,
+            )
             interval *= _GROWTH if change < _FAR_OFF or self.steps > _FIRST_STEPS else 1.0
             update_at = self.steps + int(interval)
             iteration = Iteration(self._arrangement, step_sizes, iteration.system)
@@ -244,27 +232,16 @@ class Solver:
     def _updated(self, iteration: Iteration, last: Point, point: Point, has_stalled: bool) -> list[StepSizes]:
         arrangement = self._arrangement
         step_sizes = [sizes.reined_in() if has_stalled else sizes for sizes in iteration.step_sizes]
-        return [
+        shifted = [
             sizes.shifted(pooled, by_column, point.copies[i] - last.copies[i], point.duals[i] - last.duals[i])
             for i, (sizes, pooled, by_column) in enumerate(
                 zip(step_sizes, arrangement.poolings, arrangement.by_column, strict=True)
             )
         ]
+        return kept_together(shifted, arrangement)
 
     def _fitted(self, start: Start | None) -> Start:
-        """The start, as far as it suits this model, which may have another λ and more periods."""
-        arrangement = self._arrangement
-        sizes = first_step_sizes(arrangement, self._sizes, self._scale)
-        K = [np.zeros(each.shape) for each in self.squares]
-        copies = [image.offset for image in arrangement.copied]
-        if start is None or not (_are_alike(start.copies, copies) and _are_alike(start.K, K)):
-            return Start(K, copies, [np.zeros(z.shape) for z in copies], sizes)
-        for i, (old, pooled) in enumerate(zip(start.step_sizes, arrangement.poolings, strict=True)):
-            rows = pooled(_resized(old.shift_by_row, sizes[i].shift_by_row))
-            columns = _resized(old.shift_by_column, sizes[i].shift_by_column) * arrangement.by_column[i]
-            sizes[i] = replace(sizes[i], level=old.level, shift_by_row=rows, shift_by_column=columns)
-        duals = list(map(_resized, start.duals, copies))
-        return Start(list(map(_resized, start.K, K)), list(map(_resized, start.copies, copies)), duals, sizes)
+        return fitted_start(start, self._arrangement, first_step_sizes(self._arrangement, self._sizes, self._scale))
 
     def _check(self, certifier: Certifier, point: Point, length: float, tol: float) -> Candidate:
         """Improve the best candidate and the estimated bound if this point can."""
@@ -331,19 +308,3 @@ class Solver:
                 infeasibility = max(infeasibility, float(breach.max() / size))
                 saved += float(np.vdot(breach, np.abs(y)))
         return infeasibility, saved
-
-
-def _are_alike(old: list[Array], new: list[Array]) -> bool:
-    """Whether the arrays could be the same ones, but for the number of periods."""
-    pairs = zip(old, new, strict=False)
-    return len(old) == len(new) and all(np.equal(one.shape, other.shape).any() for one, other in pairs)
-
-
-def _resized(A: Array, model: Array) -> Array:
-    """Cut to the model's shape, or continued with zeros."""
-    if A.shape == model.shape:
-        return A
-    result = np.zeros(model.shape)
-    shared = tuple(slice(count) for count in np.minimum(A.shape, model.shape))
-    result[shared] = A[shared]
-    return result

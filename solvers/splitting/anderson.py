@@ -25,7 +25,7 @@ class Anderson:
         self._last: tuple[Array, Array, float] | None = None
 
     def length(self, step: Array) -> float:
-        return float(np.sqrt(max(self._inner(step, step), 0.0)))
+        return float(np.sqrt(np.maximum(self._inner(step, step), 0.0)))
 
     def _inner(self, rows: Array, step: Array) -> Array:
         added = self._added

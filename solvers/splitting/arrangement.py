@@ -44,7 +44,9 @@ class Arrangement:
     @cached_property
     def poolings(self) -> list[Callable[[Array], Array]]:
         """For each copied image, which rows must share a step size, as `Atom.pooled` says it."""
-        by_atom = [pooled for term in self.terms for pooled in [term.atom.pooled, np.asarray][: len(term.images)]]
+        by_atom: list[Callable[[Array], Array]] = []
+        for term in self.terms:
+            by_atom += [term.atom.pooled if image is term.image else np.copy for image in term.images]
         copied = zip(self.copied, by_atom, self.roles[len(self.squares) :], strict=True)
         return [own if any(role.is_thin for role in roles) else _pooling(image, own) for image, own, roles in copied]
 
@@ -121,13 +123,13 @@ def _rotated(term: Term) -> tuple[Term, Array | None]:
 
 
 def _pooling(image: Image, by_atom: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """A cover gives a whole row of a product the largest step size of its picks. So rows that pick from it share one."""
+    """A cover gives a product's row the largest step size of its picks, so the rows that pick from it share one."""
     picking = [each for each in image.products if each.places is not None and len(each.right) > 1]
     if not picking:
         return by_atom
     reads = []
     for product in picking:
-        rows, columns = np.nonzero(product.scale)  # type: ignore[arg-type]
+        rows, columns = np.nonzero(np.asarray(product.scale))
         sources = product.places[rows, columns] // product.grid[1]  # type: ignore[index]
         reads.append(sparse.coo_array((np.ones(len(rows)), (rows, sources)), (len(image.offset), product.grid[0])))
     links = sparse.hstack(reads)

@@ -34,9 +34,6 @@ _MEMORY = 12  # of Anderson's method
 _SLACK = 1e-7  # a multiplier, beside the largest of its term's
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-12  # a pull, beside the dual values
-import os
-
-DEBUG = os.environ.get("DBG")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +127,6 @@ class Certificate:
             if best >= needed or not np.isfinite(length) or (is_review and not least < last_least / _PROGRESS):
                 break
             last_least = least if is_review else last_least
-        if DEBUG:
-            print("   proof", number, f"{least:.1e}", best, needed)
         return best if best >= needed else max(best, proof.bound_of_perfect_fit())
 
     def _bound(self, proof: Proof, duals: list[Array], trial: _Trial) -> Bound:

@@ -55,13 +55,15 @@ def covers_of(image: Image, roots: Roots | None, roles: list[Role]) -> list[Cove
     covers = list(map(_of_its_kind, products, roles))
     if image.is_plain or all(role.is_thin for role in roles):
         return covers
-    reads = [each.picked(np.outer(each.left.any(axis=1), each.right.any(axis=0))) != 0 for each in products]
+    reads = [
+        each.picked(np.outer(each.left.any(axis=1), each.right.any(axis=0)).astype(float)) != 0 for each in products
+    ]
     counts = np.sum(reads, axis=0)
     return [_weighted(cover, counts) for cover in covers]
 
 
 def _scaled(product: Product, rows: Array, columns: Array) -> Product:
-    if product.scale is None:
+    if product.places is None:
         return replace(product, left=product.left * rows, right=product.right * columns)
     return replace(product, scale=product.scale * rows * columns)
 
@@ -77,7 +79,7 @@ def _of_its_kind(product: Product, role: Role) -> Cover:
 def _weighted(cover: Cover, counts: Array) -> Cover:
     """`counts` has the number of products that add to each entry of the image."""
     product = cover.product
-    weights = product.unpicked(counts * (1.0 if product.scale is None else product.scale))
+    weights = product.unpicked(counts * product.scale)
     largest = weights.max(axis=1, keepdims=True)
     roots = np.sqrt(largest)
     return replace(

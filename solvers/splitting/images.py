@@ -1,6 +1,6 @@
 """Affine functions of the variables, kept as matrix products.
 
-The variables' entries are in a few matrices, the blocks Z. The first is B, G' or y', with any intercept as one more row.
+The variables' entries are in a few matrices, the blocks Z. The first is B, G' or y', and any intercept's row.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..numerics.linalg import totals
 from ..numerics.maps import Array, Indices
 from ..rewriting.probes import random_values
 
@@ -25,7 +26,7 @@ class Product:
     left: Array
     right: Array
     places: Indices | None = None
-    scale: Array | None = None
+    scale: Array | float = 1.0
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -49,18 +50,16 @@ class Product:
         if self.places is None:
             return Y
         rows, columns = self.grid
-        return np.bincount(self.places.ravel(), np.ravel(self.scale * Y), rows * columns).reshape(rows, columns)
+        return totals(self.places, self.scale * Y, rows * columns).reshape(rows, columns)
 
     @cached_property
     def absolute(self) -> "Product":
         """The same product, with nothing in it that cancels."""
-        scale = None if self.scale is None else np.abs(self.scale)
-        return replace(self, left=np.abs(self.left), right=np.abs(self.right), scale=scale)
+        return replace(self, left=np.abs(self.left), right=np.abs(self.right), scale=np.abs(self.scale))
 
     def squared(self) -> "Product":
         """The product that maps the variances of independent entries of Z to those of this one's."""
-        scale = None if self.scale is None else self.scale**2
-        return replace(self, left=self.left**2, right=self.right**2, scale=scale)
+        return replace(self, left=self.left**2, right=self.right**2, scale=self.scale**2)
 
     @cached_property
     def _is_identity(self) -> list[bool]:

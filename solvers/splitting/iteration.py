@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from math import prod
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -170,7 +170,7 @@ class Iteration:
         if rough is None or self._last is None or self._changes == _MOST_CHANGES:
             return None
         last_targets, k, images = self._last
-        changes = [(now - last).astype(np.float32) for now, last in zip(targets, last_targets, strict=True)]
+        changes: list[Any] = [(now - last).astype(np.float32) for now, last in zip(targets, last_targets, strict=True)]
         shift = rough.solve(rough.adjoint(changes, self._copied))
         images = list(map(np.add, images, rough.apply(shift.astype(np.float32), self._copied)))
         self._last = targets, k + shift, images

@@ -35,8 +35,8 @@ def polished(Z: Blocks, model: Model, equalities: Equalities, copies: list[Array
     # An entry beyond a bound goes to the bound, and one outside a curve's domain to its copy.
     bounded = [(term, None if isinstance(term.atom, Entrywise) else copy) for term, copy in direct]
     for _ in range(_ROUNDS):
-        for term, copy in bounded:
-            pin(term.image, term.atom.violated(term.image.at(Z)), copy)
+        for term, inside in bounded:
+            pin(term.image, term.atom.violated(term.image.at(Z)), inside)
         restored = equalities.restored(Z[0], free)
         if restored is None:
             return None

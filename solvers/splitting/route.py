@@ -16,13 +16,14 @@ from ..problems.users import UsersProblem
 from ..referee import Answer, Referee
 from ..rewriting.chain import Chain
 from ..solution import Solution
+from .admm import MOST_STEPS, Candidate, Diverged, Solver
 from .atoms.entrywise import Entrywise
-from .admm import MOST_STEPS, Candidate, Diverged, Solver, Start
 from .equalities import Equalities
 from .images import Blocks, pull_of, with_units
 from .reading.matching import Matching
 from .reading.merging import Merging
 from .reading.packing import Packing
+from .starts import Start
 
 _BYTES_PER_ENTRY = 400  # of a term's image, mostly for Anderson's memory
 _BYTES_PER_FACTOR_ENTRY = 200
@@ -55,7 +56,7 @@ class Reading:
         self.units = self._laid_out({name: units.get(name, 1.0) for name in self._places}, places.shape)
         # Forecasts may be of anything, such as people and rates. Powers of two rescale them without rounding.
         is_of_forecasts = problem.variable == "y"
-        self._row_scale = 2 ** np.round(np.log2(self.units[:, :1])) if is_of_forecasts else 1.0
+        self._row_scale: Array | float = np.exp2(np.round(np.log2(self.units[:, :1]))) if is_of_forecasts else 1.0
         self.units /= self._row_scale
         self.spare_work = _SPARE_WORK_ON_FORECASTS if is_of_forecasts else _SPARE_WORK
 

@@ -12,6 +12,8 @@ import numpy as np
 
 from ..numerics.maps import Array
 from .arrangement import Arrangement
+from .atoms.entrywise import Entrywise
+from .atoms.norms import MaxNorms, SortedSums, TwoNorms
 from .terms import Term
 
 _FIRST_STIFFNESS = 5.0  # a fit leaves smaller entries than the typical ones, which take a larger ρ
@@ -21,9 +23,9 @@ _LARGEST_CHANGE = 30.0  # of ρ, in one update
 _WIDEST = 1e3  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
-# Between its kinks a term's dual values stand still, which asks for an ever smaller ρ. On a variable that only such
-# terms hold, that would hide the next kink. Its first guess is too small, if anything.
-_SOFTEST_ON_OTHER_BLOCKS = float(__import__('os').environ.get('SO',1 / 20))
+_APERTURE = 10.0  # the most by which the level of a 2-norm is stiffer than its argument
+_SOFTEST = 1 / 20  # from the first guess, of an image that is not of the first block
+_STIFFEST = 1e3  # likewise, from the softest of those
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,6 @@ class StepSizes:
     shift_by_row: Array
     shift_by_column: Array
     reach: float = np.log(_FURTHEST)  # of the level
-    lowest: float = -np.inf  # level
 
     @property
     def roots(self) -> tuple[Array, Array]:
@@ -54,7 +55,7 @@ class StepSizes:
         columns = self.shift_by_column
         if by_column:
             columns, _ = _centred(self.shift_by_column, dual.sum(axis=0), primal.sum(axis=0))
-        level = float(np.clip(self.level + level, max(-self.reach, self.lowest), self.reach))
+        level = float(np.clip(self.level + level, -self.reach, self.reach))
         return replace(self, level=level, shift_by_row=rows, shift_by_column=columns)
 
     def reined_in(self) -> "StepSizes":
@@ -79,20 +80,45 @@ def _log_ratio(dual: Array, primal: Array) -> Array:
     return np.clip(_DAMPING * wanted, -np.log(_LARGEST_CHANGE), np.log(_LARGEST_CHANGE))
 
 
+def kept_together(step_sizes: list[StepSizes], arrangement: Arrangement) -> list[StepSizes]:
+    """Limit the levels of the images that are not of the first block.
+
+    Between its kinks a term's dual values stand still, and at them its copies do, so it asks for an extreme ρ. In the
+    first block the loss holds the variables meanwhile. Elsewhere nothing may, and they would crawl.
+    """
+    owners = [term for term in arrangement.terms for _ in term.images]
+    are_apart = [all(product.block for product in image.products) for image in arrangement.copied]
+    levels = np.array([sizes.level for sizes in step_sizes])
+    for i, (term, image) in enumerate(zip(owners, arrangement.copied, strict=True)):
+        if image is term.level and isinstance(getattr(term.atom, "inner", term.atom), TwoNorms):
+            levels[i] = min(levels[i], levels[i - 1] + np.log(_APERTURE))
+    lowest = np.log(_SOFTEST)
+    highest = max(levels[are_apart].min(initial=np.inf), lowest) + np.log(_STIFFEST)
+    for i, term in enumerate(owners):
+        if are_apart[i] and _has_only_kinks(term):
+            levels[i] = np.clip(levels[i], lowest, highest)
+    return [replace(sizes, level=float(level)) for sizes, level in zip(step_sizes, levels, strict=True)]
+
+
+def _has_only_kinks(term: Term) -> bool:
+    atom = term.atom
+    return not term.origins and (
+        isinstance(atom, MaxNorms | SortedSums) or (isinstance(atom, Entrywise) and atom.is_sharp)
+    )
+
+
 def first_step_sizes(arrangement: Arrangement, sizes: list[Array], objective: float) -> list[StepSizes]:
     """The ρ at which an image's typical entries, of those `sizes`, cost about what its term does."""
     found = []
     owners = [term for term in arrangement.terms for _ in term.images]
-    images = zip(arrangement.copied, arrangement.poolings, arrangement.by_column, sizes, strict=True)
-    for term, (image, pooled, by_column, size) in zip(owners, images, strict=True):
+    for term, pooled, by_column, size in zip(owners, arrangement.poolings, arrangement.by_column, sizes, strict=True):
         # Rows that share a step size count at their geometric mean, so that a few huge guesses do not decide it.
         own_rows = -np.log(np.mean(size**2, axis=1)) / 2
         rows = pooled(own_rows)
         size = size * np.exp(own_rows - rows)[:, None]
         columns = -np.log(np.mean(size**2, axis=0)) / 2 if by_column else np.zeros(size.shape[1])
         rows += np.log(_FIRST_STIFFNESS * _cost(term, size, objective) / (np.exp(rows) @ size**2 @ np.exp(columns)))
-        lowest = np.log(_SOFTEST_ON_OTHER_BLOCKS) if all(each.block for each in image.products) else -np.inf
-        found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns)), lowest=lowest))
+        found.append(StepSizes(rows, columns, 0.0, np.zeros(len(rows)), np.zeros(len(columns))))
     return found
 
 

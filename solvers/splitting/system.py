@@ -210,7 +210,7 @@ def _worth_keeping_sparse(summands: list[Summand]) -> list[bool]:
     for block, left, right, _ in summands:
         is_large = left.shape[1] ** 2 * len(right) >= _LEAST_SPARSE_WORK
         are_sparse.append(is_large and np.count_nonzero(left != 0) <= _SPARSE * left.size)
-        rows[block] = rows.get(block, 0) + len(left) * are_sparse[-1]
+        rows[block] = rows.get(block, 0) + (len(left) if are_sparse[-1] else 0)
     pairs = zip(summands, are_sparse, strict=True)
     return [bool(is_sparse and rows[each.block] > _LEAST_SPARSE_ROWS * each.left.shape[1]) for each, is_sparse in pairs]
 

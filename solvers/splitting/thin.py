@@ -28,6 +28,6 @@ def rows_of(cover: Cover, basis: Basis) -> Array:
     product = cover.product
     places = np.arange(np.prod(product.grid)) if product.places is None else product.places.ravel()
     down, across = np.divmod(places, product.grid[1])
-    left = product.left[down] @ basis.rows * (1.0 if product.scale is None else product.scale.reshape(-1, 1))
+    left = product.left[down] @ basis.rows * np.reshape(product.scale, (-1, 1))
     right = product.right[:, across].T @ basis.columns
     return np.einsum("ip,iq->ipq", left, right).reshape(len(places), -1)

@@ -7,9 +7,16 @@ from scipy.special import wrightomega
 from support import TREE, TREE_S, assert_close, history
 
 from recon_opt import Hierarchy, IComb, MinT, Prototype, load, register_prox
-from recon_opt.errors import BackendError, IncoherenceWarning, MeanInterceptWarning, StatementError, TooLargeError
+from recon_opt.errors import (
+    BackendError,
+    ConvergenceWarning,
+    IncoherenceWarning,
+    MeanInterceptWarning,
+    StatementError,
+    TooLargeError,
+)
 from recon_opt.solvers.cones import route
-from recon_opt.solvers.general import cvxpy_solvers
+from recon_opt.solvers.general import automatic, cvxpy_solvers
 from recon_opt.solvers.numerics import memory
 from recon_opt.solvers.splitting.route import Path
 from recon_opt.tuning.grids import wide_grid
@@ -216,18 +223,43 @@ def smooth(B, X, Y, S_perp):
     return cp.sum(cp.exp((Y - X @ B) / 4)) + cp.sum(cp.exp((X @ B - Y) / 4)), [B @ S_perp == 0]
 
 
-def test_an_unknown_atom_goes_to_a_cone_solver_until_its_prox_is_given(monkeypatch, tmp_path):
-    by_cones = Prototype(smooth).fit(*DATA)
-    by_cones.save(tmp_path / "model.npz")
-    assert by_cones.report_.backend == "clarabel"
-    assert "exp(" in load(tmp_path / "model.npz").report_.note
-    with pytest.raises(BackendError, match=r"does not know exp\("):
-        Prototype(smooth, backend="splitting").fit(*DATA)
-
-    register_prox(cp.exp, lambda V, step: V - wrightomega(V + np.log(step)))
+def test_a_registered_prox_is_used_in_place_of_the_built_in_one():
+    built_in = Prototype(smooth).fit(*DATA)
+    steps = []
+    register_prox(cp.exp, lambda V, step: steps.append(step) or V - wrightomega(V + np.log(step)))
     model = Prototype(smooth).fit(*DATA)
     assert (model.report_.backend, model.report_.status) == ("splitting", "optimal")
-    assert_close(model.coef_, by_cones.coef_, 1e-4)
+    assert len(steps) > model.report_.iterations
+    assert_close(model.coef_, built_in.coef_, 1e-4)
+
+
+def filtered(B, X, Y, S_perp):
+    return squares(B, X, Y) + cp.sum_squares(cp.convolve([1.0, -1.0], B[0])), [B @ S_perp == 0]
+
+
+def test_an_unknown_term_goes_to_a_cone_solver_and_is_named(monkeypatch, tmp_path):
+    by_cones = Prototype(filtered).fit(*DATA)
+    by_cones.save(tmp_path / "model.npz")
+    assert by_cones.report_.backend == "clarabel"
+    assert "convolve(" in load(tmp_path / "model.npz").report_.note
+    with pytest.raises(BackendError, match=r"does not know .*convolve\("):
+        Prototype(filtered, backend="splitting").fit(*DATA)
+
+    monkeypatch.setattr(automatic, "_MEDIUM", 0)
+    by_scs = Prototype(filtered).fit(*DATA)
+    assert (by_scs.report_.backend, by_scs.report_.status) == ("scs", "optimal")
+    assert_close(by_scs.coef_, by_cones.coef_, 1e-5)
+
+    monkeypatch.setattr(automatic, "_HOPELESS", 0)
+    with pytest.raises(TooLargeError, match=r"does not know .*convolve\(.*would need hours") as refusal:
+        Prototype(filtered).fit(*DATA)
+    assert "auto" not in str(refusal.value)
+
+
+def test_a_warning_does_not_advise_the_backend_in_use():
+    with pytest.warns(ConvergenceWarning, match="Raise tol") as caught:
+        Prototype(ridge, 1.0, tol=1e-30).fit(*DATA)
+    assert "auto" not in str(caught[0].message)
 
 
 @pytest.mark.parametrize(
@@ -253,8 +285,8 @@ def test_equalities_that_leave_no_freedom():
 def test_the_semidefinite_cone_is_counted_before_it_is_built(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 8e9)
     star = Hierarchy.from_summing_matrix(np.vstack([np.ones(111), np.eye(111)]))
-    with pytest.raises(TooLargeError, match=r"does not know sigma_max.* needs about \d\d\.\d GB"):
-        Prototype(lambda B, X, Y: squares(B, X, Y) + cp.norm(B, 2)).fit(star, *history(star)[:2])
+    with pytest.raises(TooLargeError, match=r"needs about \d\d\.\d GB"):
+        Prototype(lambda B, X, Y: squares(B, X, Y) + cp.norm(B, 2), backend="clarabel").fit(star, *history(star)[:2])
 
 
 def test_a_solver_that_aborts_takes_only_its_own_process(monkeypatch):

@@ -112,7 +112,8 @@ def test_its_own_variables_and_duals_are_of_the_last_reconcile():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"method": "bootstrap", "paths": 200}, {"nonnegative": True, "paths": 200}, {"uncertainty": BASE / 9}]
+    "options",
+    [{}, {"method": "bootstrap", "paths": 200}, {"nonnegative": True, "paths": 200}, {"uncertainty": BASE / 9}],
 )
 def test_the_intervals_of_a_linear_statement_are_the_built_in_methods(options):
     found = Prototype(ols).fit(*DATA).intervals(BASE, 80, **options)

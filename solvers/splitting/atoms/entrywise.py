@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...numerics.linalg import totals
 from ...numerics.maps import Array, Indices, Mask
 from .base import Atom, Grouped, Shrinkage, Step
 from .curves import Curve
@@ -168,7 +169,7 @@ class Sums(Grouped):
     varies_by_column = True
 
     def values(self, U: Array) -> Array:
-        return np.bincount(self.groups.ravel(), self.inner.entries(U).ravel(), self.count)
+        return totals(self.groups, self.inner.entries(U), self.count)
 
     def prox(self, V: Array, step: Step = 1.0) -> Array:
         return self.inner.prox(V, np.ravel(step)[self.groups] if np.size(step) > 1 else np.ravel(step)[0])
@@ -178,7 +179,7 @@ class Sums(Grouped):
             return super().shrinkage(V)
         assert isinstance(self.inner, Entrywise)
         slopes = np.where(V > 0, self.inner.upper, self.inner.lower)
-        a, b = (np.bincount(self.groups.ravel(), each.ravel(), self.count) for each in (slopes * V, slopes**2))
+        a, b = (totals(self.groups, each, self.count) for each in (slopes * V, slopes**2))
         return Shrinkage.along_line(lambda steps: self.prox(V, steps), a, b)
 
     @cached_property

@@ -3,9 +3,10 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
 from ...numerics.maps import Array, Indices
@@ -44,7 +45,7 @@ class GroupNorms(Grouped):
     def _totals(self, by_row: Array) -> Array:
         return by_row if len(by_row) == len(self.sizes) else np.add.reduceat(by_row, self._starts)
 
-    def _on_rows(self, by_group: Array) -> Array:
+    def _on_rows(self, by_group: NDArray[Any]) -> NDArray[Any]:
         return np.repeat(by_group, self.sizes)[:, None]
 
     def _largest(self, U: Array) -> Array:

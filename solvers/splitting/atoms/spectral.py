@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.linalg import svdvals
 
 from ...numerics.maps import Array
 from .base import Grouped, Shrinkage, Step
@@ -33,7 +34,9 @@ class SingularValues(Grouped):
         """The proximal map of cut · the norm, and the singular value at which it has its kink."""
 
     def values(self, U: Array) -> Array:
-        return np.array([self.weight * self._norm(np.linalg.svd(U, compute_uv=False)) if U.any() else 0.0])
+        return np.array(
+            [self.weight * self._norm(np.linalg.svd(U, compute_uv=False).astype(float)) if U.any() else 0.0]
+        )
 
     def prox(self, V: Array, step: Step = 1.0) -> Array:
         if len(V) < V.shape[1]:
@@ -107,7 +110,7 @@ class Eigenvalues(Grouped):
     inner: Grouped
 
     def values(self, U: Array) -> Array:
-        return self.inner.values(np.linalg.eigvalsh((U + U.T) / 2)[None, :])
+        return self.inner.values(np.array([np.linalg.eigvalsh((U + U.T) / 2)]))
 
     def prox(self, V: Array, step: Step = 1.0) -> Array:
         return self.shrinkage(V).point(np.ravel(step))

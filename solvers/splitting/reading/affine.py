@@ -33,7 +33,7 @@ class Piece:
     @classmethod
     def of(cls, product: Product, transposed: bool = False) -> "Piece":
         places = places_in(product.grid) if product.places is None else product.places
-        scale = np.ones(places.shape) if product.scale is None else product.scale
+        scale = product.scale * np.ones(places.shape)
         piece = cls(product.block, product.left, product.right, places, scale)
         return piece.rearranged(np.transpose) if transposed else piece
 

@@ -17,7 +17,6 @@ from .lifting import Lifting
 from .rules import of_eigenvalues
 
 
-
 def plainly(constraint: cp.Constraint) -> cp.Constraint:
     """A second-order or exponential cone as an inequality, and any other constraint as it is."""
     if isinstance(constraint, kinds.ExpCone):
@@ -37,7 +36,7 @@ def constraint_terms(constraint: cp.Constraint, number: int, lifting: Lifting) -
     if isinstance(constraint, kinds.NonNeg):
         return _at_most(cp.Constant(0.0), constraint.expr, number, lifting)
     if isinstance(constraint, kinds.Inequality):
-        return _at_most(*constraint.args, number, lifting)
+        return _at_most(constraint.args[0], constraint.args[1], number, lifting)
     if isinstance(constraint, kinds.PSD):
         image, transposed = read(-constraint.expr).oriented()
         zeros = np.zeros((1, len(image.offset)))

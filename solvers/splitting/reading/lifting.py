@@ -126,8 +126,6 @@ def expanded(definition: Definition) -> list[cp.Constraint]:
         return [cp.sum(cp.exp(node.args[0] - cp.reshape(t, kept, order="C")), axis=node.axis) <= 1]
     if isinstance(node, cp.quad_over_lin) and node.size == 1 and node.args[0].size > 1:
         return [cp.quad_over_lin(cp.norm(cp.vec(node.args[0], order="C")), node.args[1]) <= t]
-    if isinstance(node, cp.GeoMean) and node.size == 1 and len(node.w) == node.args[0].size:
-        return [np.array(node.w, float) @ cp.rel_entr(t, cp.vec(node.args[0], order="F")) <= 0]
     if type(node) not in CANON_METHODS:
         raise Declined
     inner = [Definition(each, cp.Variable(each.shape)) for each in node.args if not each.is_affine()]

@@ -21,7 +21,6 @@ from .rules import blaming
 from .variables import Variables
 
 
-
 class _Read(NamedTuple):
     """A constraint, the terms that stand for it, and what to call it in a message."""
 
@@ -37,7 +36,9 @@ class Matching(Rewriting):
     entry of that block. The other arguments are those of `Variables`.
     """
 
-    def __init__(self, places: Mapping[int, Indices], units: Array, is_transposed: bool = False, row_scale: Array | float = 1.0) -> None:
+    def __init__(
+        self, places: Mapping[int, Indices], units: Array, is_transposed: bool = False, row_scale: Array | float = 1.0
+    ) -> None:
         self._units = units
         self._variables = Variables(units.shape, places, is_transposed, row_scale)
         self._lifting = Lifting(self._variables)

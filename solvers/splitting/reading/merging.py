@@ -67,7 +67,7 @@ def _excesses(model: Model, Z: Blocks) -> Array:
         excess = term.excess(Z) if term.origins else np.zeros(0)
         for origin in term.origins:
             entries = np.ravel(replace(origin, left_out=0.0).excess(excess))
-            found.append(np.abs(entries) @ np.linspace(1, 2, len(entries)))
+            found.append(float(np.abs(entries) @ np.linspace(1, 2, len(entries))))
     return np.array(found)
 
 
@@ -119,8 +119,7 @@ def _image_ratio(image: Image, other: Image) -> float | None:
             return None
         factor = 1.0
         for first, second in ((one.left, two.left), (one.right, two.right), (one.scale, two.scale)):
-            if factor and first is not None and second is not None:
-                factor *= ratio(first, second) or 0.0
+            factor *= ratio(np.atleast_2d(first), np.atleast_2d(second)) or 0.0
         factors.append(factor)
     is_same = factors[0] and np.allclose(factors, factors[0], ROUNDING, 0)
     return factors[0] if is_same and np.allclose(image.offset, factors[0] * other.offset, ROUNDING, 0) else None

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from operator import add
-from typing import Any
 
 import cvxpy as cp
 import numpy as np

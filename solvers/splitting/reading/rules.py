@@ -5,6 +5,7 @@ A concave node has negative weights. An argument that is itself curved is read a
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -183,7 +184,7 @@ class Matcher:
 
     def divergence(self, node: cp.Expression, weights: Array) -> None:
         """Add kl_div or rel_entr of u and a constant b, in either order. Each is b times a curve of u/b."""
-        first, second = node.args
+        first = node.args[0]
         argument, given = sorted(node.args, key=is_fixed)
         ends = float(isinstance(node, cp.kl_div))  # it adds the second argument less the first
         if not is_fixed(given):
@@ -234,7 +235,7 @@ class Matcher:
         p = float(node.p)
         if p <= 1:
             raise _NoRule
-        self._norms(lambda *groups: PNorms(*groups, p), _without_sign(node.args[0]), node.axis, weights)
+        self._norms(partial(PNorms, p=p), _without_sign(node.args[0]), node.axis, weights)
 
     def max_norm(self, node: cp.Expression, weights: Array) -> None:
         inner = node.args[0]
@@ -250,10 +251,11 @@ class Matcher:
         of_sizes = argument.is_nonneg() and profile[-1] >= 0 and profile[0] > 0
         argument = _without_sign(argument) if of_sizes else argument
         axis = getattr(node, "axis", None)
-        self._norms(lambda *groups: SortedSums(*groups, profile, of_sizes), argument, axis, np.abs(weights), True)
+        make = partial(SortedSums, profile=profile, of_sizes=of_sizes)
+        self._norms(make, argument, axis, np.abs(weights), counts_zeros=True)
 
     def _norms(
-        self, make: MakeNorms, node: cp.Expression, axis: int | None, weights: Array, counts_zeros: bool = False
+        self, make: MakeNorms, node: cp.Expression, axis: Any, weights: Array, counts_zeros: bool = False
     ) -> None:
         while weights.size == 1 and isinstance(node, cp.reshape):  # the order of the entries does not count
             node = node.args[0]

@@ -24,7 +24,9 @@ class Variables:
     Any other variable gets a block of its own when it is first read. `is_transposed` is for those that are matrices.
     """
 
-    def __init__(self, shape: tuple[int, ...], places: Mapping[int, Indices], is_transposed: bool, row_scale: Array | float) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], places: Mapping[int, Indices], is_transposed: bool, row_scale: Array | float
+    ) -> None:
         self.shapes = [shape]
         self.places = {key: (0, its_places) for key, its_places in places.items()}
         self.others: list[cp.Variable] = []

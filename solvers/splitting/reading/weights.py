@@ -5,6 +5,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
+from ...numerics.linalg import totals
 from ...numerics.maps import Array
 from ...rewriting.expressions import is_fixed
 from .reader import MOVES, sources_of, value_of
@@ -28,16 +29,17 @@ def along_argument(node: cp.Expression, weights: Array) -> Array:
 
 def _unmoved(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]]:
     ends = np.cumsum([each.size for each in node.args])
-    totals = np.bincount(sources_of(node).ravel(), weights.ravel(), ends[-1] + 1)[1:]
-    return [(each, part.reshape(each.shape)) for part, each in zip(np.split(totals, ends[:-1]), node.args, strict=True)]
+    by_entry = totals(sources_of(node), weights, ends[-1] + 1)[1:]
+    return [
+        (each, part.reshape(each.shape)) for part, each in zip(np.split(by_entry, ends[:-1]), node.args, strict=True)
+    ]
 
 
 def _unbroadcast(argument: cp.Expression, weights: Array) -> tuple[cp.Expression, Array]:
     if argument.shape == weights.shape:
         return argument, weights
     sources = np.broadcast_to(np.arange(argument.size).reshape(argument.shape), weights.shape)
-    totals = np.bincount(sources.ravel(), weights.ravel()).astype(float)
-    return argument, totals.reshape(argument.shape)
+    return argument, totals(sources, weights, argument.size).reshape(argument.shape)
 
 
 def _entrywise_product(node: cp.Expression, weights: Array) -> list[tuple[cp.Expression, Array]]:

@@ -65,6 +65,13 @@ SPELLINGS = {
     "cp.norm_inf(B[:2]) + cp.max(cp.abs(B[2:]))": 1,
     "cp.sum(cp.norm(B, 2, axis=1)) + 0.3 * cp.sum(cp.abs(B))": 1,
     "cp.norm((X @ B).T, 'nuc')": 1,
+    "cp.sum(cp.logistic(2 * R) + cp.logistic(-R))": 1,
+    "cp.sum(cp.multiply(WEIGHTS, cp.abs(B) ** 1.5))": 1,
+    "cp.norm(B, 2)": 1,
+    "cp.sum_largest(cp.abs(R), 5) - cp.sum_smallest(c, 2)": 2,
+    "cp.sum(cp.abs(B[:, :K] + B[:, :K].T))": 1,
+    "cp.sum(cp.norm(cp.multiply(WEIGHTS, B), 2, axis=1))": 1,
+    "cp.tv(B)": 1,
     "cp.normNuc(B - 1) + cp.sum(cp.abs(R)) + cp.sum(cp.abs(B))": 3,
 }
 
@@ -88,13 +95,10 @@ def test_a_term(spelling, count):
 @pytest.mark.parametrize(
     ("objective", "constraints", "name"),
     [
-        (cp.sum(cp.logistic(R)), [], r"^logistic\(\[9×7\] \+ -\(\[9×6\] @ B\)\)$"),
-        (cp.norm(B, 2), [], "sigma_max"),
-        (cp.norm(B, 1), [], r"max\(norm1"),  # the operator norm, and not the sum of the entries' sizes
-        (cp.sum(cp.abs(B) ** 1.5), [], "power"),
-        (cp.sum(cp.abs(B[:, :K] + B[:, :K].T)), [], "abs"),
-        (cp.sum_squares(B - cp.Variable(name="shift")), [], "the variable shift"),
-        (cp.sum_squares(B @ TREE.S_perp), [cp.norm(B, "fro") <= 1], "pnorm.* <= a constant"),
+        (cp.sum_squares(cp.convolve(np.ones(3), B[0])), [], r"^quad_over_lin\(convolve\(\[3\], index\(B\)\)"),
+        (cp.sum_squares(B[:, :K] - cp.Variable((K, K), diag=True, name="D")), [], "the variable D"),
+        (cp.sum_squares(B @ TREE.S_perp), [cp.PowCone3D(B[0], B[1], B[2], 0.3)], "PowCone3D"),
+        (cp.max(cp.hstack([cp.norm(cp.convolve(np.ones(3), B[0])), c[0]])), [], r"^pnorm\(convolve"),
     ],
 )
 def test_an_unknown_term_is_named(objective, constraints, name):
