@@ -26,7 +26,8 @@ MOST_STEPS = 20_000
 _PATIENCE = 3000  # steps, after which a gap that is still `_HOPELESS` ends the solve
 _HOPELESS = 0.01
 _RELAXATION = 1.8
-_FIRST_INTERVAL = 5  # steps between updates of the step sizes; it grows, so that they settle
+_FIRST_INTERVAL = 5  # steps between updates of the step sizes
+_ROWS_PER_STEP = 16
 _GROWTH = 1.3
 _FAR_OFF = 0.7  # a change of log ρ. While it is larger, the first steps keep their interval
 _FIRST_STEPS = 100
@@ -80,6 +81,26 @@ class _Progress:
             self.steps = steps
             self.gap = gap
         return is_overdue and not has_halved
+
+
+@dataclass
+class _Updates:
+    """When to update the step sizes. The interval grows, so that they settle."""
+
+    interval: float
+    at: int
+
+    @classmethod
+    def for_block(cls, shape: tuple[int, ...]) -> "_Updates":
+        """An update factorises a matrix of the block's height, so a tall block waits for more steps."""
+        interval = max(_FIRST_INTERVAL, min(shape[0] // shape[1], shape[0] // _ROWS_PER_STEP))
+        return cls(interval, interval)
+
+    def done(self, steps: int, old: list[StepSizes], new: list[StepSizes]) -> None:
+        changes = [abs(after.level - before.level) for before, after in zip(old, new, strict=True)]
+        if steps > _FIRST_STEPS or max(changes, default=0.0) < _FAR_OFF:
+            self.interval *= _GROWTH
+        self.at = steps + int(self.interval)
 
 
 class Solver:
@@ -147,8 +168,7 @@ class Solver:
         w = iteration.state(start.K, start.copies, start.duals)
         anderson = Anderson(len(w), iteration.subtracted)
         last = None
-        interval = float(_FIRST_INTERVAL)
-        update_at = _FIRST_INTERVAL
+        updates = _Updates.for_block(start.K[0].shape)
         check_at = 0
         check_under = 0.0
         offer_at = most_steps
@@ -189,17 +209,12 @@ class Solver:
                     check_under = length / 3
                     offer_at = most_steps
             self.steps += 1
-            if self.steps < update_at:
+            if self.steps < updates.at:
                 w = anderson.next(w, _RELAXATION * move, _RELAXATION * length)
                 continue
             stated = iteration.in_stated_units(point)
             step_sizes = self._updated(iteration, last, point, has_stalled)
-            change = max(
-                (abs(new.level - old.level) for new, old in zip(step_sizes, iteration.step_sizes, strict=True)),
-                default=0,
-            )
-            interval *= _GROWTH if change < _FAR_OFF or self.steps > _FIRST_STEPS else 1.0
-            update_at = self.steps + int(interval)
+            updates.done(self.steps, iteration.step_sizes, step_sizes)
             iteration = Iteration(self._arrangement, step_sizes, iteration.system)
             has_stalled = False
             certifier = Certifier(iteration)

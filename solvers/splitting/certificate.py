@@ -19,6 +19,7 @@ import numpy as np
 
 from ..numerics.maps import Array
 from .anderson import Anderson
+from .atoms.entrywise import Entrywise
 from .images import Blocks, inner, pull_of
 from .iteration import Iteration, Point
 from .proof import Bound, Proof
@@ -31,6 +32,8 @@ _MOST_FOR_PROOF = 400
 _PATIENCE = 40  # corrections, in which the pull must fall by a factor of `_PROGRESS`
 _PROGRESS = 3.0
 _MEMORY = 12  # of Anderson's method
+_ROUGH_IN_A_ROW = 8  # pulls that are worked out from the last one
+_INWARD_MARGIN = 1.1
 _SLACK = 1e-7  # a multiplier, beside the largest of its term's
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-12  # a pull, beside the dual values
@@ -137,52 +140,73 @@ class Certificate:
     def _short_cuts(self) -> list[int]:
         """The steps at which to remove the pull by one solve, and to scale the result back into the domains.
 
-        No scaling mends the sign of a bound's dual value, so with bounds it is tried only once.
+        No scaling mends the sign of an inequality's dual value. Without a way `_inwards`, it is tried only once.
         """
         if self._system.loose or not all(term.has_conjugate for term in self._arrangement.terms):
             return []
-        return [1] if self._arrangement.has_inequalities else [2**power for power in range(9)]
+        return [1] if self._arrangement.has_inequalities and self._inwards is None else [2**power for power in range(9)]
+
+    @cached_property
+    def _signs(self) -> list[Array]:
+        """For each image, the signs that inequalities ask of its dual values."""
+        atoms = [None] * self._count + [term.atom for term in self._arrangement.terms]
+        pairs = zip(atoms, self._arrangement.images, strict=True)
+        return [atom.dual_signs if isinstance(atom, Entrywise) else np.zeros(image.shape) for atom, image in pairs]
+
+    @cached_property
+    def _inwards(self) -> list[Array] | None:
+        """A change of the dual values that has no pull, and moves every inequality's the right way, if one is found.
+
+        An equal change of each often has no pull, as with a floor and a cap, or with weights that sum to one.
+        """
+        if not self._arrangement.has_inequalities:
+            return None
+        roots = [1.0] * self._count + self._iteration.roots
+        change = [signs / root for signs, root in zip(self._signs, roots, strict=True)]
+        change = self._corrected(change, self._system.adjoint(change, self._all))
+        is_inwards = all(
+            ((each * signs > 0) | (signs == 0)).all() for each, signs in zip(change, self._signs, strict=True)
+        )
+        return change if is_inwards else None
 
     def _without_pull(self, trial: _Trial) -> list[Array]:
-        """The nearest dual values with no pull, whether or not they are subgradients."""
-        system = self._system
+        """The nearest dual values with no pull, whether or not they are subgradients, moved inwards if need be."""
+        duals = self._corrected(trial.duals, trial.pull)
+        if self._inwards is not None:
+            triples = zip(duals, self._inwards, self._signs, strict=True)
+            needed = max(np.max(-y[signs != 0] / change[signs != 0], initial=0.0) for y, change, signs in triples)
+            duals = [y + _INWARD_MARGIN * needed * change for y, change in zip(duals, self._inwards, strict=True)]
+        return self._corrected(duals, self._system.reduced_gradient(self._pull_on_blocks(duals)))  # for the rounding
 
-        def corrected(duals: list[Array], pull: Array) -> list[Array]:
-            changes = system.apply(system.solve(pull), self._all)
-            return [y - share * change for y, share, change in zip(duals, self._weights, changes, strict=True)]
-
-        duals = corrected(trial.duals, trial.pull)
-        return corrected(duals, system.reduced_gradient(self._pull_on_blocks(duals)))  # for the first one's rounding
+    def _corrected(self, duals: list[Array], pull: Array) -> list[Array]:
+        changes = self._system.apply(self._system.solve(pull), self._all)
+        return [y - share * change for y, share, change in zip(duals, self._weights, changes, strict=True)]
 
     def _trials(self) -> Iterator[_Trial]:
-        """Dual values with less and less pull. Near rounding, that is worked out on K, as the proof will judge it."""
+        """Dual values with less and less pull. Near rounding, that is worked out on K, as the proof will judge it.
+
+        Each trial's images are the last one's plus a change. Made afresh, they would have new rounding errors each time.
+        """
         system = self._system
         point = self._point
         root = np.sqrt(system.inverse)
         per_root = np.divide(1.0, root, out=np.zeros(len(root)), where=root > 0)
         position = per_root * self._shift
-        anderson = Anderson(len(position), memory=_MEMORY)
-        centres = [u + y / self._smoothing for u, y in zip(point.images, point.duals, strict=True)]
         if not position.any():  # the first step can start from the iterate's own dual values
-            position = -per_root * system.solve(
-                self._gradient + system.adjoint(self._residuals + point.duals, self._all)
-            )
+            pull = self._gradient + system.adjoint(self._residuals + point.duals, self._all)
+            position = -per_root * system.solve(pull)
+        images = self._residuals + [u + y / self._smoothing for u, y in zip(point.images, point.duals, strict=True)]
+        self._shift = np.zeros(len(root))
+        anderson = Anderson(len(position), memory=_MEMORY)
+        trial = None
         is_precise = False
         for number in count(1):
             if number % _PATIENCE == _PATIENCE // 4:
-                self._release_slack_groups(centres)
-            self._shift = root * position
-            changes = system.apply(self._shift, self._all)
-            values = [centre + change for centre, change in zip(centres, changes[self._count :], strict=True)]
-            copies = self._iteration.prox(values, 1 / self._smoothing)
-            duals = [residual + change for residual, change in zip(self._residuals, changes, strict=False)]
-            duals += [self._smoothing * (V - z) for V, z in zip(values, copies, strict=True)]
-            if is_precise:
-                pull = system.reduced_gradient(self._pull_on_blocks(duals))
-            else:
-                pull = self._gradient + system.adjoint(duals, self._all)
-            multipliers = [self._smoothing * term.multipliers for term in self._iteration.terms]
-            trial = _Trial(duals, copies, multipliers, pull, system.solve(pull), self._shift)
+                self._release_slack_groups(images[self._count :])
+            change, self._shift = root * position - self._shift, root * position
+            apply = system.apply if trial is None else system.apply_roughly
+            images = list(map(np.add, images, apply(change, self._all)))
+            trial = self._trial(images, trial if number % _ROUGH_IN_A_ROW else None, is_precise)
             yield trial
             is_precise = is_precise or self._relative_length(trial) <= 10 * _NEAR_ROUNDING
             step = -per_root * trial.newton
@@ -191,6 +215,21 @@ class Certificate:
                 anderson = Anderson(len(position), memory=_MEMORY)
             else:
                 position = anderson.next(position, step, anderson.length(step))
+
+    def _trial(self, images: list[Array], last: _Trial | None, is_precise: bool) -> _Trial:
+        """`images` has the squares' residuals, and then each term's u + y₀/σ."""
+        system = self._system
+        values = images[self._count :]
+        copies = self._iteration.prox(values, 1 / self._smoothing)
+        duals = images[: self._count] + [self._smoothing * (V - z) for V, z in zip(values, copies, strict=True)]
+        if is_precise:
+            pull = system.reduced_gradient(self._pull_on_blocks(duals))
+        elif last is not None and system.has_rough_products:
+            pull = last.pull + system.adjoint_roughly(list(map(np.subtract, duals, last.duals)), self._all)
+        else:
+            pull = self._gradient + system.adjoint(duals, self._all)
+        multipliers = [self._smoothing * term.multipliers for term in self._iteration.terms]
+        return _Trial(duals, copies, multipliers, pull, system.solve(pull), self._shift)
 
     def _release_slack_groups(self, centres: list[Array]) -> None:
         """A multiplier that belongs at zero nears it only slowly. With its level out of reach, it is exactly zero."""

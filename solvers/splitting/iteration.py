@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from math import prod
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -166,13 +166,12 @@ class Iteration:
 
     def _nearest_by_change(self, targets: list[Array]) -> tuple[Array, list[Array]] | None:
         """The same, from the change since the last step, in single precision. None if it is time to be precise."""
-        rough = self.system.in_single_precision
-        if rough is None or self._last is None or self._changes == _MOST_CHANGES:
+        system = self.system
+        if not system.has_rough_products or self._last is None or self._changes == _MOST_CHANGES:
             return None
         last_targets, k, images = self._last
-        changes: list[Any] = [(now - last).astype(np.float32) for now, last in zip(targets, last_targets, strict=True)]
-        shift = rough.solve(rough.adjoint(changes, self._copied))
-        images = list(map(np.add, images, rough.apply(shift.astype(np.float32), self._copied)))
+        shift = system.solve(system.adjoint_roughly(map(np.subtract, targets, last_targets), self._copied))
+        images = list(map(np.add, images, system.apply_roughly(shift, self._copied)))
         self._last = targets, k + shift, images
         self._changes += 1
         return self._last[1:]

@@ -95,9 +95,26 @@ class System:
         """The k whose weighted images have this pull."""
         return pull * self.inverse if self._correction is None else self._correction.solve(pull)
 
+    @property
+    def has_rough_products(self) -> bool:
+        """Whether its products are large and dense, so that single precision halves their time."""
+        return self._rough is not None
+
+    def apply_roughly(self, k: Array, images: Sequence[int]) -> list[Array]:
+        """As `apply`, for a change of k, which needs few digits."""
+        if self._rough is None:
+            return self.apply(k, images)
+        return self._rough.apply(k.astype(np.float32), images)
+
+    def adjoint_roughly(self, duals: Iterable[Array], images: Sequence[int]) -> Array:
+        """As `adjoint`, for a change of the dual values."""
+        if self._rough is None:
+            return self.adjoint(duals, images)
+        singles: list[Any] = [y.astype(np.float32) for y in duals]
+        return self._rough.adjoint(singles, images)
+
     @cached_property
-    def in_single_precision(self) -> "System | None":
-        """A twin whose products take half the time, if they are large. It is for changes, which need few digits."""
+    def _rough(self) -> "System | None":
         factors = [each for its_factors in self._factors for each in its_factors]
         is_large = len(self.inverse) >= _LEAST_FOR_SINGLE_PRECISION
         if not is_large or self.loose or self._thin or any(each.is_sparse for each in factors):
@@ -172,6 +189,7 @@ class System:
         self.bases: list[Basis] = bases
         self._ends = np.cumsum([0] + [basis.shape[0] * basis.shape[1] for basis in bases]).tolist()
         summands = [summand for _, summand in self._summands]
+        vars(self).pop("_rough", None)  # a copy's are of the old bases
         self._factors: list[list[_Factors]] = [[] for _ in self.covers]
         for (i, summand), is_sparse in zip(self._summands, _worth_keeping_sparse(summands), strict=True):
             self._factors[i].append(_in_basis(summand, bases[summand.block], is_sparse))

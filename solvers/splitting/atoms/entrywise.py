@@ -75,6 +75,11 @@ class Entrywise(Separable):
         slopes = np.maximum(np.abs(self.lower), np.abs(self.upper))
         return np.where(self.softness > 0, self._curvature, slopes)
 
+    @property
+    def dual_signs(self) -> Array:
+        """The sign that each inequality's dual value must have, and 0 for any other entry."""
+        return self._is_capped * 1.0 - self._is_floored
+
     @cached_property
     def _is_capped(self) -> Mask:
         return np.isinf(self.upper) & (self.softness == 0)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import svdvals
 
 from ...numerics.maps import Array
 from .base import Grouped, Shrinkage, Step
