@@ -1,19 +1,24 @@
 """Three questions about any reconciler."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import strategies as st
 
-from ..errors import DataError, HierarchyError, OptionError
+from ..errors import DataError, HierarchyError, OptionError, StatementError
+from ..fitting.stated_map import StatedMap
 from ..reconcilers.base.reconciler import Reconciler
+from ..solvers.errors import NoSolutionError
 from .case import Case, cases
 from .search import counterexample
 from .strategies import forecast_histories
 
 # Relative, in the order of `_residuals`. A flat objective leaves a general solver's forecasts only so precise.
 _TOLERANCES = 1e-5, 1e-5, 1e-3, 1e-5
+_REFUSALS = DataError, HierarchyError, OptionError, StatementError
 _OTHER_UNIT = 128.0
+_LIFT = 8.0  # times the largest value, which also lifts the base forecasts drawn about it
 _INTERCEPT = "G has SGS = S, but the intercept then moves every forecast. Try intercept=False."
 
 
@@ -52,7 +57,7 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
     """Ask whether a method is always coherent, keeps SGS = S, and only rescales when the units change.
 
     It is fitted as it is configured, on random hierarchies, except that it tunes on two folds unless it sets `folds`.
-    Hierarchies that it refuses are skipped.
+    Hierarchies that it refuses are skipped. A statement that is not defined for negative data gets positive data.
 
     Parameters
     ----------
@@ -82,8 +87,8 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
 
     def record(case: Case) -> bool:
         try:
-            seen.append((case, _residuals(model, case)))
-        except (DataError, HierarchyError, OptionError) as error:  # such as a level that this hierarchy lacks
+            seen.append(_tried(model, case))
+        except _REFUSALS as error:  # such as a level that this hierarchy lacks, or sums that cannot be positive
             refusals.append(error)
         return False
 
@@ -101,6 +106,15 @@ def check_reconciler(model: Reconciler, examples: int = 20, seed: int = 0) -> Pr
     return Properties(verdict(0), keeps, verdict(2), len(seen))
 
 
+def _tried(model: Reconciler, case: Case) -> tuple[Case, list[float]]:
+    """The case that the model could take, and its residuals."""
+    with suppress(StatementError, NoSolutionError), np.errstate(all="ignore"):
+        return case, _residuals(model, case)
+    lift = _LIFT * max(np.abs(case.X).max(), np.abs(case.Y).max()) * case.hierarchy.S.sum(axis=1)
+    positive = replace(case, actual=case.Y + lift, regressors=case.X + lift)
+    return positive, _residuals(model, positive)
+
+
 def _residuals(model: Reconciler, case: Case) -> list[float]:
     hierarchy = case.hierarchy
     Y = case.Y
@@ -111,7 +125,8 @@ def _residuals(model: Reconciler, case: Case) -> list[float]:
     forecasts = model.fit(hierarchy, Y, X, base=base).reconcile(base)
     coherent = hierarchy.aggregate(base[:, hierarchy.bottom])
     moved = model.reconcile(coherent) - coherent
-    moved_by_G = moved - model.reconcile(np.zeros(coherent.shape))
+    is_stated = isinstance(model.maps_[0].linear, StatedMap)  # it has no intercept, and may be undefined at zero
+    moved_by_G = moved if is_stated else moved - model.reconcile(np.zeros(coherent.shape))
     rescaled = model.fit(hierarchy, unit * Y, unit * X, base=unit * base).reconcile(unit * base) / unit - forecasts
     changes = [np.abs(each).max() / size for each in (moved, rescaled, moved_by_G)]
     return [hierarchy.incoherence(forecasts) / size, *changes]

@@ -22,6 +22,7 @@ _ROUNDING = 1e-13  # of a sum, beside the sum of its terms' sizes
 _REACH = 1e9  # times a variable's size
 _NUDGE = 1e-5  # times a variable's unit
 _LEAST_SIZE = 1e-6  # likewise
+_DIVERGENCE = 1e4  # on the change of a term with kl_div, which is then that of the third digit
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,11 @@ class Referee:
         excess = float(np.maximum(abs(objective - answer.lower_bound), self._priced_slack(answer)))
         gap = relative_gap(excess, objective, 0.0, infeasibility)
         if gap > tol:
-            gap = relative_gap(excess, objective, self.floor(answer.values), infeasibility)
+            floor = self.floor(answer.values)
+            gap = relative_gap(excess, objective, floor, infeasibility)
+            from_zero = relative_gap(abs(objective), objective, floor, infeasibility)
+            if from_zero <= tol and self._statement.objective.expr.is_nonneg():  # a perfect fit needs no other bound
+                gap = min(gap, from_zero)
         return Verdict(objective, infeasibility, gap)
 
     def objective(self, values: Point) -> float:
@@ -99,8 +104,10 @@ class Referee:
             for key, value in values.items()
         }
         at_zero = terms_at({key: np.zeros(np.shape(value)) for key, value in values.items()})
+        # Near zero a divergence is a difference of far larger numbers, so its rounding would hide so small a change.
+        coarseness = np.array([_DIVERGENCE if cp.kl_div in term.atoms() else 1.0 for _, term in terms])
         with np.errstate(invalid="ignore"):
-            changes = np.abs(np.r_[terms_at(nudged) - terms_at(values), _NUDGE * at_zero])
+            changes = np.abs(np.r_[coarseness * (terms_at(nudged) - terms_at(values)), _NUDGE * at_zero])
         changes = changes[np.isfinite(changes) & (changes > 0)]
         return float(changes.min()) if len(changes) else 0.0
 

@@ -122,7 +122,7 @@ def register_backend(name: str, solve: Callable[[Any], ArrayLike], accepts: Call
     'optimal'
     """
     key = _spelling(name)
-    if key in _built_in_names():
+    if key in _built_in_names() and key != SCS.name:  # programs registered that name before it was built in
         raise OptionError(f"{name!r} is a built-in backend. Choose another name.")
     _registered[key] = UsersFunction(key, solve, accepts)
 
@@ -174,6 +174,7 @@ def _candidates(problem: Problem) -> list[Backend]:
     # An answer from outside is judged against one of ours, and a user's statement has none to offer.
     if isinstance(problem, UsersProblem) or not built_in:
         return built_in
+    built_in = [backend for backend in built_in if backend.name not in _registered]
     return built_in + [_certified(minimiser, problem) for minimiser in _registered.values()]
 
 

@@ -8,12 +8,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arrays import Array, Values
+from ..arrays import Array
 from ..data.history import History, with_any_regressors
 from ..errors import MeanInterceptWarning, OptionError, StatementError, require_choice, warn
 from ..fitting.fitted_map import FittedMap
 from ..fitting.preparation import Standardization
-from ..hierarchy import Hierarchy
 from ..options import is_word, require_decay, require_tolerance, tuned_or_given
 from ..solvers.problems import StatedRegression
 from ..solvers.problems.forecasts import is_of_forecasts
@@ -22,7 +21,6 @@ from ..tuning.search import RULES, first_choice, has_alternatives
 from ..tuning.validation import Choices, Folds, Params, Validation
 from .base.arguments import DATA, WindowData, wanted_arguments
 from .base.design import Design, Window
-from .base.extension import Extendable
 from .base.reconciler import Reconciler
 from .base.regression import ProblemRegression
 from .base.users_regression import UsersRegression
@@ -123,17 +121,6 @@ class Prototype(UsersRegression, ProblemRegression):
             return super().learn(history)
         params, validation = self._tuned_for_forecasts(history)
         return replace(self._of_forecasts().fitted_map(history, params), validation=validation)
-
-    def problem(
-        self,
-        hierarchy: Hierarchy,
-        actual: Values | None = None,
-        fitted: Values | None = None,
-        *,
-        base: Values | None = None,
-    ) -> Any:
-        """The problem that `fit` solves; or, for a statement of the forecasts, that `reconcile(base)` does."""
-        return Extendable.problem(self, hierarchy, actual, fitted, base=base)
 
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         if not self._is_of_forecasts:

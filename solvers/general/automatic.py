@@ -24,7 +24,8 @@ _STEPS_IF_SMALL = 1500
 _MEDIUM = 3000  # it takes several seconds, which is better than an answer without a proof
 _STEPS_IF_MEDIUM = 6000
 _SPARSE = 50  # entries of a cone solver's matrices for each forecast. Clarabel is quick on those at any size.
-_HOPELESS = 1e7  # such entries. Beyond that, even SCS takes hours.
+_MANY_SERIES = 2000  # beyond that, splitting's dense factors cost more than Clarabel's sparse ones
+_HOPELESS = 1e7  # entries in all. Beyond that, even SCS takes hours.
 
 
 class Automatic(StatementBackend[UsersProblem]):
@@ -48,6 +49,8 @@ class Automatic(StatementBackend[UsersProblem]):
         size = prod(problem.shape)
         is_sparse = isinstance(problem, StatedForecasts) and _entries(problem) <= _SPARSE * size
         is_easy = is_sparse or size <= _MEDIUM
+        if is_sparse and problem.shape[1] > _MANY_SERIES:
+            return self._clarabel.solved(problem, tol)
         steps = _STEPS_IF_SMALL if is_sparse or size <= _SMALL else _STEPS_IF_MEDIUM if is_easy else None
         try:
             first = path.solve(problem, tol, aim, steps)

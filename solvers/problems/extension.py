@@ -105,7 +105,7 @@ class Extension(UsersProblem):
         if not takes_previous(function):
             return {}
         form = "B" if "B" in inspect.signature(function).parameters else "G"
-        return {"previous": None if self.previous is None else self._both_forms(self.previous_copy())[form]}
+        return {"previous": None if self.previous is None else self._both_forms(self._previous_copy())[form]}
 
     def _addition(self, result: Any) -> "cp.Problem":
         import cvxpy as cp

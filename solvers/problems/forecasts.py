@@ -83,7 +83,7 @@ class StatedForecasts(UsersProblem):
         y = cp.Variable(self.shape, name="y")
         lam = cp.Parameter(nonneg=True, name="lam", value=self.lam)
         offered = {"y": y, "base": self.base.copy(), "lam": lam}
-        offered |= {"previous": self.previous_copy()} if self.has_rounds else {}
+        offered |= {"previous": self._previous_copy()} if self.has_rounds else {}
         own = as_problem(called(self.function, offered), self._title)
         if y.id not in {each.id for each in own.variables()}:
             raise StatementError(f"{self._title} does not use y, so it says nothing about the forecasts.")

@@ -38,7 +38,7 @@ class UsersProblem(PathProblem):
         """The next round's problem."""
         return self.changed(previous=self.from_map(solution.map))
 
-    def previous_copy(self) -> Array | None:
+    def _previous_copy(self) -> Array | None:
         return None if self.previous is None else self.previous.copy()
 
     def own_variables(self, statement: "cp.Problem") -> dict[str, "cp.Variable"]:
@@ -241,7 +241,7 @@ class StatedRegression(UsersProblem, LeastSquares):
             "S": self.S,
             "S_perp": self.S_perp,
         }
-        offered |= {"previous": self.previous_copy()} if self.has_rounds else {}
+        offered |= {"previous": self._previous_copy()} if self.has_rounds else {}
         result = self._with_intercept(offered) if self.has_intercept else called(self.function, offered)
         statement = as_problem(result, self._title)
         for name in self._variables:

@@ -185,7 +185,7 @@ class Certificate:
     def _trials(self) -> Iterator[_Trial]:
         """Dual values with less and less pull. Near rounding, that is worked out on K, as the proof will judge it.
 
-        Each trial's images are the last one's plus a change. Made afresh, they would have new rounding errors each time.
+        Each trial's images are the last one's plus a change. Made afresh, they would have new rounding errors.
         """
         system = self._system
         point = self._point

@@ -18,6 +18,7 @@ from recon_opt.errors import (
 from recon_opt.solvers.cones import route
 from recon_opt.solvers.general import automatic, cvxpy_solvers
 from recon_opt.solvers.numerics import memory
+from recon_opt.solvers.splitting import admm
 from recon_opt.solvers.splitting.route import Path
 from recon_opt.tuning.grids import wide_grid
 
@@ -256,9 +257,11 @@ def test_an_unknown_term_goes_to_a_cone_solver_and_is_named(monkeypatch, tmp_pat
     assert "auto" not in str(refusal.value)
 
 
-def test_a_warning_does_not_advise_the_backend_in_use():
+def test_a_warning_does_not_advise_the_backend_in_use(monkeypatch):
+    monkeypatch.setattr(automatic, "_MEDIUM", 0)
+    monkeypatch.setattr(admm.Solver, "proven_bound", lambda *_: 0.0)
     with pytest.warns(ConvergenceWarning, match="Raise tol") as caught:
-        Prototype(ridge, 1.0, tol=1e-30).fit(*DATA)
+        Prototype(ridge, 1.0).fit(*DATA)
     assert "auto" not in str(caught[0].message)
 
 

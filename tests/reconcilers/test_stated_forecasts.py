@@ -79,6 +79,14 @@ def test_with_W_it_is_mint(given):
         assert_close(Prototype(statement).fit(TREE, **given).reconcile(BASE), expected, 1e-8)
 
 
+@pytest.mark.parametrize("miss", [0, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3])
+def test_forecasts_that_nearly_add_up_are_proved_optimal(miss):
+    base = ACTUAL[:3] * (1 + miss * np.random.default_rng(0).normal(size=(3, 7)))
+    model = Prototype(entropy).fit(TREE)
+    assert_close(model.reconcile(base), base, 1e-7 + 3 * miss)
+    assert (model.report_.backend, model.report_.status) == ("splitting", "optimal")
+
+
 def test_a_frame_is_solved_in_order_of_time():
     model = Prototype(smooth, lam=2.0).fit(TREE)
     shuffled = monthly(BASE).iloc[[1, 2, 0], ::-1]
@@ -169,7 +177,7 @@ def test_it_can_be_a_member_of_other_methods():
     assert_close(tuned.reconcile(BASE, upper={"BB": 15}), capped, 2e-5)
 
 
-def test_backtests_comparisons_and_checks_take_it():
+def test_backtests_and_comparisons_take_it():
     methods = {"stated": Prototype(mint), "built in": MinT()}
     result = backtest(TREE, monthly(ACTUAL), methods, base="seasonal_naive", season=12, horizon=2, window=35, n_jobs=1)
     assert_close(result.forecasts["stated"], result.forecasts["built in"], 1e-7)
@@ -179,7 +187,10 @@ def test_backtests_comparisons_and_checks_take_it():
     assert {"splitting", "clarabel", "scs"} <= set(table.index)
     assert table.distance.max() < 1e-4
 
-    found = check_reconciler(Prototype(mint), examples=3)
+
+@pytest.mark.parametrize("statement", [mint, entropy, lambda y, base: cp.sum(cp.square(y - base) / base)])
+def test_check_reconciler_gives_positive_data_to_a_statement_that_needs_it(statement):
+    found = check_reconciler(Prototype(statement), examples=3)
     assert (bool(found.coherent), bool(found.keeps_coherent_forecasts), bool(found.unit_free)) == (True,) * 3
 
 

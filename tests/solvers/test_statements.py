@@ -6,6 +6,7 @@ import pytest
 from support import TREE, TREE_S, assert_close, history
 
 from recon_opt import ERM, IComb, MinT, SparseG
+from recon_opt.errors import ConvergenceWarning
 from recon_opt.solvers import PenalizedRegression, register_backend, solve
 
 ACTUAL, FITTED, BASE = history()
@@ -95,6 +96,12 @@ def test_the_scaling_survives_an_added_term_and_constraint(unit):
     scaled = PenalizedRegression(unit * X, unit * Y, 0.5 * unit**2, 0.5).to_cvxpy()
     for found, expected in zip(with_more(scaled, unit), with_more(as_written, 1.0), strict=True):
         assert_close(found, expected, 1e-3)
+
+
+def test_a_users_backend_may_still_be_called_scs():
+    register_backend("scs", lambda problem: np.zeros(problem.shape), lambda problem: True)
+    with pytest.warns(ConvergenceWarning):
+        assert not IComb(lam=1.0, backend="scs").fit(TREE, ACTUAL, FITTED).coef_.any()
 
 
 def test_a_registered_backend_for_bounds():
