@@ -34,6 +34,7 @@ _PROGRESS = 3.0
 _MEMORY = 12  # of Anderson's method
 _ROUGH_IN_A_ROW = 8  # pulls that are worked out from the last one
 _INWARD_MARGIN = 1.1
+_SPARED = 1e-8  # the share of a correction for a term whose dual values have no room
 _SLACK = 1e-7  # a multiplier, beside the largest of its term's
 _SETTLED = 0.02  # of the estimated gap
 _NEAR_ROUNDING = 1e-12  # a pull, beside the dual values
@@ -56,16 +57,13 @@ class Certifier:
 
     def __init__(self, iteration: Iteration) -> None:
         self.iteration = iteration
-        self._systems: dict[float, System] = {}
+        self._systems: dict[tuple[float, ...], System] = {}
 
-    def weights(self, smoothing: float) -> list[float]:
-        return [1.0] * len(self.iteration.arrangement.squares) + [smoothing] * len(self.iteration.roots)
-
-    def system(self, smoothing: float) -> System:
-        """The least-squares step of the smoothed sum."""
-        if smoothing not in self._systems:
-            self._systems[smoothing] = self.iteration.system.reweighted(self.weights(smoothing))
-        return self._systems[smoothing]
+    def system(self, weights: list[float]) -> System:
+        """The least-squares step with a weight for each image."""
+        if tuple(weights) not in self._systems:
+            self._systems[tuple(weights)] = self.iteration.system.reweighted(weights)
+        return self._systems[tuple(weights)]
 
 
 def smoothing_for(length: float, allowed: float, most: float) -> float:
@@ -81,11 +79,13 @@ class Certificate:
     """The search for a bound from one iterate."""
 
     def __init__(self, certifier: Certifier, point: Point, smoothing: float) -> None:
+        self._certifier = certifier
         self._smoothing = smoothing
-        self._weights = certifier.weights(smoothing)
+        self._weights = [1.0] * len(certifier.iteration.arrangement.squares)
+        self._weights += [smoothing] * len(certifier.iteration.roots)
         self._iteration = iteration = certifier.iteration
         self._arrangement = iteration.arrangement
-        self._system = certifier.system(smoothing)
+        self._system = certifier.system(self._weights)
         self._point = point
         squares = self._arrangement.squares
         self._count = len(squares)
@@ -138,13 +138,17 @@ class Certificate:
 
     @cached_property
     def _short_cuts(self) -> list[int]:
-        """The steps at which to remove the pull by one solve, and to scale the result back into the domains.
-
-        No scaling mends the sign of an inequality's dual value. Without a way `_inwards`, it is tried only once.
-        """
+        """The steps at which to remove the pull by one solve, and to scale the result back into the domains."""
         if self._system.loose or not all(term.has_conjugate for term in self._arrangement.terms):
             return []
-        return [1] if self._arrangement.has_inequalities and self._inwards is None else [2**power for power in range(9)]
+        return [2**power for power in range(9)]
+
+    @cached_property
+    def _sparing_weights(self) -> list[float]:
+        """Weights that leave the correction to other terms, where they can take it, from those that have no room."""
+        atoms = [term.atom for term in self._arrangement.terms]
+        shares = [_SPARED if isinstance(atom, Entrywise) and not atom.has_room else 1.0 for atom in atoms]
+        return self._weights[: self._count] + [self._smoothing * share for share in shares]
 
     @cached_property
     def _signs(self) -> list[Array]:
@@ -163,24 +167,28 @@ class Certificate:
             return None
         roots = [1.0] * self._count + self._iteration.roots
         change = [signs / root for signs, root in zip(self._signs, roots, strict=True)]
-        change = self._corrected(change, self._system.adjoint(change, self._all))
+        change = self._corrected(change, self._weights, self._system.adjoint(change, self._all))
         is_inwards = all(
             ((each * signs > 0) | (signs == 0)).all() for each, signs in zip(change, self._signs, strict=True)
         )
         return change if is_inwards else None
 
     def _without_pull(self, trial: _Trial) -> list[Array]:
-        """The nearest dual values with no pull, whether or not they are subgradients, moved inwards if need be."""
-        duals = self._corrected(trial.duals, trial.pull)
+        """The nearest dual values with no pull, whether or not they are subgradients, moved inwards if they can be."""
+        weights = self._sparing_weights if self._inwards is None else self._weights
+        duals = self._corrected(trial.duals, weights)
         if self._inwards is not None:
             triples = zip(duals, self._inwards, self._signs, strict=True)
             needed = max(np.max(-y[signs != 0] / change[signs != 0], initial=0.0) for y, change, signs in triples)
             duals = [y + _INWARD_MARGIN * needed * change for y, change in zip(duals, self._inwards, strict=True)]
-        return self._corrected(duals, self._system.reduced_gradient(self._pull_on_blocks(duals)))  # for the rounding
+        return self._corrected(duals, weights)  # for the rounding
 
-    def _corrected(self, duals: list[Array], pull: Array) -> list[Array]:
-        changes = self._system.apply(self._system.solve(pull), self._all)
-        return [y - share * change for y, share, change in zip(duals, self._weights, changes, strict=True)]
+    def _corrected(self, duals: list[Array], weights: list[float], pull: Array | None = None) -> list[Array]:
+        """Take away the pull of dual values, or else the given one. Each image takes a part by its weight."""
+        system = self._certifier.system(weights)
+        pull = system.reduced_gradient(self._pull_on_blocks(duals)) if pull is None else pull
+        changes = system.apply(system.solve(pull), self._all)
+        return [y - weight * change for y, weight, change in zip(duals, weights, changes, strict=True)]
 
     def _trials(self) -> Iterator[_Trial]:
         """Dual values with less and less pull. Near rounding, that is worked out on K, as the proof will judge it.

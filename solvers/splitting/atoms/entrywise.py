@@ -76,6 +76,11 @@ class Entrywise(Separable):
         return np.where(self.softness > 0, self._curvature, slopes)
 
     @property
+    def has_room(self) -> bool:
+        """Whether every dual value can move a little either way, once it is scaled down."""
+        return bool(((self.lower < 0) & (self.upper > 0)).all())
+
+    @property
     def dual_signs(self) -> Array:
         """The sign that each inequality's dual value must have, and 0 for any other entry."""
         return self._is_capped * 1.0 - self._is_floored
