@@ -24,7 +24,7 @@ def search(
     if folds.rough is None or lams is None:
         validation = validate(folds, choices, lams)
     else:
-        rough = validate(folds.rough, choices, lams)
+        rough = _validate_outwards(partial(validate, folds.rough, choices), lams, lams[0])
         validation = _validate_outwards(partial(validate, folds, choices), lams, rough.lams[least_error(rough)])
     warn_if_inaccurate(validation.gaps, folds.tol, folds.backend)
     return validation.candidates[rule(validation)], validation
@@ -100,6 +100,8 @@ def _validate_outwards(score: Callable[[Array], Validation], lams: Array, first_
 
 
 def _is_past_the_least(validation: Validation, last: float, before: float) -> bool:
+    if len(validation.errors) == 1:  # one period has no standard error
+        return False
     scores = validation.scores
     best = int(np.argmin(scores))
     clearly_worse = scores[validation.lams == last].min() > scores[best] + validation.standard_errors[best]

@@ -244,6 +244,11 @@ class Solver:
             abs(excess) if self._statement.is_lifted else excess, candidate.size, 0.0, candidate.infeasibility
         )
 
+    def _rank(self, candidate: Candidate) -> tuple[float, float]:
+        """The gap decides, unless it is over 1. Then it would shrink as the objective grew."""
+        gap = self._gap(candidate)
+        return (max(1.0, candidate.infeasibility), candidate.excess) if 1 < gap < np.inf else (gap, 0.0)
+
     def _updated(self, iteration: Iteration, last: Point, point: Point, has_stalled: bool) -> list[StepSizes]:
         arrangement = self._arrangement
         step_sizes = [sizes.reined_in() if has_stalled else sizes for sizes in iteration.step_sizes]
@@ -287,7 +292,7 @@ class Solver:
             candidates.append(nearest)
         if not (self._exact and candidates) or self._gap(rough) > tol:
             candidates.append(rough)
-        self._best = min(reversed(candidates), key=self._gap)
+        self._best = min(reversed(candidates), key=self._rank)
         return self._best
 
     def _drawn_inside(self, Z: Blocks, duals: list[Array], multipliers: list[Array]) -> Candidate | None:

@@ -23,6 +23,7 @@ _LARGEST_CHANGE = 30.0  # of ρ, in one update
 _WIDEST = 1e3  # from the first guess, of one row or column beside the others
 _FURTHEST = 1e8  # from the first guess, of all together
 _LEAST_REACH = 1.0
+_STILL = 1e-24  # a row's motion that is only rounding, beside the largest
 _APERTURE = 10.0  # the most by which the level of a 2-norm is stiffer than its argument
 _SOFTEST = 1 / 20  # from the first guess, of an image that is not of the first block
 _STIFFEST = 1e3  # likewise, from the softest of those
@@ -67,7 +68,7 @@ def _centred(shifts: Array, dual: Array, primal: Array) -> tuple[Array, float]:
     """New shifts, about a centre, and that centre. A row that stays at zero asks for an ever larger ρ, so it has no
     say in the centre: it would drag the others along. If every row asks for an extreme, neither side may win."""
     shifts = shifts + _log_ratio(dual, primal)
-    moving = (dual > 0) & (primal > 0)
+    moving = dual * primal > _STILL * np.max(dual * primal)
     centre = float(np.mean(shifts[moving]) if moving.any() else (shifts.min() + shifts.max()) / 2)
     return (shifts - centre).clip(-np.log(_WIDEST), np.log(_WIDEST)), centre
 

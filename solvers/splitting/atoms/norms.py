@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import isotonic_regression
 
 from ...numerics.maps import Array, Indices
 from .base import Atom, Grouped, Shrinkage, Step
@@ -182,6 +181,8 @@ class SortedSums(GroupNorms):
 
     def shrinkage(self, V: Array) -> Shrinkage:
         """The proximal map takes the profile off the sorted entries, and pools any that are then out of order."""
+        from scipy.optimize import isotonic_regression  # slower to import than most statements are to solve
+
         entries = self._by_group(V)
         order = np.argsort(-entries)
         falling = np.take_along_axis(entries, order, axis=1)

@@ -172,3 +172,32 @@ def test_the_short_cuts_for_large_blocks_give_the_same_answer(limit, monkeypatch
     solution = solve(problem, "splitting")
     assert solution.report.status == "optimal"
     assert_close(solution.map.dense(), expected, 1e-5)
+
+
+def on_tourism(study, statement):
+    X, Y = (each[:120] - each[:120].mean(axis=0) for each in (study["fitted"][0], study["actual"]))
+    hierarchy = study["hierarchy"]
+    return StatedRegression(X, Y, function=statement, S=hierarchy.S, S_perp=hierarchy.S_perp)
+
+
+def test_rows_at_rest_do_not_set_the_step_size_of_fixed_zeros(study):
+    is_zero = np.random.default_rng(0).random((112, 112)) < 0.2
+
+    def statement(B, X, Y, S_perp):
+        return squares(Y - X @ B) + 1000 * cp.sum(rows(B)), [B[is_zero] == 0, B @ S_perp == 0]
+
+    report = solve(on_tourism(study, statement), "splitting").report
+    assert report.status == "optimal"
+    assert report.iterations < 400
+
+
+def test_without_a_useful_bound_the_best_objective_is_kept(study):
+    """With no penalty, the nearly collinear forecasts put the optimum's coefficients above 1e5."""
+    S = study["S"]
+    is_related = S @ S.T > 0
+    problem = on_tourism(study, lambda B, X, Y: (squares(Y - X @ B), [B[~is_related] == 0]))
+    optimum = 0.0
+    for y, is_used in zip(problem.Y.T, is_related, strict=True):
+        X = problem.X[:, is_used]
+        optimum += np.sum((y - X @ np.linalg.lstsq(X, y)[0]) ** 2) / 240
+    assert Path(None).solve(problem, 1e-6, 1e-6).report.objective == pytest.approx(optimum, rel=0.1)
