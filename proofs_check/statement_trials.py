@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import ConvergenceWarning, ReconError, silencing
 from ..hierarchy import Hierarchy
 from ..reconcilers.prototype import Prototype
-from ..solvers.rewriting.expressions import dense
+from ..solvers.rewriting.expressions import breaches_now, dense
 from ..solvers.splitting.atoms.users import prox_meanwhile
 from .case import Case
 from .formulas import Scaled
@@ -69,7 +69,7 @@ def _plain_parts(statement: RandomStatement, B: Any, c: Any) -> tuple[Any, list[
 def _judged(statement: RandomStatement, B: Array, c: Array) -> tuple[float, float]:
     """The objective at unit scale, and the largest breach of a constraint beside its sides, or beside 1."""
     objective, constraints = _plain_parts(statement, cp.Constant(B), cp.Constant(c))
-    breaches = [np.max(each.residual / np.maximum(np.abs(each.args[0].value), 1.0)) for each in constraints]
+    breaches = [np.max(breaches_now(each) / np.maximum(np.abs(each.args[0].value), 1.0)) for each in constraints]
     return float(objective.value), float(max(breaches, default=0.0))
 
 
@@ -94,9 +94,9 @@ def _oracle(statement: RandomStatement) -> float:
         except cp.SolverError:
             continue
         if problem.status in cp.settings.SOLUTION_PRESENT and all(
-            np.max(each.residual) < WRONG for each in constraints
+            np.max(breaches_now(each)) < WRONG for each in constraints
         ):
-            saved = sum(np.sum(np.abs(each.dual_value) * each.residual) for each in constraints)
+            saved = sum(np.sum(np.abs(each.dual_value) * breaches_now(each)) for each in constraints)
             return float(np.nan_to_num(objective.value + saved, nan=np.inf, posinf=np.inf))
     return np.inf
 
@@ -168,4 +168,4 @@ def as_clarabel(case: Case, name: str) -> float:
         return 1.0
     B.value = data.scaled(np.asarray(model.coef_))
     errors = np.abs([objective.value - optimum, model.report_.objective - optimum]) / abs(optimum)
-    return float(max(*errors, *(np.max(each.residual) for each in constraints)))
+    return float(max(*errors, *(np.max(breaches_now(each)) for each in constraints)))

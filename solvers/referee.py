@@ -14,7 +14,7 @@ import numpy as np
 from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
 
 from .numerics.maps import Array
-from .rewriting.expressions import dense, domain, magnitude, summands, value_now
+from .rewriting.expressions import breaches_now, domain, magnitude, summands, value_now
 from .rewriting.probes import Point, at_point
 from .solution import relative_gap
 
@@ -131,7 +131,7 @@ class Referee:
         return total
 
     def _breach(self, constraint: cp.Constraint, values: Point) -> float:
-        breaches = np.abs(dense(constraint.residual))
+        breaches = breaches_now(constraint)
         if not breaches.any():
             return 0.0
         sizes = {key: self._size(value, self._units[key]) for key, value in values.items()}

@@ -32,6 +32,11 @@ def dense(value: Any) -> Array:
     return value.toarray() if sparse.issparse(value) else np.asarray(value)
 
 
+def breaches_now(constraint: cp.Constraint) -> Array:
+    """By how much each entry is broken at the variables' present values. In cvxpy 1.10 a residual has a sign."""
+    return np.abs(dense(constraint.residual))
+
+
 def value_now(node: cp.Expression) -> Array:
     """Evaluate the node, in its own shape, at the variables' present values. Outside its domain it may be NaN."""
     try:

@@ -9,6 +9,7 @@ from support import TREE, history
 
 from recon_opt import IComb, Prototype, register_prox
 from recon_opt.errors import BackendError, ConvergenceWarning, StatementError
+from recon_opt.proofs_check import statement_trials
 from recon_opt.proofs_check.random_statements import draw_statement
 from recon_opt.proofs_check.statement_trials import WRONG, try_statement
 from recon_opt.solvers.cones import canonical, route
@@ -45,7 +46,7 @@ def assert_optimal(model, statement, unit=1.0, degree=0):
     assert model.report_.status == "optimal"
     assert objective.value == pytest.approx(plain_optimum(statement), rel=2e-6)
     assert model.report_.objective == pytest.approx(objective.value * unit**degree, rel=1e-8)
-    assert all(np.max(each.residual) < 1e-6 for each in constraints)
+    assert all(np.max(np.abs(each.residual)) < 1e-6 for each in constraints)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6, 1e9])
@@ -145,6 +146,14 @@ def test_random_statements_are_right(first):
     found = {seed: try_statement(draw_statement(seed)) for seed in range(first, first + 30)}
     assert not {seed: each for seed, each in found.items() if each.status == "optimal" and not each.error <= WRONG}
     assert sum(each.status == "optimal" for each in found.values()) >= 28
+
+
+@pytest.mark.parametrize("shift", [-0.1, 0.1])
+@pytest.mark.parametrize("rule", [lambda B: B == 1, lambda B: cp.abs(B - 1) <= 0])
+def test_the_judge_of_random_statements_sees_a_breach_on_either_side(rule, shift, monkeypatch):
+    monkeypatch.setattr(statement_trials, "_plain_parts", lambda statement, B, c: (cp.sum(B), [rule(B)]))
+    _, breach = statement_trials._judged(None, np.full((2, 2), 1 + shift), np.zeros(2))
+    assert breach == pytest.approx(0.1, rel=0.1)
 
 
 def lasso(B, X, Y):
