@@ -58,7 +58,10 @@ def paper_row(idea, args) -> list:
     history = Tourism.load(args.data).history()
     model, seconds = timed(lambda: Prototype(idea, **IDEAS[idea]).fit(*history))
     cells = report_cells(model.report_, seconds)
-    return [*cells, scs_ratio(model.problem(*history), model.report_.objective, seconds) if args.peer else "-"]
+    if not args.peer:
+        return [*cells, "-"]
+    _, again = timed(lambda: Prototype(idea, **IDEAS[idea]).fit(*history))  # without imports, as SCS is timed
+    return [*cells, scs_ratio(model.problem(*history), model.report_.objective, again)]
 
 
 def tuned_row(idea, args) -> list:
