@@ -19,6 +19,7 @@ from recon_opt.solvers.cones import route
 from recon_opt.solvers.general import automatic, cvxpy_solvers
 from recon_opt.solvers.numerics import memory
 from recon_opt.solvers.splitting import admm
+from recon_opt.solvers.splitting.reading import reader
 from recon_opt.solvers.splitting.route import Path
 from recon_opt.tuning.grids import wide_grid
 
@@ -239,7 +240,10 @@ def filtered(B, X, Y, S_perp):
 
 
 def test_an_unknown_term_goes_to_a_cone_solver_and_is_named(monkeypatch, tmp_path):
+    by_splitting = Prototype(filtered, backend="splitting").fit(*DATA)
+    monkeypatch.delitem(reader._RULES, "convolve")  # as if it were new to cvxpy
     by_cones = Prototype(filtered).fit(*DATA)
+    assert by_cones.report_.objective == pytest.approx(by_splitting.report_.objective, rel=1e-6)
     by_cones.save(tmp_path / "model.npz")
     assert by_cones.report_.backend == "clarabel"
     assert "convolve(" in load(tmp_path / "model.npz").report_.note

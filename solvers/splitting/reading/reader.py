@@ -11,11 +11,12 @@ from operator import add
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg import convolution_matrix
 
 from ...numerics.maps import Array, Indices
 from ...rewriting.chain import Declined
 from ...rewriting.expressions import dense, is_fixed
-from ..images import ROUNDING, Image, is_diagonal, times
+from ..images import ROUNDING, Image, is_diagonal, picks_rows, times
 from .affine import Affine, Piece
 from .variables import LONGEST_COLUMN, Variables
 
@@ -62,6 +63,9 @@ class AffineReader:
         matrix = np.atleast_2d(matrix)
         operand = operand.reshaped(operand.shape[0], -1)
         if not all(piece.aligned() for piece in operand.pieces):
+            if picks_rows(matrix):
+                picked = operand.rearranged(lambda A: A[(matrix != 0).argmax(axis=1)])
+                return picked.times(matrix.sum(axis=1, keepdims=True))
             operand = self._copied(operand)
         pieces = []
         for piece in operand.pieces:
@@ -135,6 +139,12 @@ class AffineReader:
 
     def cumulative_sum(self, node: cp.Expression, operand: Affine) -> Affine:
         return self._along(node.axis, np.tri, operand)
+
+    def convolution(self, node: cp.Expression, kernel: Affine, operand: Affine) -> Affine:
+        length = np.size(operand.constant)
+        if length > LONGEST_COLUMN:
+            raise Declined
+        return self._before(convolution_matrix(np.ravel(kernel.constant), length), operand.reshaped(length))
 
     def kronecker(self, node: cp.Expression, first: Affine, second: Affine) -> Affine:
         first_spread = first.rearranged(lambda A: np.kron(A, np.ones(second.shape, A.dtype)))
@@ -248,5 +258,7 @@ _RULES: dict[str, Callable[..., Affine]] = {
     "Trace": AffineReader.trace,
     "trace": AffineReader.trace,
     "cumsum": AffineReader.cumulative_sum,
+    "convolve": AffineReader.convolution,
+    "conv": AffineReader.convolution,
     "kron": AffineReader.kronecker,
 }

@@ -6,6 +6,7 @@ import pytest
 from support import TREE, TREE_S
 
 from recon_opt.solvers.rewriting.chain import Chain, Declined
+from recon_opt.solvers.splitting.reading import reader
 from recon_opt.solvers.splitting.reading.matching import Matching
 from recon_opt.solvers.splitting.reading.merging import Merging
 from recon_opt.solvers.splitting.reading.packing import Packing
@@ -72,6 +73,9 @@ SPELLINGS = {
     "cp.sum(cp.abs(B[:, :K] + B[:, :K].T))": 1,
     "cp.sum(cp.norm(cp.multiply(WEIGHTS, B), 2, axis=1))": 1,
     "cp.tv(B)": 1,
+    "cp.norm1(cp.convolve([1.0, -3.0, 0.5], B[0] - 1)) + cp.norm(cp.convolve(w, R[:, 2]))": 2,
+    "cp.norm1(np.diag(w)[::-1] @ cp.multiply(WEIGHTS, B - 1))": 1,
+    "-cp.sum(cp.log_normcdf(R))": 1,
     "cp.normNuc(B - 1) + cp.sum(cp.abs(R)) + cp.sum(cp.abs(B))": 3,
 }
 
@@ -101,6 +105,7 @@ def test_a_term(spelling, count):
         (cp.max(cp.hstack([cp.norm(cp.convolve(np.ones(3), B[0])), c[0]])), [], r"^pnorm\(convolve"),
     ],
 )
-def test_an_unknown_term_is_named(objective, constraints, name):
+def test_an_unknown_term_is_named(objective, constraints, name, monkeypatch):
+    monkeypatch.delitem(reader._RULES, "convolve")  # as if it were new to cvxpy
     with pytest.raises(Declined, match=name):
         matched(objective, constraints)
