@@ -72,6 +72,7 @@ class StatedMap(LinearMap):
         taken from the linear function that fits those best.
         """
         rows, copies = np.unique(rows, axis=0, return_inverse=True)
+        copies = copies.ravel()  # NumPy 2.0.0 gives a column
         centred = rows - rows.mean(axis=0)
         centred /= np.where(centred.any(axis=0), centred.std(axis=0), 1.0)
         count = max(_LEAST_SAMPLES, _SAMPLES_PER_DIRECTION * int(np.linalg.matrix_rank(centred)))
