@@ -118,8 +118,9 @@ class Image:
         """The rows, columns and factors of the entries that it picks from its block, if that is all it does."""
         if not (self.is_plain and picks_rows(self.left) and picks_rows(self.right.T)):
             return None
-        factors = np.outer(self.left.sum(axis=1), self.right.sum(axis=0))
-        return (self.left != 0).argmax(axis=1), (self.right != 0).argmax(axis=0), factors
+        rows, row_factors = picks_of(self.left)
+        columns, column_factors = picks_of(self.right.T)
+        return rows, columns, np.outer(row_factors, column_factors)
 
 
 def pull_of(images: Sequence[Image], duals: Sequence[Array], gradient: Blocks) -> list[Array]:
@@ -169,6 +170,11 @@ def outer_factors(A: Array) -> tuple[Array, Array] | None:
 
 def picks_rows(left: Array) -> bool:
     return bool(((left != 0).sum(axis=1) <= 1).all())
+
+
+def picks_of(left: Array) -> tuple[Indices, Array]:
+    """For a matrix that only picks rows: the row that each of its own picks, and the factor on it."""
+    return (left != 0).argmax(axis=1), left.sum(axis=1)
 
 
 def is_diagonal(A: Array) -> bool:

@@ -68,7 +68,8 @@ def _centred(shifts: Array, dual: Array, primal: Array) -> tuple[Array, float]:
     """New shifts, about a centre, and that centre. A row that stays at zero asks for an ever larger ρ, so it has no
     say in the centre: it would drag the others along. If every row asks for an extreme, neither side may win."""
     shifts = shifts + _log_ratio(dual, primal)
-    moving = dual * primal > _STILL * np.max(dual * primal)
+    motion = dual * primal
+    moving = motion > _STILL * motion.max()
     centre = float(np.mean(shifts[moving]) if moving.any() else (shifts.min() + shifts.max()) / 2)
     return (shifts - centre).clip(-np.log(_WIDEST), np.log(_WIDEST)), centre
 

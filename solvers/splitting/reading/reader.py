@@ -16,7 +16,7 @@ from scipy.linalg import convolution_matrix
 from ...numerics.maps import Array, Indices
 from ...rewriting.chain import Declined
 from ...rewriting.expressions import dense, is_fixed
-from ..images import ROUNDING, Image, is_diagonal, picks_rows, times
+from ..images import ROUNDING, Image, is_diagonal, picks_of, picks_rows, times
 from .affine import Affine, Piece
 from .variables import LONGEST_COLUMN, Variables
 
@@ -64,8 +64,8 @@ class AffineReader:
         operand = operand.reshaped(operand.shape[0], -1)
         if not all(piece.aligned() for piece in operand.pieces):
             if picks_rows(matrix):
-                picked = operand.rearranged(lambda A: A[(matrix != 0).argmax(axis=1)])
-                return picked.times(matrix.sum(axis=1, keepdims=True))
+                rows, factors = picks_of(matrix)
+                return operand.rearranged(lambda A: A[rows]).times(factors[:, None])
             operand = self._copied(operand)
         pieces = []
         for piece in operand.pieces:
