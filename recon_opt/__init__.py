@@ -10,13 +10,16 @@ The examples in the docstrings share a small problem. `hierarchy` is Total = A +
 >>> actual, fitted, base = values[:60], forecasts[:60], forecasts[60:]
 """
 
+from . import datasets as datasets
 from .adapter import ReconOpt
 from .data.history import History
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
+from .evaluation.benchmark import benchmark
 from .evaluation.comparison import compare_backends
 from .evaluation.result import Backtest
 from .evaluation.table_scores import score_table
+from .evaluation.verdict import Benchmark
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .reconcilers.auto import Auto
@@ -45,6 +48,7 @@ __all__ = [
     "ERM",
     "Auto",
     "Backtest",
+    "Benchmark",
     "BottomUp",
     "Combination",
     "FittedMap",
@@ -68,6 +72,7 @@ __all__ = [
     "TopDown",
     "Tuned",
     "backtest",
+    "benchmark",
     "compare_backends",
     "forecast_base",
     "load",

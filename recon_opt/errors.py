@@ -27,6 +27,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "EncodingWarning",
+    "FailureWarning",
     "FallbackWarning",
     "FileError",
     "GridEdgeWarning",
@@ -85,6 +86,10 @@ class MissingExtraError(ReconError, ImportError):
 
 class FallbackWarning(ReconWarning):
     """A series' base model failed, and a simple one stood in."""
+
+
+class FailureWarning(ReconWarning):
+    """A benchmark went on without a data set, or without a method's results on one."""
 
 
 class GridEdgeWarning(ReconWarning):

@@ -12,6 +12,13 @@ from uuid import uuid4
 from .errors import FileError
 
 
+def user_cache() -> Path:
+    """The folder for downloads and the benchmark's finished work."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("RECON_OPT_CACHE") or user_cache_path("recon-opt", appauthor=False)).expanduser()
+
+
 def _draft_of(target: Path) -> Path:
     return target.with_name(f".{uuid4().hex}.partial")
 

@@ -36,9 +36,11 @@ def as_finished(
     workers: int,
     threads: bool = False,
     probe: Probe | None = None,
+    after_crash: Callable[..., Result] | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Each call's position and result. What other processes cannot run is run in this one: a function from a module
-    that they cannot import, or a statement that they read otherwise, as `probe` tells."""
+    that they cannot import, or a statement that they read otherwise, as `probe` tells. If a worker dies, `after_crash`
+    takes the place of `work` for the calls that are left."""
     left = set(range(len(calls)))
     if workers > 1:
         from joblib import Parallel, delayed
@@ -50,10 +52,13 @@ def as_finished(
         )
         run = Parallel(workers, return_as="generator_unordered", **kind)
         sent = work if threads else Sent(work, probe)
-        with suppress(BrokenProcessPool, PicklingError, Declined):
-            for position, result in run(delayed(_numbered)(i, sent, call) for i, call in enumerate(calls)):
-                left.remove(position)
-                yield position, result
+        try:
+            with suppress(PicklingError, Declined):
+                for position, result in run(delayed(_numbered)(i, sent, call) for i, call in enumerate(calls)):
+                    left.remove(position)
+                    yield position, result
+        except BrokenProcessPool:
+            work = after_crash or work
     for position in sorted(left):
         yield _numbered(position, work, calls[position])
 

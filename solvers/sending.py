@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .errors import ReconError, collecting
+from .errors import collecting
 from .numerics.maps import Array
 from .registry import adopt_backends, registered_backends
 from .rewriting.chain import Declined
@@ -43,5 +43,5 @@ class Sent(Generic[Result]):
         try:
             with collecting():  # the work gives its own warnings, and its own errors
                 return np.zeros(0) if self._probe is None else self._probe()
-        except ReconError:
+        except Exception:
             return np.zeros(0)

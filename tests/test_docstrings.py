@@ -13,6 +13,7 @@ import recon_opt
 PUBLIC_MODULES = [
     "",
     ".covariance",
+    ".datasets",
     ".plots",
     ".proofs_check",
     ".simulation",

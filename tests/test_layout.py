@@ -11,7 +11,17 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
-PUBLIC_MODULES = ["", ".covariance", ".plots", ".proofs_check", ".simulation", ".solvers", ".tables", ".workflow"]
+PUBLIC_MODULES = [
+    "",
+    ".covariance",
+    ".datasets",
+    ".plots",
+    ".proofs_check",
+    ".simulation",
+    ".solvers",
+    ".tables",
+    ".workflow",
+]
 PUBLIC = {f"recon_opt{suffix}": import_module(f"recon_opt{suffix}").__all__ for suffix in PUBLIC_MODULES}
 
 

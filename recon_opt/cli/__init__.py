@@ -15,6 +15,7 @@ import typer
 from .. import __version__
 from ..errors import ReconError, ReconWarning
 from .backtest import backtest
+from .benchmark import benchmark
 from .compare import compare
 from .demo import demo
 from .reconcile import reconcile
@@ -24,7 +25,7 @@ from .verify import verify
 from .wording import with_flags
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (reconcile, demo, verify, compare, backtest):
+for _command in (reconcile, demo, verify, compare, backtest, benchmark):
     app.command(cls=CommandWithoutRepeats)(_command)
 
 

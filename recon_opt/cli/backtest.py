@@ -7,13 +7,11 @@ from typing import Annotated, Any
 
 import pandas as pd
 import typer
-from rich import box
-from rich.table import Table
 
 from .. import Backtest, plots
 from .. import backtest as run_backtest
 from ..errors import DataError, OptionError, ShortHistoryError, require_choice
-from ..tables import Inputs, Job, printed, read_inputs, write_table
+from ..tables import Inputs, Job, read_inputs, write_table
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
     HISTORY_HELP,
@@ -33,18 +31,11 @@ from .options import (
     input_files,
 )
 from .planning import PlanningOptions
+from .report import PATH_SCORES, POINT_SCORES, Against, ReportFolder, check_report, write_report
 from .summary import reading_lines
-from .terminal import progress_bar, show
+from .terminal import progress_bar, show_frame
 
-_OF_FORECASTS = {
-    "prial": Backtest.prial,
-    "series": Backtest.series_score,
-    "msfe": Backtest.msfe,
-    "rmsse": Backtest.rmsse,
-    "mase": Backtest.mase,
-}
-_OF_PATHS = {"crps": Backtest.crps, "energy": Backtest.energy_score}
-_SCORES = (*_OF_FORECASTS, "coverage", *_OF_PATHS)
+_SCORES = ("prial", *POINT_SCORES[1:], "coverage", *PATH_SCORES)
 _SCORE_HELP = (
     "The score to print and write: prial, the % change in squared error from the base forecasts; series, the same for "
     f"a typical series; or {', '.join(_SCORES[2:])}."
@@ -91,6 +82,8 @@ def backtest(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the change in squared error by level and horizon: .png, .svg or .pdf.")
     ] = None,
+    report: ReportFolder = None,
+    against: Against = None,
     cache: CacheFolder = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -103,12 +96,16 @@ def backtest(
     names = [name.strip() for text in method or ["ols,mint-shrink,auto"] for name in text.split(",")]
     models = build_reconcilers(names, options)
     require_choice("--score", score, _SCORES)
-    levels = planning.levels() or (None if score in _OF_FORECASTS else [80, 95])
+    levels = planning.levels() or ([80, 95] if score in ("coverage", *PATH_SCORES) else None)
+    if against and not report:
+        raise OptionError("--against is for the tests in a report. Give --report too.")
+    require_choice("--against", against or "base", ["base", *models])
     if structure is None or (horizon is None and forecasts is None):
         raise OptionError("Give --structure, and either --horizon or --forecasts.")
     if (forecasts and base) or (fitted and not forecasts):
         raise OptionError("Give --base to have forecasts made, or --forecasts with --fitted to supply them, not a mix.")
-    check_outputs([output, plot], input_files(structure, history, fitted, forecasts, *map(method_file, names)))
+    sources = input_files(structure, history, fitted, forecasts, *map(method_file, names))
+    check_outputs([output, plot, *check_report(report)], sources)
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
@@ -140,18 +137,21 @@ def backtest(
     if output and score == "coverage":
         write_table(pd.concat(coverages, names=["score"]), output)
     elif output:
-        write_table((_OF_FORECASTS | _OF_PATHS)[score](result), output)
+        write_table(result.scores(score), output)
     if plot:
         plots.save(plots.prial(result), plot)
+    if report:
+        judged_by = ["total", "series"] if score in ("prial", "coverage") else [score]
+        write_report(result, report, judged_by, against or "base", levels)
     if quiet:
         return
 
     for line in reading_lines(inputs):
         print(line)
     shown = [score, "series"] if score == "prial" else [score]
-    tables = {name: _OF_FORECASTS[name](result) for name in shown if name in _OF_FORECASTS}
+    tables = {name: result.scores(name) for name in shown if name in ("prial", *POINT_SCORES)}
     if levels:
-        tables |= coverages | {name: table_of(result) for name, table_of in _OF_PATHS.items()}
+        tables |= coverages | {name: result.scores(name) for name in PATH_SCORES if name in ("crps", "energy", score)}
     for name, table in tables.items():
         _print(name, table, result)
 
@@ -201,12 +201,6 @@ def _print(name: str, table: pd.DataFrame, result: Backtest) -> None:
                 method: result.difference_test(method).p_value.iloc[-1] for method in frame.index if method != "base"
             }
             frame["p, against base"] = pd.Series(tests)
-    (header, *rows), numeric = printed(frame.reset_index())
-    shown = Table(box=box.SIMPLE_HEAD)
-    for heading, number in zip(header, numeric, strict=True):
-        shown.add_column(heading, justify="right" if number else "left")
-    for row in rows:
-        shown.add_row(*row)
     title = _TITLES.get(name, name.upper() if len(name) < 6 else name.capitalize())
     print(f"{title}: {len(result.origins)} origins, horizon {result.actual.shape[1]}")
-    show(shown)
+    show_frame(frame)

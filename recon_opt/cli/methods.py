@@ -110,13 +110,17 @@ def method_file(text: str | None) -> Path | None:
 
 
 def _method(text: str) -> Method:
-    if file := method_file(text):
-        model = _as_reconciler(_load(file, text.rpartition(":")[2]), text)
+    if method_file(text):
+        model = _as_reconciler(defined_at(text, "--method"), text)
         return Method(model.clone, tuple(model.get_params(deep=False)))
-    name = text.lower().replace("_", "-")
-    name = _ALIASES.get(name, name)
+    name = canonical_name(text)
     require_choice("--method", name, METHODS)
     return METHODS[name]
+
+
+def canonical_name(text: str) -> str:
+    name = text.lower().replace("_", "-")
+    return _ALIASES.get(name, name)
 
 
 def _as_reconciler(found: object, text: str) -> Reconciler:
@@ -137,16 +141,18 @@ def _as_reconciler(found: object, text: str) -> Reconciler:
     return MinT(found) if "residuals" in arguments else Formula(found)
 
 
-def _load(path: Path, attribute: str) -> object:
-    """Run the user's file. Its module is then forgotten, so that worker processes get its functions by value."""
+def defined_at(text: str, flag: str) -> object:
+    """What FILE.py:NAME names. The file is run and then forgotten, so that workers get its functions by value."""
+    file, _, attribute = text.rpartition(":")
+    path = Path(file)
     spec = spec_from_file_location("_recon_opt_method", path)
     if not path.is_file() or spec is None or spec.loader is None:
-        raise FileError(f"--method names the file {path}, which does not exist.")
+        raise FileError(f"{flag} names the file {path}, which does not exist.")
     module = sys.modules[spec.name] = module_from_spec(spec)
     try:
         spec.loader.exec_module(module)
     finally:
         del sys.modules[spec.name]
     if not hasattr(module, attribute):
-        raise OptionError(f"{path} defines no {attribute!r}. Give --method {path}:NAME, with your function's name.")
+        raise OptionError(f"{path} defines no {attribute!r}. Give {flag} {path}:NAME, with your function's name.")
     return getattr(module, attribute)

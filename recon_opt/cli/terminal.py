@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich import progress
+import pandas as pd
+from rich import box, progress
 from rich.console import Console
 from rich.table import Table
+
+from ..tables import printed
 
 Progress = Callable[[int, int], None]
 
@@ -13,6 +16,17 @@ Progress = Callable[[int, int], None]
 def messages() -> Console:
     """Prints text as it is: labels may look like markup."""
     return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def show_frame(frame: pd.DataFrame) -> None:
+    """Print a data frame with its index, rounded for reading."""
+    (header, *rows), numeric = printed(frame.reset_index())
+    table = Table(box=box.SIMPLE_HEAD)
+    for heading, is_number in zip(header, numeric, strict=True):
+        table.add_column(heading, justify="right" if is_number else "left")
+    for row in rows:
+        table.add_row(*row)
+    show(table)
 
 
 def show(table: Table) -> None:

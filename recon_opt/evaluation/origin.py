@@ -24,7 +24,7 @@ from ..tuning.validation import Params
 from ..workflow.cache import TaskResult
 from ..workflow.job import Job, with_inputs
 from ..workflow.lifetimes import for_model
-from .scores import crps, energy_score
+from .scores import crps, energy_score, pinball, scored_probabilities, variogram_score
 
 
 def job_at(hierarchy: Hierarchy, past: pd.DataFrame) -> Job:
@@ -98,10 +98,25 @@ class Scoring:
         """Conformal intervals have no paths, so the bootstrap's are scored beside them."""
         found = model.intervals(base, self.levels, self.method, paths=self.paths, seed=self.seed, **bounds)
         lower, upper = (place(np.array(list(ends.values()))) for ends in (found.lower, found.upper))
-        inside = np.where(np.isnan(self.actual + lower), np.nan, (lower <= self.actual) & (self.actual <= upper))
         method = "gaussian" if self.method == "gaussian" else "bootstrap"
         paths = place(model.sample(base, self.paths, method, seed=self.seed, **bounds))
-        return {"inside": inside, "crps": crps(paths, self.actual), "energy": energy_score(paths, self.actual)}
+        probabilities = scored_probabilities(self.levels)
+        quantiles = [*lower[::-1], np.median(paths, axis=0), *upper]
+        of_sums = np.quantile(paths.sum(axis=1), probabilities, axis=0)
+        count = len(self.levels)
+        return {
+            "inside": _inside(lower, self.actual, upper),
+            "sum_inside": _inside(of_sums[:count][::-1], self.actual.sum(axis=0), of_sums[-count:]),
+            "pinball": np.array([pinball(*each, self.actual) for each in zip(quantiles, probabilities, strict=True)]),
+            "crps": crps(paths, self.actual),
+            "energy": energy_score(paths, self.actual),
+            "variogram": variogram_score(paths, self.actual),
+        }
+
+
+def _inside(lower: Array, actual: Array, upper: Array) -> Array:
+    """1 where the interval holds the actual, 0 where it does not, and NaN where either is unknown."""
+    return np.where(np.isnan(actual + lower), np.nan, (lower <= actual) & (actual <= upper))
 
 
 def reconcile_at(
@@ -119,7 +134,16 @@ def reconcile_at(
     arrays = {"forecasts": place(fit.reconcile(base, **bounds))}
     if scoring:
         arrays |= scoring.of(fit, base, bounds, place)
-    return TaskResult(arrays, {"lam": fit.maps_[0].lam, "kept": len(fit.kept_), "gap": fit.report_.gap})
+    tuned = [
+        [step, name, _storable(value)] for step, each in enumerate(fit.maps_, 1) for name, value in each.params.items()
+    ]
+    return TaskResult(arrays, {"lam": fit.maps_[0].lam, "kept": len(fit.kept_), "gap": fit.report_.gap, "tuned": tuned})
+
+
+def _storable(value: object) -> object:
+    """A tuned value as JSON can hold it. A function goes by its name, and any other object by its repr."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, int | float | str | None) else getattr(value, "__name__", repr(value))
 
 
 def probe_of(job: Job, model: Reconciler | None, missing: str | None) -> Probe | None:

@@ -9,7 +9,9 @@ from ..arrays import Array, Indices
 from ..hierarchy import Hierarchy
 
 ALL = "All"
-_NEGLIGIBLE = 1e-12
+NEGLIGIBLE = 1e-12
+_MOST_PAIRS = 10_000  # all those of 141 series
+_PAIRS_AT_ONCE = 256
 
 
 class Errors(NamedTuple):
@@ -63,9 +65,9 @@ def geometric_change(squares: Array, base_squares: Array, series: Indices) -> Ar
 
     A series whose base forecasts were perfect has no ratio.
     """
-    least = _NEGLIGIBLE * known_mean(base_squares, -1)[..., None]
+    least = NEGLIGIBLE * known_mean(base_squares, -1)[..., None]
     ratios = squares / np.where(base_squares > least, base_squares, np.nan)
-    return 100 * np.expm1(known_mean(np.log(np.maximum(ratios[..., series], _NEGLIGIBLE)), -1))
+    return 100 * np.expm1(known_mean(np.log(np.maximum(ratios[..., series], NEGLIGIBLE)), -1))
 
 
 def crps(paths: Array, actual: Array) -> Array:
@@ -80,3 +82,35 @@ def energy_score(paths: Array, actual: Array) -> Array:
     """The same with the norm over series, for each step. Paths are independent, so each is paired with the next."""
     spread = np.linalg.norm(paths - np.roll(paths, 1, axis=0), axis=-1).mean(axis=0)
     return np.linalg.norm(paths - actual, axis=-1).mean(axis=0) - spread / 2
+
+
+def pinball(quantile: Array, probability: float, actual: Array) -> Array:
+    """The loss that the true quantile at that probability minimises."""
+    return (actual - quantile) * (probability - (actual < quantile))
+
+
+def variogram_score(paths: Array, actual: Array) -> Array:
+    """Σ (|yᵢ − yⱼ|^½ − E|Xᵢ − Xⱼ|^½)² over all i and j, for each step.
+
+    With more than `_MOST_PAIRS` pairs, the sum is estimated from that many, the same ones in every call.
+    """
+    m = actual.shape[-1]
+    if m * (m - 1) // 2 <= _MOST_PAIRS:
+        first, second = np.triu_indices(m, 1)
+    else:
+        random = np.random.default_rng(0)
+        first = random.integers(m, size=_MOST_PAIRS)
+        second = (first + random.integers(1, m, size=_MOST_PAIRS)) % m
+    by_series = np.ascontiguousarray(paths.T)  # so that a pair's values lie together
+    total = np.zeros(len(actual))
+    for start in range(0, len(first), _PAIRS_AT_ONCE):
+        i, j = first[start : start + _PAIRS_AT_ONCE], second[start : start + _PAIRS_AT_ONCE]
+        expected = np.sqrt(np.abs(by_series[i] - by_series[j])).mean(axis=-1)
+        observed = np.sqrt(np.abs(actual.T[i] - actual.T[j]))
+        total += np.sum((observed - expected) ** 2, axis=0)
+    return total * m * (m - 1) / max(len(first), 1)
+
+
+def scored_probabilities(levels: list[float]) -> list[float]:
+    """The quantiles that get a pinball loss, ascending: the median, and the ends of the intervals at those levels."""
+    return sorted(round(0.5 + level / 200, 12) for level in [0, *levels, *(-level for level in levels)])

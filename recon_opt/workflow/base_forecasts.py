@@ -93,7 +93,8 @@ def forecast_base(
     models : str or list of str
         Of "ets" (AutoETS), "arima" (AutoARIMA) and "seasonal_naive". Where one fails, the seasonal naive forecast
         stands in, with a `FallbackWarning`. ARIMA's first d + Dm periods get no fitted value, as those would copy the
-        actuals; "arima_as_published" keeps them, as the paper does.
+        actuals; "arima_as_published" keeps them, as the paper does. "additive_ets" is the benchmark's quicker AutoETS,
+        with additive errors only and no season longer than 24 periods.
     season : int, optional
         Periods in a cycle. By default it comes from the dates, and without dates it is 1.
     out_of_sample : int, optional

@@ -1,7 +1,8 @@
 """Fit a base model to one series, for its forecasts and its fitted values at each horizon."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,10 +74,15 @@ class BaseModel(NamedTuple):
     multi_step: Callable[[Any, Array, Array, int], Array] | None = None
     has_season: Callable[[Any], bool] | None = None
     unforecast_periods: Callable[[Any], int] | None = None  # at the start
+    options: Mapping[str, str] = MappingProxyType({})  # for that class
+    tries_without_season: bool = True  # where the model cannot weigh the season up itself
 
 
 MODELS = {
     "ets": BaseModel("AutoETS", 1, _ets_from_states, _ets_has_season),
+    "additive_ets": BaseModel(
+        "AutoETS", 1, _ets_from_states, _ets_has_season, options={"model": "AZZ"}, tries_without_season=False
+    ),
     "arima": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season, _differenced_periods),
     "arima_as_published": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season),
     "seasonal_naive": BaseModel(None, 0),
@@ -107,7 +113,7 @@ def _with_any_season(y: Array, steps: int, leads: int, kind: BaseModel, season: 
     """Fit the model. Where it could not weigh the season up, also try it on the series less its season."""
     plain = _automatic(y, steps, leads, kind, season)
     was_weighed = len(y) > _AMPLE_CYCLES * season and (season <= _LONGEST_SEASON or plain.season_use == _IN_MODEL)
-    if season < 2 or was_weighed or len(y) < season + LEAST_SPARE:
+    if not kind.tries_without_season or season < 2 or was_weighed or len(y) < season + LEAST_SPARE:
         return plain
     if plain.season_use == _IN_MODEL and season <= _LONGEST_SEASON:
         return plain
@@ -128,7 +134,7 @@ def _automatic(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -
     unit = 1.0 if _ORDINARY[0] <= size <= _ORDINARY[1] else 10 ** (np.floor(np.log10(size)) - 2)
     y = y / unit
     with silencing(), np.errstate(all="ignore"):  # the warnings are of candidates that its search rejects
-        model = getattr(models, str(kind.statsforecast_class))(season_length=season).fit(y)
+        model = getattr(models, str(kind.statsforecast_class))(season_length=season, **kind.options).fit(y)
         ahead = np.asarray(model.predict(steps)["mean"])
         fitted = np.asarray(model.predict_in_sample()["fitted"])
         past = kind.multi_step(model, y, fitted, leads) if leads > 1 and kind.multi_step else fitted[None]

@@ -67,21 +67,27 @@ class Cache:
                 contents: dict[str, Any] = {"notes": json.dumps(result.notes | {"seal": seal}), **result.arrays}
                 np.savez(file, **contents)
 
+    def forget(self, key: str | None) -> None:
+        if self.folder is not None and key is not None:
+            (self.folder / f"{key}.npz").unlink(missing_ok=True)
+
 
 class Code(NamedTuple):
     """What some work depends on."""
 
-    folders: tuple[str, ...]  # of the package
+    parts: tuple[str, ...]  # folders or files of the package
     libraries: tuple[str, ...]
 
 
 EVERYTHING = Code(("", "solvers"), ("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "ecos", "osqp", "scs"))
 # Narrower, so that a change to a reconciler keeps the base forecasts, which take far longer.
-BASE_MODELS = Code(("data", "evaluation", "workflow"), ("numpy", "scipy", "statsforecast"))
+BASE_MODELS = Code(("workflow/base_forecasts.py", "workflow/base_models.py"), ("numpy", "scipy", "statsforecast"))
 
 
-def _sources(folder: str) -> list[tuple[str, Path]]:
-    root = _SOLVERS if folder == "solvers" else _PACKAGE / folder
+def _sources(part: str) -> list[tuple[str, Path]]:
+    root = _SOLVERS if part == "solvers" else _PACKAGE / part
+    if root.is_file():
+        return [(part, root)]
     named = ((path.relative_to(root).as_posix(), path) for path in root.rglob("*.py"))
     return sorted((name, path) for name, path in named if not name.startswith(("solvers/", "proofs_check/")))
 
@@ -89,10 +95,10 @@ def _sources(folder: str) -> list[tuple[str, Path]]:
 @cache
 def code_digest(code: Code) -> str | None:
     """Hash the code's files. Return None if one was edited after this process loaded it, as they may differ."""
-    folders, libraries = code
+    parts, libraries = code
     hasher = hashlib.sha256(repr([__version__, *map(_version_of, libraries)]).encode())
-    for folder in folders:
-        for name, path in _sources(folder):
+    for part in parts:
+        for name, path in _sources(part):
             if _LOADED < path.stat().st_mtime <= time.time():
                 return None
             hasher.update(name.encode() + path.read_bytes().replace(b"\r\n", b"\n"))

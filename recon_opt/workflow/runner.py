@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from ..digests import digest
 from ..errors import CacheWarning, OptionError, ReconError, collecting, import_extra, warn
 from ..parallel import as_finished, count_workers
+from ..solvers.numerics.apart import ProcessDied, run_apart
 from ..solvers.numerics.threads import one_blas_thread
 from ..solvers.rewriting.chain import Declined
 from ..solvers.sending import Probe, Sent
@@ -19,6 +22,7 @@ from .cache import Cache, Code, TaskResult, code_digest
 
 _BYTES_PER_WORKER = 4e8
 _CONNECT_SECONDS = 10
+_CRASHED = "Its process crashed, perhaps for lack of memory."
 _OTHER_CODE = (
     "Some work is not kept in the cache, as the code that did it differs from the code installed here. Restart Python "
     "after editing recon-opt, and give a cluster's workers the same versions of it and its libraries."
@@ -31,6 +35,8 @@ class Task:
     key: str | None  # a digest of its data and settings
     work: Callable[[], TaskResult]
     probe: Probe | None = None  # of the user's statements in it
+    may_fail: bool = False  # then an error becomes its result's note "failure", and the other tasks go on
+    is_provisional: bool = False  # then its result is kept only until `Runner.forget_provisional`
 
 
 _Call = tuple[int, Task, Code | None]
@@ -42,11 +48,32 @@ def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
     try:
         with one_blas_thread(), collecting() as warnings:
             result = task.work()
-    except ReconError as error:
-        raise type(error)(f"{task.label}: {error}") from None
+    except Exception as error:
+        if task.may_fail:
+            return number, failure(error)
+        if isinstance(error, ReconError):
+            raise type(error)(f"{task.label}: {error}") from None
+        raise
     result.notes.update(warnings=[list(each) for each in warnings], seconds=time.thread_time() - start)
     result.notes["code"] = code and code_digest(code)
     return number, result
+
+
+def failure(error: Exception) -> TaskResult:
+    """The result of a task that failed. An error that is not ours is named, with the line that raised it."""
+    message = str(error)
+    if not isinstance(error, ReconError):
+        places = [f" ({Path(each.filename).name}, line {each.lineno})" for each in extract_tb(error.__traceback__)]
+        message = f"{type(error).__name__}: {message}{''.join(places[-1:])}"
+    return TaskResult({}, {"failure": message, "warnings": []})
+
+
+def _run_alone(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
+    """Run a task that may be the one that killed a worker, so that it cannot also kill this process."""
+    try:
+        return run_apart(partial(_run, number, task, code)) if task.may_fail else _run(number, task, code)
+    except ProcessDied:
+        return number, failure(ReconError(_CRASHED))
 
 
 def _probe_of(calls: list[_Call]) -> Probe | None:
@@ -64,12 +91,14 @@ class Runner:
     cache: Cache
     n_jobs: int
     scheduler: Any
+    _provisional: list[str | None] = field(default_factory=list)  # keys
 
     def run(self, tasks: Sequence[Task], code: Code, progress: Callable[[int, int], None]) -> list[TaskResult]:
         """Run the tasks. `code` is what they run, and a result is kept only if its worker had the same."""
         checked = code if self.cache.folder else None
         own_code = checked and code_digest(checked)
         keys = [own_code and task.key and digest(own_code, task.key) for task in tasks]
+        self._provisional.extend(key for key, task in zip(keys, tasks, strict=True) if task.is_provisional)
         results = {i: found for i, key in enumerate(keys) if (found := self.cache.get(key)) is not None}
         calls = [(i, task, checked) for i, task in enumerate(tasks) if i not in results]
         progress(len(results), len(tasks))
@@ -77,7 +106,9 @@ class Runner:
         if calls:
             self.cache.require_room()
             for i, result in self._here(calls) if self.scheduler is None else self._on_cluster(calls):
-                if own_code and result.notes["code"] == own_code:
+                if "failure" in result.notes:
+                    pass  # it is tried again next time, as its cause may have passed
+                elif own_code and result.notes["code"] == own_code:
                     self.cache.put(keys[i], result)
                 elif checked and is_all_kept:
                     is_all_kept = False
@@ -86,9 +117,13 @@ class Runner:
                 progress(len(results), len(tasks))
         return [results[i] for i in range(len(tasks))]
 
+    def forget_provisional(self) -> None:
+        while self._provisional:
+            self.cache.forget(self._provisional.pop())
+
     def _here(self, calls: list[_Call]) -> Iterator[tuple[int, TaskResult]]:
         workers = count_workers(self.n_jobs, len(calls), _BYTES_PER_WORKER)
-        finished = as_finished(_run, calls, workers, probe=_probe_of(calls))
+        finished = as_finished(_run, calls, workers, probe=_probe_of(calls), after_crash=_run_alone)
         return (numbered for _, numbered in finished)
 
     def _on_cluster(self, calls: list[_Call]) -> Iterator[tuple[int, TaskResult]]:
@@ -112,6 +147,11 @@ class Runner:
                     yield future.result()
                 except Declined:
                     yield _run(*futures[future])
+                except distributed.KilledWorker:
+                    number, task, _ = futures[future]
+                    if not task.may_fail:
+                        raise
+                    yield number, failure(ReconError(_CRASHED))
                 future.release()  # so that the cluster does not hold every result
         except (distributed.KilledWorker, distributed.comm.CommClosedError, CancelledError) as error:
             raise ReconError(

@@ -9,7 +9,17 @@ from pages import PAGES, ROOT
 
 from recon_opt.cli import app
 
-MODULES = ["", ".covariance", ".plots", ".proofs_check", ".simulation", ".solvers", ".solvers.problems", ".tables"]
+MODULES = [
+    "",
+    ".covariance",
+    ".datasets",
+    ".plots",
+    ".proofs_check",
+    ".simulation",
+    ".solvers",
+    ".solvers.problems",
+    ".tables",
+]
 OPTIONS = [option for command in typer.main.get_command(app).commands.values() for option in command.params]
 
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Iterable
 from datetime import datetime
 from numbers import Integral
@@ -17,6 +16,7 @@ from ...files import replacing, require_writable
 from ..files.cells import as_text
 from ..files.encoding import for_workbook
 from .delimited import write_delimited
+from .markup import in_latex, in_markdown, latex_table, markdown_table
 
 _UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
 _LIBRARIES = {".xlsx": "openpyxl"}
@@ -24,14 +24,6 @@ _SHEET_ROWS = 1_048_575
 _SHEET_COLUMNS = 16_384
 _LONGEST_CELL = 32_767
 _LARGEST_WHOLE = 10**15  # a spreadsheet keeps 15 digits, so a longer key goes as text
-_MARKDOWN = re.compile(r"[\\|*`<\[~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")  # an underscore within a word is safe
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
@@ -182,16 +174,11 @@ def printed(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:
 
 
 def _markdown(frame: pd.DataFrame) -> str:
-    (header, *rows), numeric = printed(frame)
-    lines = [[_MARKDOWN.sub(r"\\\g<0>", cell) for cell in row] for row in (header, *rows)]
-    lines.insert(1, ["---:" if number else "---" for number in numeric])
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    rows, numeric = printed(frame)
+    return markdown_table([list(map(in_markdown, row)) for row in rows], numeric)
 
 
 def _latex(frame: pd.DataFrame) -> str:
     rows, numeric = printed(frame)
-    header, *lines = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\" for row in rows)
-    alignment = "".join("r" if number else "l" for number in numeric)
-    return "\n".join(
-        [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *lines, r"\hline", "\\end{tabular}\n"]
-    )
+    header, *body = (list(map(in_latex, row)) for row in rows)
+    return latex_table([[header], body], numeric)
