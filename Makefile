@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Compiling every installed module is most of pip's time. Python instead compiles, and must keep, the few that are imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test pytest docs pictures lint types layers installed-layout lowest benchmarks planted-bugs mutants
+.PHONY: demo test pytest docs pictures lint types layers installed-layout lowest accuracy benchmarks planted-bugs mutants
 
 demo: $(VENV)/.core
 	"$(BIN)/recon-opt" demo --write demo
@@ -53,7 +53,7 @@ lowest:
 	"$(VENV)-lowest/bin/uv" pip install --quiet --python "$(VENV)-lowest/bin/python" --resolution lowest-direct \
 		--editable ".[all]" "pytest>=8" "pytest-xdist>=3.6" "scikit-learn>=1.5"
 	OPENBLAS_NUM_THREADS=1 "$(VENV)-lowest/bin/pytest" --numprocesses auto --dist worksteal \
-		-W ignore::DeprecationWarning -W ignore::RuntimeWarning:numpy._core.fromnumeric -k "not hierarchicalforecast and not suites_ranking" \
+		-W ignore::DeprecationWarning -W ignore::RuntimeWarning:numpy._core.fromnumeric -k "not hierarchicalforecast and not rivals" \
 		--ignore tests/manual --ignore tests/test_adapter.py --ignore tests/test_packaging.py --ignore tests/tables/test_cutoffs.py
 
 # verify runs first on the code as it is. It must pass, and it compiles the kernels that the copies share.
@@ -64,6 +64,24 @@ planted-bugs: $(VENV)/.core
 mutants: $(VENV)/.mutants
 	"$(BIN)/recon-opt" verify
 	PYTHONPATH=tests "$(BIN)/python" -m mutation.mutants
+
+# The tables of docs/accuracy.md, each as a report in build/accuracy. A run that is stopped goes on where it was.
+BENCHMARK = "$(BIN)/recon-opt" benchmark --against mint-shrink --report build/accuracy/$(1)
+RIVAL = benchmarks/rivals.py
+accuracy: $(VENV)/.benchmarks
+	$(call BENCHMARK,ranking) --suite --method icomb-scaled-ridge,icomb-ols,level-conditional,top-down,middle-out \
+		--method mint-novelist,mint-shrink-pc,mint-oas,mint-oas-diagonal,mint-wls-struct,mint-sample,mint-regression \
+		--method $(RIVAL):auto_one_step,$(RIVAL):hf_mint_shrink,$(RIVAL):hf_mint_cov,$(RIVAL):hf_emint,$(RIVAL):hf_erm
+	$(call BENCHMARK,short) --suite --no-standard --method mint-shrink \
+		--method $(RIVAL):auto_last_24,$(RIVAL):auto_last_12,$(RIVAL):mint_last_24,$(RIVAL):mint_last_12
+	$(call BENCHMARK,slow) --method icomb-lasso,icomb-elastic-net,icomb-subset,icomb-reduced-rank,erm-lasso \
+		--method sparse-g-lasso,sparse-g-parsimonious,sparse-g-subset,sparse-g-empirical-lasso
+	$(call BENCHMARK,gaussian) --suite --origins 7 --no-standard --method mint-shrink,auto --interval 80,95 --score interval
+	$(call BENCHMARK,bootstrap) --suite --origins 7 --no-standard --method mint-shrink --interval 80,95 --score interval \
+		--interval-method bootstrap
+	$(call BENCHMARK,bases) --sets aus_accommodation,aus_arrivals,bank_calls,departures,italy_gdp,seatbelts,visnights \
+		--base arima,seasonal-naive,$(RIVAL):trees_in_sample,$(RIVAL):trees_with_cutoffs \
+		--origins 8 --no-standard --method mint-shrink,auto --interval 95
 
 benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/certificates.py
@@ -76,9 +94,6 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/scale.py
 	"$(BIN)/python" benchmarks/files.py
 	"$(BIN)/python" benchmarks/tuning.py
-	"$(BIN)/python" benchmarks/suite.py --picture docs/pictures/suite.png
-	"$(BIN)/python" benchmarks/suite_intervals.py
-	"$(BIN)/python" benchmarks/other_bases.py
 	"$(BIN)/python" benchmarks/simulations.py
 	"$(BIN)/python" benchmarks/short_seasons.py
 	"$(BIN)/python" benchmarks/arima_gap.py

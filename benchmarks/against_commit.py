@@ -23,7 +23,17 @@ import scale
 import sparse_g
 import splitting
 from commits import check_out, lay_out, start, take_turn
-from common import ROOT, Tourism, cpu_seconds, data_parser, in_own_process, print_header, print_row
+from common import (
+    ROOT,
+    Tourism,
+    cpu_seconds,
+    data_parser,
+    in_own_process,
+    large_tourism,
+    large_tourism_file,
+    print_header,
+    print_row,
+)
 from statements import STATEMENTS
 
 from recon_opt import IComb
@@ -72,8 +82,7 @@ def stated_problem(data: Path, statement: Callable, standardize: str, series: in
     history = splitting.two_states(tourism)
     lam = splitting.tuned(statement, standardize, history, folds=10).lam_
     if series > 48:
-        large = data.parents[1] / "suite/tourism_large.npz"
-        history = tourism.history() if series == 112 else splitting.tourism_large(large)
+        history = tourism.history() if series == 112 else large_tourism()
     return splitting.problem_at(lam, statement, standardize, history)
 
 
@@ -148,6 +157,8 @@ def main() -> None:
         lay_out(check_out(arguments.commit, folder), sites[0])
         lay_out(ROOT, sites[1])
         names = [name for name in measures(arguments.data, folder) if any(word in name for word in arguments.only)]
+        if any("525" in name for name in names):
+            large_tourism_file()  # an older commit cannot make it
         if "files, long" in names:
             in_own_process(files.write, "long", folder)
         print_header("Work", f"Seconds at {arguments.commit}", "Now", "Ratio", "Turns", "Process MB then", "Now")

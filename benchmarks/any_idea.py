@@ -13,9 +13,9 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import Tourism, data_parser, in_own_process, print_header, print_row
+from common import Tourism, data_parser, in_own_process, large_tourism, large_tourism_file, print_header, print_row
 from idea_statements import KNOWN, LATER, OF_FORECASTS
-from splitting import GAP, PEERS, by_cvxpy, megabytes, tourism_large
+from splitting import GAP, PEERS, by_cvxpy, megabytes
 from threadpoolctl import threadpool_limits
 
 from recon_opt import Prototype
@@ -72,15 +72,15 @@ def tuned_row(idea, args) -> list:
 
 
 def large_row(idea, args) -> list:
-    history = tourism_large(args.large)
+    history = large_tourism()
     model, seconds = timed(lambda: Prototype(idea, **IDEAS[idea]).fit(*history))
     return report_cells(model.report_, seconds)
 
 
 def forecasts_row(idea, args) -> list:
-    model = Prototype(idea).fit(*tourism_large(args.large))
-    with np.load(args.large) as data:
-        base = data["forecasts"][0][:12].astype(float)
+    model = Prototype(idea).fit(*large_tourism())
+    with np.load(large_tourism_file()) as data:
+        base = data["forecasts"]
     _, seconds = timed(lambda: model.reconcile(base))
     return report_cells(model.report_, seconds)
 
@@ -108,9 +108,10 @@ def main() -> None:
     names = [idea.__name__ for idea in [*IDEAS, *OF_FORECASTS]]
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--idea", nargs="+", choices=names, default=names)
-    parser.add_argument("--large", default=parser.get_default("data").parents[1] / "suite/tourism_large.npz")
     parser.add_argument("--peer", action="store_true", help="Time plain SCS too.")
     args = parser.parse_args()
+    if {"large", "forecasts"} & set(args.only):
+        large_tourism_file()
     for part in args.only:
         row, ideas, headings = PARTS[part]
         print_header("Idea", *headings)

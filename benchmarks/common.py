@@ -34,7 +34,7 @@ class Tourism:
     @classmethod
     def load(cls, path: Path) -> "Tourism":
         if not path.exists():
-            raise SystemExit(f"{path} is absent. Give the tourism study's ets_base.npz with --data.")
+            raise SystemExit(f"{path} is absent. Make ets_base.npz as docs/studies.md says, and give it with --data.")
         with np.load(path) as data:
             return cls(
                 Hierarchy.from_summing_matrix(data["S"], data["names"]),
@@ -45,6 +45,27 @@ class Tourism:
 
     def history(self, origin: int = 0, periods: int = 120) -> tuple[Hierarchy, np.ndarray, np.ndarray]:
         return self.hierarchy, self.actual[origin : origin + periods], self.fitted[origin, :periods]
+
+
+def large_tourism_file() -> Path:
+    """The first origin of tourism_large, with its base forecasts. It is made once, so that no timing includes that."""
+    path = ROOT / "build/tourism_large.npz"
+    if not path.exists():
+        from recon_opt import datasets, forecast_base
+
+        data = datasets.load("tourism_large")
+        actual = data.actual[: data.window]
+        made = forecast_base(data.hierarchy, actual, data.horizon, "additive_ets")
+        path.parent.mkdir(exist_ok=True)
+        draft = path.with_suffix(".partial.npz")
+        np.savez(draft, S=data.hierarchy.S.toarray(), actual=actual, fitted=made.fitted, forecasts=made.forecasts)
+        draft.replace(path)
+    return path
+
+
+def large_tourism() -> tuple[Hierarchy, np.ndarray, np.ndarray]:
+    with np.load(large_tourism_file()) as data:
+        return Hierarchy.from_summing_matrix(data["S"]), data["actual"], data["fitted"]
 
 
 def data_parser(description: str | None) -> argparse.ArgumentParser:

@@ -3,9 +3,8 @@
 import numpy as np
 from common import print_header, print_row
 from statsforecast.models import AutoETS
-from suite_data import DataSet, suite_files, suite_parser
 
-from recon_opt import Hierarchy, forecast_base
+from recon_opt import Hierarchy, datasets, forecast_base
 
 LENGTHS = {12: (20, 24), 52: (80, 104)}  # by season
 SERIES = 14  # of each data set
@@ -24,14 +23,12 @@ def error_ratio(y: np.ndarray, length: int, season: int) -> float:
 
 
 def main() -> None:
-    options = suite_parser(__doc__).parse_args()
     ratios = {}
-    for file in suite_files(options.data, options.sets):
-        data = DataSet(file)
-        columns = np.linspace(0, data.hierarchy.n_series - 1, SERIES).astype(int)
-        found = [error_ratio(data.actual[:, i], T, data.season) for T in LENGTHS.get(data.season, ()) for i in columns]
+    for data in map(datasets.load, datasets.names("suite")):
+        chosen = data.actual.to_numpy().T[np.linspace(0, data.hierarchy.n_series - 1, SERIES).astype(int)]
+        found = [error_ratio(y, T, data.season) for T in LENGTHS.get(data.season, ()) for y in chosen]
         if found:
-            ratios[file.stem] = np.exp(np.mean(np.log(found)))
+            ratios[data.name] = np.exp(np.mean(np.log(found)))
     print_header("Data set", "RMSE, as a share of plain AutoETS's")
     for name, ratio in [
         *sorted(ratios.items(), key=lambda pair: pair[1]),

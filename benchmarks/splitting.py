@@ -15,7 +15,7 @@ from contextlib import suppress
 
 import cvxpy as cp
 import numpy as np
-from common import Tourism, cpu_seconds, data_parser, print_header, print_row
+from common import Tourism, cpu_seconds, data_parser, large_tourism, large_tourism_file, print_header, print_row
 from statements import STATEMENTS
 from threadpoolctl import threadpool_limits
 
@@ -45,13 +45,6 @@ def two_states(data: Tourism):
     states = [i for i, name in enumerate(hierarchy.names) if name in ("A", "B")]
     fitted = np.c_[fitted[:, states].sum(axis=1), fitted[:, series[1:]]]
     return part, part.aggregate(actual[:, hierarchy.bottom][:, regions]), fitted
-
-
-def tourism_large(path):
-    with np.load(path) as data:
-        start = data["starts"][0]
-        fitted = data["fitted"][0]
-        return Hierarchy.from_summing_matrix(data["S"]), data["actual"][start : start + len(fitted)], fitted
 
 
 def tuned(statement, standardize: str, history, **options) -> Prototype:
@@ -120,7 +113,7 @@ def paper_row(statement, standardize: str, data: Tourism, args) -> list:
 
 def large_row(statement, standardize: str, data: Tourism, args) -> list:
     lam = tuned(statement, standardize, two_states(data), folds=10).lam_
-    report = solve(problem_at(lam, statement, standardize, tourism_large(args.large))).report
+    report = solve(problem_at(lam, statement, standardize, large_tourism())).report
     return [report.iterations, report.status, f"{report.gap:.0e}", f"{report.seconds:.1f}", f"{megabytes():.0f}"]
 
 
@@ -136,10 +129,11 @@ def main() -> None:
     names = [statement.__name__ for statement in STATEMENTS]
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--statement", nargs="+", choices=names, default=names)
-    parser.add_argument("--large", default=parser.get_default("data").parents[1] / "suite/tourism_large.npz")
     parser.add_argument("--alone", action="store_true", help="Leave out cvxpy's solvers.")
     args = parser.parse_args()
     data = Tourism.load(args.data)
+    if "large" in args.only:
+        large_tourism_file()
     warnings.simplefilter("ignore")  # the table has the gaps
     threadpool_limits(1, "blas")
     for part in args.only:

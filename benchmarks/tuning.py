@@ -9,8 +9,7 @@ from collections.abc import Callable
 from statistics import mean, median
 
 import numpy as np
-from common import Tourism, cpu_seconds, data_parser, print_header, print_row
-from suite_data import DataSet
+from common import Tourism, cpu_seconds, data_parser, large_tourism, print_header, print_row
 from threadpoolctl import threadpool_limits
 
 from recon_opt import IComb
@@ -54,11 +53,9 @@ def main() -> None:
     parser.add_argument("--turns", type=int, default=7)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    large = DataSet(arguments.data.parents[1] / "suite/tourism_large.npz")
-    first = large.origins()[0]
     histories = {
         "tourism": Tourism.load(arguments.data).history(),
-        "tourism_large": (large.hierarchy, first.actual, first.fitted),
+        "tourism_large": large_tourism(),
     }
     tuned("paper").fit(*histories["tourism"])  # loads the kernels
     print_header("Data", "Grid", "Seconds", "Products", "Worst gap", "Gain from a second core")

@@ -1,9 +1,8 @@
 """Australian unemployment by duration and state: 63 crossed series, with origins six months apart.
 
-    python examples/labour_study.py unemployed.csv
+    python examples/labour_study.py
 
-The file is ABS table 6291.0.55.001 (UM2), as data/labour.csv in github.com/xqnwang/hfs has it. It has no row where
-nobody was counted. The study ends in 2019, before the pandemic would swamp every other error.
+The study ends in 2019, before the pandemic would swamp every other error.
 """
 
 import argparse
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, SparseG, backtest
+from recon_opt import Auto, BottomUp, IComb, MinT, SparseG, backtest, datasets
 
 METHODS = {
     "bottom_up": BottomUp(),
@@ -23,27 +22,18 @@ METHODS = {
 }
 
 
-def read(path: Path) -> tuple[Hierarchy, pd.DataFrame]:
-    table = pd.read_csv(path, header=0, names=["month", "duration", "state", "thousands"])
-    table["month"] = pd.to_datetime(table.month, format="%b-%Y").dt.to_period("M")
-    table["series"] = table.duration + "/" + table.state
-    return Hierarchy.from_keys(table, "duration * state"), table.pivot(
-        index="month", columns="series", values="thousands"
-    )
-
-
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("csv", type=Path)
+    parser.add_argument("csv", nargs="?", help="a copy of the source file, which is otherwise downloaded")
     parser.add_argument("--base", default="ets")
     parser.add_argument("--step", type=int, default=6)
     parser.add_argument("--cache", type=Path, default=Path("labour-cache"))
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args(arguments)
 
-    hierarchy, actual = read(options.csv)
+    data = datasets.load("unemployed", *filter(None, [options.csv]))
     settings = {"base": options.base, "step": options.step, "cache": options.cache, "n_jobs": options.jobs}
-    result = backtest(hierarchy, actual[:"2019-12"], METHODS, horizon=12, window=120, missing="zero", **settings)
+    result = backtest(data.hierarchy, data.actual[:"2019-12"], METHODS, horizon=12, window=120, **settings)
     prial = result.prial().h1_12
     table = pd.DataFrame({level: prial.xs(level) for level in prial.index.unique("level")})
     print(f"PRIAL over h = 1–12, {len(result.origins)} origins")

@@ -1,6 +1,6 @@
 """Tourism across regions and time scales at once: 112 series × 28 sums within a year, in one solve.
 
-    python examples/tourism_cross_temporal.py TRA-final.csv
+    python examples/tourism_cross_temporal.py
 
 Each test year is forecast from all the years before it. The cross-sectional rows reconcile each time scale apart, so
 their months do not add up to their years.
@@ -10,7 +10,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from tourism_study import SOURCE, read_source
+from tourism_study import read_source
 
 from recon_opt import Hierarchy, IComb, MinT, forecast_base
 
@@ -35,7 +35,7 @@ def one_year(joint: Hierarchy, past: pd.DataFrame, base_model: str, jobs: int) -
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("csv", nargs="?", default=SOURCE)
+    parser.add_argument("csv", nargs="?", help="a copy of the authors' data, which is otherwise downloaded")
     parser.add_argument("--base", default="ets")
     parser.add_argument("--years", type=int, default=5, help="test on this many final years")
     parser.add_argument("--jobs", type=int, default=-1)

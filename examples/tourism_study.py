@@ -5,6 +5,7 @@
     python examples/tourism_study.py --csv TRA-final.csv         makes its own with statsforecast
     python examples/tourism_study.py --base arima --step 5       downloads the authors' CSV first
 
+tourism_base_forecasts.R and tourism_pack.py make the two .npz files.
 Finished work is kept in --cache, so a run that is stopped goes on where it was.
 """
 
@@ -14,9 +15,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from recon_opt import Auto, BottomUp, Combination, Hierarchy, IComb, MinT, backtest
+from recon_opt import Auto, BottomUp, Combination, Hierarchy, IComb, MinT, ReconError, backtest, datasets
 
-SOURCE = "https://raw.githubusercontent.com/ShanikaLW/icomb-paper/HEAD/data/TRA-final.csv"
 METHODS = {
     "bottom_up": BottomUp(),
     "ols": MinT("ols"),
@@ -35,32 +35,25 @@ METHODS = {
 }
 
 
-def read_source(source: str) -> tuple[Hierarchy, pd.DataFrame]:
-    """A column's name is a letter each for state, zone and region, then the purpose of travel."""
+def read_source(csv: str | Path | None) -> tuple[Hierarchy, pd.DataFrame]:
+    """The hierarchy and its bottom series: from a copy of the authors' file, or else from the download."""
     try:
-        table = pd.read_csv(source).filter(regex=r"^[A-Z]{6}$")
-    except OSError as error:
-        raise SystemExit(f"Cannot read {source} ({error}). Give a copy of the file with --csv.") from None
-    regions = table.T.groupby(table.columns.str[:3]).sum().T
-    keys = pd.DataFrame({"state": regions.columns.str[0], "zone": regions.columns.str[:2], "region": regions.columns})
-    regions.columns = keys.agg("/".join, axis=1)
-    regions.index = pd.period_range("1998-01", periods=len(regions), freq="M")
-    return Hierarchy.from_keys(keys, "state/zone/region"), regions
+        data = datasets.load("tourism", *filter(None, [csv]))
+    except ReconError as error:
+        raise SystemExit(str(error)) from None
+    return data.hierarchy, data.actual.iloc[:, data.hierarchy.bottom]
 
 
-def read_study(path: Path) -> tuple[Hierarchy, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+def read_study(path: Path) -> tuple[Hierarchy, np.ndarray, dict[int, tuple[np.ndarray, np.ndarray]]]:
     with np.load(path) as data:
-        return (
-            Hierarchy.from_summing_matrix(data["S"], data["names"]),
-            data["actual"],
-            (data["fitted"], data["forecasts"]),
-        )
+        return Hierarchy.from_summing_matrix(data["S"], data["names"]), data["actual"], read_forecasts(path)
 
 
 def read_forecasts(path: Path) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-    """Other base forecasts for some of the study's origins, by the number of periods before each."""
+    """Base forecasts for the study's origins, or for some, by the number of periods before each."""
     with np.load(path) as data:
-        origins = zip(data["starts"], data["fitted"], data["forecasts"], strict=True)
+        starts = data.get("starts", range(len(data["forecasts"])))
+        origins = zip(starts, data["fitted"], data["forecasts"], strict=True)
         return {int(start) + len(fitted): (fitted, forecasts) for start, fitted, forecasts in origins}
 
 
@@ -80,7 +73,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--study", type=Path, help="actuals with their base forecasts, as .npz")
     parser.add_argument("--forecasts", type=Path, help="base forecasts to use in place of those, as .npz")
-    parser.add_argument("--csv", default=SOURCE, help="the authors' data: a path, or by default their address")
+    parser.add_argument("--csv", help="a copy of the authors' data, which is otherwise downloaded")
     parser.add_argument("--base", choices=["ets", "arima", "seasonal_naive"], default="ets")
     parser.add_argument("--step", type=int, default=1, help="take every nth origin")
     parser.add_argument("--only", nargs="+", default=[""], help="the methods whose names begin like these")

@@ -1,6 +1,7 @@
 import io
 import os
 import shlex
+import shutil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from hypothesis import HealthCheck, settings
 
 from recon_opt import Hierarchy
 from recon_opt.cli import main
+from recon_opt.datasets.catalogue import catalogue
+from recon_opt.files import user_cache
 from recon_opt.solvers import registry
 from recon_opt.solvers.splitting.atoms import users as users_atoms
 
@@ -24,6 +27,24 @@ settings.load_profile("quick")
 def pytest_collection_modifyitems(items):
     """The installs are the slowest tests. Left to the end, they keep one worker busy and the rest idle."""
     items.sort(key=lambda item: item.path.name != "test_packaging.py")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def downloads_folder(tmp_path_factory):
+    """Tests get a cache of their own, and no way to a real download. This is the user's, which they may only read."""
+    real = user_cache()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RECON_OPT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("RECON_OPT_MIRROR", "no-mirror:")
+        yield real
+
+
+@pytest.fixture
+def tourism_download(tourism_folder):
+    """The paper's file, in the cache as if it had been downloaded."""
+    (source,) = catalogue()["tourism"].sources
+    source.kept_at.parent.mkdir(exist_ok=True)
+    shutil.copyfile(tourism_folder / "source.csv", source.kept_at)
 
 
 @pytest.fixture(scope="session")

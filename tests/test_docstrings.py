@@ -40,7 +40,7 @@ def run(docstring, names):
 @pytest.fixture(scope="module")
 def shared_names():
     """The public names, and the small problem that the package's docstring sets up."""
-    names = {name.rpartition(".")[2]: value for name, value in PUBLIC.items()}
+    names = {name.rpartition(".")[2]: value for name, value in reversed(PUBLIC.items())}  # `load` is the first
     return names | run(recon_opt.__doc__, {"np": np, "pd": pd, "Hierarchy": recon_opt.Hierarchy})
 
 

@@ -2,11 +2,15 @@
 
 import importlib
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from recon_opt import Auto, MinT, benchmark
 
 pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
 
@@ -74,16 +78,64 @@ def test_new_idea(example, study, capsys):
     assert all(0 < abs(float(change)) < 50 for change in changes)
 
 
-def test_the_suites_ranking_matches_its_reference_and_resumes(suite_folder, monkeypatch, tmp_path, capsys):
+def test_the_r_script_remakes_the_papers_forecasts_and_resumes(example, tourism_folder, study):
+    """On four series, which is quicker."""
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(forecast)"]).returncode:
+        pytest.skip("needs R with the package forecast")
+    script = Path(__file__).parents[1] / "examples/tourism_base_forecasts.R"
+    columns = [0, 3, 20, 111]
+    program = (
+        f"source('{script}'); every_series <- read_series;"
+        f"read_series <- function(path) every_series(path)[, c({', '.join(str(i + 1) for i in columns)})];"
+        "main(commandArgs(trailingOnly = TRUE))"
+    )
+
+    def run(model, every):
+        options = [model, model, f"every={every}", "cores=1", f"csv={tourism_folder / 'source.csv'}"]
+        return subprocess.run(["Rscript", "-e", program, *options], capture_output=True, text=True, check=True).stderr
+
+    assert [run("ets", 200).count("Wrote"), run("ets", 143).count("Wrote"), run("arima", 200).count("Wrote")] == [1] * 3
+    with np.load(tourism_folder / "arima_base.npz") as arima:
+        for name, source, origin in [
+            ("ets/ets-001", study, 0),
+            ("ets/ets-144", study, 143),
+            ("arima/arima-001", arima, 0),
+        ]:
+            made = pd.read_csv(f"{name}.csv")
+            assert list(made) == study["names"][columns].tolist()
+            expected = np.vstack([source["fitted"][origin], source["forecasts"][origin]])[:, columns]
+            np.testing.assert_allclose(made, expected, rtol=1e-4)
+
+
+def test_packed_forecasts_give_the_study_back(example, study, tourism_download):
+    Path("made").mkdir()
+    for origin in (0, 143):
+        values = np.vstack([study["fitted"][origin], study["forecasts"][origin]])
+        pd.DataFrame(values, columns=study["names"]).iloc[:, ::-1].to_csv(f"made/ets-{origin + 1:03}.csv", index=False)
+    Path("made/ets-002.csv.77.partial").write_text("cut sh")
+    example("tourism_pack").main(["made", "packed.npz"])
+    hierarchy, actual, base = example("tourism_study").read_study(Path("packed.npz"))
+    np.testing.assert_array_equal(hierarchy.S.toarray(), study["S"])
+    np.testing.assert_allclose(actual, study["actual"])
+    assert list(base) == [120, 263]
+    np.testing.assert_allclose(base[263][0], study["fitted"][143])
+    np.testing.assert_allclose(base[263][1], study["forecasts"][143])
+    Path("made/arima-001.csv").write_text("")
+    with pytest.raises(SystemExit, match="one model's files"):
+        example("tourism_pack").main(["made", "packed.npz"])
+
+
+def test_the_rivals_of_the_manuals_tables(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
-    suite = importlib.import_module("suite")
-    options = ["--data", str(suite_folder), "--sets", "cigar", "--results", str(tmp_path), "--jobs", "1"]
-    options += ["--only", "bottom-up", "hierarchicalforecast BottomUp", "--picture", str(tmp_path / "suite.png")]
-    suite.main(options)
-    table = capsys.readouterr().out
-    reference = pd.read_csv(suite_folder / "reference.csv", index_col=[0, 1]).loc["cigar", "bottom_up"]
-    assert table.count(f"| {reference.total:+.1f} | {reference.series:+.1f} |") == 2
-    assert (tmp_path / "suite.png").exists()
-    monkeypatch.setattr(suite, "measure", None)
-    suite.main(options)
-    assert capsys.readouterr().out == table
+    rivals = importlib.import_module("rivals")
+    methods = {
+        "theirs": rivals.Peer("MinTrace", "ols"),
+        "ours": MinT("ols"),
+        "all periods": rivals.OnLatest(Auto(), 19),
+        "one step": rivals.auto_one_step,
+        "fewer": rivals.auto_last_12,
+    }
+    changes = benchmark(methods, sets="cigar", origins=2, standard=False, n_jobs=1).by_set().iloc[0]
+    assert changes["theirs"] == pytest.approx(changes["ours"])
+    assert changes["all periods"] == pytest.approx(changes["one step"])
+    assert changes["fewer"] != pytest.approx(changes["one step"])

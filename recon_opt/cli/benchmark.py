@@ -16,6 +16,7 @@ from .options import Jobs, MethodOptions, Quiet, Scheduler, check_figure, check_
 from .planning import PlanningOptions
 from .report import PATH_SCORES, POINT_SCORES, Against, ReportFolder, all_scores, check_report, write_report
 from .terminal import messages, progress_bar, show_frame
+from .wording import with_flags
 
 _SCORES = (*POINT_SCORES, *PATH_SCORES)
 _STANDARD = ("bottom-up", "mint-ols", "mint-wls-var", "mint-shrink", "icomb-ridge", "auto")  # as `benchmark` has them
@@ -181,7 +182,7 @@ def _print(result: Benchmark, scores: list[str], against: str, levels: list[floa
     for level in levels or []:
         print(f"Coverage of {level}% intervals, in percent: at the first and last horizon, and of sums over it")
         show_frame(result.coverage(level))
-    for row in result.failures.itertuples():
-        print(f"Failed: {row.method or 'loading'} on {row.set}. {row.message}")
+    for method, name, message in result.failures[["method", "set", "message"]].to_numpy():
+        print(f"Failed: {method or 'loading'} on {name}. {with_flags(message)}")
     for line in result.verdict(scores):
         print(line)

@@ -46,6 +46,7 @@ def progress_bar(label: str, unit: str = "folds", quiet: bool = False) -> Iterat
         *columns, progress.TextColumn(unit), progress.TimeElapsedColumn(), console=console, transient=True
     )
     task = bar.add_task(label)
+    logged = set()
 
     def advance(done: int, total: int) -> None:
         if quiet:
@@ -53,7 +54,8 @@ def progress_bar(label: str, unit: str = "folds", quiet: bool = False) -> Iterat
         if console.is_terminal:
             bar.update(task, completed=done, total=total)
             bar.start()
-        elif 4 * done // total != 4 * (done - 1) // total:
+        elif 4 * done // total != 4 * (done - 1) // total and (done, total) not in logged:
+            logged.add((done, total))
             console.print(f"{label}: {done}/{total} {unit}")
 
     try:

@@ -67,7 +67,8 @@ def from_matrix(wide: pd.DataFrame, S: Any) -> Built:
 def in_arbitrary_groups(wide: pd.DataFrame, key: str, groups: int) -> Built:
     """Deal the series into groups in turn, for a source that has none of its own."""
     dealt = [f"g{i % groups}" for i in range(wide.shape[1])]
-    return from_wide(wide, f"group/{key}", **{"group": dealt, key: wide.columns})
+    keys: dict[str, Collection[Any]] = {"group": dealt, key: wide.columns}
+    return from_wide(wide, f"group/{key}", **keys)
 
 
 def with_census_areas(long: pd.DataFrame) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def bank_calls() -> Built:
     times = pd.to_datetime(long.DateTime).dt.tz_localize(None)
     long = long.assign(day=times.dt.normalize(), shift=times.dt.hour // 6, hour=times.dt.hour)
     wide = widened(long, "shift/hour", "day", "Calls")
-    holidays = pd.bdate_range(wide.index[0], wide.index[-1]).difference(wide.index)
+    holidays = pd.bdate_range(wide.index[0], wide.index[-1]).difference(list(wide.index))
     return from_wide(wide.asfreq(pd.offsets.CustomBusinessDay(holidays=list(holidays))), "shift/hour")
 
 
@@ -95,7 +95,7 @@ def us_employment() -> Built:
     is_industry = long.Series_ID.str.match(r"CEU\d{5}00001") & long.Title.str.contains(":")
     long = long[is_industry]
     long = long.assign(month=pd.to_datetime(long.Month, format="%Y %b").dt.to_period("M"))
-    wide = widened(long, "Series_ID", "month", "Employed").loc["1990":].dropna(axis=1)  # type: ignore[misc]
+    wide = widened(long, "Series_ID", "month", "Employed").loc["1990":].dropna(axis=1)
     return from_wide(wide, "sector/industry", sector=wide.columns.str[3:5], industry=wide.columns)
 
 

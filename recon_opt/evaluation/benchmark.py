@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -130,13 +131,12 @@ def benchmark(
     folder = user_cache() / "benchmark" if cache is True else cache or None
     run = _Run(models, asked, Runner(Cache(folder), n_jobs, scheduler), progress or (lambda name, done, total: None))
 
-    data_sets = run.loaded(_chosen(sets))
-    windows = {data.name: _windows(data, origins) for data in data_sets}
+    windows = run.loaded(_chosen(sets), origins)
     run.total = len(bases) * sum(map(len, windows.values())) * run.tasks_at_origin
     backtests = {}
     for base_name, base_model in bases.items():
-        for data in data_sets:
-            if result := run.backtest(data, windows[data.name], base_name, base_model):
+        for data, own_windows in windows.items():
+            if result := run.backtest(data, own_windows, base_name, base_model):
                 backtests[base_name, data.name] = result
     run.runner.forget_provisional()
 
@@ -145,7 +145,7 @@ def benchmark(
     if not backtests:
         raise ReconError(f"No data set could be run. On {failures.set[0]}: {failures.message[0]}")
     _warn_once_each(notes, own)
-    credits = {data.name: data.credit for data in data_sets}
+    credits = {data.name: data.credit for data in windows}
     warned = notes[notes.kind != _FAILED].reset_index(drop=True)
     return Benchmark(backtests, list(models), failures, warned, credits, list(own))
 
@@ -163,7 +163,12 @@ def _bases(base: str | Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
     given = listed if isinstance(listed, Mapping) else {getattr(each, "__name__", str(each)): each for each in listed}
     if not given:
         raise OptionError("Name at least one base model.")
-    return {name: each if callable(each) else checked_models(str(each).split("+")) for name, each in given.items()}
+    for name, each in given.items():
+        if not (callable(each) or isinstance(each, str)):
+            raise OptionError(
+                f"The base model {name!r} must be a model's name or a function, not {type(each).__name__}."
+            )
+    return {name: each if callable(each) else checked_models(each.split("+")) for name, each in given.items()}
 
 
 def _chosen(sets: Sets) -> dict[str, str | DataSet]:
@@ -212,12 +217,14 @@ class _Run:
     def tasks_at_origin(self) -> int:
         return 1 + len(self.asked.fitted(self.models))
 
-    def loaded(self, chosen: Mapping[str, str | DataSet]) -> list[DataSet]:
-        found = []
+    def loaded(self, chosen: Mapping[str, str | DataSet], origins: int | None) -> dict[DataSet, list[slice]]:
+        """Each data set that can be had, with the windows of its origins."""
+        found = {}
         for name, each in chosen.items():
             try:
-                found.append(each if isinstance(each, DataSet) else datasets.load(name))
-            except FileError as error:
+                data = each if isinstance(each, DataSet) else datasets.load(name)
+                found[data] = _windows(data, origins)
+            except (DataError, FileError) as error:
                 self.notes.append(("", name, "", _FAILED, str(error)))
         return found
 
@@ -265,11 +272,11 @@ class _Run:
                 is_users_code = digest(model) is None
                 tasks[name] = [replace(task, is_provisional=is_users_code) for task in own]
         results = iter(self._results(set_name, [task for own in tasks.values() for task in own], EVERYTHING))
-        by_method = {name: [next(results) for _ in own] for name, own in tasks.items()}
         worked = {}
-        for name, own in by_method.items():
-            if self._noted(base_name, set_name, name, tasks[name], own):
-                worked[name] = own
+        for name, own in tasks.items():
+            own_results = list(islice(results, len(own)))
+            if self._noted(base_name, set_name, name, own, own_results):
+                worked[name] = own_results
         if self.asked.levels and BASE not in worked:
             raise _NoBaseForecasts
         return worked
@@ -301,9 +308,10 @@ class _NoBaseForecasts(Exception):
 def _warn_once_each(notes: pd.DataFrame, own: Mapping[str, Reconciler]) -> None:
     """Warn once for each method and kind. Of the standard methods' warnings, only a missed tolerance matters here."""
     for (method, kind), rows in notes.groupby(["method", "kind"], sort=False):
-        sets = listing(rows.set.unique())
+        first, *others = rows.set.unique()
+        message = rows.message.iloc[0] + (f" The same on {listing(others)}." if others else "")
         if kind == _FAILED:
             subject = {"": "Loading", BASE: "The base model"}.get(str(method), method)
-            warn(f"{subject} failed on {sets}. On {rows.set.iloc[0]}: {rows.message.iloc[0]}", FailureWarning)
+            warn(f"{subject} failed on {first}. {message}", FailureWarning)
         elif method in (BASE, *own) or kind == errors.ConvergenceWarning.__name__:
-            warn(f"{method} on {sets}. On {rows.set.iloc[0]}: {rows.message.iloc[0]}", getattr(errors, str(kind)))
+            warn(f"{method} on {first}. {message}", getattr(errors, str(kind)))

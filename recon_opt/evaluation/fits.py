@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..digests import digest
 from ..errors import Notes, OptionError, require_choice
 from ..fitting.bounds import Bounds
+from ..options import require_count
 from ..reconcilers.base.reconciler import Reconciler
 from ..uncertainty.intervals import INTERVAL_METHODS, Intervals
 from ..workflow.cache import TaskResult
@@ -45,6 +46,7 @@ class Asked:
         levels = [] if level is None else Intervals.checked_levels(level)
         if levels:
             require_choice("method", interval_method, INTERVAL_METHODS)
+            require_count("paths", paths)
         return cls(limits, levels, interval_method, paths, seed)
 
     def fitted(self, models: Mapping[str, Reconciler]) -> dict[str, Reconciler | None]:

@@ -42,7 +42,8 @@ class Losses:
     def tests_by_horizon(self, variance: str) -> pd.DataFrame:
         self._test(list(self.levels)[-1], 1, variance)  # if even this one has too few origins, that is an error
         index = pd.MultiIndex.from_product([list(self.levels), self._horizons], names=["level", "horizon"])
-        return pd.DataFrame([self._test_if_enough(*row, variance) for row in index], index, _TEST_COLUMNS)
+        rows = [self._test_if_enough(level, step, variance) for level in self.levels for step in self._horizons]
+        return pd.DataFrame(rows, index, _TEST_COLUMNS)
 
     def p_values(self) -> "pd.Series[float]":
         return pd.Series({level: self._test_if_enough(level, None, _CAUTIOUS)[-1] for level in self.levels})

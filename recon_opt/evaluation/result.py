@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import ShortHistoryError, require_choice
 from .losses import standings
 from .paper_table import PaperTable, legend, marked
-from .scored import BASE, SCORES, Loss, Scored
+from .scored import BASE, SCORES, Loss, Scored, of_all_series
 from .scores import scored_levels
 from .significance import VARIANCES, RankTest, checked_alpha, friedman
 
@@ -93,11 +93,11 @@ class Backtest(Scored):
         there are too few origins gives NaN.
         """
         require_choice("method", against, self.forecasts)
-        changes = self.changes(score).iloc[:, -1]
+        changes = of_all_series(self.changes(score)).iloc[:, -1]
         everything = list(scored_levels(self.hierarchy))[-1]
         losses = self._losses(score, list(self.forecasts))
         table = standings(losses.by_series(), against)
-        table.insert(0, "change", pd.Series({BASE: 0.0, **changes.get(everything, {})}))
+        table.insert(0, "change", changes.reindex(table.index, fill_value=0.0))
         table["p_value"] = self._p_values(score, against, by_horizon=False).loc[everything]
         try:
             table["mcs_p_value"] = losses.confidence_p_values(0, [everything])[everything]
@@ -120,7 +120,7 @@ class Backtest(Scored):
             if by == "level":
                 figures = pd.DataFrame({level: changes.iloc[:, -1][level] for level in p_values.index}).T
             else:
-                figures = changes.xs(changes.index[-1][0]).iloc[:, : len(p_values)].T
+                figures = of_all_series(changes).iloc[:, : len(p_values)].T
                 p_values.index = figures.index
             panels[SCORES[name].title] = [marked(figures, p_values).T]
         caption = f"Changes from the base forecasts in percent, over {len(self.origins)} origins. {legend(against)}"

@@ -201,9 +201,16 @@ class Scored:
         return pd.DataFrame(list(rows.values()), index, list(columns or self._spans))
 
 
+def of_all_series(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the last level, which holds every series."""
+    levels = table.index.get_level_values("level")
+    return table[levels.isin(levels[-1:])].droplevel("level")
+
+
 def _changes(scores: pd.DataFrame) -> pd.DataFrame:
-    base = scores.xs(BASE, level="method")
-    ratios = scores.div(base.where(base > 0).loc[scores.index.get_level_values("level")].to_numpy())
+    """Each row as a change from the base forecasts' at its level, in percent."""
+    base = scores.loc[[(level, BASE) for level, _ in scores.index]].to_numpy()
+    ratios = scores.div(np.where(base > 0, base, np.nan))
     return 100 * (ratios.drop(index=BASE, level="method") - 1)
 
 

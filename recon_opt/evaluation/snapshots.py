@@ -4,7 +4,6 @@ import hashlib
 import io
 import re
 import sys
-import sysconfig
 import time
 from pathlib import Path
 
@@ -12,9 +11,9 @@ import cloudpickle
 
 from ..solvers.registry import registered_backends
 from ..solvers.splitting.atoms.users import registered_atoms
+from ..workflow.cache import is_users
 
 _LOADED = time.time()
-_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 class _SteadyPickler(cloudpickle.Pickler):
@@ -49,6 +48,4 @@ def _users_modules() -> list[Path]:
     modules = [module for name, module in list(sys.modules.items()) if name.partition(".")[0] not in (ours, "__main__")]
     named = (getattr(module, "__dict__", {}).get("__file__") for module in modules)  # a lazy module stays unloaded
     files = {Path(file) for file in named if isinstance(file, str)}
-    standard = Path(sysconfig.get_path("stdlib"))
-    outside = [path for path in files if not (_LIBRARY_FOLDERS & set(path.parts) or path.is_relative_to(standard))]
-    return sorted(path for path in outside if path.is_file())
+    return sorted(path for path in files if is_users(path) and path.is_file())

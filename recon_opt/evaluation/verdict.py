@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ShortHistoryError, require_choice
+from ..errors import ConvergenceWarning, IncoherenceWarning, ShortHistoryError, listing, require_choice
 from .losses import standings
 from .paper_table import Cell, PaperTable, legend, marked, percent
 from .result import Backtest
-from .scored import BASE, SCORES
+from .scored import BASE, SCORES, of_all_series
 from .scores import NEGLIGIBLE
 from .significance import RankTest, checked_alpha, confidence_p_values, friedman, signed_rank_p_value, with_ties
 
@@ -21,6 +21,10 @@ _BOTH = ("total", "series")
 _RIVALS = ("mint-shrink", "auto")  # the usual one in papers, and our best
 _SIGNIFICANT = 0.05
 _LEAST_SETS = 6  # with fewer, no signed-rank test reaches that level
+_DOUBTS = {
+    IncoherenceWarning.__name__: "gave forecasts that do not add up",
+    ConvergenceWarning.__name__: "was not always solved to its tolerance",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,8 +101,8 @@ class Benchmark:
         """
 
         def of(result: Backtest) -> pd.DataFrame:
-            inside = _of_all_series(result.coverage(level))
-            sums = _of_all_series(result.coverage(level, of_sums=True))
+            inside = of_all_series(result.coverage(level))
+            sums = of_all_series(result.coverage(level, of_sums=True))
             return pd.DataFrame({"first": inside.h1, "last": inside[f"h{result.actual.shape[1]}"], "sum": sums["sum"]})
 
         by_method = self._stacked(of).groupby("method", sort=False)
@@ -172,7 +176,11 @@ class Benchmark:
         pairs = [(method, rival) for method in self._own if method not in rivals for rival in rivals]
         names = [score] if isinstance(score, str) else score
         ratios = {name: self._ratios(name) for name in names}
-        return [self._sentence(*pair, name, ratios[name]) for pair in pairs for name in names]
+        sentences = [self._sentence(*pair, name, ratios[name]) for pair in pairs for name in names]
+        doubted = self.warnings[self.warnings.method.isin(self._own) & self.warnings.kind.isin(list(_DOUBTS))]
+        for (method, kind), rows in doubted.groupby(["method", "kind"], sort=False):
+            sentences.append(f"But {method} {_DOUBTS[str(kind)]}, on {listing(rows.set.unique())}.")
+        return sentences
 
     def _sentence(self, method: str, rival: str, score: str, ratios: pd.DataFrame) -> str:
         """It compares the two on the data sets where both worked."""
@@ -232,13 +240,14 @@ class Benchmark:
 
     def _overall(self, score: str) -> pd.DataFrame:
         """Backtests × methods: the change over all series and horizons."""
-        rows = [_of_all_series(result.changes(score)).iloc[:, -1] for result in self.backtests.values()]
+        rows = [of_all_series(result.changes(score)).iloc[:, -1] for result in self.backtests.values()]
         return pd.DataFrame(rows, pd.MultiIndex.from_tuples(self.backtests, names=["base", "set"]), self.methods, float)
 
     def _ratios(self, score: str) -> pd.DataFrame:
         """Data sets × methods, the base forecasts first. A failure with any base model gives NaN."""
         logs = (1 + self._overall(score) / 100).clip(lower=NEGLIGIBLE).map(np.log)
-        ratios = logs.groupby("set", sort=False).agg(lambda own: np.exp(own.mean(skipna=False)))
+        ratios = logs.groupby("set", sort=False).mean().map(np.exp)
+        ratios = ratios.mask(logs.isna().groupby("set", sort=False).any())
         ratios.insert(0, BASE, 1.0)
         return pd.DataFrame(with_ties(ratios.to_numpy()), ratios.index, ratios.columns)
 
@@ -254,12 +263,6 @@ class Benchmark:
             for name in _BOTH
         ]
         return "\n\n".join([*tables, "\n".join(self.verdict())]).rstrip()
-
-
-def _of_all_series(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the last level, which holds every series."""
-    levels = table.index.get_level_values("level")
-    return table[levels.isin(levels[-1:])].droplevel("level")
 
 
 def _as_count(negated: float) -> str:

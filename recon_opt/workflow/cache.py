@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sysconfig
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -82,6 +83,13 @@ class Code(NamedTuple):
 EVERYTHING = Code(("", "solvers"), ("numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "ecos", "osqp", "scs"))
 # Narrower, so that a change to a reconciler keeps the base forecasts, which take far longer.
 BASE_MODELS = Code(("workflow/base_forecasts.py", "workflow/base_models.py"), ("numpy", "scipy", "statsforecast"))
+
+
+def is_users(path: Path) -> bool:
+    """Whether a file of code is neither ours, nor Python's, nor an installed library's."""
+    is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
+    others = _PACKAGE, _SOLVERS, Path(sysconfig.get_path("stdlib"))
+    return not is_installed and not any(path.is_relative_to(folder) for folder in others)
 
 
 def _sources(part: str) -> list[tuple[str, Path]]:

@@ -18,7 +18,7 @@ from ..solvers.numerics.apart import ProcessDied, run_apart
 from ..solvers.numerics.threads import one_blas_thread
 from ..solvers.rewriting.chain import Declined
 from ..solvers.sending import Probe, Sent
-from .cache import Cache, Code, TaskResult, code_digest
+from .cache import Cache, Code, TaskResult, code_digest, is_users
 
 _BYTES_PER_WORKER = 4e8
 _CONNECT_SECONDS = 10
@@ -60,11 +60,12 @@ def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
 
 
 def failure(error: Exception) -> TaskResult:
-    """The result of a task that failed. An error that is not ours is named, with the line that raised it."""
+    """The result of a task that failed. An error that is not ours is named, with its last line in a user's code."""
     message = str(error)
     if not isinstance(error, ReconError):
-        places = [f" ({Path(each.filename).name}, line {each.lineno})" for each in extract_tb(error.__traceback__)]
-        message = f"{type(error).__name__}: {message}{''.join(places[-1:])}"
+        frames = [each for each in extract_tb(error.__traceback__) if is_users(Path(each.filename))]
+        place = f" (in {frames[-1].name}, line {frames[-1].lineno})" if frames else ""
+        message = f"{type(error).__name__}: {message}{place}"
     return TaskResult({}, {"failure": message, "warnings": []})
 
 
