@@ -10,7 +10,7 @@ The examples in the docstrings share a small problem. `hierarchy` is Total = A +
 >>> actual, fitted, base = values[:60], forecasts[:60], forecasts[60:]
 """
 
-from . import datasets as datasets
+from . import datasets
 from .adapter import ReconOpt
 from .data.history import History
 from .errors import ReconError, ReconWarning
@@ -74,6 +74,7 @@ __all__ = [
     "backtest",
     "benchmark",
     "compare_backends",
+    "datasets",
     "forecast_base",
     "load",
     "reconcile_table",

@@ -45,6 +45,8 @@ def _described(value: Any, is_exact: bool) -> object:
         raise _UnknownError
     if has_params(value):
         params = value.get_params(deep=False)
+        if params.get("refits", 0) is None:  # a later option, which must not change the older fingerprints
+            del params["refits"]
         return type(value).__name__, described({n: v for n, v in params.items() if not (is_exact and n in _NO_EFFECT)})
     if isinstance(value, pd.DataFrame | pd.Series):
         return described([*value.axes, value.to_numpy()])

@@ -55,7 +55,8 @@ _STANDARD = {
 }
 # The default run leaves out the two largest sets that need no download, on which a tuned statement takes minutes.
 _TOO_LARGE_FOR_DEFAULT = ("prisonlf", "us_employment")
-_DEFAULT_ORIGINS = 10
+_QUICK_ORIGINS = 10
+_QUICK_REFITS = 5
 _NOTE_COLUMNS = ["base", "set", "method", "kind", "message"]
 _FAILED = "failure"
 
@@ -89,7 +90,7 @@ def benchmark(
         By name, as in `backtest`.
     sets : list of str or DataSet, optional
         Of `datasets.names()`, or of your own. "suite" stands for all 39, and "offline" for those that need no
-        download. By default, a quick run on twelve of the latter.
+        download. By default, a quick run on twelve of the latter, in which a `Prototype` tunes with `refits=5`.
     origins : int, optional
         Use only this many of each data set's origins, evenly spread. By default all, or 10 in the quick run.
     base : str, list or dict
@@ -127,7 +128,8 @@ def benchmark(
         origins = require_count("origins", origins)
     if sets is None:
         sets = [name for name in datasets.names("offline") if name not in _TOO_LARGE_FOR_DEFAULT]
-        origins = origins or _DEFAULT_ORIGINS
+        origins = origins or _QUICK_ORIGINS
+        models = {name: _with_few_refits(model) for name, model in models.items()}
     folder = user_cache() / "benchmark" if cache is True else cache or None
     run = _Run(models, asked, Runner(Cache(folder), n_jobs, scheduler), progress or (lambda name, done, total: None))
 
@@ -153,6 +155,12 @@ def benchmark(
 def _standard_beside(own: Mapping[str, Reconciler]) -> dict[str, Reconciler]:
     """The standard methods, less any whose name the user has taken."""
     return {name: model for name, model in _STANDARD.items() if name not in own}
+
+
+def _with_few_refits(model: Reconciler) -> Reconciler:
+    """A copy whose prototypes tune quickly, unless they have `refits` of their own."""
+    unset = [name for name, value in model.get_params().items() if name.split("__")[-1] == "refits" and value is None]
+    return model.clone().set_params(**dict.fromkeys(unset, _QUICK_REFITS))
 
 
 def _bases(base: str | Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from string import Template
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,13 @@ from ..tables.output.markup import Rows, in_latex, in_markdown, latex_table, mar
 
 _STARS_BELOW = (0.05, 0.01)
 _LARGEST_SHOWN = 99_999
+# The box centres a table that is wider than the text.
+_FLOAT = Template(r"""\begin{table}
+\caption{$caption}
+\medskip\scriptsize\setlength{\tabcolsep}{3pt}\renewcommand{\arraystretch}{1.2}
+\makebox[\linewidth]{$tabular}
+\end{table}
+""")
 
 
 class Cell(NamedTuple):
@@ -77,9 +85,9 @@ class PaperTable:
         for title in self._panels:
             blocks = self._rows(title, in_latex, _latex_cell)
             blocks[0][0][0] = ""  # the caption has the title
-            caption = rf"\caption{{{in_latex(f'{title}. {self.caption}')}}}"
-            start = [r"\begin{table}", r"\centering", caption, r"\footnotesize", r"\setlength{\tabcolsep}{3pt}"]
-            tables.append("\n".join([*start, latex_table(blocks, _numeric(blocks[0])) + "\\end{table}\n"]))
+            caption = in_latex(f"{title}. {self.caption}")
+            tabular = latex_table(blocks, _numeric(blocks[0]))
+            tables.append(_FLOAT.substitute(caption=caption, tabular=tabular))
         return "\n".join(tables)
 
     def write(self, path: str | Path) -> None:

@@ -13,7 +13,7 @@ from ..data.history import History, with_any_regressors
 from ..errors import MeanInterceptWarning, OptionError, StatementError, require_choice, warn
 from ..fitting.fitted_map import FittedMap
 from ..fitting.preparation import Standardization
-from ..options import is_word, require_decay, require_tolerance, tuned_or_given
+from ..options import is_word, require_count, require_decay, require_tolerance, tuned_or_given
 from ..solvers.problems import StatedRegression
 from ..solvers.problems.forecasts import is_of_forecasts
 from ..solvers.problems.users import variables_of
@@ -54,6 +54,9 @@ class Prototype(UsersRegression, ProblemRegression):
         What validation minimises the mean of. It takes one period's m errors, actual less forecast, in the data's
         units, and returns their cost. By default that is their mean square, or the statement's loss without its
         penalties, if the statement takes `c` and its loss is asymmetric.
+    refits : int, optional
+        Tune a statement in B or G with only this many fits for each candidate, each scored on a block of the `folds`.
+        By default there is a fit for every fold.
     lam, standardize, intercept, decay, anchor, grid, rule, folds, window, tol, n_jobs, progress
         As in `IComb`.
 
@@ -79,6 +82,11 @@ class Prototype(UsersRegression, ProblemRegression):
     decay: float = 1.0
     anchor: str | Reconciler | None = None
     score: Callable[[Array], float] | None = None
+    refits: int | None = None
+
+    @property
+    def _refits(self) -> int | None:  # type: ignore[override]
+        return None if self.refits is None else require_count("refits", self.refits)
 
     @property
     def _remedy(self) -> str:  # type: ignore[override]
