@@ -72,6 +72,7 @@ accuracy: $(VENV)/.benchmarks
 	$(call BENCHMARK,ranking) --suite --method icomb-scaled-ridge,icomb-ols,level-conditional,top-down,middle-out \
 		--method mint-novelist,mint-shrink-pc,mint-oas,mint-oas-diagonal,mint-wls-struct,mint-sample,mint-regression \
 		--method $(RIVAL):auto_one_step,$(RIVAL):hf_mint_shrink,$(RIVAL):hf_mint_cov,$(RIVAL):hf_emint,$(RIVAL):hf_erm
+	cp build/accuracy/ranking/changes.png docs/pictures/suite.png
 	$(call BENCHMARK,short) --suite --no-standard --method mint-shrink \
 		--method $(RIVAL):auto_last_24,$(RIVAL):auto_last_12,$(RIVAL):mint_last_24,$(RIVAL):mint_last_12
 	$(call BENCHMARK,slow) --method icomb-lasso,icomb-elastic-net,icomb-subset,icomb-reduced-rank,erm-lasso \

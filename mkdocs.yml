@@ -36,6 +36,9 @@ nav:
       - time_scales.md
   - Evidence:
       - backtests.md
+      - benchmark.md
+      - significance.md
+      - datasets.md
       - accuracy.md
       - studies.md
       - performance.md

@@ -19,7 +19,7 @@ _EXAMPLE = re.compile(
     r"^```(?P<language>python|sh)\n(?P<code>[^\0]*?)^```\n(?:\n```text\n(?P<shown>[^\0]*?)^```\n)?", re.MULTILINE
 )
 # These need the clone, or take long. tests/manual/test_clone_commands.py covers them.
-_CLONE_COMMANDS = ("make ", "pip install ", "python examples/", ".venv/")
+_CLONE_COMMANDS = ("make ", "pip install ", "python examples/", "Rscript examples/", ".venv/")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Make the manual's pictures, and renew any output that has changed: `python docs/tools/refresh.py [PAGE ...]`.
 
-A picture comes from the examples on its own page, or else from drawings.py. benchmarks/suite.py draws suite.png.
+A picture comes from the examples on its own page, or else from drawings.py. `make accuracy` draws suite.png.
 """
 
 import shutil

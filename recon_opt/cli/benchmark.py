@@ -33,7 +33,7 @@ def benchmark(
     sets: Annotated[
         list[str] | None,
         typer.Option(
-            help=f"The data sets, with commas (default: twelve that need no download): {', '.join(datasets.names())}; "
+            help=f"The data sets, with commas (default: eleven that need no download): {', '.join(datasets.names())}; "
             "or offline, for all that need none."
         ),
     ] = None,

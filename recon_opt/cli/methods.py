@@ -148,6 +148,8 @@ def defined_at(text: str, flag: str) -> object:
     spec = spec_from_file_location("_recon_opt_method", path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise FileError(f"{flag} names the file {path}, which does not exist.")
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it. It comes last, so that they shadow no library.
     module = sys.modules[spec.name] = module_from_spec(spec)
     try:
         spec.loader.exec_module(module)

@@ -32,7 +32,7 @@ Scheduler = Annotated[str | None, typer.Option(help="Run on the Dask cluster at 
 BaseModels = Annotated[
     str | None,
     typer.Option(
-        help="The base model: ets (default), arima or seasonal-naive. List several with commas to combine them."
+        help="The base model: ets (default), additive-ets, arima or seasonal-naive. Several with commas are combined."
     ),
 ]
 Season = Annotated[
@@ -110,6 +110,9 @@ class MethodOptions:
     ] = None
     folds: Annotated[
         int | None, _method("The number of final periods to validate on (default a third, at most 40).")
+    ] = None
+    refits: Annotated[
+        int | None, _method("Tune a statement of yours with only this many fits over the folds (default one a fold).")
     ] = None
     rank: Annotated[int | None, _method("The rank of icomb-reduced-rank (default: chosen by validation).")] = None
     backend: Annotated[

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import pandas as pd
 import typer
@@ -11,6 +11,9 @@ import typer
 from .. import Backtest, Benchmark, plots
 from ..errors import FileError, MissingExtraError, ReconWarning, ShortHistoryError, warn
 from ..tables import write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 POINT_SCORES = ("total", "series", "msfe", "rmsse", "mase")
 PATH_SCORES = ("crps", "pinball", "interval", "energy", "variogram")
@@ -22,7 +25,7 @@ Against = Annotated[
     str | None, typer.Option(help="The method that the tests, wins and worst cases are against (default base).")
 ]
 _TABLES = ("scores", "coverage", "summary", "differences", "ranks", "confidence_set", "fits", "tuned", "problems")
-_FILES = ("table.tex", "table.md", "ranks.png", *(f"{name}.csv" for name in _TABLES))
+_FILES = ("table.tex", "table.md", "ranks.png", "changes.png", *(f"{name}.csv" for name in _TABLES))
 
 
 def check_report(folder: Path | None) -> list[Path]:
@@ -63,6 +66,7 @@ def write_report(
     writers: dict[str, Callable[[Path], None]] = {
         **dict.fromkeys(("table.tex", "table.md"), result.table(scores, against=against).write),
         "ranks.png": lambda path: plots.save(plots.ranks(result.rank_test(scores[0])), path),
+        "changes.png": lambda path: plots.save(_changes(result), path),
         **{f"{name}.csv": _writer_of(tables[name]) for name in _TABLES},
     }
     for name, write in writers.items():
@@ -71,6 +75,10 @@ def write_report(
         except (ShortHistoryError, MissingExtraError) as error:
             (folder / name).unlink(missing_ok=True)
             warn(f"The report has no {name}. {error}", ReconWarning)
+
+
+def _changes(result: Backtest | Benchmark) -> "Figure":
+    return plots.changes(result) if isinstance(result, Benchmark) else plots.prial(result)
 
 
 def _writer_of(table: Callable[[], pd.DataFrame | None]) -> Callable[[Path], None]:

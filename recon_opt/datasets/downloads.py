@@ -1,5 +1,6 @@
 """Fetch a file from a public repository into the cache, and read R's formats."""
 
+import hashlib
 import os
 import warnings
 from pathlib import Path
@@ -32,6 +33,19 @@ class Source(NamedTuple):
     @property
     def kept_at(self) -> Path:
         return user_cache() / "sources" / f"{self.sha256[:12]}-{self.path.rpartition('/')[2]}"
+
+    def checked(self, copy: Path) -> Path:
+        """A user's own copy, if it is this file. Git may have changed the ends of its lines."""
+        try:
+            content = copy.read_bytes()
+        except OSError as error:
+            raise FileError(f"Cannot read {copy}: {error.strerror}.") from None
+        unix = content.replace(b"\r\n", b"\n")
+        if self.sha256 not in [
+            hashlib.sha256(each).hexdigest() for each in (content, unix, unix.replace(b"\n", b"\r\n"))
+        ]:
+            raise FileError(f"{copy} differs from {self.address}. Give an unchanged copy, or none to download it.")
+        return copy
 
     def fetched(self) -> Path:
         """The path of a whole copy. One that is absent or damaged is downloaded."""

@@ -53,8 +53,8 @@ _STANDARD = {
     "icomb-ridge": IComb(),
     "auto": Auto(),
 }
-# The default run leaves out the two largest sets that need no download, on which a tuned statement takes minutes.
-_TOO_LARGE_FOR_DEFAULT = ("prisonlf", "us_employment")
+# The quick run leaves out the largest sets that need no download, so that even a tuned statement takes a few minutes.
+_TOO_LARGE_FOR_QUICK = ("prisonlf", "us_births", "us_employment")
 _QUICK_ORIGINS = 10
 _QUICK_REFITS = 5
 _NOTE_COLUMNS = ["base", "set", "method", "kind", "message"]
@@ -90,7 +90,7 @@ def benchmark(
         By name, as in `backtest`.
     sets : list of str or DataSet, optional
         Of `datasets.names()`, or of your own. "suite" stands for all 39, and "offline" for those that need no
-        download. By default, a quick run on twelve of the latter, in which a `Prototype` tunes with `refits=5`.
+        download. By default, a quick run on eleven of the latter, in which a `Prototype` tunes with `refits=5`.
     origins : int, optional
         Use only this many of each data set's origins, evenly spread. By default all, or 10 in the quick run.
     base : str, list or dict
@@ -127,7 +127,7 @@ def benchmark(
     if origins is not None:
         origins = require_count("origins", origins)
     if sets is None:
-        sets = [name for name in datasets.names("offline") if name not in _TOO_LARGE_FOR_DEFAULT]
+        sets = [name for name in datasets.names("offline") if name not in _TOO_LARGE_FOR_QUICK]
         origins = origins or _QUICK_ORIGINS
         models = {name: _with_few_refits(model) for name, model in models.items()}
     folder = user_cache() / "benchmark" if cache is True else cache or None

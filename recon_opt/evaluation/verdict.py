@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -171,9 +172,10 @@ class Benchmark:
         return PaperTable({SCORES[name].title: panel for name, panel in zip(names, panels, strict=True)}, caption)
 
     def verdict(self, score: str | Sequence[str] = _BOTH) -> list[str]:
-        """A sentence on each score, for each of your methods against shrinkage MinT and against Auto."""
+        """A sentence on each score, for each of your methods against shrinkage MinT and Auto; or else for those two."""
         rivals = [name for name in _RIVALS if name in self.methods] or [BASE]
         pairs = [(method, rival) for method in self._own if method not in rivals for rival in rivals]
+        pairs = pairs or list(combinations(reversed(rivals), 2))
         names = [score] if isinstance(score, str) else score
         ratios = {name: self._ratios(name) for name in names}
         sentences = [self._sentence(*pair, name, ratios[name]) for pair in pairs for name in names]

@@ -14,9 +14,10 @@ from recon_opt.evaluation.benchmark import _STANDARD
 
 IDEAS = """
 import numpy as np
+from beside_the_idea import mean_squares
 
 def variances(residuals):
-    return np.diag(np.mean(residuals**2, axis=0) ** {power})
+    return np.diag(mean_squares(residuals) ** {power})
 
 def broken(X, Y):
     return X @ undefined
@@ -30,7 +31,9 @@ NAIVE = [*QUICK, "--base", "seasonal-naive"]
 
 
 @pytest.fixture(autouse=True)
-def ideas(run):
+def ideas(run, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("beside_the_idea.py").write_text("def mean_squares(values):\n    return (values**2).mean(axis=0)")
     Path("idea.py").write_text(IDEAS.format(power=1))
 
 
@@ -45,7 +48,7 @@ def test_from_a_fresh_process_an_edit_changes_the_result():
             "-o",
             "t.csv",
         ]
-        done = subprocess.run([sys.executable, "-m", "recon_opt", *words], capture_output=True, text=True)
+        done = subprocess.run([sys.executable, "-P", "-m", "recon_opt", *words], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert "Running cigar" in done.stderr
         assert "Failed: broken on cigar. At origin 1981 and 2 more of 3: NameError" in done.stdout

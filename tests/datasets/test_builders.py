@@ -49,8 +49,9 @@ def test_tourism(study, tourism_download):
     assert data.actual.index.astype(str).tolist() == study["months"].tolist()
 
 
-def test_unemployed(labour_file):
-    data = datasets.load("unemployed", labour_file)
+def test_unemployed_from_a_copy_with_other_line_ends(labour_file, tmp_path):
+    (tmp_path / "copy.csv").write_bytes(b"\r\n".join(labour_file.read_bytes().replace(b"\r", b"").split(b"\n")))
+    data = datasets.load("unemployed", tmp_path / "copy.csv")
     long = pd.read_csv(labour_file)
     assert data.actual.shape == (391, 63)
     assert data.actual.Total.sum() == pytest.approx(long.iloc[:, 3].sum())
@@ -90,7 +91,8 @@ def test_dates_are_read_from_r(tmp_path):
     [
         (["visnight"], OptionError, "Did you mean 'visnights'"),
         (["walmart", "train.csv"], FileError, "train.csv.zip, stores.csv"),
-        (["tourism", "absent.csv"], FileError, "absent.csv does not exist"),
+        (["tourism", "absent.csv"], FileError, "Cannot read absent.csv"),
+        (["tourism", __file__], FileError, "differs from .*TRA-final.csv"),
     ],
 )
 def test_bad_input(arguments, error, cause):

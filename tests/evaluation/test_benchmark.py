@@ -2,15 +2,29 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from support import TREE, assert_close, history, monthly
 
-from recon_opt import BottomUp, Formula, IComb, MinT, Prototype, ReconError, backtest, benchmark, datasets, plots
+from recon_opt import (
+    BottomUp,
+    Combination,
+    Formula,
+    IComb,
+    MinT,
+    Prototype,
+    ReconError,
+    backtest,
+    benchmark,
+    datasets,
+    plots,
+)
 from recon_opt.datasets import DataSet
 from recon_opt.errors import FailureWarning, IncoherenceWarning
 
@@ -227,12 +241,12 @@ def test_the_default_run_needs_no_download():
     found = benchmark(
         {"up": BottomUp()}, base="seasonal_naive", standard=False, n_jobs=1, progress=lambda *c: calls.append(c)
     )
-    assert len(found.backtests) == 12
+    assert len(found.backtests) == 11
     assert set(found.credits) < set(datasets.names("offline"))
     assert {len(each.origins) for each in found.backtests.values()} == {10}
     counts = [done for _, done, _ in calls]
     assert counts == sorted(counts)
-    assert calls[-1] == ("visnights", 240, 240)
+    assert calls[-1] == ("visnights", 220, 220)
 
 
 def test_the_rank_plot(result):
@@ -260,3 +274,36 @@ def test_the_rank_plot(result):
 def test_bad_input(options, cause):
     with pytest.raises(ReconError, match=cause):
         run(**options)
+
+
+def test_only_the_quick_run_changes_how_a_statement_is_tuned(monkeypatch):
+    def ridge(B, X, Y, lam):
+        return cp.sum_squares(Y - X @ B) + lam * cp.sum_squares(B)
+
+    def fits_in_validation(model, **options):
+        folds = []
+        run([Combination([model.clone(progress=lambda done, total: folds.append(total))])], origins=1, **options)
+        return folds[0]
+
+    monkeypatch.setattr("recon_opt.reconcilers.combination.share_of", lambda *_: None)
+    monkeypatch.setattr("recon_opt.tuning.validation._WARM_FOLDS", 1)
+    monkeypatch.setattr(datasets, "names", lambda group="all": ["seatbelts"])
+    model = Prototype(ridge, grid=[1e9, 1e3, 1e-3], folds=8)
+    with warnings.catch_warnings(action="ignore"):
+        assert fits_in_validation(model, sets=None) == 5
+        assert fits_in_validation(model, sets="seatbelts") == 8
+        assert fits_in_validation(model.clone(refits=2), sets=None) == 2
+
+
+def test_when_every_method_fails_the_tables_say_so():
+    with pytest.warns(FailureWarning):
+        failed = run({"never": MinT("no such kind")}, sets=SETS[:3])
+    assert "no data set has results for both" in str(failed)
+    assert failed.table().markdown().count("| failed") == 6
+    assert failed.tuned.empty
+    assert failed.fits.empty
+    assert failed.changes().empty
+
+
+def test_without_methods_of_ones_own_the_verdict_is_on_auto():
+    assert run({}, standard=True, sets=SETS[:1]).verdict()[0].startswith("auto against mint-shrink, total score")

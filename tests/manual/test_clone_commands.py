@@ -33,7 +33,7 @@ def recipe(target):
 
 
 def test_each_is_of_a_kind_that_is_tested_here():
-    assert {words[0] for words in COMMANDS} == {"make", "pip", "python", ".venv/bin/pytest"}
+    assert {words[0] for words in COMMANDS} == {"make", "pip", "python", "Rscript", ".venv/bin/pytest"}
 
 
 @pytest.mark.parametrize("words", commands_of("make"))
@@ -64,11 +64,17 @@ def test_pytest_takes_the_options(words):
     assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 0
 
 
-@pytest.mark.parametrize("words", commands_of("python"))
-def test_the_tourism_study_on_one_origin(words, tourism_folder, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("words", commands_of("Rscript") + commands_of("python"))
+def test_a_script_exists(words):
+    """tests/test_studies.py runs the R script, and the one that packs its files."""
+    assert (ROOT / words[1]).is_file()
+
+
+@pytest.mark.parametrize("words", [each for each in commands_of("python") if "tourism_study" in each.id])
+def test_the_tourism_study_on_one_origin(words, tourism_folder, tourism_download, tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "examples")
     monkeypatch.chdir(tourism_folder)
-    _, script, *options = (word.replace("TRA-final.csv", "source.csv") for word in words)
+    _, script, *options = words
     quick = ["--step", "200", "--only", "ols", "--base", "seasonal_naive", "--jobs", "1", "--cache", str(tmp_path)]
     importlib.import_module((ROOT / script).stem).main([*options, *quick])
     assert re.search(r"1 origins.*ols +-?\d", capsys.readouterr().out, re.DOTALL)
