@@ -41,9 +41,8 @@ class Source(NamedTuple):
         except OSError as error:
             raise FileError(f"Cannot read {copy}: {error.strerror}.") from None
         unix = content.replace(b"\r\n", b"\n")
-        if self.sha256 not in [
-            hashlib.sha256(each).hexdigest() for each in (content, unix, unix.replace(b"\n", b"\r\n"))
-        ]:
+        spellings = content, unix, unix.replace(b"\n", b"\r\n")
+        if not any(hashlib.sha256(each).hexdigest() == self.sha256 for each in spellings):
             raise FileError(f"{copy} differs from {self.address}. Give an unchanged copy, or none to download it.")
         return copy
 

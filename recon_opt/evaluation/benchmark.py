@@ -1,29 +1,18 @@
 """Backtest methods beside the standard ones, over many data sets and base models."""
 
-import inspect
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import datasets, errors
-from ..calendars import season_of
 from ..datasets import DataSet
-from ..digests import digest
 from ..errors import (
-    DataError,
     FailureWarning,
-    FileError,
     OptionError,
     ReconError,
-    TooLargeError,
     listing,
     require_choice,
     warn,
@@ -36,13 +25,11 @@ from ..reconcilers.icomb import IComb
 from ..reconcilers.mint import MinT
 from ..reconcilers.single_level import BottomUp
 from ..workflow.base_forecasts import checked_models
-from ..workflow.cache import BASE_MODELS, EVERYTHING, Cache, Code, TaskResult
-from ..workflow.runner import Runner, Task, failure
-from .fits import Asked, assembled, fit_tasks, named
-from .result import Backtest
-from .rolling import Origins, origins_of, windows_of
+from ..workflow.cache import Cache
+from ..workflow.runner import Runner
+from .benchmark_run import FAILED, NOTE_COLUMNS, BenchmarkRun
+from .fits import Asked, named
 from .scored import BASE
-from .snapshots import snapshot
 from .verdict import Benchmark
 
 _STANDARD = {
@@ -57,8 +44,6 @@ _STANDARD = {
 _TOO_LARGE_FOR_QUICK = ("prisonlf", "us_births", "us_employment")
 _QUICK_ORIGINS = 10
 _QUICK_REFITS = 5
-_NOTE_COLUMNS = ["base", "set", "method", "kind", "message"]
-_FAILED = "failure"
 
 Sets = str | DataSet | Sequence[str | DataSet] | None
 
@@ -131,7 +116,9 @@ def benchmark(
         origins = origins or _QUICK_ORIGINS
         models = {name: _with_few_refits(model) for name, model in models.items()}
     folder = user_cache() / "benchmark" if cache is True else cache or None
-    run = _Run(models, asked, Runner(Cache(folder), n_jobs, scheduler), progress or (lambda name, done, total: None))
+    run = BenchmarkRun(
+        models, asked, Runner(Cache(folder), n_jobs, scheduler), progress or (lambda name, done, total: None)
+    )
 
     windows = run.loaded(_chosen(sets), origins)
     run.total = len(bases) * sum(map(len, windows.values())) * run.tasks_at_origin
@@ -142,13 +129,13 @@ def benchmark(
                 backtests[base_name, data.name] = result
     run.runner.forget_provisional()
 
-    notes = pd.DataFrame(run.notes, columns=_NOTE_COLUMNS)
-    failures = notes[notes.kind == _FAILED].drop(columns="kind").reset_index(drop=True)
+    notes = pd.DataFrame(run.notes, columns=NOTE_COLUMNS)
+    failures = notes[notes.kind == FAILED].drop(columns="kind").reset_index(drop=True)
     if not backtests:
         raise ReconError(f"No data set could be run. On {failures.set[0]}: {failures.message[0]}")
     _warn_once_each(notes, own)
     credits = {data.name: data.credit for data in windows}
-    warned = notes[notes.kind != _FAILED].reset_index(drop=True)
+    warned = notes[notes.kind != FAILED].reset_index(drop=True)
     return Benchmark(backtests, list(models), failures, warned, credits, list(own))
 
 
@@ -159,8 +146,10 @@ def _standard_beside(own: Mapping[str, Reconciler]) -> dict[str, Reconciler]:
 
 def _with_few_refits(model: Reconciler) -> Reconciler:
     """A copy whose prototypes tune quickly, unless they have `refits` of their own."""
-    unset = [name for name, value in model.get_params().items() if name.split("__")[-1] == "refits" and value is None]
-    return model.clone().set_params(**dict.fromkeys(unset, _QUICK_REFITS))
+    params = model.get_params()
+    options = [name.removesuffix("statement") + "refits" for name in params if name.split("__")[-1] == "statement"]
+    unset = [name for name in options if name in params and params[name] is None]
+    return model.clone().set_params(**dict.fromkeys(unset, _QUICK_REFITS)) if unset else model
 
 
 def _bases(base: str | Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
@@ -198,127 +187,12 @@ def _chosen(sets: Sets) -> dict[str, str | DataSet]:
     return chosen
 
 
-def _windows(data: DataSet, most: int | None) -> list[slice]:
-    windows = windows_of(len(data.actual), None, data.window, False, data.step)[: data.origins]
-    if most is None or most >= len(windows):
-        return windows
-    return [windows[i] for i in np.linspace(len(windows) - 1, 0, most).round().astype(int)[::-1]]
-
-
-def _identity(model: object) -> str | None:
-    return digest(model) or snapshot(model)
-
-
-@dataclass(eq=False)
-class _Run:
-    """A benchmark under way. It counts the tasks, and notes each failure and warning."""
-
-    models: dict[str, Reconciler]
-    asked: Asked
-    runner: Runner
-    progress: Callable[[str, int, int], None]
-    total: int = 0
-    done: int = 0
-    notes: list[tuple[str, str, str, str, str]] = field(default_factory=list)  # as `_NOTE_COLUMNS`
-
-    @property
-    def tasks_at_origin(self) -> int:
-        return 1 + len(self.asked.fitted(self.models))
-
-    def loaded(self, chosen: Mapping[str, str | DataSet], origins: int | None) -> dict[DataSet, list[slice]]:
-        """Each data set that can be had, with the windows of its origins."""
-        found = {}
-        for name, each in chosen.items():
-            try:
-                data = each if isinstance(each, DataSet) else datasets.load(name)
-                found[data] = _windows(data, origins)
-            except (DataError, FileError) as error:
-                self.notes.append(("", name, "", _FAILED, str(error)))
-        return found
-
-    def backtest(self, data: DataSet, windows: list[slice], base_name: str, base: Any) -> Backtest | None:
-        """The backtest of the methods that worked, or None if there are no base forecasts."""
-        end = self.done + len(windows) * self.tasks_at_origin
-        try:
-            origins = self._origins(data, windows, base_name, base)
-            results = self._fits(origins, base_name, data.name)
-        except (DataError, TooLargeError) as error:
-            self.notes.append((base_name, data.name, BASE, _FAILED, str(error)))
-            return None
-        except _NoBaseForecasts:
-            return None
-        finally:
-            self.done = end
-        self.progress(data.name, self.done, self.total)
-        return assembled(origins, results, self.asked)
-
-    def _origins(self, data: DataSet, windows: list[slice], base_name: str, base: Any) -> Origins:
-        def run(tasks: list[Task]) -> list[TaskResult]:
-            results = self._results(data.name, tasks, BASE_MODELS)
-            if not self._noted(base_name, data.name, BASE, tasks, results):
-                raise _NoBaseForecasts
-            return results
-
-        if callable(base) and "season" in inspect.signature(base).parameters:
-            base = partial(base, season=data.season or season_of(data.actual.index))
-        options = {"horizon": data.horizon, "base": base, "season": data.season, "missing": None}
-        are_kept = self.runner.cache.folder is not None
-        return origins_of(
-            data.hierarchy, data.actual, lambda _: windows, run, methods=len(self.models), are_kept=are_kept, **options
-        )
-
-    def _fits(self, origins: Origins, base_name: str, set_name: str) -> dict[str, list[TaskResult]]:
-        """The results of each method that worked at every origin."""
-        are_kept = self.runner.cache.folder is not None
-        tasks = {}
-        for name, model in self.asked.fitted(self.models).items():
-            try:
-                own = fit_tasks(origins, name, model, self.asked, are_kept, _identity)
-            except Exception as error:  # it calls the user's code
-                self.notes.append((base_name, set_name, name, _FAILED, failure(error).notes[_FAILED]))
-            else:
-                is_users_code = digest(model) is None
-                tasks[name] = [replace(task, is_provisional=is_users_code) for task in own]
-        results = iter(self._results(set_name, [task for own in tasks.values() for task in own], EVERYTHING))
-        worked = {}
-        for name, own in tasks.items():
-            own_results = list(islice(results, len(own)))
-            if self._noted(base_name, set_name, name, own, own_results):
-                worked[name] = own_results
-        if self.asked.levels and BASE not in worked:
-            raise _NoBaseForecasts
-        return worked
-
-    def _results(self, set_name: str, tasks: list[Task], code: Code) -> list[TaskResult]:
-        before = self.done
-        tasks = [replace(task, may_fail=True) for task in tasks]
-        results = self.runner.run(tasks, code, lambda done, _: self.progress(set_name, before + done, self.total))
-        self.done += len(tasks)
-        return results
-
-    def _noted(self, base_name: str, set_name: str, method: str, tasks: list[Task], results: list[TaskResult]) -> bool:
-        """Note the first message of each kind, with a count of its origins. Returns whether every task worked."""
-        found = defaultdict(list)
-        for task, result in zip(tasks, results, strict=True):
-            messages = {_FAILED: result.notes[_FAILED]} if _FAILED in result.notes else dict(result.notes["warnings"])
-            for kind, message in messages.items():
-                found[kind].append((task.label.rpartition(" at ")[2], message))
-        for kind, [(origin, message), *others] in found.items():
-            where = f"At {origin}" + (f" and {len(others)} more of {len(tasks)}" if others else "")
-            self.notes.append((base_name, set_name, method, kind, f"{where}: {message}"))
-        return _FAILED not in found
-
-
-class _NoBaseForecasts(Exception):
-    """The base model failed on a data set, or its intervals did. The reason has been noted."""
-
-
 def _warn_once_each(notes: pd.DataFrame, own: Mapping[str, Reconciler]) -> None:
     """Warn once for each method and kind. Of the standard methods' warnings, only a missed tolerance matters here."""
     for (method, kind), rows in notes.groupby(["method", "kind"], sort=False):
         first, *others = rows.set.unique()
         message = rows.message.iloc[0] + (f" The same on {listing(others)}." if others else "")
-        if kind == _FAILED:
+        if kind == FAILED:
             subject = {"": "Loading", BASE: "The base model"}.get(str(method), method)
             warn(f"{subject} failed on {first}. {message}", FailureWarning)
         elif method in (BASE, *own) or kind == errors.ConvergenceWarning.__name__:

@@ -48,8 +48,8 @@ def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
     try:
         with one_blas_thread(), collecting() as warnings:
             result = task.work()
-    except Exception as error:
-        if task.may_fail:
+    except (Exception, SystemExit) as error:
+        if task.may_fail and not _is_from_a_signal(error):
             return number, failure(error)
         if isinstance(error, ReconError):
             raise type(error)(f"{task.label}: {error}") from None
@@ -59,7 +59,12 @@ def _run(number: int, task: Task, code: Code | None) -> tuple[int, TaskResult]:
     return number, result
 
 
-def failure(error: Exception) -> TaskResult:
+def _is_from_a_signal(error: BaseException) -> bool:
+    """The command turns SIGTERM into an exit with a status above 128, which must end the run."""
+    return isinstance(error, SystemExit) and isinstance(error.code, int) and error.code > 128
+
+
+def failure(error: BaseException) -> TaskResult:
     """The result of a task that failed. An error that is not ours is named, with its last line in a user's code."""
     message = str(error)
     if not isinstance(error, ReconError):

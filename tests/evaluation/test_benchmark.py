@@ -123,10 +123,11 @@ def test_a_failure_is_reported_and_the_run_goes_on(result):
         Formula(lambda X, Y: np.eye(3)),
         Prototype(lambda B, X, Y: undefined),  # noqa: F821
         Formula(lambda X, Y: os.kill(os.getpid(), signal.SIGKILL)),
+        Formula(lambda X, Y: sys.exit("I give up")),
     ],
-    ids=["nan", "shape", "statement", "crash"],
+    ids=["nan", "shape", "statement", "crash", "exit"],
 )
-def test_any_kind_of_failure_on_workers(model, result):
+def test_any_kind_of_failure_on_workers(model):
     with pytest.warns(FailureWarning, match="bad failed on set 0"):
         failed = run({"bad": model, "up": BottomUp()}, sets=SETS[:1], base="seasonal_naive", origins=2, n_jobs=2)
     assert failed.by_set().notna().iloc[0].tolist() == [False, True]
