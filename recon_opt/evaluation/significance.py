@@ -147,22 +147,25 @@ def friedman(losses: pd.DataFrame, alpha: float, cases: str) -> RankTest:
 def confidence_p_values(losses: Array, overlap: int = 1, seed: int = 0) -> Array:
     """Each column's p-value in Hansen, Lunde and Nason's model confidence set, with their range statistic.
 
-    The set at a level α holds the methods with p ≥ α. Rows are resampled in circular blocks as long as the overlap.
-    Each resample is divided by its own standard errors: with the sample's, as is usual, the set is far too small on a
-    dozen rows.
+    The set at a level α holds the methods with p ≥ α. Rows are resampled in circular blocks.
+    Resamples do not show the noise in the standard errors, without which the set is far too small on a dozen rows. So
+    each is widened by a draw of that noise, as Student's t is.
     """
     count, k = losses.shape
     _require_origins(count, overlap)
+    length = (3 * overlap - 1) // 2  # blocks only as long as the overlap lose much of the variance
     means = losses.mean(axis=0)
-    blocks = np.mean([np.roll(losses - means, -lag, axis=0) for lag in range(overlap)], axis=0)
-    drawn = count // overlap
-    picks = np.random.default_rng(seed).integers(count, size=(_RESAMPLES, drawn))
+    blocks = np.mean([np.roll(losses - means, -lag, axis=0) for lag in range(length)], axis=0)
+    drawn = max(count // length, 2)
+    random = np.random.default_rng(seed)
+    resampled_means = blocks[random.integers(count, size=(_RESAMPLES, drawn))].mean(axis=1)
     observed = np.zeros((k, k))
     resampled = np.zeros((k, k, _RESAMPLES))
     for i, j in zip(*np.triu_indices(k, 1), strict=True):
-        gaps = blocks[:, i] - blocks[:, j]
-        observed[i, j] = _ratio(means[i] - means[j], gaps.std() * np.sqrt(overlap / count))
-        resampled[i, j] = np.abs(_ratio(gaps[picks].mean(axis=1), gaps[picks].std(axis=1) / np.sqrt(drawn)))
+        deviation = np.std(blocks[:, i] - blocks[:, j])
+        observed[i, j] = _ratio(means[i] - means[j], deviation * np.sqrt(length / count))
+        noisy_error = deviation * np.sqrt(random.chisquare(drawn - 1, _RESAMPLES)) / drawn
+        resampled[i, j] = np.abs(_ratio(resampled_means[:, i] - resampled_means[:, j], noisy_error))
     observed -= observed.T
 
     p_values = np.ones(k)

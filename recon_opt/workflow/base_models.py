@@ -75,14 +75,12 @@ class BaseModel(NamedTuple):
     has_season: Callable[[Any], bool] | None = None
     unforecast_periods: Callable[[Any], int] | None = None  # at the start
     options: Mapping[str, str] = MappingProxyType({})  # for that class
-    tries_without_season: bool = True  # where the model cannot weigh the season up itself
+    is_plain: bool = False  # then a long season is ignored, and none is taken out first
 
 
 MODELS = {
     "ets": BaseModel("AutoETS", 1, _ets_from_states, _ets_has_season),
-    "additive_ets": BaseModel(
-        "AutoETS", 1, _ets_from_states, _ets_has_season, options={"model": "AZZ"}, tries_without_season=False
-    ),
+    "additive_ets": BaseModel("AutoETS", 1, _ets_from_states, _ets_has_season, options={"model": "AZZ"}, is_plain=True),
     "arima": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season, _differenced_periods),
     "arima_as_published": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season),
     "seasonal_naive": BaseModel(None, 0),
@@ -111,9 +109,11 @@ def forecast_series(y: Array, horizon: int, leads: int, name: str, season: int) 
 
 def _with_any_season(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -> SeriesFit:
     """Fit the model. Where it could not weigh the season up, also try it on the series less its season."""
+    if kind.is_plain:
+        return _automatic(y, steps, leads, kind, season if season <= _LONGEST_SEASON else 1)
     plain = _automatic(y, steps, leads, kind, season)
     was_weighed = len(y) > _AMPLE_CYCLES * season and (season <= _LONGEST_SEASON or plain.season_use == _IN_MODEL)
-    if not kind.tries_without_season or season < 2 or was_weighed or len(y) < season + LEAST_SPARE:
+    if season < 2 or was_weighed or len(y) < season + LEAST_SPARE:
         return plain
     if plain.season_use == _IN_MODEL and season <= _LONGEST_SEASON:
         return plain

@@ -22,6 +22,7 @@ from ..version import __version__
 _LOADED = time.time()
 _PACKAGE = Path(__file__).parents[1]
 _SOLVERS = Path(solvers.__file__).parent  # in a checkout it lies beside the package, not within it
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +88,9 @@ BASE_MODELS = Code(("workflow/base_forecasts.py", "workflow/base_models.py"), ("
 
 def is_users(path: Path) -> bool:
     """Whether a file of code is neither ours, nor Python's, nor an installed library's."""
-    is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
-    others = _PACKAGE, _SOLVERS, Path(sysconfig.get_path("stdlib"))
-    return not is_installed and not any(path.is_relative_to(folder) for folder in others)
+    if "site-packages" in path.parts or "dist-packages" in path.parts:
+        return False
+    return not any(path.is_relative_to(folder) for folder in (_PACKAGE, _SOLVERS, _STANDARD_LIBRARY))
 
 
 def _sources(part: str) -> list[tuple[str, Path]]:

@@ -66,6 +66,8 @@ def test_unemployed_from_a_copy_with_other_line_ends(labour_file, tmp_path):
         ("departures", "2017-06", "short/visshort", 655.8),
         ("cigar", "1963", "g0/1", 93.9 * 3383),
         ("txhousing", "2015-07", "Total", 37120),
+        ("aus_arrivals", "2012Q3", "US", 106540),
+        ("aus_accommodation", "1998Q2", "Australian Capital Territory", 22.323541),
     ],
 )
 def test_a_value_has_its_date_and_label(name, period, series, value):

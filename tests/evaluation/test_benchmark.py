@@ -16,6 +16,7 @@ from recon_opt import (
     BottomUp,
     Combination,
     Formula,
+    Hierarchy,
     IComb,
     MinT,
     Prototype,
@@ -23,6 +24,7 @@ from recon_opt import (
     backtest,
     benchmark,
     datasets,
+    forecast_base,
     plots,
 )
 from recon_opt.datasets import DataSet
@@ -308,3 +310,11 @@ def test_when_every_method_fails_the_tables_say_so():
 
 def test_without_methods_of_ones_own_the_verdict_is_on_auto():
     assert run({}, standard=True, sets=SETS[:1]).verdict()[0].startswith("auto against mint-shrink, total score")
+
+
+def test_its_base_model_is_the_suites_on_weekly_data_too(suite_folder):
+    """Given the season, AutoETS would fit one to these series."""
+    with np.load(suite_folder / "walmart.npz") as file:
+        actual, expected = file["actual"][:92, [210, 414]], file["forecasts"][0][:, [210, 414]]
+    made = forecast_base(Hierarchy.from_summing_matrix(np.eye(2)), actual, 13, "additive_ets", season=52, n_jobs=1)
+    np.testing.assert_allclose(made.forecasts, expected, rtol=1e-5)

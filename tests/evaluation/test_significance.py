@@ -64,17 +64,17 @@ def test_nemenyi_is_that_of_scikit_posthocs():
 
 
 @pytest.mark.parametrize(
-    ("overlap", "expected"), [(3, [1, 0.044, 0.070, 0.019, 0, 0.001]), (1, [1, 0.005, 0.022, 0.001, 0, 0])]
+    ("overlap", "expected"), [(3, [1.0, 0.055, 0.078, 0.024, 0.0, 0.001]), (1, [1, 0.005, 0.022, 0.001, 0, 0])]
 )
 def test_the_confidence_set_is_that_of_arch_on_a_long_sample(overlap, expected):
-    """From its version 9.0, with the range statistic, circular blocks and 100,000 resamples."""
+    """From its version 9.0, with the range statistic, circular blocks of 4 or 1, and 100,000 resamples."""
     assert confidence_p_values(made_up(600, 6, seed=1), overlap) == pytest.approx(expected, abs=0.012)
 
 
 # The percentages that docs/significance.md gives.
 @pytest.mark.parametrize(
     ("origins", "overlap", "lags", "cosines", "confidence_set"),
-    [(12, 1, 4, 4, 5), (40, 1, 5, 5, 8), (10, 4, 15, 5, 0), (40, 4, 8, 6, 7), (144, 12, 9, 7, 10)],
+    [(12, 1, 4, 4, 8), (40, 1, 5, 5, 8), (10, 4, 15, 5, 0), (40, 4, 8, 6, 8), (144, 12, 9, 7, 10)],
 )
 def test_the_sizes(origins, overlap, lags, cosines, confidence_set):
     def difference(variance):
@@ -101,6 +101,16 @@ def test_the_sizes_across_data_sets(sets):
     assert 3 < 100 * np.mean(spreads > critical_distance) < 6
     assert 2.5 < 100 * np.mean([friedman(pd.DataFrame(each), 0.05, "").p_value < 0.05 for each in losses[:400]]) < 7.5
     assert 2.5 < 100 * np.mean([signed_rank_p_value(each[:, 0] - each[:, 1]) < 0.05 for each in losses[:800]]) < 7
+
+
+def test_a_method_leaves_the_confidence_set_only_after_the_worse_ones():
+    """Beside the best alone, the second method would have a smaller p-value than the third has among all three."""
+    random = np.random.default_rng(0)
+    noise = random.normal(size=(200, 2))
+    noise = (noise - noise.mean(axis=0)) / noise.std(axis=0)
+    losses = np.column_stack([np.zeros(200), noise + np.array([2.1, 2.2]) / np.sqrt(200)])
+    p_values = confidence_p_values(losses)
+    assert confidence_p_values(losses[:, :2])[1] < p_values[1] == p_values[2]
 
 
 def test_a_worse_method_is_found():
