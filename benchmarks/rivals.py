@@ -31,7 +31,7 @@ class Peer(Reconciler):
     """A method of hierarchicalforecast, which wants series × time, with the bottom series last."""
 
     kind: str
-    method: str | None = None
+    method: str
 
     def learn(self, history: History) -> np.ndarray:
         from hierarchicalforecast import methods
@@ -41,11 +41,8 @@ class Peer(Reconciler):
         places = np.argsort(order)
         tables = history.base, history.actual, history.fitted
         base, actual, fitted = (np.ascontiguousarray(np.asarray(each).T[order]) for each in tables)
-        arguments = {"y_hat": base, "y_insample": actual, "y_hat_insample": fitted}
-        if self.kind == "TopDown":
-            arguments["tags"] = {"top": places[:1], "bottom": places[hierarchy.bottom]}
-        model = getattr(methods, self.kind)(*filter(None, [self.method]))
-        model.fit(S=hierarchy.S.toarray()[order], **arguments)
+        model = getattr(methods, self.kind)(self.method)
+        model.fit(S=hierarchy.S.toarray()[order], y_hat=base, y_insample=actual, y_hat_insample=fitted)
         return (hierarchy.S @ model.P[:, places]).T
 
 
