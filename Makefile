@@ -77,7 +77,8 @@ accuracy: $(VENV)/.benchmarks
 		--method $(RIVAL):auto_last_24,$(RIVAL):auto_last_12,$(RIVAL):mint_last_24,$(RIVAL):mint_last_12
 	$(call BENCHMARK,slow) --method icomb-lasso,icomb-elastic-net,icomb-subset,icomb-reduced-rank,erm-lasso \
 		--method sparse-g-lasso,sparse-g-parsimonious,sparse-g-subset,sparse-g-empirical-lasso
-	$(call BENCHMARK,gaussian) --suite --origins 7 --no-standard --method mint-shrink,auto --interval 80,95 --score interval
+	$(call BENCHMARK,gaussian) --suite --origins 7 --no-standard --interval 80,95 --score interval \
+		--method mint-shrink,auto,$(RIVAL):mint_one_step,$(RIVAL):auto_one_step
 	$(call BENCHMARK,bootstrap) --suite --origins 7 --no-standard --method mint-shrink --interval 80,95 --score interval \
 		--interval-method bootstrap
 	$(call BENCHMARK,bases) --sets aus_accommodation,aus_arrivals,bank_calls,departures,italy_gdp,seatbelts,visnights \

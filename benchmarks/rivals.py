@@ -1,6 +1,7 @@
 """Methods and base models for `recon-opt benchmark`, as benchmarks/rivals.py:NAME. `make accuracy` uses them."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,19 @@ import pandas as pd
 from recon_opt import Auto, FittedMap, History, MinT, Reconciler
 
 
-class AutoOneStep(Auto):
-    """Auto without the past forecasts of later horizons, which most users do not have."""
+class OneStep(Reconciler):
+    """Keeps a method and its intervals from the past forecasts of later horizons, which most users do not have."""
 
-    uses_multi_step = False
+    def fit(self, *history: Any, multi_step: object = None, **options: Any) -> Self:
+        return super().fit(*history, **options)
+
+
+class AutoOneStep(OneStep, Auto):
+    pass
+
+
+class MinTOneStep(OneStep, MinT):
+    pass
 
 
 @dataclass(eq=False, repr=False)
@@ -47,6 +57,7 @@ class Peer(Reconciler):
 
 
 auto_one_step = AutoOneStep()
+mint_one_step = MinTOneStep()
 auto_last_24 = OnLatest(Auto(), 24)
 auto_last_12 = OnLatest(Auto(), 12)
 mint_last_24 = OnLatest(MinT(), 24)
