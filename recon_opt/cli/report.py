@@ -54,7 +54,9 @@ def write_report(
 
     tables: dict[str, Callable[[], pd.DataFrame | None]] = {
         "scores": lambda: all_scores(result, levels),
-        "coverage": lambda: _stacked("interval", {each: result.coverage(each) for each in levels}) if levels else None,
+        "coverage": lambda: (
+            _stacked("interval", {each: _coverage(result, each) for each in levels}) if levels else None
+        ),
         "summary": lambda: by_score(lambda score: result.summary(score, against)),
         "differences": lambda: by_score(lambda score: _differences(result, score, against)),
         "ranks": lambda: by_score(lambda score: _ranks(result, score)),
@@ -79,6 +81,13 @@ def write_report(
 
 def _changes(result: Backtest | Benchmark) -> "Figure":
     return plots.changes(result) if isinstance(result, Benchmark) else plots.prial(result)
+
+
+def _coverage(result: Backtest | Benchmark, level: float) -> pd.DataFrame:
+    """A mean over base models would hide one whose intervals are far too narrow."""
+    if isinstance(result, Backtest):
+        return result.coverage(level)
+    return _stacked("base", {base: result.for_base(base).coverage(level) for base in result.bases})
 
 
 def _writer_of(table: Callable[[], pd.DataFrame | None]) -> Callable[[Path], None]:

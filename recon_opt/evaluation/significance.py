@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import ShortHistoryError
 from ..options import require_number
 
-_ROUNDING = 1e-9  # relative
+ROUNDING = 1e-9  # relative
 _RESAMPLES = 2000
 
 
@@ -21,7 +21,7 @@ def with_ties(losses: Array) -> Array:
     order = np.argsort(losses, axis=-1)
     rising = np.take_along_axis(losses, order, axis=-1)
     for i in range(1, rising.shape[-1]):
-        is_tie = np.isclose(rising[..., i], rising[..., i - 1], rtol=_ROUNDING, atol=0)
+        is_tie = np.isclose(rising[..., i], rising[..., i - 1], rtol=ROUNDING, atol=0)
         rising[..., i] = np.where(is_tie, rising[..., i - 1], rising[..., i])
     return np.take_along_axis(rising, np.argsort(order, axis=-1), axis=-1)
 

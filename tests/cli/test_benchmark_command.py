@@ -77,6 +77,22 @@ def test_the_report_and_the_other_outputs(run):
     assert len(pd.read_csv("a/b/tuned.csv").query("method == 'icomb-ridge'")) == 9
 
 
+def test_the_report_keeps_each_base_models_coverage_apart(run):
+    options = ["--method", "ols", "--no-standard", "--interval", "80", "--report"]
+    run(*QUICK, "--base", "seasonal-naive,idea.py:last_year", *options, "both")
+    run(*QUICK, "--base", "idea.py:last_year", *options, "one")
+    both = pd.read_csv("both/coverage.csv").set_index("base")
+    pd.testing.assert_frame_equal(both.loc["last_year"], pd.read_csv("one/coverage.csv").set_index("base"))
+    assert both.loc["seasonal-naive", "last"].tolist() != both.loc["last_year", "last"].tolist()
+
+
+def test_forecasts_that_stay_as_they_are_show_no_change(run):
+    run(*NAIVE, "--sets", "visnights", "--method", "mint-shrink,ols", "--no-standard", "--report", "r")
+    scores = pd.read_csv("r/scores.csv").query("score in ['total', 'series']")
+    assert set(scores["all"]) == {0}
+    assert pd.read_csv("r/summary.csv").change.tolist() == [0] * 6
+
+
 def test_a_built_in_method_keeps_its_name_unless_options_change_it(run):
     _, printed, _ = run(*NAIVE, "--method", "OLS,icomb-ridge", "--lam", "3", "--against", "ols")
     names = re.findall(r"^  (\S+) +-?\d", printed.split("The series")[0], re.MULTILINE)
