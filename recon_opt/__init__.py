@@ -19,7 +19,7 @@ from .evaluation.benchmark import benchmark
 from .evaluation.comparison import compare_backends
 from .evaluation.result import Backtest
 from .evaluation.table_scores import score_table
-from .evaluation.verdict import Benchmark
+from .evaluation.verdict import BenchmarkResult
 from .fitting.fitted_map import FittedMap
 from .hierarchy import Hierarchy
 from .reconcilers.auto import Auto
@@ -48,7 +48,7 @@ __all__ = [
     "ERM",
     "Auto",
     "Backtest",
-    "Benchmark",
+    "BenchmarkResult",
     "BottomUp",
     "Combination",
     "FittedMap",

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import Benchmark, Reconciler, datasets, plots
+from .. import BenchmarkResult, Reconciler, datasets, plots
 from .. import benchmark as run_benchmark
 from ..errors import require_choice
 from ..tables import write_table
@@ -169,7 +169,7 @@ def _progress(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
         yield report
 
 
-def _print(result: Benchmark, scores: list[str], against: str, levels: list[float] | None) -> None:
+def _print(result: BenchmarkResult, scores: list[str], against: str, levels: list[float] | None) -> None:
     count = len(result.backtests)
     sets = f"{count} data sets" if count > 1 else next(iter(result.backtests))[1]
     print(f"On {sets}, with base forecasts from {result.bases[0]}. Wins, the worst case and p are against {against}.\n")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import pandas as pd
 import typer
 
-from .. import Backtest, Benchmark, plots
+from .. import Backtest, BenchmarkResult, plots
 from ..errors import FileError, MissingExtraError, ReconWarning, ShortHistoryError, warn
 from ..tables import write_table
 
@@ -39,13 +39,13 @@ def check_report(folder: Path | None) -> list[Path]:
     return [folder / name for name in _FILES]
 
 
-def all_scores(result: Backtest | Benchmark, levels: list[float] | None) -> pd.DataFrame:
+def all_scores(result: Backtest | BenchmarkResult, levels: list[float] | None) -> pd.DataFrame:
     names = [*POINT_SCORES, *(PATH_SCORES if levels else ())]
     return _stacked("score", {name: result.scores(name) for name in names})
 
 
 def write_report(
-    result: Backtest | Benchmark, folder: Path, scores: list[str], against: str, levels: list[float] | None
+    result: Backtest | BenchmarkResult, folder: Path, scores: list[str], against: str, levels: list[float] | None
 ) -> None:
     """The tests are on the `scores`. A file that an earlier report left, and this one has not, is removed."""
 
@@ -79,11 +79,11 @@ def write_report(
             warn(f"The report has no {name}. {error}", ReconWarning)
 
 
-def _changes(result: Backtest | Benchmark) -> "Figure":
-    return plots.changes(result) if isinstance(result, Benchmark) else plots.prial(result)
+def _changes(result: Backtest | BenchmarkResult) -> "Figure":
+    return plots.changes(result) if isinstance(result, BenchmarkResult) else plots.prial(result)
 
 
-def _coverage(result: Backtest | Benchmark, level: float) -> pd.DataFrame:
+def _coverage(result: Backtest | BenchmarkResult, level: float) -> pd.DataFrame:
     """A mean over base models would hide one whose intervals are far too narrow."""
     if isinstance(result, Backtest):
         return result.coverage(level)
@@ -105,9 +105,9 @@ def _stacked(name: str, tables: Mapping[str, pd.DataFrame] | Mapping[float, pd.D
     return pd.concat(tables, names=[name])
 
 
-def _differences(result: Backtest | Benchmark, score: str, against: str) -> pd.DataFrame:
+def _differences(result: Backtest | BenchmarkResult, score: str, against: str) -> pd.DataFrame:
     """Each method against that one, by level: at each horizon, and then over all."""
-    methods = result.methods if isinstance(result, Benchmark) else list(result.forecasts)[1:]
+    methods = result.methods if isinstance(result, BenchmarkResult) else list(result.forecasts)[1:]
     tests = []
     for method in (each for each in ["base", *methods] if each != against):
         for by_horizon in (True, False):
@@ -120,7 +120,7 @@ def _differences(result: Backtest | Benchmark, score: str, against: str) -> pd.D
     return pd.concat(tests)
 
 
-def _ranks(result: Backtest | Benchmark, score: str) -> pd.DataFrame:
+def _ranks(result: Backtest | BenchmarkResult, score: str) -> pd.DataFrame:
     test = result.rank_test(score)
     columns = {
         "mean_rank": test.mean_ranks,
@@ -131,7 +131,7 @@ def _ranks(result: Backtest | Benchmark, score: str) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("method")
 
 
-def _problems(result: Backtest | Benchmark) -> pd.DataFrame | None:
+def _problems(result: Backtest | BenchmarkResult) -> pd.DataFrame | None:
     """A benchmark's failures and warnings. A backtest stops at a failure, and shows all its warnings."""
     if isinstance(result, Backtest):
         return None

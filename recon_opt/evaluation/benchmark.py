@@ -30,7 +30,7 @@ from ..workflow.runner import Runner
 from .benchmark_run import FAILED, NOTE_COLUMNS, BenchmarkRun
 from .fits import Asked, named
 from .scored import BASE
-from .verdict import Benchmark
+from .verdict import BenchmarkResult
 
 _STANDARD = {
     "bottom-up": BottomUp(),
@@ -64,7 +64,7 @@ def benchmark(
     n_jobs: int = -1,
     scheduler: Any = None,
     progress: Callable[[str, int, int], None] | None = None,
-) -> Benchmark:
+) -> BenchmarkResult:
     """Backtest reconcilers on real data sets, beside the standard ones.
 
     A method that fails on a data set is reported with a `FailureWarning`, and the run goes on.
@@ -94,7 +94,7 @@ def benchmark(
 
     Returns
     -------
-    Benchmark
+    BenchmarkResult
         Print it for the verdict.
 
     Examples
@@ -136,7 +136,7 @@ def benchmark(
     _warn_once_each(notes, own)
     credits = {data.name: data.credit for data in windows}
     warned = notes[notes.kind != FAILED].reset_index(drop=True)
-    return Benchmark(backtests, list(models), failures, warned, credits, list(own))
+    return BenchmarkResult(backtests, list(models), failures, warned, credits, list(own))
 
 
 def _standard_beside(own: Mapping[str, Reconciler]) -> dict[str, Reconciler]:

@@ -60,7 +60,7 @@ def marked(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PaperTable:
-    """A table of results, as `Backtest.table` and `Benchmark.table` give it. It prints as Markdown.
+    """A table of results, as `Backtest.table` and `BenchmarkResult.table` give it. It prints as Markdown.
 
     Examples
     --------

@@ -29,7 +29,7 @@ _DOUBTS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Benchmark:
+class BenchmarkResult:
     """A benchmark's backtests, with the evidence across them. Print it for the verdict.
 
     Across data sets, a score is its ratio to the base forecasts', and means are geometric. Each data set is one case
@@ -76,7 +76,7 @@ class Benchmark:
         table = self._stacked(lambda result: result.tuned.astype({"origin": str}))
         return table.droplevel(-1).reset_index()
 
-    def for_base(self, base: str) -> "Benchmark":
+    def for_base(self, base: str) -> "BenchmarkResult":
         """The part that used this base model."""
         require_choice("base model", base, self.bases)
         backtests = {key: result for key, result in self.backtests.items() if key[0] == base}

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import OptionError, require_choice
 from ..evaluation.result import Backtest
 from ..evaluation.significance import RankTest
-from ..evaluation.verdict import Benchmark
+from ..evaluation.verdict import BenchmarkResult
 from .figures import add_legend, label_text, line_style, new_figure
 
 if TYPE_CHECKING:
@@ -102,12 +102,12 @@ def series_kept(result: Backtest, methods: Sequence[str] | None = None) -> "Figu
     return figure
 
 
-def ranks(result: RankTest | Backtest | Benchmark) -> "Figure":
+def ranks(result: RankTest | Backtest | BenchmarkResult) -> "Figure":
     """Draw the mean ranks for multiple comparison with the best (MCB). Methods whose bars do not overlap differ.
 
     Parameters
     ----------
-    result : RankTest, Backtest or Benchmark
+    result : RankTest, Backtest or BenchmarkResult
         The last two give their `rank_test()`.
 
     Returns
@@ -136,12 +136,12 @@ def ranks(result: RankTest | Backtest | Benchmark) -> "Figure":
     return figure
 
 
-def changes(result: Benchmark) -> "Figure":
+def changes(result: BenchmarkResult) -> "Figure":
     """Draw the total and the series score of each method, with a dot for each data set.
 
     Parameters
     ----------
-    result : Benchmark
+    result : BenchmarkResult
         From `benchmark`.
 
     Returns
