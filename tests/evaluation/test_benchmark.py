@@ -59,6 +59,7 @@ def fails_on_the_second(X, Y):
 
 
 def test_it_gives_the_suites_reference_scores(suite_folder):
+    pytest.importorskip("statsforecast", minversion="2.1")  # 2.0's AutoETS moves the scores by hundredths
     reference = pd.read_csv(suite_folder / "reference.csv", index_col=[0, 1])
     models = {"bottom_up": BottomUp(), "ols": MinT("ols"), "mint_shrink": MinT()}
     found = benchmark(models, sets="cigar,aus_accommodation", standard=False, n_jobs=1)
