@@ -12,8 +12,7 @@ from ..arrays import Array, Indices
 from ..errors import OptionError, require_choice
 from ..hierarchy import Hierarchy
 from .losses import Losses
-from .scores import POINT_SCORES, Errors, geometric_change, known_mean, scored_levels, scored_probabilities
-from .significance import ROUNDING
+from .scores import POINT_SCORES, Errors, geometric_change, in_percent, known_mean, scored_levels, scored_probabilities
 
 Loss = str | Callable[[Array, Array], Array]
 BASE = "base"
@@ -51,7 +50,7 @@ class Scored:
         """
         squares = {name: self._by_span(known_mean(self._errors(name) ** 2, 0)) for name in self.forecasts}
         table = self._by_level(lambda name, series: geometric_change(squares[name], squares[BASE], series))
-        return _without_rounding(table.drop(index=BASE, level="method"))
+        return table.drop(index=BASE, level="method")
 
     def mase(self) -> pd.DataFrame:
         """Mean absolute error, divided by that of the seasonal naive forecast in the training window."""
@@ -212,12 +211,8 @@ def _changes(scores: pd.DataFrame) -> pd.DataFrame:
     """Each row as a change from the base forecasts' at its level, in percent."""
     base = scores.loc[[(level, BASE) for level, _ in scores.index]].to_numpy()
     ratios = scores.div(np.where(base > 0, base, np.nan))
-    return _without_rounding(100 * (ratios.drop(index=BASE, level="method") - 1))
-
-
-def _without_rounding(changes: pd.DataFrame) -> pd.DataFrame:
-    """Forecasts that a method leaves as they are show a change of 0, not of 1e-14."""
-    return changes.mask(changes.abs() < 100 * ROUNDING, 0.0)
+    changes = ratios.drop(index=BASE, level="method") - 1
+    return pd.DataFrame(in_percent(changes), changes.index, changes.columns)
 
 
 def _users_loss(loss: Callable[[Array, Array], Array], actual: Array, forecast: Array) -> Array:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, Indices
 from ..hierarchy import Hierarchy
 
 ALL = "All"
 NEGLIGIBLE = 1e-12
+ROUNDING = 1e-9  # relative
 _MOST_PAIRS = 10_000  # all those of 141 series
 _PAIRS_AT_ONCE = 256
 
@@ -60,6 +62,11 @@ def scored_levels(hierarchy: Hierarchy) -> dict[str, Indices]:
     return levels | {f"{ALL} series" if ALL in levels else ALL: np.arange(hierarchy.n_series)}
 
 
+def in_percent(changes: ArrayLike) -> Array:
+    """Relative changes in percent. Forecasts that a method leaves as they are show 0, not 1e-14."""
+    return 100 * np.where(np.abs(changes) < ROUNDING, 0.0, changes)
+
+
 def geometric_change(squares: Array, base_squares: Array, series: Indices) -> Array:
     """The geometric mean of those series' ratios, as a change in percent. The last axis holds all the series.
 
@@ -67,7 +74,7 @@ def geometric_change(squares: Array, base_squares: Array, series: Indices) -> Ar
     """
     least = NEGLIGIBLE * known_mean(base_squares, -1)[..., None]
     ratios = squares / np.where(base_squares > least, base_squares, np.nan)
-    return 100 * np.expm1(known_mean(np.log(np.maximum(ratios[..., series], NEGLIGIBLE)), -1))
+    return in_percent(np.expm1(known_mean(np.log(np.maximum(ratios[..., series], NEGLIGIBLE)), -1)))
 
 
 def crps(paths: Array, actual: Array) -> Array:

@@ -8,8 +8,8 @@ import pandas as pd
 from ..arrays import Array
 from ..errors import ShortHistoryError
 from ..options import require_number
+from .scores import ROUNDING
 
-ROUNDING = 1e-9  # relative
 _RESAMPLES = 2000
 
 

@@ -14,7 +14,7 @@ from ..calendars import season_of
 from ..data.history import History
 from ..errors import DataError, OptionError, listing, require_choice
 from ..tables import Inputs, ReadOptions, read_inputs
-from .scores import POINT_SCORES, Errors, geometric_change, known_mean, naive_scales, scored_levels
+from .scores import POINT_SCORES, Errors, geometric_change, in_percent, known_mean, naive_scales, scored_levels
 
 Metric = str | Callable[..., float]
 
@@ -84,7 +84,7 @@ def score_table(
             row = {name: float(known_mean(values[series], 0)) for name, values in scores[model].items()}
             if baseline is not None:
                 total = np.nansum(squares[baseline][series]) or np.nan
-                row["prial"] = 100 * (np.nansum(squares[model][series]) / total - 1)
+                row["prial"] = float(in_percent(np.nansum(squares[model][series]) / total - 1))
                 row["series_score"] = float(geometric_change(squares[model], squares[baseline], series))
             table[level, model] = row
     return pd.DataFrame.from_dict(table, orient="index").rename_axis(["level", "model"])

@@ -53,3 +53,9 @@ def test_scores_by_hand(source):
 def test_refusals(columns, options, message):
     with pytest.raises(ReconError, match=message):
         score_table(TREE, FORECASTS.drop(columns=columns), **options)
+
+
+def test_a_difference_of_rounding_is_no_change():
+    forecasts = FORECASTS.assign(mine=FORECASTS.base * (1 + 1e-14))
+    table = score_table(TREE, forecasts, baseline="base")
+    assert (table[["prial", "series_score"]] == 0).all(axis=None)
