@@ -45,8 +45,8 @@ def benchmark(
     base: Annotated[
         list[str] | None,
         typer.Option(
-            help="The base models to try in turn, with commas: additive-ets (default), ets, arima or seasonal-naive; "
-            "several joined by + to pool them; or FILE.py:NAME for a function of your own."
+            help="The base models to try in turn, with commas: additive-ets (default), ets, arima, theta, ces or "
+            "seasonal-naive; several joined by + to pool them; or FILE.py:NAME for a function of your own."
         ),
     ] = None,
     score: Annotated[

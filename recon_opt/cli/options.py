@@ -32,7 +32,8 @@ Scheduler = Annotated[str | None, typer.Option(help="Run on the Dask cluster at 
 BaseModels = Annotated[
     str | None,
     typer.Option(
-        help="The base model: ets (default), additive-ets, arima or seasonal-naive. Several with commas are combined."
+        help="The base model: ets (default), additive-ets, arima, theta, ces or seasonal-naive. Several with commas "
+        "are combined."
     ),
 ]
 Season = Annotated[

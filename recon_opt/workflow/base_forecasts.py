@@ -36,7 +36,13 @@ from .cache import BASE_MODELS, Cache, TaskResult
 from .runner import ONE_CORE, Runner, Task
 
 _BYTES_PER_FORECAST = 32.0  # with its copies
-_ALIASES = {"autoets": "ets", "autoarima": "arima", "snaive": "seasonal_naive", "seasonalnaive": "seasonal_naive"}
+_ALIASES = {
+    "autoets": "ets",
+    "autoarima": "arima",
+    "autoces": "ces",
+    "snaive": "seasonal_naive",
+    "seasonalnaive": "seasonal_naive",
+}
 _MOST_MULTI_STEP = 1e8  # values, which is 800 MB
 # Series go to the workers, and into the cache, in batches. These costs are in ETS fits.
 _WORTH_PROCESSES = 60
@@ -91,10 +97,10 @@ def forecast_base(
     horizon : int
         The number of periods to forecast.
     models : str or list of str
-        Of "ets" (AutoETS), "arima" (AutoARIMA) and "seasonal_naive". Where one fails, the seasonal naive forecast
-        stands in, with a `FallbackWarning`. ARIMA's first d + Dm periods get no fitted value, as those would copy the
-        actuals; "arima_as_published" keeps them, as the paper does. "additive_ets" is the benchmark's quicker AutoETS,
-        with additive errors only and no season longer than 24 periods.
+        Of "ets" (AutoETS), "arima" (AutoARIMA), "theta", "ces" (AutoCES) and "seasonal_naive". Where one fails, the
+        seasonal naive forecast stands in, with a `FallbackWarning`. Theta's start-up gets no fitted values. Nor do
+        ARIMA's first d + Dm, as those would copy the actuals; "arima_as_published" keeps them, as the paper does.
+        "additive_ets" is the benchmark's quicker AutoETS, with additive errors only and no season longer than 24.
     season : int, optional
         Periods in a cycle. By default it comes from the dates, and without dates it is 1.
     out_of_sample : int, optional

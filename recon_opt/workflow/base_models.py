@@ -12,6 +12,7 @@ from ..errors import silencing
 
 _ORDINARY = (1e-2, 1e10)  # sizes at which the models' absolute tolerances do no harm
 _EXPLOSION = 1e4  # times the largest actual
+_USUAL_ERRORS = 4  # times the median one
 _LONGEST_SEASON = 24  # that AutoETS fits
 _AMPLE_CYCLES = 2  # with no more, the models seldom afford a season
 _CLEAR_GAIN = 0.9  # in squared errors, since the harmonics were chosen on the same periods
@@ -33,23 +34,43 @@ class SeriesFit(NamedTuple):
 
 def _ets_from_states(model: Any, y: Array, fitted: Array, leads: int) -> Array:
     """The fit keeps its state after each period, and a forecast reads only the last state."""
+    states = model.model_["states"]
+    return _from_each_origin(model, len(y), leads, lambda origin: {"states": states[: origin + 1]})
+
+
+def _ces_from_states(model: Any, y: Array, fitted: Array, leads: int) -> Array:
+    """The fit keeps all its states, and a forecast reads those after period "n"."""
+    return _from_each_origin(model, len(y), leads, lambda origin: {"n": origin})
+
+
+def _from_each_origin(model: Any, periods: int, leads: int, as_at: Callable[[int], dict[str, Any]]) -> Array:
+    """Forecast from each past origin. `as_at` gives the entries of the fit that differ there."""
     whole = model.model_
-    past = np.full((leads, len(y) + leads), np.nan)
-    for origin in range(len(y)):
-        model.model_ = whole | {"states": whole["states"][: origin + 1]}
+    past = np.full((leads, periods + leads), np.nan)
+    for origin in range(periods):
+        model.model_ = whole | as_at(origin)
         past[np.arange(leads), origin + np.arange(leads)] = model.predict(leads)["mean"]
-    return past[:, : len(y)]
+    return past[:, :periods]
+
+
+def _theta_from_errors(model: Any, y: Array, fitted: Array, leads: int) -> Array:
+    """Theta is exponential smoothing with a drift, so the share α of each error stays in all later forecasts."""
+    return _from_errors(y, fitted, np.r_[1.0, np.full(leads - 1, model.model_["par"]["alpha"])])
 
 
 def _arima_from_errors(model: Any, y: Array, fitted: Array, leads: int) -> Array:
-    """The error h steps ahead is a sum of the last h one-step errors, with the model's ψ weights."""
     from scipy.signal import lfilter
 
     form = model.model_["model"]
     autoregression = np.convolve(np.r_[1.0, -form["phi"]], np.r_[1.0, -form["delta"]])
     psi = lfilter(np.r_[1.0, form["theta"]], autoregression, np.eye(1, leads)[0])
-    past = np.full((leads, len(y)), np.nan)
-    for lead in range(1, min(leads, len(y)) + 1):
+    return _from_errors(y, fitted, psi)
+
+
+def _from_errors(y: Array, fitted: Array, psi: Array) -> Array:
+    """The error h steps ahead is a sum of the last h one-step errors, with the model's ψ weights."""
+    past = np.full((len(psi), len(y)), np.nan)
+    for lead in range(1, min(len(psi), len(y)) + 1):
         past[lead - 1, lead - 1 :] = y[lead - 1 :] - np.convolve(y - fitted, psi[:lead], "valid")
     return past
 
@@ -63,6 +84,21 @@ def _arima_has_season(model: Any) -> bool:
     return bool(P or Q or D)
 
 
+def _theta_has_season(model: Any) -> bool:
+    return bool(model.model_.get("decompose"))
+
+
+def _ces_has_season(model: Any) -> bool:
+    return model.model_["seasontype"] != "N"
+
+
+def _start_up_periods(model: Any) -> int:
+    """Theta's first level can be any distance from the data. Count the periods until that gap has faded."""
+    errors = np.abs(model.model_["residuals"])
+    left_over = errors[0] * (1 - model.model_["par"]["alpha"]) ** np.arange(len(errors) // 4)
+    return max(int(np.sum(left_over > _USUAL_ERRORS * np.median(errors))), 1)
+
+
 def _differenced_periods(model: Any) -> int:
     """The d + Dm periods lost to differencing. The filter starts from the actuals, so it nearly copies them."""
     return len(model.model_["model"]["delta"])
@@ -70,7 +106,7 @@ def _differenced_periods(model: Any) -> int:
 
 class BaseModel(NamedTuple):
     statsforecast_class: str | None
-    cost: int  # in ETS fits
+    cost: float  # in ETS fits
     multi_step: Callable[[Any, Array, Array, int], Array] | None = None
     has_season: Callable[[Any], bool] | None = None
     unforecast_periods: Callable[[Any], int] | None = None  # at the start
@@ -83,6 +119,8 @@ MODELS = {
     "additive_ets": BaseModel("AutoETS", 1, _ets_from_states, _ets_has_season, options={"model": "AZZ"}, is_plain=True),
     "arima": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season, _differenced_periods),
     "arima_as_published": BaseModel("AutoARIMA", 20, _arima_from_errors, _arima_has_season),
+    "theta": BaseModel("Theta", 0.05, _theta_from_errors, _theta_has_season, _start_up_periods),
+    "ces": BaseModel("AutoCES", 0.1, _ces_from_states, _ces_has_season),
     "seasonal_naive": BaseModel(None, 0),
 }
 
@@ -139,13 +177,14 @@ def _automatic(y: Array, steps: int, leads: int, kind: BaseModel, season: int) -
         fitted = np.asarray(model.predict_in_sample()["fitted"])
         past = kind.multi_step(model, y, fitted, leads) if leads > 1 and kind.multi_step else fitted[None]
     largest = _EXPLOSION * np.abs(y).max()
-    if not (np.abs(np.r_[fitted, ahead]) <= largest).all():
+    first = kind.unforecast_periods(model) if kind.unforecast_periods else 0
+    if not (np.abs(np.r_[fitted[first:], ahead]) <= largest).all():
         raise ArithmeticError("its forecasts are not finite, or explode")
     past[0] = fitted
     past = unit * np.where(np.abs(past) > largest, fitted, past)
     if kind.unforecast_periods:
         for lead in range(leads):
-            past[lead, : kind.unforecast_periods(model) + lead] = np.nan
+            past[lead, : first + lead] = np.nan
     has_season = kind.has_season is not None and kind.has_season(model)
     return SeriesFit(past, unit * ahead, _IN_MODEL if has_season else _NO_SEASON)
 
