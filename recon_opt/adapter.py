@@ -1,6 +1,8 @@
 """Use a reconciler inside hierarchicalforecast's `HierarchicalReconciliation`."""
 
+import inspect
 from dataclasses import fields, is_dataclass
+from types import FrameType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -106,7 +108,7 @@ class ReconOpt:
         fitted = arguments.get("y_hat_insample")
         last = self._last_fitted
         self._last_fitted = fitted
-        if fitted is not None and fitted is last:
+        if fitted is not None and (fitted is last or _lacks_own_fitted_values(inspect.currentframe())):
             if arguments.get("level") is not None:
                 raise DataError("Y_df has fitted values for only some of the models. Intervals need them for each.")
             arguments = arguments | {"y_hat_insample": None}
@@ -123,6 +125,15 @@ class ReconOpt:
             raise OptionError("There are no errors to sample from yet. Reconcile with level=[80] or the like first.")
         base, method, seed = self.sampler
         return self.model_.sample(base, num_samples, method, seed=seed, **self.limits).T
+
+
+def _lacks_own_fitted_values(frame: FrameType | None) -> bool:
+    """Whether that library is calling for a model that its Y_df lacks.
+
+    After another reconciler, the first model gets the last one's fitted values, and no argument shows that.
+    """
+    known = frame.f_back.f_locals if frame and frame.f_back else {}
+    return known.get("Y_nw") is not None and "model_name" in known and known["model_name"] not in known["Y_nw"].columns
 
 
 def _column_label(model: Reconciler, bounds: dict[str, Any]) -> dict[str, object]:

@@ -29,6 +29,13 @@ class Table:
     columns: list[str] | None = None
     index: "pd.Index[Any] | None" = None
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype, copy=copy)
+
     def period(self, row: int) -> str:
         return f"row {row}" if self.index is None else f"period {self.label(row)}"
 
@@ -87,6 +94,8 @@ def _polars_time(frame: Any) -> str | None:
 
 def labels_of(data: Any) -> list[str] | None:
     """The series' names in a data frame, or in a pandas Series that holds one period."""
+    if isinstance(data, Table):
+        return data.columns
     if is_polars(data):
         return [name for name in data.columns if name != _polars_time(data)]
     if isinstance(data, pd.DataFrame):
@@ -101,7 +110,7 @@ def as_table(data: Any, what: str, names: Sequence[str] | None, gaps: bool = Fal
     """
     data = as_pandas(data)
     labels = labels_of(data)
-    index = as_dates(data.index) if isinstance(data, pd.DataFrame) else None
+    index = as_dates(data.index) if isinstance(data, pd.DataFrame) else data.index if isinstance(data, Table) else None
     values = _as_floats(data, what)
     if values.ndim == 1:
         values = values[None, :]

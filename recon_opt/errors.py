@@ -39,6 +39,7 @@ __all__ = [
     "MissingValuesWarning",
     "NotFittedError",
     "OptionError",
+    "OutlierWarning",
     "ReadingWarning",
     "ReconError",
     "ReconWarning",
@@ -48,6 +49,7 @@ __all__ = [
     "TooLargeError",
     "UnusedColumnWarning",
     "UnusedHistoryWarning",
+    "UnusualForecastWarning",
     "ZeroVarianceWarning",
     "collecting",
     "warn",
@@ -98,6 +100,14 @@ class GridEdgeWarning(ReconWarning):
 
 class ZeroVarianceWarning(ReconWarning):
     """A series has no forecast error in the history, so MinT trusts its forecast fully."""
+
+
+class OutlierWarning(ReconWarning):
+    """A few values of the history outweigh the rest. The message says whether the method set them aside."""
+
+
+class UnusualForecastWarning(ReconWarning):
+    """Forecasts moved far more than in the history, lie far outside it, or seem to be on another scale."""
 
 
 class MissingValuesWarning(ReconWarning):

@@ -17,8 +17,9 @@ from .options import (
     HISTORY_HELP,
     BaseModels,
     CacheFolder,
+    Combine,
     FileOptions,
-    FittedFile,
+    FittedFiles,
     Jobs,
     MethodOptions,
     Quiet,
@@ -29,6 +30,7 @@ from .options import (
     check_outputs,
     grouped,
     input_files,
+    tables_given,
 )
 from .planning import PlanningOptions
 from .report import PATH_SCORES, POINT_SCORES, Against, ReportFolder, check_report, write_report
@@ -70,10 +72,14 @@ def backtest(
     base: BaseModels = None,
     season: Season = None,
     forecasts: Annotated[
-        Path | None,
-        typer.Option(help="A table of your own base forecasts, with a column of cutoffs for their origins."),
+        list[Path] | None,
+        typer.Option(
+            help="A table of your own base forecasts, with a column of cutoffs for their origins. With --combine, may "
+            "be repeated."
+        ),
     ] = None,
-    fitted: FittedFile = None,
+    fitted: FittedFiles = None,
+    combine: Combine = False,
     score: Annotated[str, typer.Option(help=_SCORE_HELP)] = "prial",
     output: Annotated[
         Path | None,
@@ -93,6 +99,8 @@ def backtest(
     files: FileOptions,
 ) -> None:
     """Score reconcilers out of sample, refitting them and the base models at many past origins."""
+    fitted = tables_given("--fitted", fitted, combine)
+    forecasts = tables_given("--forecasts", forecasts, combine)
     names = [name.strip() for text in method or ["ols,mint-shrink,auto"] for name in text.split(",")]
     models = build_reconcilers(names, options)
     require_choice("--score", score, _SCORES)
@@ -100,16 +108,16 @@ def backtest(
     if against and not report:
         raise OptionError("--against is for the tests in a report. Give --report too.")
     require_choice("--against", against or "base", ["base", *models])
-    if structure is None or (horizon is None and forecasts is None):
+    if structure is None or (horizon is None and not forecasts):
         raise OptionError("Give --structure, and either --horizon or --forecasts.")
     if (forecasts and base) or (fitted and not forecasts):
         raise OptionError("Give --base to have forecasts made, or --forecasts with --fitted to supply them, not a mix.")
-    sources = input_files(structure, history, fitted, forecasts, *map(method_file, names))
+    sources = input_files(structure, history, *fitted, *forecasts, *map(method_file, names))
     check_outputs([output, plot, *check_report(report)], sources)
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
-    actual, supplied = _supplied(inputs) if forecasts else (inputs.actual, {})
+    actual, supplied = _supplied(inputs, combine) if forecasts else (inputs.actual, {})
     assert actual is not None
     with _stages(quiet) as progress:
         result = run_backtest(
@@ -156,15 +164,15 @@ def backtest(
         _print(name, table, result)
 
 
-def _supplied(inputs: Inputs) -> tuple[pd.DataFrame, dict[int, Job]]:
+def _supplied(inputs: Inputs, combine: bool) -> tuple[pd.DataFrame, dict[int, Job]]:
     """The actuals, and the job of each cutoff by the number of periods up to it."""
     panel = inputs.panels["forecasts"]
-    if panel.cutoffs is None or len(panel.models) > 1 or panel.spans is not None:
+    if panel.cutoffs is None or (len(panel.models) > 1 and not combine) or panel.spans is not None:
         raise DataError(
             f"{panel.cells.source} must hold one model's forecasts at one time scale, with a column that says when "
-            "each was made. Name them with --value and --cutoff."
+            "each was made. Name them with --value and --cutoff, or --combine several models."
         )
-    jobs = list(inputs.jobs())
+    jobs = list(inputs.jobs(combine=combine))
     actual = inputs.actual_around(jobs)
     supplied = {}
     for job in jobs:

@@ -19,6 +19,15 @@ HistoryFile = Annotated[Path | None, typer.Option(help=HISTORY_HELP)]
 FittedFile = Annotated[
     Path | None, typer.Option(help="The table of fitted values: forecasts of the history, for every series.")
 ]
+FittedFiles = Annotated[
+    list[Path] | None,
+    typer.Option(
+        help="The table of fitted values: forecasts of the history, for every series. With --combine, may be repeated."
+    ),
+]
+Combine = Annotated[
+    bool, typer.Option("--combine", help="Make one plan from all the models in --forecasts, in place of one for each.")
+]
 Structure = Annotated[
     str | None,
     typer.Option(
@@ -189,6 +198,17 @@ class FileOptions:
 
     def reading(self) -> ReadOptions:
         return ReadOptions(**vars(self))
+
+
+def tables_given(option: str, paths: list[Path] | None, combine: bool) -> list[Path]:
+    """The files of an option that only --combine lets be repeated."""
+    distinct = list(dict.fromkeys(paths or []))
+    if len(distinct) > 1 and not combine:
+        raise OptionError(
+            f"{option} takes one value, and was given {str(distinct[0])!r} and {str(distinct[1])!r}. To make one plan "
+            "from both, add --combine. For a plan from each, put the tables into one file, a column for each."
+        )
+    return distinct
 
 
 def input_files(structure: str | None, *paths: Path | None) -> list[Path]:

@@ -13,8 +13,9 @@ from ..tables import Job, read_inputs, write_table
 from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
+    Combine,
     FileOptions,
-    FittedFile,
+    FittedFiles,
     HistoryFile,
     Jobs,
     MethodOptions,
@@ -26,6 +27,7 @@ from .options import (
     grouped,
     input_files,
     option,
+    tables_given,
 )
 from .planning import PlanningOptions, path_rows, result_rows
 from .summary import reading_lines, summary
@@ -49,8 +51,12 @@ class ExtraFiles:
 def reconcile(
     *,
     history: HistoryFile = None,
-    fitted: FittedFile = None,
-    forecasts: Annotated[Path | None, typer.Option(help="The table of base forecasts to reconcile.")] = None,
+    fitted: FittedFiles = None,
+    forecasts: Annotated[
+        list[Path] | None,
+        typer.Option(help="The table of base forecasts to reconcile. With --combine, may be repeated."),
+    ] = None,
+    combine: Combine = False,
     structure: Structure = None,
     method: Annotated[str | None, typer.Option(help=f"The method (default auto): {METHOD_HELP}")] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The table to write: .csv, .parquet or .xlsx.")],
@@ -69,19 +75,21 @@ def reconcile(
 
     A blank key marks an aggregate. `recon-opt demo --write FOLDER` writes examples.
     """
+    fitted = tables_given("--fitted", fitted, combine)
+    forecasts = tables_given("--forecasts", forecasts, combine)
     _check(history, fitted, forecasts, structure, method, output, making, options, extra)
     planning.levels()
     name = method or "auto"
     model = load(extra.load) if extra.load else build_reconcilers([name], options)[name]
     inputs = read_inputs(structure or _across_series(model.hierarchy_), forecasts, history, fitted, files.reading())
-    work = inputs.jobs()
+    work = inputs.jobs(combine=combine)
     made_by = None
-    if forecasts is None:
+    if not forecasts:
         job, made_by = made_job(inputs, model, making, jobs, quiet)
         work = iter([job])
     elif making.temporal and inputs.panels["forecasts"].spans is None:
         raise OptionError(
-            f"--temporal with --forecasts needs forecasts at several time scales, and {forecasts} has one. Add a "
+            f"--temporal with --forecasts needs forecasts at several time scales, and {forecasts[0]} has one. Add a "
             "column span, with the number of periods in each row's sum."
         )
 
@@ -93,7 +101,9 @@ def reconcile(
             ready = model if extra.load else model.clone(progress=progress, n_jobs=jobs, season=making.season)
             fit = job.fit(ready, inputs.missing, copy=False)
         if tables and (extra.save or extra.plot):
-            raise OptionError("--save and --plot take one model and one cutoff. Choose a model with --value.")
+            raise OptionError(
+                "--save and --plot take one model and one cutoff. Choose a model with --value, or --combine them."
+            )
         with job.naming():
             rows, result = result_rows(inputs, job, fit, planning)
             tables.append(rows)
@@ -141,8 +151,8 @@ def _across_series(hierarchy: Hierarchy) -> Hierarchy:
 
 def _check(
     history: Path | None,
-    fitted: Path | None,
-    forecasts: Path | None,
+    fitted: list[Path],
+    forecasts: list[Path],
     structure: str | None,
     method: str | None,
     output: Path,
@@ -150,20 +160,20 @@ def _check(
     options: MethodOptions,
     extra: ExtraFiles,
 ) -> None:
-    if forecasts is None and (history is None or making.horizon is None):
+    if not forecasts and (history is None or making.horizon is None):
         raise OptionError("Give --forecasts; or give --history and --horizon to have base forecasts made.")
-    if forecasts is None and fitted is not None:
+    if not forecasts and fitted:
         raise OptionError("--fitted goes with --forecasts. With --horizon, the fitted values are made too.")
     idle = [
         name.replace("_", "-") for name, value in vars(making).items() if value and name not in ("season", "temporal")
     ]
-    if forecasts is not None and idle:
+    if forecasts and idle:
         raise OptionError(f"--{idle[0]} is for making base forecasts, which --forecasts already gives. Leave one out.")
     if extra.load and (method or options != MethodOptions()):
         raise OptionError("--load brings its own method and options. Leave those out.")
     if structure is None and not extra.load:
         raise OptionError("Give --structure: key columns such as state/zone/region, or a file that links the series.")
-    inputs = input_files(structure, history, fitted, forecasts, extra.load, method_file(method))
+    inputs = input_files(structure, history, *fitted, *forecasts, extra.load, method_file(method))
     check_outputs([output, extra.save, extra.paths_output, extra.plot], inputs)
     if extra.plot:
         check_figure(extra.plot)

@@ -52,6 +52,14 @@ def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) 
     if used.min() < used.max():
         lines["periods used"] += f", but {used.min():,} for {used.idxmin()}"
 
+    if job.combines:
+        weights = ", ".join(f"{name} {weight:.0%}" for name, weight in model.model_weights(job.base).items())
+        lines["weights"] = f"{weights} (each model's share of the plan)"
+    if len(set_aside := model.set_aside_):
+        series, period, kind, value, _ = set_aside.iloc[0]
+        lines["set aside"] = f"the {kind} {value:.6g} of {series} in {str(period).removesuffix(' 00:00:00')}"
+        lines["set aside"] += f", and {len(set_aside) - 1:,} more" if len(set_aside) > 1 else ""
+
     if len(model.maps_) > 1:
         lines["horizons"] = f"{len(model.maps_)}, each fitted separately. The lines above are for the first"
     if job.stated:

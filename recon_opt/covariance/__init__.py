@@ -1,5 +1,6 @@
 """Estimators of the covariance W of the base forecasts' errors, for `MinT(covariance=...)`."""
 
+from .by_model import ShrinkageByModel
 from .cross_sectional import (
     Identity,
     Novelist,
@@ -23,6 +24,7 @@ __all__ = [
     "PrincipalComponents",
     "Sample",
     "Shrinkage",
+    "ShrinkageByModel",
     "ShrinkageByOrder",
     "ShrinkageBySeries",
     "Structural",

@@ -13,6 +13,7 @@ from ..data.history import History
 from ..errors import OptionError, ZeroVarianceWarning, listing, require_choice, warn
 from ..parameters import own_copy
 from ..solvers import Covariance
+from .by_model import ShrinkageByModel
 from .cross_sectional import (
     Identity,
     Novelist,
@@ -48,6 +49,7 @@ COVARIANCES: dict[str, Estimator] = {
     "novelist": Novelist(),
     "oas": OracleShrinkage(),
     "oas_diagonal": OracleShrinkage("diagonal"),
+    "shrink_model": ShrinkageByModel(),
     "wls_order": OrderVariances(),
     "shrink_order": ShrinkageByOrder(),
     "shrink_series": ShrinkageBySeries(),
@@ -92,6 +94,11 @@ def needs_residuals(option: CovarianceOption) -> bool:
     """An estimator gets the residuals as its first argument, unless that is named `hierarchy`."""
     estimator = _estimator(option)
     return estimator is not None and _arguments(estimator)[:1] != ["hierarchy"]
+
+
+def is_given(option: CovarianceOption) -> bool:
+    """Whether the option is W itself."""
+    return _estimator(option) is None
 
 
 def by_scale(option: CovarianceOption) -> Callable[[Blocks, int], Covariance] | None:

@@ -9,9 +9,11 @@ from scipy.linalg import toeplitz
 from ..arrays import Array
 from ..errors import OptionError, require_choice
 from ..hierarchy import Hierarchy
+from ..hierarchy.parts import Repeated
 from ..hierarchy.time_scales import TimeScales
 from ..parameters import Parameterised
 from ..solvers import Covariance
+from .by_model import shrunk_in_groups
 from .cross_sectional import Structural
 from .moments import Blocks, diagonal_blocks, mean_squares, shrunk_blocks
 
@@ -49,6 +51,8 @@ class ShrinkageByOrder(Parameterised):
 class ShrinkageBySeries(Parameterised):
     """For each series, the shrunk covariance across its time scales; none between series. Its name is "shrink_series".
 
+    With several models, it is across those.
+
     Examples
     --------
     >>> ShrinkageBySeries()(np.random.default_rng(0).normal(size=(9, 9)), hierarchy.across_time(2)).dense().shape
@@ -56,8 +60,10 @@ class ShrinkageBySeries(Parameterised):
     """
 
     def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
-        by_series = np.arange(hierarchy.n_series).reshape(_time_scales(hierarchy).series.n_series, -1)
-        return shrunk_blocks([(own[None], residuals[:, own]) for own in by_series], hierarchy.n_series)
+        if isinstance(hierarchy, Repeated):
+            return shrunk_in_groups(residuals, hierarchy.series)
+        sums = hierarchy.n_series // _time_scales(hierarchy).series.n_series
+        return shrunk_in_groups(residuals, np.arange(hierarchy.n_series) // sums)
 
 
 @dataclass(repr=False)

@@ -1,8 +1,10 @@
 """Past forecasts, whose columns know which series they forecast and which model made them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array, Indices, Mask, Table
 
@@ -48,9 +50,59 @@ class Forecasts(Table):
         return list(self.columns or [])
 
     @property
+    def is_by_model(self) -> bool:
+        """Whether every column is a named model's forecast of a series."""
+        return all(self.models)
+
+    @property
     def own_series(self) -> Indices:
-        """Each column's series, with −1 for a named model's column too, so that no series is there twice."""
-        return np.where(np.array(self.models, dtype=object) == "", self.series, -1)
+        """Each column's series. Where a series has a column of its own, the named models' beside it get −1."""
+        return self.series if self.is_by_model else np.where(np.array(self.models, dtype=object) == "", self.series, -1)
+
+    @classmethod
+    def named(cls, inputs: list[str], names: list[str]) -> "Forecasts":
+        """What the labels alone say of each column, as a table without periods."""
+        return cls.of(Table(np.zeros((0, len(inputs))), inputs), names)
+
+
+def series_names(columns: Iterable[str], names: list[str]) -> list[str]:
+    """For each column, its series' name, or else its own."""
+    inputs = list(columns)
+    return [own if i < 0 else names[i] for own, i in zip(inputs, Forecasts.named(inputs, names).series, strict=True)]
+
+
+def membership(series: Indices, n_series: int) -> sparse.csr_array:
+    """The k × m matrix with a 1 at each column's series."""
+    columns = np.flatnonzero(series >= 0)
+    return sparse.csr_array((np.ones(len(columns)), (columns, series[columns])), (len(series), n_series))
+
+
+def averaging(series: Indices, n_series: int) -> sparse.csr_array:
+    """The k × m matrix that takes the mean of each series' columns."""
+    ones = membership(series, n_series)
+    return sparse.csr_array(ones * (1 / np.maximum(ones.sum(axis=0), 1)))
+
+
+def mean_by_series(values: Array, series: Indices, n_series: int) -> Array:
+    """The mean of each series' columns in each row, without the gaps. It is NaN where there is no value."""
+    ones = membership(series, n_series)
+    counts = ~np.isnan(values) @ ones
+    return np.nan_to_num(values) @ ones / np.where(counts > 0, counts, np.nan)
+
+
+def median_by_series(values: Array, series: Indices, n_series: int) -> Array:
+    """The same with the median."""
+    if np.array_equal(series, np.arange(n_series)):
+        return values
+    columns = np.argsort(series, kind="stable")[np.sum(series < 0) :]
+    own_series = series[columns]
+    places = np.arange(len(columns)) - np.searchsorted(own_series, own_series)
+    grid = np.full((len(values), n_series, places.max(initial=0) + 1), np.nan)
+    grid[:, own_series, places] = values[:, columns]
+    grid.sort(axis=2)
+    counts = np.sum(~np.isnan(grid), axis=2, keepdims=True)
+    middle = np.take_along_axis(grid, (counts - 1) // 2, axis=2) + np.take_along_axis(grid, counts // 2, axis=2)
+    return middle[..., 0] / 2
 
 
 def base_errors(X: Array, Y: Array, series: Indices) -> tuple[Array, Mask]:
@@ -58,14 +110,15 @@ def base_errors(X: Array, Y: Array, series: Indices) -> tuple[Array, Mask]:
 
     A column whose series is unknown goes with the nearest. One that is near none, such as a price, has errors of zero.
     """
-    series = _with_nearest(X, Y, series)
+    series = with_nearest(X, Y, series)
     errors = Y[:, series]
     errors -= X
     errors[:, series < 0] = 0.0
     return errors, series >= 0
 
 
-def _with_nearest(X: Array, Y: Array, known: Indices) -> Indices:
+def with_nearest(X: Array, Y: Array, known: Indices) -> Indices:
+    """Each column's series. One that is not `known` gets that whose actuals are nearest, if any are near."""
     unknown = np.flatnonzero(known < 0)
     if not len(unknown):
         return known

@@ -13,9 +13,11 @@ from ..errors import DataError, MissingValuesWarning, ShortHistoryError, listing
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..hierarchy.actuals import MISSING, read_actuals
 from ..solvers.numerics.memory import require_memory
-from .forecasts import Forecasts
+from .forecasts import Forecasts, mean_by_series
+from .sources import forecasts_side_by_side, has_horizons, past_side_by_side, tables_by_horizon
+from .stand_in import LEAST_PERIODS, stand_in_forecasts
 
-PastForecasts = Values | Mapping[int, Values]  # one table, or one for each horizon
+PastForecasts = Values | Mapping[Any, Any]  # one table; or one for each horizon, each model, or both
 
 _WORKING_COPIES = 5  # of the history, at the peak of a fit
 _ANY_METHOD = "This method"
@@ -60,8 +62,8 @@ class History:
     hierarchy: Hierarchy
     actual: Values | None = None
     fitted: PastForecasts | None = None
-    base: Values | None = None
-    given_residuals: Values | None = None
+    base: Any = None  # a table, or one for each model, which become one
+    given_residuals: Any = None
     missing: str | None = None
     lead: int = 1
     whole: "History | None" = None  # if this one was cut from it
@@ -73,6 +75,12 @@ class History:
     def __post_init__(self) -> None:
         require_hierarchy(self.hierarchy)
         require_choice("missing", self.missing, (None, *MISSING))
+        names = self.hierarchy.names
+        vars(self).update(
+            fitted=past_side_by_side(self.fitted, names),
+            base=forecasts_side_by_side(self.base, names),
+            given_residuals=past_side_by_side(self.given_residuals, names, "residuals"),
+        )
 
     def rows(self, method: str = _ANY_METHOD, any_regressors: bool = False) -> Rows:
         """Get the history as a regression: the complete periods, if they are at least half.
@@ -132,10 +140,12 @@ class History:
             A new array, with NaN in gaps and no empty period.
         """
         if self.has_only_residuals:
-            residuals = as_table(self.given_residuals, "residuals", self.hierarchy.names, gaps=True).values.copy()
+            residuals = self.residuals_by_input()
+            if self.by_model:
+                residuals = mean_by_series(residuals, self.by_model.series, self.hierarchy.n_series)
         else:
             forecasts = self.forecasts(method, alternative=alternative)
-            if self.any_regressors:
+            if self.any_regressors or self.by_model:
                 forecasts = self.of_series_only(method).forecasts(method)
             residuals = self.actuals.values - forecasts.values
         known = _known(residuals, self.hierarchy.names, method)
@@ -144,9 +154,24 @@ class History:
             _warn_of_gaps(known, self.hierarchy.names, "Each variance comes from that series' own periods")
         return residuals if occupied.all() else residuals[occupied]
 
+    def residuals_by_input(self) -> Array:
+        """A copy of the residuals that were given, with a column for each series, or for each of each model's."""
+        inputs = self.by_model.inputs if self.by_model else self.hierarchy.names
+        return as_table(self.given_residuals, "residuals", inputs, gaps=True).values.copy()
+
     @property
     def has_only_residuals(self) -> bool:
         return self.given_residuals is not None and self.fitted is None
+
+    @cached_property
+    def by_model(self) -> Forecasts | None:
+        """If the forecasts are those of named models, their columns: of the past ones, or else of the base ones."""
+        given = next((each for each in (self.fitted, self.given_residuals, self.base) if each is not None), None)
+        labels = labels_of(tables_by_horizon(given)[0] if has_horizons(given) else given)
+        if not labels or not labels[0].endswith("]"):
+            return None
+        columns = Forecasts.named(labels, self.hierarchy.names)
+        return columns if columns.is_by_model else None
 
     @cached_property
     def actuals(self) -> Table:
@@ -179,9 +204,9 @@ class History:
         """The history of the periods from `start` up to `stop`."""
         return periods_of(with_any_regressors(self) if any_regressors else self, start, stop)
 
-    def restated(self, actuals: Table, forecasts: Table) -> "History":
-        """The same history with other tables, which match row for row."""
-        return self._holding(actuals, forecasts)
+    def restated(self, actuals: Table, forecasts: Table, **changes: Any) -> "History":
+        """The same history with other tables, which match row for row, and any other changes to its fields."""
+        return self._holding(actuals, forecasts, **changes)
 
     def of_series_only(self, method: str) -> "History":
         """The same history without the regressors that are not the series' own forecasts."""
@@ -189,6 +214,10 @@ class History:
         names = self.hierarchy.names
         if forecasts.inputs == names:
             return self
+        if forecasts.is_by_model:
+            values = mean_by_series(forecasts.values, forecasts.series, len(names))
+            means = Forecasts.of(Table(values, names, forecasts.index), names)
+            return self._holding(self.actuals, means, base=None, any_regressors=False)
         columns = self.columns_of_series(forecasts.inputs, method)
         base = self.base
         if base is not None and np.shape(base)[-1] > len(columns):
@@ -242,7 +271,9 @@ class History:
     def _read_forecasts(self) -> Forecasts:
         names = self.hierarchy.names
         labels = labels_of(self.fitted)
-        are_the_series = not self.any_regressors or (labels is not None and set(labels) == set(names))
+        are_the_series = not (self.any_regressors or self.by_model) or (
+            labels is not None and set(labels) == set(names)
+        )
         table = as_table(self.fitted, "fitted values", names if are_the_series else None, gaps=True)
         table = same_periods(self._given_actuals, table)
         return Forecasts.of(table.take(self._given_actuals.time_order()), names)
@@ -283,6 +314,18 @@ def with_any_regressors(history: History) -> History:
     return history.learnt[History]
 
 
+def with_stand_in(history: History) -> History:
+    """The history with the fitted values of a cheap model, which show the sizes of any model's errors."""
+    if stand_in_forecasts not in history.learnt:
+        bare = History(history.hierarchy, history.actual, missing=history.missing or "unknown")
+        if history.actual is None or len(bare.actuals.values) < LEAST_PERIODS:
+            raise ShortHistoryError(f"A stand-in model needs at least {LEAST_PERIODS} periods of actuals.")
+        names = history.hierarchy.names
+        table = Table(stand_in_forecasts(bare.actuals.values), names, bare.actuals.index)
+        history.learnt[stand_in_forecasts] = bare.restated(bare.actuals, Forecasts.of(table, names))
+    return history.learnt[stand_in_forecasts]
+
+
 def periods_of(history: History, start: int, stop: int | None) -> History:
     """The history from period `start` up to `stop`, at all its horizons."""
     periods = np.arange(len(history.actuals.values))[start:stop]
@@ -295,27 +338,15 @@ def periods_of(history: History, start: int, stop: int | None) -> History:
     )
 
 
-def has_horizons(fitted: object) -> bool:
-    return isinstance(fitted, Mapping) or getattr(fitted, "ndim", 0) == 3
-
-
-def tables_by_horizon(given: Any) -> list[Any]:
-    """The past forecasts' tables in order of horizon, from a dict or an array of them."""
-    tables = given if isinstance(given, Mapping) else dict(enumerate(np.asanyarray(given), start=1))
-    if not tables or set(tables) != set(range(1, len(tables) + 1)):
-        keys = listing(tables) or "none"
-        raise DataError(f"Past forecasts by horizon need the keys 1, 2, 3 and so on, not: {keys}.")
-    return [tables[lead] for lead in sorted(tables)]
-
-
 def _like(first: Any, tables: list[Any], fault: str) -> list[Any]:
     """The tables with their columns in the order of `first`'s, or else of their own first one's."""
-    if len({np.shape(table)[-1] for table in (first, *tables)}) > 1:
+    if len({np.shape(table)[-1:] for table in (first, *tables)}) > 1:
         raise DataError(fault)
     if (own_columns := labels_of(tables[0])) is None:
         return tables
     columns = labels_of(first) or own_columns
-    return [as_table(table, "fitted values", columns, gaps=True).frame() for table in tables]
+    ordered = [as_table(table, "fitted values", columns, gaps=True) for table in tables]
+    return ordered if isinstance(tables[0], Table) else [table.frame() for table in ordered]
 
 
 def _read_only(values: Array, rows: Mask) -> Array:

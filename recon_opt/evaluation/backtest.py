@@ -18,7 +18,7 @@ from ..workflow.cache import BASE_MODELS, EVERYTHING, Cache, Code, TaskResult
 from ..workflow.runner import Runner, Task
 from .fits import Asked, assembled, fit_tasks, named
 from .result import Backtest
-from .rolling import origins_of, windows_of
+from .rolling import by_origin, origins_of, windows_of
 
 
 def backtest(
@@ -59,7 +59,7 @@ def backtest(
     base, season
         Where the base forecasts come from. Fitted values end at the origin, and may be None if no method needs them.
         They may be by horizon, as in `Reconciler.fit`. Series may be new, retired or without forecasts, as in
-        `reconcile_table`.
+        `reconcile_table`. Fitted values and forecasts may be dicts by model, whose mean is then scored as the base.
 
         - Model names, as in `forecast_base`, with `season` by default from the dates.
         - A function (past actuals as a frame, horizon) → (fitted, forecasts), or what `forecast_base` returns.
@@ -89,6 +89,7 @@ def backtest(
     (20, 2, 3)
     """
     models = named(reconcilers)
+    base = by_origin(base)
     asked = Asked.checked(limits, level, interval_method, paths, seed)
     runner = Runner(Cache(cache), n_jobs, scheduler)
     report = progress or (lambda stage, done, total: None)
@@ -105,8 +106,8 @@ def backtest(
         are_kept=bool(cache),
     )
     tasks = {name: fit_tasks(origins, name, model, asked, bool(cache)) for name, model in asked.fitted(models).items()}
-    by_origin = [task for at_origin in zip(*tasks.values(), strict=True) for task in at_origin]
-    results = _run(runner, EVERYTHING, partial(report, "Reconciling"), by_origin)
+    in_order = [task for at_origin in zip(*tasks.values(), strict=True) for task in at_origin]
+    results = _run(runner, EVERYTHING, partial(report, "Reconciling"), in_order)
     return assembled(origins, {name: results[i :: len(tasks)] for i, name in enumerate(tasks)}, asked)
 
 

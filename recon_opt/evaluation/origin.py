@@ -1,6 +1,6 @@
 """One origin of a backtest. Its job holds nothing from after that moment, so nothing later can reach a forecast."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Array, Table, as_table, by_name, labels_of
-from ..data.history import History, has_horizons, tables_by_horizon
+from ..arrays import Array, Table, Values, as_table, by_name, labels_of
+from ..data.history import History
+from ..data.sources import has_horizons, is_by_model, tables_by_horizon
 from ..errors import DataError, listing
 from ..fitting.bounds import bounds_within
 from ..hierarchy import Hierarchy
@@ -22,6 +23,7 @@ from ..solvers.sending import Probe
 from ..tuning.search import checked_choices, first_choice
 from ..tuning.validation import Params
 from ..workflow.cache import TaskResult
+from ..workflow.combining import combined_job
 from ..workflow.job import Job, with_inputs
 from ..workflow.lifetimes import for_model
 from .scores import crps, energy_score, pinball, scored_probabilities, variogram_score
@@ -35,6 +37,8 @@ def job_at(hierarchy: Hierarchy, past: pd.DataFrame) -> Job:
 
 def supplied(job: Job, horizon: int, fitted: Any, forecasts: Any, multi_step: Any = None) -> Job:
     """The job with the user's forecasts. The series come first among their columns, and some may have none."""
+    if is_by_model(forecasts):
+        return _supplied_by_model(job, horizon, {} if fitted is None else fitted, forecasts, multi_step or {})
     names = job.hierarchy.names
     what = f"forecasts at {job.label}"
     table = as_table(forecasts, what, None, gaps=True)
@@ -51,6 +55,17 @@ def supplied(job: Job, horizon: int, fitted: Any, forecasts: Any, multi_step: An
         tables = [_aligned(each, job, others) for each in tables_by_horizon(by_horizon)]
         job = replace(job, fitted=tables[0], multi_step=dict(enumerate(tables, 1)), is_from_cutoffs=is_from_cutoffs)
     return job if is_from_cutoffs or fitted is None else replace(job, fitted=_aligned(fitted, job, others))
+
+
+def _supplied_by_model(job: Job, horizon: int, fitted: Any, forecasts: Any, multi_step: Any) -> Job:
+    if not isinstance(fitted, Mapping) or (fitted.keys() | multi_step.keys()) - forecasts.keys():
+        raise DataError(f"At {job.label}, the past forecasts must be named as the forecasts are: {listing(forecasts)}.")
+    return combined_job(
+        {
+            model: supplied(job, horizon, fitted.get(model), own, multi_step.get(model))
+            for model, own in forecasts.items()
+        }
+    )
 
 
 def _aligned(fitted: Any, job: Job, others: list[str]) -> pd.DataFrame:
@@ -81,7 +96,7 @@ def unreconciled(job: Job, missing: str | None) -> Job:
 
 def placed(values: Array, columns: list[str], job: Job, names: list[str]) -> Array:
     """Values for all the `names`. A series that is not in the job has 0, and any other without a column NaN."""
-    return by_name(values, columns, names, np.where(pd.Index(names).isin(job.hierarchy.names), np.nan, 0.0))
+    return by_name(np.asarray(values), columns, names, np.where(pd.Index(names).isin(job.hierarchy.names), np.nan, 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +109,7 @@ class Scoring:
     paths: int
     seed: int
 
-    def of(self, model: Reconciler, base: Array, bounds: Params, place: Callable[[Array], Array]) -> dict[str, Array]:
+    def of(self, model: Reconciler, base: Values, bounds: Params, place: Callable[[Array], Array]) -> dict[str, Array]:
         """Conformal intervals have no paths, so the bootstrap's are scored beside them."""
         found = model.intervals(base, self.levels, self.method, paths=self.paths, seed=self.seed, **bounds)
         lower, upper = (place(np.array(list(ends.values()))) for ends in (found.lower, found.upper))
@@ -129,7 +144,7 @@ def reconcile_at(
     else:
         fit = job.fit(model, missing, copy=False)
         bounds = bounds_within(bounds, names, job.hierarchy.names)
-    base = job.base[fit.maps_[0].inputs].to_numpy()
+    base = job.base if job.combines and model is not None else job.base[fit.maps_[0].inputs].to_numpy()
     place = partial(placed, columns=fit.hierarchy_.names, job=job, names=names)
     arrays = {"forecasts": place(fit.reconcile(base, **bounds))}
     if scoring:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Indices, Table, Values
+from ..arrays import Array, Indices, Table, Values, only_columns
 from ..calendars import require_regular, season_of
-from ..data.history import History, has_horizons, tables_by_horizon
+from ..data.history import History
+from ..data.sources import has_horizons, is_by_model, tables_by_horizon
 from ..digests import digest
 from ..errors import DataError, Notes
 from ..hierarchy import Hierarchy
@@ -99,7 +100,8 @@ def windows_of(T: int, base: Any, window: int | None, expanding: bool, step: int
     """The periods that each origin sees."""
     step = require_count("step", step)
     if window is None and _is_pair(base) and base[0] is not None and base[0][0] is not None:
-        window = len(tables_by_horizon(base[0][0])[0] if has_horizons(base[0][0]) else base[0][0])
+        fitted = next(iter(base[0][0].values())) if is_by_model(base[0][0]) else base[0][0]
+        window = len(tables_by_horizon(fitted)[0] if has_horizons(fitted) else fitted)
     first = min(base, default=T) if isinstance(base, Mapping) else 2 * T // 3
     window = require_count("window", first if window is None else window, 2)
     stops = list(range(window, T, step))
@@ -112,6 +114,15 @@ def windows_of(T: int, base: Any, window: int | None, expanding: bool, step: int
             f"A window of {window} periods leaves no origin to test on: the history has {T}. Use a shorter one."
         )
     return [slice(0 if expanding else stop - window, stop) for stop in stops]
+
+
+def by_origin(base: Any) -> Any:
+    """A pair of dicts by model, each with an entry for every origin, becomes a pair of lists with a dict for each."""
+    if not (_is_pair(base) and is_by_model(base[1])):
+        return base
+    origins = range(min(map(len, base[1].values())))
+    given = [{model: own for model, own in (each or {}).items() if own is not None} for each in base]
+    return [[{model: own[i] for model, own in each.items()} for i in origins] if each else None for each in given]
 
 
 def _is_pair(base: Any) -> bool:
@@ -163,10 +174,12 @@ def _given(
     for job, past, own in zip(jobs, pasts, given, strict=True):
         if isinstance(own, Job) and not callable(base):  # it was read from tables, so it only needs the window
             own = with_past(own, lambda frame, past=past: frame[frame.index.isin(past.index)])  # type: ignore[misc]
-            done.append(replace(own, base=supplied(job, horizon, None, own.base).base, label=job.label))
+            checked = only_columns(own.base, job.hierarchy.names) if own.combines else own.base
+            forecasts = supplied(job, horizon, None, checked).base
+            done.append(replace(own, base=own.base.iloc[:horizon] if own.combines else forecasts, label=job.label))
             continue
         job = own if callable(base) else supplied(job, horizon, *own)
-        has_other_inputs = len(job.base.columns) > job.hierarchy.n_series
+        has_other_inputs = len(job.base.columns) > job.hierarchy.n_series and not job.combines
         done.append(job if has_other_inputs else with_lifetimes(job, lifetimes_of(job), notes, "An origin"))
     return done
 

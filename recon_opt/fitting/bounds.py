@@ -9,12 +9,14 @@ import pandas as pd
 
 from ..arrays import Array, Indices, Table, Values, as_pandas, by_name
 from ..calendars import as_dates
+from ..data.forecasts import Forecasts, averaging
 from ..errors import ConflictError, OptionError, listing
 from ..options import require_flag
 from ..solvers import solve
 from ..solvers.bounds.rows import BoundsConflict
-from ..solvers.problems import Covariance, NearestFeasible
+from ..solvers.problems import NearestFeasible
 from .fitted_map import Fit
+from .unusual import warn_if_unusual
 
 Bound: TypeAlias = Values | Mapping[str, Values] | None
 Fixed: TypeAlias = Bound | Collection[str]
@@ -64,16 +66,19 @@ class Bounds:
         steps = np.equal(fit.map_numbers(plain.shape[-2]), which)
         lower, upper = self.arrays(fit, periods, base)
         rows = (each[..., steps, :].reshape(-1, hierarchy.n_series) for each in (plain, lower, upper))
-        metric = fit.maps[which].metric or Covariance.diagonal(np.ones(hierarchy.n_series))
-        return NearestFeasible(hierarchy.S, hierarchy.bottom, metric, *rows)
+        return NearestFeasible(hierarchy.S, hierarchy.bottom, fit.metric_of(fit.maps[which]), *rows)
 
     def forecasts(self, fit: Fit, periods: Table, base: Array) -> Array:
         """The fit's forecasts within the bounds. A statement of the forecasts takes the bounds as constraints."""
-        if not fit.is_stated:
-            return self.enforce(fit, periods, base, fit.apply(base))
-        lower, upper = self.arrays(fit, periods, base)
-        self.enforce(fit, periods, base, np.zeros(lower.shape))  # bounds that conflict are named before it is solved
-        return self.enforce(fit, periods, base, fit.apply(base, (lower, upper)))
+        limits = self.arrays(fit, periods, base) if self or fit.is_stated else None
+        if limits and fit.is_stated:
+            self.enforce(fit, periods, base, np.zeros(limits[0].shape))  # so a conflict is named before it is solved
+        plain = fit.apply(base, limits if fit.is_stated else None)
+        bounded = self.enforce(fit, periods, base, plain)
+        if base.ndim == 2:  # sample paths stray by design
+            is_fixed = limits[0] == limits[1] if limits else np.zeros(plain.shape, bool)
+            warn_if_unusual(fit, periods, plain, bounded, is_fixed)
+        return bounded
 
     def enforce(self, fit: Fit, periods: Table, base: Array, plain: Array) -> Array:
         """The nearest forecasts to `plain` that meet the bounds."""
@@ -111,13 +116,13 @@ class Bounds:
         listed = list(fixed) if isinstance(fixed, set) else fixed
         chosen = [str(name) for name in np.array(listed, dtype=object, ndmin=1)]
         series = _positions("fixed", chosen, names)
-        columns = pd.Index(fit.inputs).get_indexer(pd.Index(chosen))
-        if (columns < 0).any():
+        means = averaging(Forecasts.named(fit.inputs, names).own_series, len(names))[:, series]  # of several models
+        if not (has_forecast := means.sum(axis=0) > 0).all():
             raise OptionError(
-                f"{chosen[int(np.argmin(columns))]!r} has no base forecast to keep. Give fixed={{name: value}}."
+                f"{chosen[int(np.argmin(has_forecast))]!r} has no base forecast to keep. Give fixed={{name: value}}."
             )
         pins = np.full((*base.shape[:-1], len(names)), np.nan)
-        pins[..., series] = base[..., columns]
+        pins[..., series] = (base.reshape(-1, base.shape[-1]) @ means).reshape(*base.shape[:-1], -1)
         return pins
 
 

@@ -14,6 +14,7 @@ from ..solvers import Covariance, Report, Solution
 from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
 from ..tuning.validation import Params, Validation
 from .past_errors import PastErrors
+from .precedent import Precedent
 from .stated_map import Limits, StatedMap
 
 # For the methods that run no solver.
@@ -73,8 +74,9 @@ class FittedMap:
 
     def response(self, x: Array, changes: Array) -> Array:
         """How the forecasts from the k values x move with each row of small changes in them."""
-        if self.linear.is_linear:
-            return self.linear.apply(changes)
+        linear = self.linear if self.linear.is_linear or self.joins_periods else self.linear.near(x - self.input_centre)
+        if linear.is_linear:
+            return linear.apply(changes)
         step = 1.0 if self.joins_periods else _SMALL_STEP  # a user's function may have no slope, as with rounding
         return (apply_to_each(self, x + step * changes) - self.apply(x)) / step
 
@@ -96,10 +98,13 @@ class FittedMap:
         centre[columns] = self.input_centre
         used = np.zeros(len(inputs), np.intp)
         used[columns] = 0 if self.periods_used is None else self.periods_used
-        linear: LinearMap = Product(Sparse.selecting(columns, len(inputs)), self.linear)
-        if isinstance(self.linear, StatedMap):
-            linear = self.linear.reading(len(inputs), columns)
+        linear = chained(Sparse.selecting(columns, len(inputs)), self.linear)
         return replace(self, linear=linear, inputs=inputs, input_centre=centre, periods_used=used)
+
+
+def chained(first: LinearMap, second: LinearMap) -> LinearMap:
+    """One map after another. A statement's map stays one, so that it can still be given bounds."""
+    return second.after(first) if isinstance(second, StatedMap) else Product(first, second)
 
 
 def apply_to_each(fitted_map: FittedMap, rows: Array) -> Array:
@@ -153,6 +158,25 @@ class Fit:
     histories: tuple[History, ...] = ()  # one for each horizon that has past forecasts
     errors: PastErrors | None = None  # once they are needed
     is_open_ended: bool = False  # then the last horizon's map also serves later ones
+    precedent: Precedent | None = None  # once it is needed
+
+    @property
+    def first_history(self) -> History:
+        """That of the one-step forecasts."""
+        return self.histories[0].one_step or self.histories[0]
+
+    def known_precedent(self) -> Precedent | None:
+        """What was usual in the history, if there is one."""
+        if self.precedent is None and self.histories:
+            self.precedent = Precedent.of(self.first_history, self.inputs)
+        return self.precedent
+
+    def metric_of(self, fitted_map: FittedMap) -> Covariance:
+        """The W by which bounds are shared: the map's own, or else the variances of the base errors, or else I."""
+        if fitted_map.metric is not None:
+            return fitted_map.metric
+        precedent = self.known_precedent()
+        return Covariance.diagonal(np.ones(self.hierarchy.n_series) if precedent is None else precedent.weights)
 
     @property
     def inputs(self) -> list[str]:

@@ -1,6 +1,6 @@
 """The errors that a fit made in the past, which its intervals come from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -45,6 +45,17 @@ class PastErrors:
             leads.append(LeadErrors(errors, own, _shift(first, periods, history.lead)))
         return cls(leads, carryover, len(first))
 
+    def with_inputs(self, columns: Indices) -> "PastErrors":
+        """The errors for other inputs, each of which has those of one of the `columns`, or none if that is −1."""
+
+        def taken(values: Array) -> Array:
+            return np.where(columns < 0, 0.0, values[..., columns])
+
+        leads = [replace(each, base=None if each.base is None else taken(each.base)) for each in self.leads]
+        carryover = self.persistence
+        carryover = carryover and replace(carryover, phi=taken(carryover.phi), theta=taken(carryover.theta))
+        return replace(self, leads=leads, persistence=carryover)
+
     def has_own_errors(self, horizon: int) -> bool:
         """Whether each step up to the horizon has enough errors of its own."""
         counts = [len(each.reconciled) for each in self.leads]
@@ -55,8 +66,8 @@ class PastErrors:
 def _fitted_and_errors(history: History) -> tuple[Array | None, Array]:
     """The fitted values, if they are known, and their errors. Both are T × k, with NaN in any gaps."""
     if history.has_only_residuals:
-        residuals = history.residuals(_ANY_METHOD)
-        has_actuals = history.actual is not None and len(history.actual) == len(residuals)  # type: ignore[arg-type]
+        residuals = history.residuals_by_input() if history.by_model else history.residuals(_ANY_METHOD)
+        has_actuals = not history.by_model and history.actual is not None and len(history.actual) == len(residuals)  # type: ignore[arg-type]
         return history.actuals.values - residuals if has_actuals else None, residuals
     table = history.forecasts(_ANY_METHOD)
     errors, _ = base_errors(table.values, history.actuals.values, table.series)

@@ -10,7 +10,7 @@ from ..errors import ReconError, StatementError, collecting
 from ..hierarchy import Hierarchy
 from ..solvers import Solution, solve
 from ..solvers.errors import NoSolutionError
-from ..solvers.numerics.maps import LinearMap
+from ..solvers.numerics.maps import LinearMap, Product
 from ..solvers.problems.forecasts import StatedForecasts
 
 Limits = tuple[Array, Array]  # lower and upper bounds, each horizon × m
@@ -32,35 +32,40 @@ class Latest:
 
 @dataclass(frozen=True, eq=False)
 class StatedMap(LinearMap):
-    """`problem` has any base forecasts. The series' own are the `columns` of the map's `n_inputs`."""
+    """`problem` has any base forecasts. The `reader` takes the series' own from the map's inputs, if they differ."""
 
     problem: StatedForecasts
     hierarchy: Hierarchy
     backend: str
     tol: float
-    n_inputs: int
-    columns: Indices | slice = field(default_factory=lambda: slice(None))
+    reader: LinearMap | None = None
     latest: Latest = field(default_factory=Latest)
 
     is_linear = False
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.n_inputs, self.hierarchy.n_series
+        m = self.hierarchy.n_series
+        return m if self.reader is None else self.reader.shape[0], m
 
     def used_inputs(self) -> Indices:
-        return np.arange(self.n_inputs)[self.columns]
+        return np.arange(self.hierarchy.n_series) if self.reader is None else self.reader.used_inputs()
 
-    def reading(self, n_inputs: int, columns: Indices) -> "StatedMap":
-        """The same map on more inputs, of which its own are the `columns`."""
-        return replace(self, n_inputs=n_inputs, columns=columns[self.columns])
+    def after(self, first: LinearMap) -> "StatedMap":
+        """The same map on other inputs, which `first` turns into its own."""
+        return replace(self, reader=first if self.reader is None else Product(first, self.reader))
+
+    def _base(self, x: Array) -> Array:
+        if self.reader is None:
+            return x
+        return self.reader.apply(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:-1], -1)
 
     def apply(self, x: Array, limits: Limits | None = None) -> Array:
         """Solve for a table. With `limits`, which may be infinite, these are forecasts that a user has asked for."""
         if np.ndim(x) == 1:
             return self._of_unrelated(x[None, :])[0]
         self.latest.horizon = len(x)
-        solution = self._solved(x[:, self.columns], limits)
+        solution = self._solved(self._base(x), limits)
         if limits is not None:
             self.latest.solution = solution
         return self._forecasts(solution)
@@ -85,7 +90,7 @@ class StatedMap(LinearMap):
     def of_past(self, fitted: Array, periods: Indices) -> Array:
         """The forecasts of some of the rows of `fitted`. Each is the last of a table, so no later row is seen."""
         earlier = np.arange(1 - self.horizon, 1)
-        return self._last_periods(fitted[np.maximum(periods[:, None] + earlier, 0)][..., self.columns])
+        return self._last_periods(self._base(fitted[np.maximum(periods[:, None] + earlier, 0)]))
 
     @property
     def horizon(self) -> int:
@@ -102,7 +107,7 @@ class StatedMap(LinearMap):
 
     def _of_unrelated(self, rows: Array) -> Array:
         """Each row stands for a table in which it holds for every period."""
-        return self._last_periods(np.repeat(rows[:, None, self.columns], self.horizon, axis=1))
+        return self._last_periods(np.repeat(self._base(rows)[:, None], self.horizon, axis=1))
 
     def _last_periods(self, tables: Array) -> Array:
         """The forecasts of each table's last period.

@@ -1,8 +1,8 @@
 """Write and read a fit.
 
 A file is a NumPy .npz archive, read without pickle. Its entry "manifest" is JSON, in which a record is an object with
-a "kind", and an array is {"kind": "array", "entry": its name}. `_KINDS` lists the records of version 1. Renaming a kind
-or a field there changes the format, and needs a new version that still reads the old.
+a "kind", and an array is {"kind": "array", "entry": its name}. `_KINDS` lists the records. Renaming a kind or a field
+there changes the format, and needs a new version that still reads the old. A file has the lowest version that holds it.
 """
 
 import json
@@ -31,12 +31,15 @@ from ..solvers.solution import Report
 from ..tuning.validation import Validation
 from ..version import __version__
 from .carryover import Carryover
+from .consensus import Consensus
 from .fitted_map import Fit, FittedMap
 from .forecast_proportions import ForecastProportions
 from .past_errors import LeadErrors, PastErrors
+from .precedent import Precedent
+from .unusual import with_past_moves
 
 FORMAT = "recon-opt model"
-VERSION = 1
+VERSION = 2
 
 _KINDS: dict[str, tuple[type, str]] = {
     "hierarchy": (Hierarchy, "S names bottom keys _levels time"),
@@ -57,13 +60,17 @@ _KINDS: dict[str, tuple[type, str]] = {
     "sum": (Sum, "terms weights"),
     "forecast_proportions": (ForecastProportions, "hierarchy forest"),
     "forest": (Forest, "series parent depth"),
-    # These occur only under the manifest's "past_errors", which a file may lack, and an older reader skips.
+    "consensus": (Consensus, "series models scores errors low high"),
+    # These occur only under the manifest's "past_errors" and "precedent", which a file may lack, and an older reader
+    # skips.
+    "precedent": (Precedent, "variances series low high spreads moves"),
     "past_errors": (PastErrors, "leads persistence periods"),
     "lead_errors": (LeadErrors, "reconciled base shift"),
     "persistence": (Carryover, "lags phi theta"),
 }
 # A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
 _OPTIONAL = {"map": "params", "report": "note", "validation": "settings"}
+_SINCE_VERSION = {"consensus": 2}
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _DAMAGE = (BadZipFile, EOFError, OSError, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 _ROUNDING = 1e-8
@@ -72,10 +79,18 @@ _ROUNDING = 1e-8
 def write_fit(path: str | Path, description: str, fit: Fit) -> None:
     arrays = _Arrays()
     errors = [] if fit.errors is None else [each.reconciled for each in fit.errors.leads]
-    contents = {"hierarchy": fit.hierarchy, "maps": fit.maps, "by_horizon": fit.by_horizon, "errors": errors}
-    contents |= {"past_errors": fit.errors, "is_open_ended": fit.is_open_ended}
-    manifest = {"format": FORMAT, "version": VERSION, "written_by": __version__, "model": description}
-    manifest |= {name: _encode(value, arrays) for name, value in contents.items()}
+    precedent = with_past_moves(fit)
+    # A reader that skips the precedent still finds the metric of its bounds.
+    maps = [replace(each, metric=fit.metric_of(each)) for each in fit.maps] if precedent else fit.maps
+    contents: dict[str, object] = {
+        "hierarchy": fit.hierarchy,
+        "maps": maps,
+        "by_horizon": fit.by_horizon,
+        "errors": errors,
+    }
+    contents |= {"past_errors": fit.errors, "is_open_ended": fit.is_open_ended, "precedent": precedent}
+    records = {name: _encode(value, arrays) for name, value in contents.items()}
+    manifest = {"format": FORMAT, "version": arrays.version, "written_by": __version__, "model": description} | records
     entries: dict[str, Any] = dict(arrays.values())
     with replacing(path) as file:
         np.savez(file, manifest=np.frombuffer(json.dumps(manifest).encode(), np.uint8), **entries)
@@ -111,7 +126,8 @@ def _read(path: str | Path, archive: Any) -> tuple[str, Fit]:
     errors = _decode(manifest.get("past_errors"), arrays)
     if errors is None and (by_map := _decode(manifest["errors"], arrays)):
         errors = PastErrors([LeadErrors(each, None, shift) for shift, each in enumerate(by_map)])
-    fit = Fit(hierarchy, maps, manifest["by_horizon"], (), errors, manifest.get("is_open_ended", False))
+    precedent = _decode(manifest.get("precedent"), arrays)
+    fit = Fit(hierarchy, maps, manifest["by_horizon"], (), errors, manifest.get("is_open_ended", False), precedent)
     require_sound(fit)
     return str(manifest["model"]), fit
 
@@ -149,10 +165,13 @@ def _with_params(fitted_map: FittedMap) -> FittedMap:
 class _Arrays(dict[int, tuple[str, np.ndarray]]):
     """The arrays to save, told apart by identity, so that one which several maps share is stored once."""
 
+    version = 1  # the lowest that has all the records so far
+
 
 def _encode(value: Any, arrays: _Arrays) -> Any:
     for kind, (cls, names) in _KINDS.items():
         if type(value) is cls:
+            arrays.version = max(arrays.version, _SINCE_VERSION.get(kind, 1))
             record = {name: _encode(getattr(value, name), arrays) for name in names.split()}
             if optional := _OPTIONAL.get(kind):
                 record[optional] = _encode(_plain(getattr(value, optional)), arrays)
@@ -231,6 +250,16 @@ def require_sound(fit: Fit) -> None:
         _require_map(fitted_map, len(fit.inputs), m)
     if fit.errors is not None:
         _require_errors(fit.errors, len(fit.inputs), m)
+    if fit.precedent is not None:
+        _require_precedent(fit.precedent, len(fit.inputs), m)
+
+
+def _require_precedent(precedent: Precedent, k: int, m: int) -> None:
+    _require_values(precedent.variances, [(m,)], "a variance")
+    _require_values(precedent.moves, [(2, m)], "a past move")
+    by_input = precedent.series, precedent.low, precedent.high, precedent.spreads
+    _require(all(np.shape(each) == (k,) for each in by_input), "a past range has the wrong shape")
+    _require(precedent.series.dtype.kind == "i" and precedent.series.max() < m, "an input's series is unknown")
 
 
 def _require_map(fitted_map: FittedMap, k: int, m: int) -> None:

@@ -1,4 +1,4 @@
-"""Hierarchies of only some of the series."""
+"""Hierarchies of only some of the series, or with some of them more than once."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -24,6 +24,20 @@ class _Rebased(Hierarchy):
     @property
     def sizes(self) -> Array:
         return self.true_sizes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Repeated(_Rebased):
+    """It has a series for each of several models' forecasts, so its summing matrix repeats rows of another's."""
+
+    series: Indices = field(default_factory=lambda: np.zeros(0, np.intp))  # in that other hierarchy
+    models: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy, names: list[str], series: Indices, models: Indices) -> "Repeated":
+        """Every series of the hierarchy is among the `series`."""
+        bottom = np.unique(series, return_index=True)[1][hierarchy.bottom]
+        return cls(hierarchy.S[series], names, bottom, None, None, None, hierarchy.sizes[series], series, models)
 
 
 class Part(NamedTuple):

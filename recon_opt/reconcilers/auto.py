@@ -3,12 +3,17 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
-from ..data.history import History
-from ..errors import only_convergence_warnings
+from ..data.history import History, with_stand_in
+from ..data.screening import screened
+from ..errors import DataError, ShortHistoryError, UnusedHistoryWarning, only_convergence_warnings, warn
+from ..fitting.consensus import Consensus
 from ..fitting.fitted_map import FittedMap, combined
 from ..parallel import Progress
 from ..solvers.numerics.memory import require_memory
+from .base.parts import Pool, are_determining, covered_series
 from .base.reconciler import PerHorizon, Reconciler
 from .combination import Combination
 from .mint import MinT
@@ -18,28 +23,35 @@ from .scaled_ridge import ScaledRidge
 class _Member(NamedTuple):
     model: Reconciler
     weight: float
-    later_weight: float  # at a later horizon that has past forecasts of its own
+    later_weight: float = 0.0  # at a later horizon that has past forecasts of its own
 
 
 # docs/auto.md gives the reasons.
+_DECAY = 0.97
 _MEMBERS = {
-    "MinT": _Member(MinT(robust=True), 0.4, 0.1),
-    "ridge": _Member(ScaledRidge(), 0.3, 0.35),
-    "recent ridge": _Member(ScaledRidge(power=1, decay=0.9), 0.3, 0.35),
+    "MinT": _Member(MinT(robust=True, decay=_DECAY), 0.4, 0.1),
+    "ridge": _Member(ScaledRidge(4.0), 0.3, 0.35),
+    "recent ridge": _Member(ScaledRidge(4.0, power=1, decay=0.9), 0.3, 0.35),
 }
-_OWN_NAME = "corrected MinT for the horizon"
-_OWN_MEMBER = _Member(ScaledRidge(20.0, anchor=MinT(robust=True)), 0.0, 0.2)
+_OWN_MINT = MinT(robust=True)
+_OWN_RIDGE = _Member(ScaledRidge(20.0, anchor=_OWN_MINT), 0.0, 0.2)
+# A stand-in's errors show the sizes and some of the correlations of the real ones, and nothing of their bias.
+_ON_STAND_IN = {
+    "MinT": _Member(_MEMBERS["MinT"].model, 0.4),
+    "variance MinT": _Member(MinT("wls_var", robust=True, decay=_DECAY), 0.6),
+}
 _LEAST_PERIODS = 10  # with fewer, the ridges do more harm than good
-_WORKING_COPIES = 6  # of the history, at the peak
+_WORKING_COPIES = 7  # of the history, at the peak
 
 
 class Auto(Combination):
     """A fixed mean of shrinkage MinT (40%), a ridge on the whole history (30%) and one on its latest periods (30%).
 
-    The ridges are `ScaledRidge`, so nothing is tuned, and all three give outlying periods less weight. With past
-    forecasts for several horizons, each later horizon adds a member that learns from its own errors. With very few
-    periods Auto is MinT, and without fitted values OLS. The ridges use all k columns of the fitted values, and MinT
-    the m series' own. `choice_` says what was mixed.
+    The ridges are `ScaledRidge`, so nothing is tuned, and all three set outliers aside. With past forecasts for several
+    horizons, each later horizon adds members that learn from its own errors. With very few periods Auto is MinT.
+    Without fitted values it is MinT on the errors of a stand-in model, and without a history OLS. Several models are
+    first averaged, with weights that favour the accurate ones and resist a wild one. Of other regressors, the ridges
+    use all k, and MinT the m series' own. `choice_` says what was mixed.
 
     Parameters
     ----------
@@ -71,10 +83,12 @@ class Auto(Combination):
         return self._each(lambda fitted_map: fitted_map.reason)
 
     def learn(self, history: History) -> FittedMap:
+        if history.by_model and not history.has_only_residuals:
+            return self._without_past_forecasts(history)
         if history.has_only_residuals:
             return _alone(MinT().map_for(history), "MinT", "there are only residuals")
         if history.fitted is None:
-            return _alone(MinT("ols").map_for(history), "OLS", "there are no past forecasts to learn from")
+            return _on_stand_in(history)
         one_step = history.one_step or history
         if Auto not in one_step.learnt:  # every horizon shares these
             one_step.learnt[Auto] = self._one_step_maps(one_step)
@@ -83,9 +97,33 @@ class Auto(Combination):
             return _alone(maps["MinT"], "MinT", "the history is short")
         if history.lead == 1 or history.one_step is None or _is_short(history):
             return _mixed(maps, {name: each.weight for name, each in _MEMBERS.items()})
+
+        # The fewer the periods, the less the ridges can learn, and the more the horizon's own MinT gets.
+        own_share = _LEAST_PERIODS / _complete_periods(history)
+        later = _MEMBERS | {"corrected MinT for the horizon": _OWN_RIDGE}
+        shares = {name: (1 - own_share) * each.later_weight for name, each in later.items()}
         with only_convergence_warnings():
-            maps[_OWN_NAME] = _OWN_MEMBER.model.map_for(history)
-        return _mixed(maps, {name: each.later_weight for name, each in (_MEMBERS | {_OWN_NAME: _OWN_MEMBER}).items()})
+            maps["corrected MinT for the horizon"] = _OWN_RIDGE.model.map_for(history)
+            maps["MinT for the horizon"] = _OWN_MINT.map_for(history)
+        return _mixed(maps, shares | {"MinT for the horizon": own_share})
+
+    def _pooling(self, history: History) -> tuple[Pool, Reconciler] | None:
+        """Every horizon shares the weights that the one-step forecasts give."""
+        one_step = history.one_step or history
+        if history.has_only_residuals or not _has_enough_models(one_step):
+            return None
+        if Consensus not in one_step.learnt:
+            one_step.learnt[Consensus] = _consensus(one_step)
+        return one_step.learnt[Consensus], self
+
+    def _without_past_forecasts(self, history: History) -> FittedMap:
+        """The models that have a past leave some series open, so all the models are taken as having none."""
+        warn(
+            "The models that have fitted values do not cover enough series, so all the models are taken as equally "
+            "accurate. To have their errors used, give fitted values for the bottom series too.",
+            UnusedHistoryWarning,
+        )
+        return self.map_for(replace(history, fitted=None, one_step=None))
 
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         """The members depend on the history, so Auto is refitted as a whole."""
@@ -105,12 +143,66 @@ class Auto(Combination):
         return maps
 
 
+def _has_enough_models(history: History) -> bool:
+    """Whether the past forecasts determine every series, or there are no base forecasts that could do better."""
+    assert history.by_model is not None
+    can_do_without = history.fitted is not None and replace(history, fitted=None).by_model is not None
+    return not can_do_without or are_determining(history.hierarchy, history.by_model.series)
+
+
+def _consensus(history: History) -> Pool:
+    columns = history.by_model
+    assert columns is not None
+    covered, series = covered_series(columns)
+    Y = np.zeros((0, history.hierarchy.n_series))
+    X = np.zeros((0, len(series)))
+    if history.fitted is not None:
+        clean = screened(history)
+        X = clean.forecasts("Auto").values
+        Y = clean.actuals.values
+    elif stand_in := _any_stand_in(history):
+        clean = screened(stand_in)
+        X = clean.forecasts("Auto").values[:, columns.series]
+        Y = clean.actuals.values
+    consensus = Consensus.of(series, np.unique(columns.models, return_inverse=True)[1], Y[:, covered], X)
+    return Pool(consensus, consensus.apply)
+
+
+def _any_stand_in(history: History) -> History | None:
+    """None if the actuals are too few, or are faulty, which is no error since they are not needed."""
+    try:
+        stand_in = with_stand_in(history)
+        with only_convergence_warnings():
+            stand_in.residuals("Auto")
+    except ShortHistoryError:
+        return None
+    except DataError as error:
+        warn(f"Auto cannot learn the sizes of the errors from this history. {error}", UnusedHistoryWarning)
+        return None
+    return stand_in
+
+
+def _on_stand_in(history: History) -> FittedMap:
+    stand_in = _any_stand_in(history)
+    if stand_in is None:
+        return _alone(MinT("ols").map_for(history), "OLS", "there are no past forecasts to learn from")
+    with only_convergence_warnings():
+        maps = {name: each.model.map_for(stand_in) for name, each in _ON_STAND_IN.items()}
+    mixed = _mixed(maps, {name: each.weight for name, each in _ON_STAND_IN.items()})
+    return replace(mixed, reason=f"{mixed.reason}, on a stand-in model's errors, as there are no past forecasts")
+
+
+def _complete_periods(history: History) -> int:
+    return len(history.of_series_only("Auto").complete_periods("Auto"))
+
+
 def _is_short(history: History) -> bool:
-    return len(history.of_series_only("Auto").complete_periods("Auto")) < _LEAST_PERIODS
+    return _complete_periods(history) < _LEAST_PERIODS
 
 
 def _alone(fitted_map: FittedMap, name: str, why: str) -> FittedMap:
-    return replace(fitted_map, params={name: 1.0}, chosen={name: 1.0}, reason=f"{name}, as {why}")
+    """Bounds are shared by the variances, as for the mixtures, and not by the member's own covariance."""
+    return replace(fitted_map, params={name: 1.0}, chosen={name: 1.0}, reason=f"{name}, as {why}", metric=None)
 
 
 def _mixed(maps: dict[str, FittedMap], shares: dict[str, float]) -> FittedMap:

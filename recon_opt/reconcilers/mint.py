@@ -3,16 +3,23 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Indices
-from ..covariance.estimation import CovarianceOption, estimate_covariance, needs_residuals
+from ..covariance.by_model import repeated_history
+from ..covariance.estimation import CovarianceOption, estimate_covariance, is_given, needs_residuals
 from ..data.history import History
+from ..data.screening import screened
 from ..errors import require_choice
 from ..fitting.fitted_map import FittedMap
+from ..fitting.optimal_combination import optimal_combination
 from ..options import require_decay, require_flag, require_tolerance
-from ..solvers import MinTrace, solve
+from ..solvers import Covariance, MinTrace, solve
 from ..solvers.problems.min_trace import FORMS
 from ..solvers.solution import DEFAULT_TOLERANCE
 from .base.extension import Extendable, history_data
+from .base.parts import Pool, covered_series, determining_part
+from .base.reconciler import Reconciler
 
 
 @dataclass(eq=False, repr=False)
@@ -20,6 +27,8 @@ class MinT(Extendable):
     """Project the base forecasts onto the coherent subspace, with the least total error variance.
 
         min over G of  tr(SGWG'S')  subject to  GS = I
+
+    Given several models by name, it is their optimal coherent combination: W then covers every model's errors.
 
     Parameters
     ----------
@@ -41,12 +50,13 @@ class MinT(Extendable):
     decay : float
         Weight each period's residuals by decay ** age.
     robust : bool
-        Give less weight to outlying periods: 1/z, if their squared residuals are z > 1 times the usual.
+        Set aside wild fitted values and lone spikes, which `set_aside_` lists. Then give less weight to outlying
+        periods: 1/z, if their squared residuals are z > 1 times the usual.
 
     References
     ----------
     Wickramasuriya, Athanasopoulos and Hyndman (2019), "Optimal forecast reconciliation for hierarchical and grouped
-    time series through trace minimization".
+    time series through trace minimization". Girolimetto and Di Fonzo (2024), arXiv 2412.03429, for several models.
 
     Examples
     --------
@@ -79,13 +89,40 @@ class MinT(Extendable):
             solution.map, names, solution.report, periods_used=periods_used, metric=metric, solution=solution
         )
 
+    @property
+    def _is_robust(self) -> bool:
+        return bool(self.robust)
+
+    def _pooling(self, history: History) -> tuple[Pool, Reconciler] | None:
+        """Generalised least squares makes one forecast of each series, and gives the covariance of their errors."""
+        columns = history.by_model
+        assert columns is not None
+        hierarchy = history.hierarchy
+        if hierarchy.time is not None or (is_given(self.covariance) and _size(self.covariance) == hierarchy.n_series):
+            return super()._pooling(history)  # such a W is for one forecast of each series
+        covered, series = covered_series(columns)
+        part = determining_part(hierarchy, np.isin(np.arange(hierarchy.n_series), covered), history)
+        W, periods_used = self._covariance(repeated_history(self._seen(history), part.hierarchy, series))
+        linear, V = optimal_combination(W, series, len(covered))
+        return Pool(linear, Pool.mean(columns).of_past, periods_used), self.clone(covariance=V, robust=False)
+
+    def _seen(self, history: History) -> History:
+        return screened(history) if self.learns and require_flag("robust", self.robust) else history
+
+    def _covariance(self, history: History) -> tuple[Covariance, Indices | None]:
+        center = require_flag("center", self.center)
+        robust = require_flag("robust", self.robust)
+        return estimate_covariance(self.covariance, history, center, require_decay(self.decay), robust)
+
     def _problem_for(self, history: History) -> Any:
         return self._problem_and_periods(history)[0]
 
     def _problem_and_periods(self, history: History) -> tuple[Any, Indices | None]:
         require_choice("form", self.form, FORMS)
-        center = require_flag("center", self.center)
-        robust = require_flag("robust", self.robust)
-        W, periods_used = estimate_covariance(self.covariance, history, center, require_decay(self.decay), robust)
+        W, periods_used = self._covariance(self._seen(history))
         problem = MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form)
         return self._extended(problem, history_data(history, W.dense)), periods_used
+
+
+def _size(W: Any) -> int:
+    return len(W.variances) if isinstance(W, Covariance) else (*np.shape(W), 0)[0]

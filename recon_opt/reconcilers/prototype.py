@@ -21,6 +21,7 @@ from ..tuning.search import RULES, first_choice, has_alternatives
 from ..tuning.validation import Choices, Folds, Params, Validation
 from .base.arguments import DATA, WindowData, wanted_arguments
 from .base.design import Design, Window
+from .base.parts import Pool
 from .base.reconciler import Reconciler
 from .base.regression import ProblemRegression
 from .base.users_regression import UsersRegression
@@ -133,6 +134,7 @@ class Prototype(UsersRegression, ProblemRegression):
     def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
         if not self._is_of_forecasts:
             return super().past_errors(fitted_map, history)
+        history = history.of_series_only("An interval") if history.by_model else history
         count = self._error_periods(len(history.complete_periods("An interval")))
         return self._of_forecasts().past_errors(fitted_map, history, count)
 
@@ -177,12 +179,19 @@ class Prototype(UsersRegression, ProblemRegression):
         require_choice("rule", self.rule, RULES)
         return self._search(lambda: tuned_or_given("lam", self.lam), grid, folds)
 
+    @property
+    def _knows_only_errors(self) -> bool:
+        return "X" not in self._wanted and not {"G", "E", "W"}.isdisjoint(self._wanted)
+
+    def _pooling(self, history: History) -> tuple[Pool, Reconciler] | None:
+        """E and W have one column for each series, so a statement that has no X gets the models' mean."""
+        assert history.by_model is not None
+        return (Pool.mean(history.by_model), self) if self._knows_only_errors else super()._pooling(history)
+
     def _design(self, history: History) -> Design:
         if self._is_of_forecasts:
             raise OptionError("A statement of the forecasts has no coefficients, and so no path. Fit it at each `lam`.")
-        wanted = self._wanted
-        # A statement that knows the forecasts only by their errors has its coefficients in the errors' units.
-        by_errors = "X" not in wanted and not {"G", "E", "W"}.isdisjoint(wanted)
+        by_errors = self._knows_only_errors  # then its coefficients are in the errors' units
         rows = (replace(history, any_regressors=False) if by_errors else history).rows("A prototype")
         design = replace(Design.of(history, rows, self.standardize, self.intercept, self.decay), keep_constants=True)
         is_square = len(rows.inputs) == history.hierarchy.n_series

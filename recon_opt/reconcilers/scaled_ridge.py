@@ -8,6 +8,7 @@ from ..arrays import Array, Mask
 from ..covariance.moments import mean_squares, outlier_weights
 from ..data.forecasts import base_errors
 from ..data.history import History
+from ..data.screening import screened
 from ..errors import OptionError, require_choice
 from ..fitting.preparation import Standardization
 from ..options import is_word, require_decay, require_flag, require_number
@@ -43,7 +44,7 @@ class ScaledRidge(ProblemRegression):
     decay, anchor
         As in `IComb`, except for "random_walk".
     robust : bool
-        Give less weight to outlying periods, as in `MinT`.
+        Set outliers aside, and give less weight to outlying periods, as in `MinT`.
     backend, grid, rule, folds, window, tol, n_jobs, progress
         As in `IComb`.
 
@@ -62,6 +63,10 @@ class ScaledRidge(ProblemRegression):
     anchor: str | Reconciler | None = None
     backend: str = "auto"
 
+    @property
+    def _is_robust(self) -> bool:
+        return bool(self.robust)
+
     def _named_grid(self, name: str, design: Design) -> Array:
         require_choice("grid", name, ("relative",))
         return _GRID
@@ -69,9 +74,11 @@ class ScaledRidge(ProblemRegression):
     def _design(self, history: History) -> Design:
         if is_word(self.anchor, "random_walk"):
             raise OptionError('ScaledRidge cannot shrink to a random walk. Use IComb(anchor="random_walk").')
+        is_robust = require_flag("robust", self.robust)
+        history = screened(history) if is_robust else history
         rows = history.rows("ScaledRidge")
         design = Design(history, rows, Standardization(constants=True), decay=require_decay(self.decay))
-        if require_flag("robust", self.robust):
+        if is_robust:
             weights = np.ones(len(history.actuals.values))
             weights[rows.periods] = outlier_weights(_errors(design, slice(None))[0])
             design = replace(design, row_weights=weights)

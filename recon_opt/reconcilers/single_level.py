@@ -38,6 +38,8 @@ class BottomUp(Reconciler):
     array([9., 4., 5.])
     """
 
+    _reads_one_level = True
+
     def learn(self, history: History) -> FittedMap:
         return _shared(history.hierarchy, history.hierarchy.bottom)
 
@@ -49,6 +51,8 @@ class BottomUp(Reconciler):
 class _Sharing(Reconciler):
     method: str
     shares: Shares
+
+    _reads_one_level = True
 
     @property
     def learns(self) -> bool:

@@ -118,7 +118,7 @@ class ForecastStatement:
         known = {name: self._data(name, history) if name in DATA else params[name] for name in others}
         function = partial(self.function, **known) if known else self.function
         problem = StatedForecasts(np.zeros((0, hierarchy.n_series)), function, hierarchy.S_perp, params.get("lam", 0.0))
-        return StatedMap(problem, hierarchy, self.backend, self.tol, hierarchy.n_series, latest=Latest(horizon))
+        return StatedMap(problem, hierarchy, self.backend, self.tol, latest=Latest(horizon))
 
     def _data(self, name: str, history: History) -> Any:
         """An argument in `DATA`, in the data's own units. Only E and W are weighted by `decay`."""

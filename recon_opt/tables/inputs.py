@@ -22,7 +22,7 @@ from .files.headers import Expected
 from .files.sources import read_cells
 from .jobs.spans import with_spans
 from .jobs.splitting import jobs_of
-from .options import ReadOptions
+from .options import ReadOptions, kind_of
 from .series.located import Located, actuals_in, describe_calendar, require_actuals
 from .series.matching import chains_of, match_series
 from .series.panel import Panel, read_panels
@@ -51,7 +51,7 @@ class Inputs:
     """
 
     hierarchy: Hierarchy
-    panels: dict[str, Panel]  # by role: "history", "fitted", "forecasts"
+    panels: dict[str, Panel]  # by role: "history", "fitted", "forecasts", and any "forecasts 2" and so on
     places: dict[str, Indices]  # of each panel's series in the hierarchy
     missing: str | None
     date_step: str | None = None  # if the user gave one
@@ -74,10 +74,13 @@ class Inputs:
         """The calendar of the history's dates, in words. It is None if the history has no dates."""
         return None if self._given_actual is None else describe_calendar(self._tables, self._given_actual.index)
 
-    def jobs(self, every_series: bool = False) -> Iterator[Job]:
-        """Make a job for each model and cutoff. With `every_series`, a series without a forecast is an error."""
+    def jobs(self, every_series: bool = False, combine: bool = False) -> Iterator[Job]:
+        """Make a job for each model and cutoff, or with `combine` one of all the models for each cutoff.
+
+        With `every_series`, a series without a forecast is an error.
+        """
         actual = self.actual if every_series else self._given_actual
-        return jobs_of(self._tables, actual, self.missing, self.notes, every_series)
+        return jobs_of(self._tables, actual, self.missing, self.notes, every_series, combine)
 
     def with_launches(self, job: Job) -> Job:
         """A job whose fitted values were made from the history, with the series that have only just begun as new.
@@ -135,10 +138,8 @@ def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, optio
     expected = Expected(key_columns(chains), names)
     notes = Notes()
 
-    sources = {"history": history, "fitted": fitted, "forecasts": forecasts}
-    tables = {
-        role: read_cells(source, role, expected, options) for role, source in sources.items() if source is not None
-    }
+    sources = _by_role("history", history) | _by_role("fitted", fitted) | _by_role("forecasts", forecasts)
+    tables = {role: read_cells(source, kind_of(role), expected, options) for role, source in sources.items()}
     tables = {role: with_blank_keys(role, tables, expected, options, notes) for role in tables}
     roles = roles_of_tables(tables, expected, options, notes)
     for role, cells in tables.items():
@@ -151,3 +152,9 @@ def read_inputs(structure: Any, forecasts: Any, history: Any, fitted: Any, optio
     hierarchy, panels, places = match_series(structure, panels, options, notes)
     missing = options.missing or missing_in_transactions(panels.get("history"), options, notes)
     return Inputs(hierarchy, panels, places, missing, options.date_step, notes)
+
+
+def _by_role(kind: str, given: Any) -> dict[str, Any]:
+    """Forecasts and fitted values may be a list of tables."""
+    tables = given if isinstance(given, list) and kind != "history" else [] if given is None else [given]
+    return {kind if number == 1 else f"{kind} {number}": table for number, table in enumerate(tables, start=1)}

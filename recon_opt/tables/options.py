@@ -15,6 +15,11 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 CALENDARS_OF_DATES = {"days": "D", "working-days": "B", "weeks": "7D"}  # as pandas' offsets
 
 
+def kind_of(role: str) -> str:
+    """A second table of forecasts has the role "forecasts 2", and is of the kind "forecasts". So with fitted values."""
+    return role.partition(" ")[0]
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """What a table may leave ambiguous. None means: work it out, or ask.

@@ -11,13 +11,14 @@ from ..calendars.periods import FREQUENCIES, require_regular
 from ..data.history import History
 from ..errors import require_choice
 from ..fitting.bounds import Bounds
-from ..options import require_horizon
+from ..options import require_flag, require_horizon
 from ..reconcilers.base.reconciler import Reconciler, require_reconciler
 from ..workflow.calendar_sums import job_with_sums
 from ..workflow.job import Job
 from .inputs import Inputs, read_inputs
 from .options import ReadOptions
 from .output.as_given import Results
+from .output.long import result_table
 from .series.frequency import calendar_periods
 
 Arguments = ParamSpec("Arguments")
@@ -55,13 +56,15 @@ def reconcile_table(
         it gives each horizon a history of its own.
     **options
         `reconcile`'s bounds, such as `nonnegative`; `paths` and `seed`, as in `intervals`; and the fields of
-        `tables.ReadOptions`. Where the reconciler is given by keyword, the field `model` is `model_column`.
+        `tables.ReadOptions`. Where the reconciler is given by keyword, the field `model` is `model_column`. With
+        `combine=True` all the models make one plan, and `forecasts` and `fitted` may each be a list of tables.
 
     Returns
     -------
     data frame
         The `forecasts` table with its values reconciled, in the layout and the kind of frame that it came in. Series
-        that had no forecast are added. A pandas frame's `attrs["notes"]` has what the reader decided.
+        that had no forecast are added. A pandas frame's `attrs["notes"]` has what the reader decided. A
+        combination is a long pandas frame, as the command writes it.
 
     Examples
     --------
@@ -73,7 +76,10 @@ def reconcile_table(
     options["model"] = options.pop("model_column", None)
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
     drawing = {name: options.pop(name) for name in ("paths", "seed") if name in options}
+    combine = require_flag("combine", options.pop("combine", False))
     inputs = read_inputs(structure, forecasts, history, fitted, reading)
+    if combine:
+        return _combined_table(model, inputs, Bounds.of(options))
     results = Results(inputs.panels["forecasts"], inputs.hierarchy)
     for job in inputs.jobs():
         assert job.placement is not None
@@ -89,6 +95,17 @@ def reconcile_table(
     table = results.like(forecasts)
     if isinstance(table, pd.DataFrame) and inputs.notes:
         table.attrs["notes"] = list(inputs.notes)
+    return table
+
+
+def _combined_table(model: Reconciler, inputs: Inputs, bounds: Bounds) -> pd.DataFrame:
+    tables = []
+    for job in inputs.jobs(combine=True):
+        with job.naming():
+            reconciled = job.fit(model, inputs.missing, copy=False).reconcile(job.base, **vars(bounds))
+            tables.append(result_table(inputs, job, {"base": job.base, "reconciled": reconciled}))
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["notes"] = list(inputs.notes)
     return table
 
 

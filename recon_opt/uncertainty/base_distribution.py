@@ -5,18 +5,19 @@ Each base forecast keeps its own distribution. A Gaussian copula joins them, wit
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..arrays import Array, Table, Values, as_table
 from ..covariance.moments import mean_squares
+from ..data.sources import forecasts_side_by_side, is_by_model
 from ..errors import DataError, OptionError
 from ..fitting.fitted_map import Fit, FittedMap, apply_to_each
 from ..options import require_number
 from .steps import Step, StepErrors
 
-BaseUncertainty: TypeAlias = Values | Mapping[float, Values] | None  # variances, or quantiles by probability
+BaseUncertainty: TypeAlias = Values | Mapping[Any, Any] | None  # variances, or quantiles by probability
 
 _NORMAL = 0.01  # how far a quantile may be from a normal one, in standard deviations
 _BLOCK = 256  # rows of B to form at once
@@ -37,18 +38,19 @@ class BaseDistribution:
     knots: Array  # knots × horizon × k: quantiles less the base forecasts
 
     @classmethod
-    def of(cls, uncertainty: Values | Mapping[float, Values], base: Table, inputs: list[str]) -> "BaseDistribution":
+    def of(cls, uncertainty: Any, base: Table, fit: Fit) -> "BaseDistribution":
         """Read the base models' own uncertainty. `base` is in order of time."""
         from scipy.special import ndtri
 
-        if not isinstance(uncertainty, Mapping):
-            variances = _like_base(uncertainty, "base variances", base, inputs)
+        inputs = fit.inputs
+        if _is_of_models(uncertainty) or not isinstance(uncertainty, Mapping):
+            variances = _like_base(uncertainty, "base variances", base, fit)
             if (variances < 0).any():
                 row, column = np.argwhere(variances < 0)[0]
                 raise DataError(f"The base variance of {inputs[column]!r} in {base.period(row)} is negative.")
             return cls(np.array([0.0, 1.0]), np.array([0 * variances, np.sqrt(variances)]))
         quantiles = {
-            checked_probability(probability): _like_base(values, f"base {probability} quantiles", base, inputs)
+            checked_probability(probability): _like_base(values, f"base {probability} quantiles", base, fit)
             for probability, values in uncertainty.items()
         }
         quantiles.setdefault(0.5, base.values)
@@ -110,8 +112,13 @@ def checked_probability(probability: object) -> float:
     return require_number("A quantile's probability", probability, 5e-5, 1 - 5e-5, "between 0 and 1, such as 0.9")
 
 
-def _like_base(values: Values, what: str, base: Table, inputs: list[str]) -> Array:
-    table = as_table(values, what, inputs)
+def _is_of_models(uncertainty: Any) -> bool:
+    """A probability that is written as text is a mistake, and no model's name."""
+    return is_by_model(uncertainty) and not any(key.replace(".", "").isdigit() for key in uncertainty)
+
+
+def _like_base(values: Values, what: str, base: Table, fit: Fit) -> Array:
+    table = as_table(forecasts_side_by_side(values, fit.hierarchy.names, what), what, fit.inputs)
     table = table.take(table.time_order())
     are_labelled = table.index is not None and base.index is not None
     if len(table.values) != len(base.values) or (are_labelled and list(table.index) != list(base.index)):  # type: ignore[arg-type]

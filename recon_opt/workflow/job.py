@@ -14,10 +14,11 @@ from ..data.history import History
 from ..errors import DataError, ReconError, ShortHistoryError
 from ..hierarchy import Hierarchy
 from ..parameters import copying_data
+from ..reconcilers.auto import Auto
 from ..reconcilers.base.loaded import Loaded
 from ..reconcilers.base.reconciler import Reconciler
-from .given import loaded_on_given, on_given
-from .newcomers import with_newcomers, with_prior
+from .given import loaded_on_given
+from .newcomers import derived_series, with_newcomers, with_prior
 from .scales import Scales
 
 _ONE_DEVIATION = (0.158655254, 0.841344746)  # the normal probabilities below and above the mean
@@ -56,7 +57,7 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One model's forecasts from one cutoff, with the past that was known then.
+    """The forecasts of one model, or of several to combine, from one cutoff, with the past that was known then.
 
     Attributes
     ----------
@@ -65,7 +66,8 @@ class Job:
     actual : DataFrame of shape (T, m), or None
     fitted : DataFrame of shape (T, k), or None
     base : DataFrame of shape (horizon, k)
-        Of the k series that have forecasts.
+        Of the k series that have forecasts. With several models these are their means, and each model's own columns
+        follow, named like "Total [ets]".
 
     Examples
     --------
@@ -92,6 +94,7 @@ class Job:
     stated: dict[Companion, pd.DataFrame] = field(default_factory=dict)  # the base model's own uncertainty
     new: list[str] = field(default_factory=list)  # bottom series that have no history
     scales: Scales | None = None  # if it is across time scales that make no cycles
+    combines: bool = False  # then a method gets the models' own columns, without their means
 
     @property
     def uncertainty(self) -> pd.DataFrame | dict[float, pd.DataFrame] | None:
@@ -147,21 +150,22 @@ class Job:
             return self._fit(model, missing)
 
     def _fit(self, model: Reconciler, missing: str | None) -> Reconciler:
-        given = list(self.base.columns)
         if isinstance(model, Loaded):
-            return loaded_on_given(model, self.hierarchy, given)
+            return loaded_on_given(model, self.hierarchy, list(self.base.columns))
         if self.fitted_fault and model.needs_fitted:
             raise DataError(f"{self.fitted_fault} Supply its fitted values, or name the column to use with `value`.")
         model = model.clone() if self.scales is None else self.scales.model_for(model.clone())
-        actual, fitted, multi_step = self.actual, self.fitted, self.multi_step
+        job = _by_model(self) if self.combines else self
+        actual, fitted, multi_step = job.actual, job.fitted, job.multi_step
         if self.new:
             history = History(self.hierarchy, actual, fitted, missing=missing)
-            actual, fitted, multi_step = with_prior(history, self.new, self.base, multi_step)
-        if self.new and model.learns and (fitted is not None or not model.needs_fitted):
-            model = with_newcomers(model, self.hierarchy, given, self.new)
-        else:
-            model = on_given(model, self.hierarchy, given)
-        fit = partial(model.fit, self.hierarchy, actual, base=self.base, missing=missing)
+            actual, fitted, multi_step = with_prior(history, self.new, job.base, multi_step)
+        given = list((fitted if self.combines and fitted is not None else job.base).columns)
+        apart = self.new if model.learns and (fitted is not None or not model.needs_fitted) else []
+        if isinstance(model, Auto) and fitted is not None and not self.combines:
+            apart = apart + derived_series(self.hierarchy, given, apart)
+        model = with_newcomers(model, self.hierarchy, given, apart)
+        fit = partial(model.fit, self.hierarchy, actual, base=job.base, missing=missing)
         if multi_step and self.is_from_cutoffs:
             return _fit_on_cutoffs(fit, multi_step, len(self.base))
         return fit(fitted, multi_step=multi_step)
@@ -179,6 +183,17 @@ def with_inputs(job: Job, inputs: Collection[str]) -> Job:
     """The job with only those columns of forecasts."""
     job = with_past(job, partial(only_columns, names=inputs), of_actuals=False)
     return replace(job, base=only_columns(job.base, inputs))
+
+
+def _by_model(job: Job) -> Job:
+    """The job without the models' means, and without the columns that have no past."""
+    job = with_inputs(job, job.base.columns.difference(job.hierarchy.names, sort=False))
+    if job.fitted is None:
+        return job
+    tried = job.fitted.columns[job.fitted.notna().any()]
+    if not len(tried):
+        return replace(job, fitted=None, multi_step=None)
+    return with_past(job, partial(only_columns, names=tried), of_actuals=False)
 
 
 def _fit_on_cutoffs(fit: Callable[..., Reconciler], by_horizon: dict[int, pd.DataFrame], horizon: int) -> Reconciler:

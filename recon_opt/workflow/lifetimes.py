@@ -1,17 +1,19 @@
 """Prepare a job's past for the products that are new or retired, and tell those from ones that only lack a forecast."""
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Mask, only_columns
+from ..arrays import Mask
+from ..data.forecasts import Forecasts, series_names
 from ..errors import Notes, listing
 from ..hierarchy import Hierarchy
 from ..hierarchy.parts import bottom_names, without_bottom
+from ..reconcilers.auto import Auto
 from ..reconcilers.base.reconciler import Reconciler
+from ..reconcilers.mint import MinT
 from .base_forecasts import BaseForecasts
 from .job import Job, with_inputs, with_past
 
@@ -75,7 +77,11 @@ def with_lifetimes(job: Job, lifetimes: Lifetimes, notes: Notes, source: str) ->
         # Whole levels are left out on purpose. Single series may have been lost.
         are_levels = all(len(set(is_absent[level])) == 1 for level in job.hierarchy.levels.values() if len(level))
         say = notes.add if are_levels else notes.warn
-        say(f"{source} has no forecast for {listing(map(repr, names[is_absent]))}. It is derived from the other series")
+        line = (
+            f"{source} has no forecast for {listing(map(repr, names[is_absent]))}. It is derived from the other series"
+        )
+        ending = " (if it has ended, give it the forecast 0 and `fixed=[NAME]`)"
+        say(line + ending if is_absent[job.hierarchy.bottom].any() and not are_levels else line)
     return replace(with_inputs(job, job.base.columns), new=new)
 
 
@@ -86,10 +92,15 @@ def job_of(hierarchy: Hierarchy, actual: pd.DataFrame, made: BaseForecasts) -> J
 
 
 def for_model(job: Job, model: Reconciler, launches: Notes | None) -> Job:
-    """The job with the inputs that the model takes. Give `launches`, for a note, if we made its forecasts."""
-    if not model.any_regressors:
+    """The job with the inputs that the model takes. Give `launches`, for a note, if we made its forecasts.
+
+    Auto and MinT combine several such models themselves. A regression also gets their mean, and others only that.
+    """
+    if launches is not None and isinstance(model, Auto | MinT) and len(job.base.columns) > job.hierarchy.n_series:
+        job = replace(job, combines=True)
+    if not (model.any_regressors or job.combines):
         return with_inputs(job, job.hierarchy.names)
-    if launches is not None and model.needs_fitted and job.hierarchy.time is None:
+    if launches is not None and model.any_regressors and model.needs_fitted and job.hierarchy.time is None:
         return with_launches(job, launches)
     return job
 
@@ -97,7 +108,7 @@ def for_model(job: Job, model: Reconciler, launches: Notes | None) -> Job:
 def with_launches(job: Job, notes: Notes) -> Job:
     assert job.actual is not None
     is_absent = job.actual.iloc[:-_LAUNCH_PERIODS].isna().all()[bottom_names(job.hierarchy)].to_numpy()
-    if not is_absent.any() or is_absent.all() or list(job.base.columns) != job.hierarchy.names:
+    if not is_absent.any() or is_absent.all() or not (job.combines or list(job.base.columns) == job.hierarchy.names):
         return job
     new = bottom_names(job.hierarchy, is_absent)
     notes.add(f"{listing(map(repr, new))} taken as new, having only just begun")
@@ -109,7 +120,10 @@ def without_series(job: Job, is_removed: Mask) -> Job:
     if not is_removed.any():
         return job
     rest = without_bottom(job.hierarchy, is_removed)
-    job = with_past(_without_sales_of(job, is_removed), partial(only_columns, names=rest.names))
+    job = with_past(
+        _without_sales_of(job, is_removed),
+        lambda frame: frame.loc[:, Forecasts.named(list(frame.columns), rest.names).series >= 0],
+    )
     return replace(job, hierarchy=rest)
 
 
@@ -127,4 +141,8 @@ def _without_sales_of(job: Job, which: Mask) -> Job:
     hierarchy = job.hierarchy
     sales = job.actual[bottom_names(hierarchy, which)].fillna(0.0)
     shares = pd.DataFrame(sales.to_numpy() @ hierarchy.S[:, which].T, sales.index, hierarchy.names)
-    return with_past(job, lambda frame: frame - shares.loc[frame.index, frame.columns])
+
+    def less_shares(frame: pd.DataFrame) -> pd.DataFrame:
+        return frame - shares.loc[frame.index, series_names(frame.columns, hierarchy.names)].to_numpy()
+
+    return with_past(job, less_shares)

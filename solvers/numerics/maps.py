@@ -33,11 +33,16 @@ class LinearMap(ABC):
     def apply(self, x: Array) -> Array:
         """Compute xB, for x with k columns."""
 
+    def near(self, x: Array) -> "LinearMap":
+        """The map that holds about the k values x. It is a matrix if this one only chooses its weights by them."""
+        return self
+
     def dense(self) -> Array:
         """B itself, if it fits in memory."""
         if not self.is_linear:
             raise NoMatrixError(
-                "Forecast proportions and functions are not linear in the forecasts, so they have no coef_."
+                "Forecast proportions, functions and Auto on several models are not linear in the forecasts, so they "
+                "have no coef_."
             )
         k, m = self.shape
         require_memory(24.0 * k * max(k, m), f"The {k:,} × {m:,} coefficient matrix", "reconcile() works without it.")
@@ -191,6 +196,11 @@ class Product(LinearMap):
     def apply(self, x: Array) -> Array:
         return self.second.apply(self.first.apply(x))
 
+    def near(self, x: Array) -> LinearMap:
+        if self.second.is_linear:
+            return Product(self.first.near(x), self.second)
+        return Product(self.first.near(x), self.second.near(self.first.apply(x)))
+
     def multiplied_out(self) -> Array:
         if isinstance(self.first, Sparse):
             return self.first.matrix @ self.second.multiplied_out()
@@ -219,6 +229,9 @@ class Sum(LinearMap):
 
     def apply(self, x: Array) -> Array:
         return np.sum([weight * term.apply(x) for term, weight in zip(self.terms, self.weights, strict=True)], axis=0)
+
+    def near(self, x: Array) -> LinearMap:
+        return Sum(tuple(term.near(x) for term in self.terms), self.weights)
 
     def used_inputs(self) -> Indices:
         return np.unique(np.concatenate([term.used_inputs() for term in self.terms]))

@@ -11,6 +11,7 @@ from scipy import sparse
 from ...arrays import Array
 from ...covariance import Shrinkage
 from ...covariance.matrices import require_room_for_matrix
+from ...data.forecasts import averaging
 from ...errors import OptionError, StatementError
 from ...hierarchy import Hierarchy
 from ...solvers.problems.users import takes_previous
@@ -43,8 +44,13 @@ class WindowData:
     @property
     def E(self) -> Array:
         rows = self.design.rows
-        own = self.design.history.columns_of_series(rows.inputs, "The argument E or W")
-        residuals = rows.Y[self.window.rows] - rows.X[self.window.rows, own]
+        history = self.design.history
+        X = rows.X[self.window.rows]
+        if history.by_model and len(np.unique(history.by_model.series)) == self.hierarchy.n_series:
+            own = X @ averaging(history.by_model.series, self.hierarchy.n_series)
+        else:
+            own = X[:, history.columns_of_series(rows.inputs, "The argument E or W")]
+        residuals = rows.Y[self.window.rows] - own
         return residuals / self.window.prepared.y_scale * self.root_weights
 
     @property

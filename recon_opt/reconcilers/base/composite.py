@@ -3,6 +3,7 @@
 from ...data.history import History
 from ...fitting.fitted_map import Fit, FittedMap
 from .forecasting import require_learnt_forecasts
+from .parts import Pool
 from .reconciler import Reconciler
 
 
@@ -24,6 +25,14 @@ class Composite(Reconciler):
     @property
     def uses_multi_step(self) -> bool:
         return any(member.uses_multi_step for member in self._members().values())
+
+    @property
+    def _is_robust(self) -> bool:
+        return all(member._is_robust for member in self._members().values() if member.needs_fitted)  # noqa: SLF001
+
+    def _pooling(self, history: History) -> tuple[Pool, Reconciler] | None:
+        """Each member combines the models in its own way."""
+        return None
 
     @property
     def _error_refits(self) -> int:  # type: ignore[override]

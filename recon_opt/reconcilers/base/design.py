@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...arrays import Array, Indices, Table
 from ...data.history import History, Rows
 from ...errors import OptionError, ShortHistoryError, require_choice
 from ...fitting.fitted_map import FittedMap, combined
@@ -221,8 +221,12 @@ class Design:
         if self.anchor is None:
             return None
         history = self.history
-        columns = history.columns_of_series(self.rows.inputs, "The anchor")
-        past = History(history.hierarchy, self.rows.Y[rows], self.rows.X[rows, columns], lead=history.lead)
+        inputs = self.rows.inputs
+        columns = np.arange(len(inputs)) if history.by_model else history.columns_of_series(inputs, "The anchor")
+        X = self.rows.X[rows, columns]
+        past = History(
+            history.hierarchy, self.rows.Y[rows], Table(X, inputs) if history.by_model else X, lead=history.lead
+        )
         fitted_map = map_of_member(self.anchor, past)
         if not fitted_map.linear.is_linear or fitted_map.drift is not None:
             raise OptionError(f"{self.anchor!r} is not one linear map of the forecasts, so it cannot be an anchor.")

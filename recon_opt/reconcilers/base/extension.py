@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .arguments import DATA, WindowData, wanted_arguments
 from .composite import Composite
 from .design import Design
 from .held_out import folds_of_models
+from .parts import pooled
 from .reconciler import Reconciler
 
 Data = Callable[[str], Any]  # from a name in DATA to its value
@@ -80,7 +81,10 @@ class Extendable(Reconciler):
         >>> MinT("wls_struct").problem(hierarchy).W.variances
         array([2., 1., 1.])
         """
-        return self._problem_for(History(hierarchy, actual, fitted, base, any_regressors=self.any_regressors))
+        history = History(hierarchy, actual, fitted, base, any_regressors=self.any_regressors)
+        if history.by_model and (pooling := self._pooling(history)):
+            return cast(Extendable, pooling[1])._problem_for(pooled(history, pooling[0]))  # noqa: SLF001
+        return self._problem_for(history)
 
     @abstractmethod
     def _problem_for(self, history: History) -> Any: ...

@@ -1,18 +1,23 @@
 """What can be asked of any fitted reconciler: forecasts, sample paths and intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
-from typing import Any
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, SameKind, Table, Values, as_table, like
-from ...errors import DataError, OptionError, ShortHistoryError, UnusedHistoryWarning, require_choice, warn
+from ...arrays import Array, Indices, SameKind, Table, Values, as_table, labels_of, like
+from ...data.forecasts import Forecasts
+from ...data.sources import forecasts_side_by_side, is_by_model
+from ...errors import DataError, OptionError, ShortHistoryError, UnusedHistoryWarning, collecting, require_choice, warn
 from ...fitting.bounds import Bound, Bounds, Fixed
 from ...fitting.fitted_map import Fit
+from ...fitting.other_models import for_models
 from ...fitting.past_errors import PastErrors
 from ...options import require_count
 from ...solvers.numerics.memory import require_memory
@@ -29,6 +34,21 @@ from ...uncertainty.intervals import (
 )
 from ...uncertainty.steps import StepErrors
 
+_SMALL_RISE = 1e-3
+
+ByModel: TypeAlias = Values | Mapping[str, Values]  # one table, or one for each named model
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _for_any_models(method: Method) -> Method:
+    """Run the method on a fit that takes the models which its base forecasts name."""
+
+    @wraps(method)
+    def call(self: "Forecasting", base: ByModel, *arguments: Any, **options: Any) -> Any:
+        return method(self._taking(base), base, *arguments, **options)
+
+    return cast(Method, call)
+
 
 class Forecasting(ABC):
     @property
@@ -39,9 +59,10 @@ class Forecasting(ABC):
     def _past_errors(self) -> PastErrors:
         """Raises a `ShortHistoryError` if the history has none."""
 
+    @_for_any_models
     def reconcile(
         self,
-        base: Values,
+        base: ByModel,
         *,
         nonnegative: bool = False,
         lower: Bound = None,
@@ -51,13 +72,15 @@ class Forecasting(ABC):
     ) -> SameKind:
         """Make base forecasts coherent.
 
-        Under bounds, the result is the nearest coherent point that meets them: in W's metric for MinT, and the
-        Euclidean one for other methods. A statement of the forecasts is solved with the bounds as constraints.
+        Under bounds, the result is the nearest coherent point that meets them: in W's metric for MinT. Other
+        methods share the change by the variances of the series' base errors, or equally if they had no history. A
+        statement of the forecasts is solved with the bounds as constraints.
 
         Parameters
         ----------
-        base : array or data frame of shape (horizon, k) or (k,)
-            With the columns that `fitted` had. A data frame is matched by label.
+        base : array or data frame of shape (horizon, k) or (k,), or dict
+            With the columns that `fitted` had. A data frame is matched by label. Several models' tables, by name, make
+            one plan. A model that had no fitted values counts as one more of the same accuracy.
         nonnegative : bool
             Keep every series at zero or above.
         lower, upper : number, array, data frame or dict
@@ -80,7 +103,38 @@ class Forecasting(ABC):
         table, restore = self._in_order(base)
         return restore(self._forecast(table, table.values, Bounds(nonnegative, lower, upper, fixed, backend)))
 
-    def bounded_problem(self, base: Values, **bounds: Any) -> NearestFeasible:
+    @_for_any_models
+    def model_weights(self, base: ByModel) -> "pd.Series[float]":
+        """Get each model's share of the plan: of the plan's change, if all the forecasts rose by the same percentage.
+
+        Parameters
+        ----------
+        base : dict
+            Several models' forecasts, as in `reconcile`.
+
+        Returns
+        -------
+        pandas.Series
+            By model, with the sum 1. A regression, or MinT with correlated errors, can give a negative weight.
+
+        Examples
+        --------
+        >>> BottomUp().fit(hierarchy).model_weights({"ets": [9, 3, 3], "sales": [4, 1, 1]}).to_dict()
+        {'ets': 0.75, 'sales': 0.25}
+        """
+        fit = self._fitted
+        table, _ = self._in_order(base)
+        columns = Forecasts.named(fit.inputs, fit.hierarchy.names)
+        codes, models = pd.factorize(np.array(columns.models, dtype=object))
+        is_of_model = codes == np.arange(len(models))[:, None]
+        parts = np.zeros(len(models))
+        for fitted_map, row in zip(fit.step_maps(len(table.values)), table.values, strict=True):
+            changes = fitted_map.response(row, _SMALL_RISE * row * is_of_model)
+            parts += changes @ np.sign(changes.sum(axis=0))
+        return pd.Series(parts / (parts.sum() or 1.0), [model or "base" for model in models])
+
+    @_for_any_models
+    def bounded_problem(self, base: ByModel, **bounds: Any) -> NearestFeasible:
         """State the problem that `reconcile` solves under bounds.
 
         Parameters
@@ -132,9 +186,10 @@ class Forecasting(ABC):
         require_learnt_forecasts(self, self._fitted)
         return self._forecast(Table(values[0], index=periods), values, Bounds.of(bounds))
 
+    @_for_any_models
     def sample(
         self,
-        base: Values,
+        base: ByModel,
         paths: int = 1000,
         method: str = "bootstrap",
         *,
@@ -188,7 +243,7 @@ class Forecasting(ABC):
         if uncertainty is None:
             steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
         else:
-            distribution = BaseDistribution.of(uncertainty, table, fit.inputs)
+            distribution = BaseDistribution.of(uncertainty, table, fit)
             steps = distribution.draw(fit, table.values, self._any_step_errors(table), paths, random)
         drawn = np.stack(list(steps), axis=1)
         drawn *= checked_spread(spread, len(table.values))
@@ -198,7 +253,7 @@ class Forecasting(ABC):
 
     def intervals(
         self,
-        base: Values,
+        base: ByModel,
         level: ArrayLike = (80, 95),
         method: str = "gaussian",
         *,
@@ -233,7 +288,7 @@ class Forecasting(ABC):
         levels = Intervals.checked_levels(level)
         return self._intervals(base, levels, method, paths, seed, spread, uncertainty, **bounds)
 
-    def quantiles(self, base: Values, probabilities: ArrayLike, **options: Any) -> dict[float, SameKind]:
+    def quantiles(self, base: ByModel, probabilities: ArrayLike, **options: Any) -> dict[float, SameKind]:
         """Reconcile, and give quantiles for each series. They never cross.
 
         Parameters
@@ -259,9 +314,10 @@ class Forecasting(ABC):
         found = self._intervals(base, sorted(set(levels.values())), **options)
         return {each: (found.lower if each < 0.5 else found.upper)[level] for each, level in levels.items()}
 
+    @_for_any_models
     def _intervals(
         self,
-        base: Values,
+        base: ByModel,
         levels: list[float],
         method: str = "gaussian",
         paths: int = 1000,
@@ -276,7 +332,7 @@ class Forecasting(ABC):
         require_learnt_forecasts(self, self._fitted, base)
         asked = Bounds.of(bounds)
         forecast = self._forecast(table, table.values, asked)
-        distribution = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted.inputs)
+        distribution = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted)
         if distribution is not None and method != "gaussian":
             raise OptionError(
                 f"{method} intervals come from past errors alone, so they cannot use the base models' uncertainty."
@@ -296,12 +352,39 @@ class Forecasting(ABC):
         upper = {each: restore(np.clip(high, least, most)) for each, (_, high) in ends.items()}
         return Intervals(restore(forecast), lower, upper)
 
-    def _in_order(self, base: Values) -> tuple[Table, Callable[[Array], SameKind]]:
+    def _taking(self, base: ByModel) -> "Forecasting":
+        """This, unless the base forecasts name other models or series than it was fitted on."""
+        table = self._table_by_model(base)
+        if table is None or set(table.columns or []) == set(self._fitted.inputs):
+            return self
+        return self._for_models(table)
+
+    def _for_models(self, base: Table) -> "Forecasting":
+        return _ForOtherModels(self, *for_models(self._fitted, base.columns or []))
+
+    def _table_by_model(self, base: ByModel) -> Table | None:
+        """The named models' columns, if the forecasts are by model. Any means beside them are left out."""
+        fit = self._fitted
+        names = fit.hierarchy.names
+        base = forecasts_side_by_side(base, names)
+        labels = labels_of(base)
+        if not labels or not any(label.endswith("]") for label in labels):
+            return None
+        columns = Forecasts.named(labels, names)
+        is_named = np.array(columns.models, dtype=object) != ""
+        is_beside_means = is_named.any() and (columns.series >= 0).all() and set(labels) != set(fit.inputs)
+        if not (is_named.all() or is_beside_means):
+            return None
+        table = as_table(base, "base forecasts", None, gaps=True)
+        return Table(table.values[:, is_named], np.array(labels, dtype=object)[is_named].tolist(), table.index)
+
+    def _in_order(self, base: ByModel) -> tuple[Table, Callable[[Array], SameKind]]:
         """The base forecasts in order of time, and the way back to the order and kind that they came in."""
         fit = self._fitted
-        table = as_table(base, "base forecasts", fit.inputs)
+        table = as_table(self._table_by_model(base) or base, "base forecasts", fit.inputs)
         order = table.time_order()
-        return table.take(order), lambda values: like(base, values[np.argsort(order)], fit.hierarchy.names)
+        template = _template(base) if is_by_model(base) else base
+        return table.take(order), lambda values: like(template, values[np.argsort(order)], fit.hierarchy.names)
 
     def _forecast(self, periods: Table, base: Array, bounds: Bounds) -> Array:
         return bounds.forecasts(self._fitted, periods, base)
@@ -323,7 +406,28 @@ class Forecasting(ABC):
             return None
 
 
-def require_learnt_forecasts(model: Forecasting, fit: Fit, *bases: Values) -> None:
+@dataclass(frozen=True, eq=False)
+class _ForOtherModels(Forecasting):
+    """A fit with other inputs. Each has the past errors of the input that it is `like`."""
+
+    model: Forecasting
+    fit: Fit
+    like: Indices
+
+    @property
+    def _fitted(self) -> Fit:
+        return self.fit
+
+    def _past_errors(self) -> PastErrors:
+        return self.model._past_errors().with_inputs(self.like)  # noqa: SLF001
+
+
+def _template(by_model: Any) -> Any:
+    """The table whose kind the results take: the first that has labels, or else the first."""
+    return max(by_model.values(), key=lambda table: labels_of(table) is not None)
+
+
+def require_learnt_forecasts(model: Forecasting, fit: Fit, *bases: ByModel) -> None:
     """Refuse a subclass whose own `reconcile` gives other forecasts than its map, which all else is built on."""
     if type(model).reconcile is Forecasting.reconcile:
         return
@@ -331,8 +435,9 @@ def require_learnt_forecasts(model: Forecasting, fit: Fit, *bases: Values) -> No
     vars(twin)["_state"] = fit
     probe = pd.DataFrame(np.random.default_rng(0).normal(0, 100, (1, len(fit.inputs))), columns=fit.inputs)
     for base in (*bases, probe):
-        learnt = np.asarray(Forecasting.reconcile(twin, base))
-        own = np.asarray(twin.reconcile(base), dtype=float)
+        with collecting():  # the probe is like no forecast in the history
+            learnt = np.asarray(Forecasting.reconcile(twin, base))
+            own = np.asarray(twin.reconcile(base), dtype=float)
         if own.shape != learnt.shape or not np.allclose(own, learnt, rtol=0, atol=1e-9 * np.abs(learnt).max()):
             raise OptionError(
                 f"{type(model).__name__} overrides reconcile, so its forecasts are not those of the map that it "

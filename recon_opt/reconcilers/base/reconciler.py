@@ -8,24 +8,31 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array, Values
-from ...data.history import History, PastForecasts, has_horizons, with_any_regressors
-from ...errors import NotFittedError, OptionError, ShortHistoryError, only_convergence_warnings
+from ...arrays import Array, Table, Values
+from ...data.history import History, PastForecasts, with_any_regressors
+from ...data.outliers import Outliers
+from ...data.screening import outlier_table, outliers_in, screened, warn_of_history
+from ...data.sources import has_horizons, past_side_by_side, tables_by_horizon
+from ...errors import DataError, NotFittedError, OptionError, ShortHistoryError, only_convergence_warnings
 from ...fitting.coefficients import Coefficients, FunctionMap, Rule, as_fitted_map, warn_if_incoherent
 from ...fitting.fitted_map import Fit, FittedMap, as_last_solved, worst_report
 from ...fitting.past_errors import PastErrors
+from ...fitting.precedent import Precedent
 from ...fitting.storage import write_fit
 from ...hierarchy import Hierarchy
 from ...options import is_word
 from ...parameters import Parameterised, kept_data, own_copy
 from ...solvers import Report
+from ...solvers.numerics.memory import require_memory
 from ...tuning.validation import Choices, Params
-from .forecasting import Forecasting, require_learnt_forecasts
+from .forecasting import ByModel, Forecasting, require_learnt_forecasts
 from .held_out import errors_at_lead, rolling_errors
+from .parts import Pool, map_after_pooling
 
 # One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
 PerHorizon = Any
 
+_COPIES_IF_LEARNT = 5  # of each horizon's past forecasts
 _LEAST_MULTI_STEP = 5  # errors at a horizon. With fewer, those of the one table of fitted values serve better
 
 
@@ -50,6 +57,7 @@ class Reconciler(Forecasting, Parameterised):
     _state: Fit | None = None
     _as_fitted: "Reconciler | None" = None  # with the options that it had then
     _error_refits = 40  # behind the errors that intervals use
+    _reads_one_level = False  # then the other levels need no forecasts
 
     @abstractmethod
     def learn(self, history: History) -> Coefficients | Rule | FittedMap:
@@ -94,8 +102,8 @@ class Reconciler(Forecasting, Parameterised):
         actual: Values | None = None,
         fitted: PastForecasts | None = None,
         *,
-        base: Values | None = None,
-        residuals: Values | None = None,
+        base: ByModel | None = None,
+        residuals: ByModel | None = None,
         missing: str | None = None,
         multi_step: PastForecasts | None = None,
     ) -> Self:
@@ -109,11 +117,12 @@ class Reconciler(Forecasting, Parameterised):
             Past values. A data frame may hold only the bottom series.
         fitted : array or data frame of shape (T, k)
             Forecasts of those same periods: in-sample fitted values, or backtest forecasts. For one map a horizon,
-            give {1: one-step forecasts, 2: two-step forecasts, ...} or a horizon × T × k array.
+            give {1: one-step forecasts, 2: two-step forecasts, ...} or a horizon × T × k array. To combine several
+            models, give either kind for each: {"ets": ..., "theta": ...}. A model may skip series or periods.
         base : array or data frame of shape (horizon, k)
-            The forecasts that will be reconciled, which most kinds of `SparseG` depend on.
+            The forecasts that will be reconciled, which most kinds of `SparseG` depend on. They too may be by model.
         residuals : array or data frame of shape (T, m)
-            actual − fitted, which `MinT` can take in place of both.
+            actual − fitted, which `MinT` can take in place of both. They too may be by model.
         missing : {"zero", "unknown"}, optional
             What a NaN in the actuals means. By default it is an error.
         multi_step : dict or array of shape (horizon, T, k), optional
@@ -131,22 +140,31 @@ class Reconciler(Forecasting, Parameterised):
         """
         self._state = None  # a failed fit must not leave the last one's results behind
         history = History(hierarchy, actual, fitted, base, residuals, missing, any_regressors=self.any_regressors)
-        by_horizon = has_horizons(fitted) if multi_step is None else self.uses_multi_step
-        maps = tuple(map(self.map_for, _histories(history, multi_step) if by_horizon else [history]))
+        multi_step = past_side_by_side(multi_step, hierarchy.names, "past forecasts in multi_step")
+        by_horizon = has_horizons(history.fitted) if multi_step is None else self.uses_multi_step
+        _require_room_for(history.fitted if multi_step is None else multi_step, by_horizon and self.needs_fitted)
+        histories = _histories(history, multi_step) if by_horizon else [history]
+        maps = tuple(map(self.map_for, histories))
+        first = histories[0].one_step or histories[0]
+        outliers = self._checked_outliers(first)
+        precedent = Precedent.of(first, maps[0].inputs) if self.learns else None  # while the history is still read
         # Intervals are worked out later, from data and options that the caller is free to change. The data is copied
         # only now, when the fit's working memory is free again.
-        del history
+        del history, histories, first
         data = map(kept_data, (actual, fitted, base, residuals))
         kept = History(hierarchy, *data, missing=missing, any_regressors=self.any_regressors)  # type: ignore[misc]
-        histories = tuple(_histories(kept, kept_data(multi_step)))
+        histories = _histories(kept, kept_data(multi_step))
         self._as_fitted = own_copy(self)
-        self._state = Fit(hierarchy, maps, by_horizon, histories, is_open_ended=multi_step is not None)
+        self._state = Fit(hierarchy, maps, by_horizon, tuple(histories), None, multi_step is not None, precedent)
+        if outliers is not None:
+            self._state.first_history.learnt[Outliers] = outliers
         return self
 
     def map_for(self, history: History) -> FittedMap:
         """Call `learn`, and check what it returns. A method that builds on others calls this on them.
 
-        Of a history with `any_regressors`, a method that takes only the series' own forecasts gets those.
+        Of a history with `any_regressors`, a method that takes only the series' own forecasts gets those. Of
+        several models, it gets their mean.
 
         Parameters
         ----------
@@ -162,9 +180,11 @@ class Reconciler(Forecasting, Parameterised):
         >>> IComb(lam=2.0).map_for(History(hierarchy, actual, fitted)).params
         {'lam': 2.0}
         """
+        if history.by_model and (pooling := self._pooling(history)):
+            return map_after_pooling(pooling[1], history, pooling[0])
         if self.any_regressors:
             return self._checked_map(with_any_regressors(history))
-        if not history.any_regressors or history.actual is None or history.fitted is None:
+        if history.by_model or not history.any_regressors or history.actual is None or history.fitted is None:
             return self._checked_map(history)
         name = type(self).__name__
         inputs = history.forecasts(name).inputs
@@ -197,7 +217,7 @@ class Reconciler(Forecasting, Parameterised):
         if fitted_map.errors is not None:
             return fitted_map.errors
         if history.has_only_residuals and not fitted_map.joins_periods:
-            residuals = history.residuals("An interval")
+            residuals = history.residuals_by_input() if history.by_model else history.residuals("An interval")
             return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
         # A map with a drift starts from the last actual, so it serves one period only.
         return self._refitted_errors(fitted_map, history, self._error_refits if fitted_map.drift is None else None)
@@ -371,6 +391,16 @@ class Reconciler(Forecasting, Parameterised):
         counts = [np.zeros(len(inputs), int) if each.periods_used is None else each.periods_used for each in self.maps_]
         return pd.Series(np.min(counts, axis=0), inputs)
 
+    @property
+    def set_aside_(self) -> pd.DataFrame:
+        """The outliers that `Auto` or a robust method replaced: series, period, kind, value and replaced_by.
+
+        The most influential come first. A file does not keep them.
+        """
+        history = self._fitted.first_history if self._fitted.histories else History(self.hierarchy_)
+        is_robust = (self._as_fitted or self)._is_robust  # noqa: SLF001
+        return outlier_table(history, history.learnt.get(Outliers) if is_robust else None)
+
     def _each(self, read: Callable[[FittedMap], object]) -> PerHorizon:
         values = [read(each) for each in self.maps_]
         return values if self._fitted.by_horizon else values[0]
@@ -385,6 +415,36 @@ class Reconciler(Forecasting, Parameterised):
     def _tuned_names(self) -> Collection[str]:
         """The parameters whose values to try are in the option `tune`."""
         return ()
+
+    @property
+    def _is_robust(self) -> bool:
+        """Whether it sets the history's outliers aside."""
+        return False
+
+    def _pooling(self, history: History) -> "tuple[Pool, Reconciler] | None":
+        """How several models' forecasts become one for each series, and the method for those. None if it takes all."""
+        assert history.by_model is not None
+        return None if self.any_regressors else (Pool.mean(history.by_model), self)
+
+    def _checked_outliers(self, history: History) -> Outliers | None:
+        """Warn of what is doubtful in the past forecasts, if the method has learnt from them."""
+        if not self.needs_fitted or history.actual is None or history.fitted is None:
+            return None
+        try:
+            outliers = outliers_in(history)
+        except DataError:  # a user's method may have read them in a way of its own
+            return None
+        warn_of_history(history, repr(self), self._is_robust)
+        return outliers
+
+    def _for_models(self, base: Table) -> Forecasting:
+        """A fit without past forecasts did not know the models' names or series, and is quickly made again."""
+        history = self._fitted.first_history if self._fitted.histories else None
+        if history is None or history.fitted is not None or history.given_residuals is not None:
+            return super()._for_models(base)
+        return (
+            (self._as_fitted or self).clone().fit(history.hierarchy, history.actual, base=base, missing=history.missing)
+        )
 
     def _members(self) -> dict[str, "Reconciler"]:
         """The methods that this one runs, each by the prefix that its tuned values have in `params_`."""
@@ -419,6 +479,8 @@ class Reconciler(Forecasting, Parameterised):
         if fit.errors is None:
             model = self._as_fitted or self
             histories = list(fit.histories)
+            if model._is_robust:  # noqa: SLF001
+                histories = [screened(each, only_decisive=True) for each in histories]
             maps = fit.step_maps(len(histories))
             errors = [errors_at_lead(model, *each) for each in zip(maps, histories, strict=True)]
             if len(errors[0]) < _LEAST_MULTI_STEP and histories[0].one_step is not None:
@@ -431,6 +493,14 @@ class Reconciler(Forecasting, Parameterised):
             with only_convergence_warnings():  # the fit has warned of any gaps
                 fit.errors = PastErrors.of(errors, histories)
         return fit.errors
+
+
+def _require_room_for(past: PastForecasts | None, are_all_learnt: bool) -> None:
+    """Past forecasts for many horizons are copied, and a map for each keeps arrays of their size."""
+    if has_horizons(past):
+        size = 8.0 * sum(np.prod(np.shape(table), dtype=float) for table in tables_by_horizon(past))
+        copies = _COPIES_IF_LEARNT if are_all_learnt else 1
+        require_memory(copies * size, "A fit on past forecasts for so many horizons", "Give fewer horizons or periods.")
 
 
 def _histories(history: History, multi_step: PastForecasts | None) -> list[History]:

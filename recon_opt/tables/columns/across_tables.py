@@ -10,7 +10,7 @@ from ...hierarchy.totals.labels import as_labels, folded
 from ..files.cells import Cells, Column
 from ..files.headers import Expected
 from ..files.numbers import parse_numbers
-from ..options import ReadOptions
+from ..options import ReadOptions, kind_of
 from .roles import Roles, find_roles, holds_numbers, is_about_time, time_columns
 
 _LIKE_IN_SIZE = 2.0  # the most by which actuals and their fitted values differ, as a factor
@@ -31,8 +31,9 @@ def roles_of_tables(
         roles = found(models[0])  # a table with only one model's rows does not show that column for what it is
     if "history" in roles and roles["history"].is_long:
         roles["history"] = _with_one_value(tables, roles, options, notes)
-    if "fitted" in roles and roles["fitted"].is_long:
-        roles["fitted"] = _without_actuals(tables, roles, options)
+    for role in tables:
+        if kind_of(role) == "fitted" and roles[role].is_long:
+            roles[role] = _without_actuals(role, tables, roles, options)
     for role, cells in tables.items():
         unused = [name for name in roles[role].unused(cells) if name not in map(cells.find, as_labels(options.ignore))]
         if len(roles[role].time) > 1 and not time_columns(cells, options):
@@ -62,14 +63,16 @@ def _require_named_columns(tables: Mapping[str, Cells], options: ReadOptions) ->
             f"`{option}` names {name!r}, but no file has that column. {last.source} has: {listing(last.columns)}."
         )
     for role, cells in tables.items():
-        if (name := getattr(options, f"{role}_value")) and not cells.find(name):
-            raise FileError(f"`{role}_value` names {name!r}, but {cells.source} has only: {listing(cells.columns)}.")
+        if (name := getattr(options, f"{kind_of(role)}_value")) and not cells.find(name):
+            raise FileError(
+                f"`{kind_of(role)}_value` names {name!r}, but {cells.source} has only: {listing(cells.columns)}."
+            )
 
 
 def _value(role: str, tables: Mapping[str, Cells], options: ReadOptions) -> str | None:
     """A `value` that the history has, and the forecasts lack, names the actuals wherever it is."""
-    value = getattr(options, f"{role}_value") or options.value
-    if role == "fitted" and value and not options.fitted_value and tables.keys() >= {"history", "forecasts"}:
+    value = getattr(options, f"{kind_of(role)}_value") or options.value
+    if kind_of(role) == "fitted" and value and not options.fitted_value and tables.keys() >= {"history", "forecasts"}:
         return None if tables["history"].find(value) and not tables["forecasts"].find(value) else value
     return value
 
@@ -112,11 +115,11 @@ def _is_what_is_forecast(
     return bool(max(sizes) <= _LIKE_IN_SIZE * min(sizes))
 
 
-def _without_actuals(tables: Mapping[str, Cells], roles: Mapping[str, Roles], options: ReadOptions) -> Roles:
+def _without_actuals(role: str, tables: Mapping[str, Cells], roles: Mapping[str, Roles], options: ReadOptions) -> Roles:
     """The history's value column may be repeated beside the fitted values."""
-    own = roles["fitted"]
+    own = roles[role]
     name = roles["history"].values[0] if "history" in roles and roles["history"].is_long else options.history_value
-    actual = tables["fitted"].find(name) if name else None
+    actual = tables[role].find(name) if name else None
     is_a_model = "forecasts" in tables and name and tables["forecasts"].find(name)
     if actual is None or own.values == [actual] or is_a_model:
         return own

@@ -1,4 +1,4 @@
-"""Split the forecasts into jobs: one for each model and cutoff."""
+"""Split the forecasts into jobs: one for each model and cutoff, or one of all the models for each cutoff."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,21 +12,36 @@ from ...errors import DataError, Notes, UnusedColumnWarning, listing, warn
 from ...hierarchy import Hierarchy
 from ...hierarchy.keys import describe_keys
 from ...hierarchy.parts import bottom_names
+from ...workflow.combining import combined_job
 from ...workflow.job import Companion, Job, Placement
 from ...workflow.lifetimes import Lifetimes, after_last_actual, lifetimes_of, with_lifetimes
 from ..columns.companions import UNSTATED_LEVEL
+from ..options import kind_of
 from ..series.located import Located, require_actuals
-from ..series.panel import ModelColumn
+from ..series.panel import Grid, ModelColumn, Panel
 from .past import fitted_are_the_actuals, fitted_model, with_known_past
+from .sources import Source, sources_in
 from .spans import job_across_scales
+
+_COMBINED = "combined"
 
 
 def jobs_of(
-    tables: Mapping[str, Located], actual: pd.DataFrame | None, missing: str | None, notes: Notes, every_series: bool
+    tables: Mapping[str, Located],
+    actual: pd.DataFrame | None,
+    missing: str | None,
+    notes: Notes,
+    every_series: bool,
+    combine: bool,
 ) -> Iterator[Job]:
     table = tables["forecasts"]
     panel = table.panel
     splitter = _Splitter(tables, actual, missing, notes, every_series)
+    if combine:
+        yield from splitter.combined_jobs(sources_in(tables, notes))
+        return
+    if further := [each.source for role, each in tables.items() if role != kind_of(role)]:
+        raise DataError(f"{further[0]} is a second table of its kind. To make one plan from them all, give `combine`.")
     if panel.roles.orphans:
         warn(
             f"{table.source}: {listing(map(repr, panel.roles.orphans))} belong to no one model, and do not add up, so "
@@ -35,14 +50,22 @@ def jobs_of(
         )
     models = panel.models
     for model in models:
-        codes = np.zeros(len(model.entries), np.intp) if panel.cutoffs is None else panel.cutoffs.codes[model.entries]
-        groups = np.split(model.entries[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
-        for number, entries in enumerate(groups):
-            labels = [f"model {model.name!r}"] if len(models) > 1 else []
-            labels += [f"cutoff {panel.cutoffs.typed[number]}"] if panel.cutoffs else []
-            cutoff = panel.cutoffs.index[number] if panel.cutoffs else None
-            if len(entries):
-                yield splitter.job(model._replace(chosen=entries), cutoff, ", ".join(labels))
+        for cutoff, (label, own) in _by_cutoff(panel, model).items():
+            labels = [f"model {model.name!r}" if len(models) > 1 else "", label]
+            yield splitter.job(own, cutoff, ", ".join(filter(None, labels)))
+
+
+def _by_cutoff(panel: Panel, model: ModelColumn) -> dict[Any, tuple[str, ModelColumn]]:
+    """The model's entries at each cutoff, with a label for messages. A table without cutoffs has the one key None."""
+    if panel.cutoffs is None:
+        return {None: ("", model._replace(chosen=model.entries))} if len(model.entries) else {}
+    codes = panel.cutoffs.codes[model.entries]
+    groups = np.split(model.entries[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+    return {
+        panel.cutoffs.index[number]: (f"cutoff {panel.cutoffs.typed[number]}", model._replace(chosen=entries))
+        for number, entries in enumerate(groups)
+        if len(entries)
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +80,72 @@ class _Splitter:
         table = self.tables["forecasts"]
         if table.panel.spans is not None:
             return replace(job_across_scales(self.tables, model, self.actual, self.missing, cutoff), label=label)
+        fitted, fault = fitted_model(self.tables, model.name)
+        job, grid = self._as_given(model, fitted, cutoff, label)
+        job = self._placed(replace(job, fitted_fault=job.fitted_fault or fault), model, grid)
+        if table.panel.paths is not None:
+            return replace(job, paths=grid.values[..., pd.Index(table.hierarchy.names).isin(job.base.columns)])
+        return replace(job, stated=self._uncertainty(model, job.base.columns))
+
+    def combined_jobs(self, sources: list[Source]) -> Iterator[Job]:
+        """The results take the rows of the first table's first model."""
+        for source in sources:
+            self._require_point_forecasts(source.tables["forecasts"])
+        by_cutoff = [_by_cutoff(source.tables["forecasts"].panel, source.model) for source in sources]
+        if max(map(len, by_cutoff)) == 1:  # a table without cutoffs then takes the others'
+            cutoffs = [cutoff for own in by_cutoff for cutoff in own if cutoff is not None]
+            by_cutoff = [{cutoffs[0]: own[None]} if cutoffs and None in own else own for own in by_cutoff]
+        for source, own in zip(sources, by_cutoff, strict=True):
+            if own.keys() != by_cutoff[0].keys():
+                raise DataError(
+                    f"The models {sources[0].name!r} and {source.name!r} have forecasts from different cutoffs. To "
+                    "combine them, give each the same."
+                )
+        for cutoff, (label, first) in by_cutoff[0].items():
+            given = {
+                source.name: self._of_source(source, own[cutoff][1], cutoff, label)
+                for source, own in zip(sources, by_cutoff, strict=True)
+            }
+            job = combined_job({name: job for name, (job, _) in given.items()})
+            yield self._placed(replace(job, model=_COMBINED, label=label), first, given[sources[0].name][1])
+
+    def _require_point_forecasts(self, table: Located) -> None:
+        panel = table.panel
+        if panel.spans is not None or panel.paths is not None:
+            kind = "sample paths" if panel.spans is None else "several time scales"
+            raise DataError(f"{table.source} holds {kind}, and `combine` takes point forecasts at one time scale.")
+        if unused := [*(each.column for own in panel.roles.companions.values() for each in own), *panel.roles.orphans]:
+            self.notes.add(
+                f"{table.source}: left out {listing(map(repr, unused))}, as a combination's intervals come from its "
+                "past errors (`combine`)"
+            )
+
+    def _of_source(self, source: Source, model: ModelColumn, cutoff: Any, label: str) -> tuple[Job, Grid]:
+        label = ", ".join(filter(None, [f"model {source.name!r}", label]))
+        job, grid = replace(self, tables=source.tables)._as_given(model, source.fitted, cutoff, label)  # noqa: SLF001
+        if job.fitted_fault:
+            self.notes.warn(f"{job.fitted_fault} So it counts as a model without a past")
+            job = replace(job, fitted=None, multi_step=None, fitted_fault="")
+        return job, grid
+
+    def _as_given(self, model: ModelColumn, fitted: ModelColumn | None, cutoff: Any, label: str) -> tuple[Job, Grid]:
+        """The model's forecasts with their past, before new and retired series are looked for."""
+        table = self.tables["forecasts"]
         grid = table.grid(model.column, model.entries)
         base = table.labelled(grid.values.mean(axis=0), grid.periods)
         is_forecast = self._forecast_series(base, np.asarray(np.isnan(grid.values).all(axis=(0, 1))), label)
-        fitted, fault = fitted_model(self.tables, model.name)
         given = only_columns(base, base.columns[is_forecast])
         job = Job(model.name, cutoff, table.hierarchy, self.actual, None, given, label=label, is_from_cutoffs=True)
         job = with_known_past(job, self.tables, fitted)
         if fitted_are_the_actuals(job):
             fault = f"The fitted values of {model.name!r} in {self.tables['fitted'].source} only repeat the actuals."
+            job = replace(job, fitted_fault=fault)
+        return job, grid
+
+    def _placed(self, job: Job, model: ModelColumn, grid: Grid) -> Job:
+        table = self.tables["forecasts"]
         job = with_lifetimes(job, self._lifetimes(job), self.notes, table.source)
-        job = replace(job, fitted_fault=fault, placement=_placement(model, grid.spots, table.hierarchy, job.hierarchy))
-        if table.panel.paths is not None:
-            return replace(job, paths=grid.values[..., is_forecast])
-        return replace(job, stated=self._uncertainty(model, given.columns))
+        return replace(job, placement=_placement(model, grid.spots, table.hierarchy, job.hierarchy))
 
     def _forecast_series(self, base: pd.DataFrame, is_absent: Mask, label: str) -> Mask:
         """A series has a forecast for every period, or for none."""
@@ -94,8 +169,10 @@ class _Splitter:
         return lifetimes
 
     def _misspelt(self, lifetimes: Lifetimes) -> DataError:
-        table = self.tables["forecasts"]
-        is_new = np.isin(table.places, table.hierarchy.bottom[lifetimes.is_new])
+        new = self.tables["forecasts"].hierarchy.bottom[lifetimes.is_new]
+        tables = [table for role, table in self.tables.items() if kind_of(role) == "forecasts"]
+        table = max(tables, key=lambda each: bool(np.isin(each.places, new).any()))
+        is_new = np.isin(table.places, new)
         where = table.panel.where(int(np.argmax(is_new[table.panel.series])))
         skipped = listing(map(repr, bottom_names(table.hierarchy, lifetimes.is_skipped)))
         return DataError(

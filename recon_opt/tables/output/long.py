@@ -67,6 +67,8 @@ def _placed_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
         added = entry_labels(panel, placement.templates)
         keys = series_labels(panel, inputs.hierarchy, placement.added_series)
         labels = stacked(labels, added.assign(**keys).set_axis(panel.size + added.index))
+    if job.combines:
+        return labels.drop(columns=panel.roles.groups.get("model", []))
     has_own_column = "model" in panel.roles.groups and len(panel.value_columns) == 1
     return _with_columns(labels, {"model": job.model}) if len(panel.models) > 1 and not has_own_column else labels
 

@@ -16,7 +16,7 @@ from ...hierarchy.parts import bottom_names
 from ...hierarchy.structure import key_columns, parse_structure
 from ...hierarchy.totals import Evidence, find_totals, shown
 from ...hierarchy.totals.labels import Key, TotalLabels, folded, undecorated
-from ..options import ReadOptions
+from ..options import ReadOptions, kind_of
 from .panel import Panel, sampled_values
 
 SeriesLabel = Key | str  # a series' keys, blank where it sums over one; or only its name
@@ -48,7 +48,7 @@ def match_series(
     known = [] if isinstance(structure, str) else _bottom_keys([*_keys_of(structure)])
     identities: dict[str, list[SeriesLabel]] = {}
     renamed: dict[Key, Key] = {}
-    for role in (role for role in ("history", "forecasts", "fitted") if role in panels):
+    for role in _in_order_of_trust(panels):
         typed = _typed(panels[role], chains, isinstance(structure, str))
         evidence = Evidence(are_actuals=role == "history", labels=options.total_labels, series=known)
         identities[role] = _without_totals(panels[role], typed, chains, evidence, renamed, notes)
@@ -62,6 +62,12 @@ def match_series(
         found = _locate(identities[role], exact, hierarchy, options.total_labels, panel, notes)
         kept[role], places[role] = _without_unknown(panel, found, hierarchy, notes)
     return hierarchy, kept, places
+
+
+def _in_order_of_trust(panels: Mapping[str, Panel]) -> list[str]:
+    """The roles, from the table that best shows the bottom series. Of several with forecasts, that has the most."""
+    kinds = ["history", "forecasts", "fitted"]
+    return sorted(panels, key=lambda role: (kinds.index(kind_of(role)), -len(panels[role].keys)))
 
 
 def _keys_of(hierarchy: Hierarchy) -> list[Key]:
@@ -159,7 +165,7 @@ def _hierarchy_of(
     formula: str, panels: Mapping[str, Panel], identities: Mapping[str, list[SeriesLabel]], notes: Notes
 ) -> Hierarchy:
     columns = key_columns(parse_structure(formula))
-    roles = [role for role in ("history", "forecasts") if role in panels] or ["fitted"]
+    roles = [role for role in _in_order_of_trust(panels) if kind_of(role) != "fitted"] or ["fitted"]
     source = panels[roles[0]].cells.source
     keys = pd.DataFrame(columns=columns, dtype=object)
     for role in roles:
