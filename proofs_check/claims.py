@@ -182,7 +182,12 @@ CLAIMS = {
     "proportions": _of_fits(
         "So do forecast proportions", fitted.forecast_proportions, ("top_down", "middle_out"), 1e-8
     ),
-    "auto": _of_fits("So does Auto on any history", fitted.auto, ("no_fitted", "short", "multi_step"), 1e-8),
+    "auto": _of_fits(
+        "So does Auto on any history", fitted.auto, ("no_history", "no_fitted", "short", "multi_step", "outliers"), 1e-8
+    ),
+    "models": _of_fits(
+        "So does MinT on several models", fitted.combination, ("ols", "wls_var", "shrink", "shrink_model"), 1e-8
+    ),
     # A gap of 1e-6 in the objective allows an error of its square root in the forecasts, and in the gradient.
     "statement": _of_fits("Forecasts equal Clarabel's", fitted.as_expected, CONVEX, 1e-3),
     "kkt": _of_fits("KKT holds on every row", fitted.kkt, CONVEX, 1e-3),

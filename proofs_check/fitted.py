@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from ..arrays import Array
@@ -20,10 +21,11 @@ from .case import Case
 from .formulas import covariance
 from .numerical import relative
 from .penalised_trials import base_forecasts, penalised_trial
-from .trials import CLOSED_FORMS, Trial
+from .trials import CLOSED_FORMS, Trial, screened
 
 CERTIFIED = ("mint_shrink", "lasso", "erm_lasso", "sparse_g_lasso")  # these take a user's backend
 _LOOSE = 0.5  # a tolerance that stops a solver while its excess can still be measured
+_FAR = 1e3  # times the largest actual
 _UNREACHABLE = 1e-300
 _CYCLE = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
 # The total; groups of two and of three; and their five series.
@@ -181,14 +183,57 @@ def auto(case: Case, name: str) -> float:
     Y = case.Y
     X = case.X
     base = base_forecasts(case)[:2]
-    if name == "no_fitted":
-        model = Auto().fit(case.hierarchy, Y)
+    if name == "no_history":
+        model = Auto().fit(case.hierarchy)
         expected = base @ (S @ np.linalg.pinv(S))
+    elif name == "no_fitted":  # it has only learnt the errors' sizes, so it must keep forecasts that add up
+        model = Auto().fit(case.hierarchy, Y)
+        base = expected = base[:, case.hierarchy.bottom] @ S.T
     elif name == "short":
         model = Auto().fit(case.hierarchy, Y[:_SHORT], X[:_SHORT])
-        expected = base @ formulas.robust_mint(S, Y[:_SHORT], X[:_SHORT])
+        expected = base @ formulas.robust_mint(S, *screened(case, Y[:_SHORT], X[:_SHORT]), decay=0.97)
+    elif name == "outliers":
+        Y, X = _with_outliers(case)
+        model = Auto().fit(case.hierarchy, Y, X)
+        expected = base @ formulas.auto(S, *screened(case, Y, X))
     else:
         two_ahead = X + (Y - X).std(axis=0) * case.random().normal(size=X.shape)
         model = Auto().fit(case.hierarchy, Y, X, multi_step={1: X, 2: two_ahead})
-        expected = np.array([base[0] @ formulas.auto(S, Y, X), base[1] @ formulas.later_auto(S, Y, X, two_ahead)])
+        later = formulas.later_auto(S, *screened(case), *screened(case, Y, two_ahead))
+        expected = np.array([base[0] @ formulas.auto(S, *screened(case)), base[1] @ later])
     return relative(model.reconcile(base), expected)
+
+
+def _with_outliers(case: Case) -> tuple[Array, Array]:
+    """The history with a wild first fitted value in one series, and an early spike in one at the bottom."""
+    random = case.random()
+    size = _FAR * np.abs(case.Y).max()
+    Y = case.Y.copy()
+    X = case.X.copy()
+    X[0, random.integers(X.shape[1])] += size
+    Y[3] += size * case.hierarchy.S.toarray()[:, random.integers(case.hierarchy.n_bottom)]
+    return Y, X
+
+
+def combination(case: Case, name: str) -> float:
+    """Check MinT on two models, of which the second skips some series, against generalised least squares."""
+    hierarchy = case.hierarchy
+    random = case.random()
+    m = hierarchy.n_series
+    is_covered = (random.random(m) < 0.5) | (np.arange(m) == random.integers(m))
+    series = np.r_[np.arange(m), np.flatnonzero(is_covered)]
+    spreads = (case.Y - case.X).std(axis=0)
+    first = np.vstack([case.X, base_forecasts(case)])
+    second = np.where(is_covered, first + spreads * random.normal(size=first.shape), np.nan)
+    T = len(case.Y)
+    stacked = np.hstack([first, second[:, is_covered]])
+    S = hierarchy.S.toarray()
+    errors = case.Y[:, series] - stacked[:T]
+    if name == "shrink_model":
+        blocks = np.split(errors, [m], axis=1)
+        W = block_diag(*(covariance("shrink" if own.shape[1] > 1 else "wls_var", S, own) for own in blocks))
+    else:
+        W = covariance(name, S[series], errors)
+    model = MinT(name).fit(hierarchy, case.Y, {"first": first[:T], "second": second[:T]})
+    found = model.reconcile({"first": first[T:], "second": second[T:]})
+    return relative(found, stacked[T:] @ formulas.optimal_combination(S, W, series))

@@ -6,11 +6,12 @@ S is the summing matrix, Y the past actuals, X their forecasts and E their error
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 
 Forecaster = Callable[[Array], Array]
 _Formula = Callable[[Array, Array], Array]
@@ -77,6 +78,51 @@ def outlier_weights(errors: Array) -> Array:
     return np.minimum(1 / z, 1.0)
 
 
+def without_outliers(S: Array, bottom: Indices, Y: Array, X: Array) -> tuple[Array, Array]:
+    """The actuals and the fitted values as a robust method sees them, by the rules of docs/safeguards.md."""
+    errors = np.abs(Y - X)
+    usual = np.min([half.mean(axis=0) for half in np.array_split(errors, 2)], axis=0)
+    doubtful = np.flatnonzero((errors.max(axis=0) > 6 * usual) & (len(Y) >= 8))
+    Y = Y.copy()
+    X = X.copy()
+    for i in np.intersect1d(doubtful, bottom):
+        is_spike = _are_spikes(Y[:, i], X[:, i])
+        Y[is_spike, i] = X[is_spike, i]
+        Y[is_spike] = Y[is_spike][:, bottom] @ S.T
+    for i in doubtful:
+        X[:, i] = _without_wild(Y[:, i], X[:, i])
+    return Y, X
+
+
+def _large_error(y: Array, x: Array) -> float:
+    errors = np.abs(y - x)
+    return float(min(np.quantile(errors, 0.9), np.quantile(np.abs(np.diff(y)), 0.9) + np.quantile(errors, 0.25)))
+
+
+def _are_spikes(y: Array, x: Array) -> Mask:
+    errors = np.abs(y - x)
+    distances = np.abs(y - np.median(y))
+    top = np.sort(distances)[-4:]
+    limit = min((10 * below for below, above in pairwise(top) if above > 10 * below > 0), default=np.inf)
+    large = _large_error(y, x)
+    return (distances > limit) & (errors > max(limit, 10 * large)) & (errors[-1] <= 3 * large)
+
+
+def _without_wild(y: Array, x: Array) -> Array:
+    errors = np.abs(y - x)
+    changes = np.abs(np.diff(y))
+    to_neighbour = np.minimum(np.r_[np.inf, changes], np.r_[changes, np.inf])
+    large = _large_error(y, x)
+    is_suspect = (errors > 3 * large) & (to_neighbour < errors / 2) & (large > 0)
+    usual = np.sqrt(np.sum(errors[~is_suspect] ** 2) / len(y))
+    return np.where(is_suspect & (errors > 6 * usual) & (usual > 0), y + usual * np.resize([1, -1], len(y)), x)
+
+
+def optimal_combination(S: Array, W: Array, series: Indices) -> Array:
+    """B of MinT on several models' forecasts, each of which is of one of the `series`."""
+    return (S @ mint(S[series], W)).T
+
+
 def decay_weights(decay: float, periods: int) -> Array:
     return decay ** np.arange(periods - 1.0, -1, -1)
 
@@ -87,8 +133,8 @@ def weighted_mint(S: Array, errors: Array, weights: Array) -> Array:
     return (S @ mint(S, W)).T
 
 
-def robust_mint(S: Array, Y: Array, X: Array) -> Array:
-    return weighted_mint(S, Y - X, outlier_weights(Y - X))
+def robust_mint(S: Array, Y: Array, X: Array, decay: float = 1) -> Array:
+    return weighted_mint(S, Y - X, outlier_weights(Y - X) * decay_weights(decay, len(Y)))
 
 
 def scaled_ridge(
@@ -107,17 +153,19 @@ def scaled_ridge(
 
 def auto(S: Array, Y: Array, X: Array) -> Array:
     """B, with the constants of docs/auto.md."""
-    return 0.4 * robust_mint(S, Y, X) + 0.3 * _two_ridges(Y, X)
+    return 0.4 * robust_mint(S, Y, X, 0.97) + 0.3 * _two_ridges(Y, X)
 
 
-def later_auto(S: Array, Y: Array, X: Array, X_ahead: Array) -> Array:
-    """B at a later horizon, which has the past forecasts `X_ahead`."""
-    own = scaled_ridge(Y, X_ahead, 20, anchor=robust_mint(S, Y, X_ahead))
-    return 0.1 * robust_mint(S, Y, X) + 0.35 * _two_ridges(Y, X) + 0.2 * own
+def later_auto(S: Array, Y: Array, X: Array, Y_ahead: Array, X_ahead: Array) -> Array:
+    """B at a later horizon, which has the past forecasts `X_ahead` of the actuals `Y_ahead`."""
+    own = scaled_ridge(Y_ahead, X_ahead, 20, anchor=robust_mint(S, Y_ahead, X_ahead))
+    mixture = 0.1 * robust_mint(S, Y, X, 0.97) + 0.35 * _two_ridges(Y, X) + 0.2 * own
+    share = 10 / len(Y)
+    return (1 - share) * mixture + share * robust_mint(S, Y_ahead, X_ahead)
 
 
 def _two_ridges(Y: Array, X: Array) -> Array:
-    return scaled_ridge(Y, X, 5) + scaled_ridge(Y, X, 5, power=1, decay=0.9)
+    return scaled_ridge(Y, X, 4) + scaled_ridge(Y, X, 4, power=1, decay=0.9)
 
 
 def mint_regression(S_perp: Array, Y: Array, X: Array, bottom_up: Array, lam: float) -> Forecaster:

@@ -97,12 +97,21 @@ def _random_walk_ridge(case: Case) -> Trial:
     return Trial(model, lambda x: case.Y[-1] + (x - case.Y[-1]) @ B)
 
 
+def screened(case: Case, Y: Array | None = None, X: Array | None = None) -> tuple[Array, Array]:
+    """The case's history, or this one of its hierarchy, without its outliers."""
+    hierarchy = case.hierarchy
+    Y = case.Y if Y is None else Y
+    return formulas.without_outliers(hierarchy.S.toarray(), hierarchy.bottom, Y, case.X if X is None else X)
+
+
 def _scaled_ridge(case: Case) -> Trial:
     random = case.random()
     lam = 10 ** random.uniform(-1, 2)
     power = random.uniform(0, 2)
     decay = random.uniform(0.8, 1)
-    return _linear(ScaledRidge(lam, power=power, decay=decay), formulas.scaled_ridge(case.Y, case.X, lam, power, decay))
+    return _linear(
+        ScaledRidge(lam, power=power, decay=decay), formulas.scaled_ridge(*screened(case), lam, power, decay)
+    )
 
 
 def _tuned_ridge(case: Case) -> Trial:
@@ -154,7 +163,7 @@ def _mint(name: str, case: Case) -> Trial | None:
 
 
 def _weighted_mint(case: Case) -> Trial:
-    errors = case.Y - case.X
+    errors = np.subtract(*screened(case))
     decay = case.random().uniform(0.8, 1)
     weights = formulas.outlier_weights(errors) * formulas.decay_weights(decay, len(errors))
     return _linear(MinT(decay=decay, robust=True), formulas.weighted_mint(case.hierarchy.S.toarray(), errors, weights))
@@ -231,7 +240,7 @@ def _tuned(case: Case) -> Trial | None:
 
 
 def _auto(case: Case) -> Trial:
-    return _linear(Auto(), formulas.auto(case.hierarchy.S.toarray(), case.Y, case.X))
+    return _linear(Auto(), formulas.auto(case.hierarchy.S.toarray(), *screened(case)))
 
 
 # None stands for a hierarchy that the method does not take.

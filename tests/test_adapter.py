@@ -52,6 +52,12 @@ def test_the_same_results_where_the_definitions_agree(ours, peer):
     assert_close(*run([ReconOpt(ours), peer]).values(), 1e-6)
 
 
+@pytest.mark.parametrize("before", [[], [theirs.BottomUp()]], ids=["alone", "after another reconciler"])
+def test_a_model_without_fitted_values_never_gets_anothers(before):
+    with pytest.raises(ReconError, match="got no fitted values"):
+        run([*before, ReconOpt(MinT())], {"first": BASE, "second": BASE}, {"second": FITTED})
+
+
 def test_each_model_column_gets_its_own_fit():
     models = [IComb(), IComb("lasso"), SparseG("lasso"), Auto()]
     other = ACTUAL + (FITTED - ACTUAL)[:, ::-1]

@@ -14,6 +14,7 @@ from ..hierarchy import Hierarchy
 _BLOCK = 512  # columns to work on at once
 _LEAST_PERIODS = 8  # with fewer, no error can be called usual
 _LARGE = 0.9  # the quantile that is a series' large error
+_BIAS = 0.25  # the quantile of the errors that a lasting bias raises
 _SUSPECT = 3  # times the large error
 _WILD = 6  # times the root mean square of the errors that are not suspect
 _LONE = 10  # times as far from the series' median as any ordinary actual
@@ -114,7 +115,7 @@ def _quantile(values: Array, probability: float) -> Array:
 def _large_errors(Y: Array, errors: Array) -> Array:
     """Each column's large error. A spike's echo can fill many periods, so the actuals' own changes put a cap on it."""
     changes = np.abs(np.diff(Y, axis=0))
-    return np.fmin(_quantile(errors, _LARGE), _quantile(changes, _LARGE) + _quantile(errors, 0.5))
+    return np.fmin(_quantile(errors, _LARGE), _quantile(changes, _LARGE) + _quantile(errors, _BIAS))
 
 
 def _spikes(Y: Array, X: Array, series: Indices) -> Cells:
@@ -142,8 +143,8 @@ def _without_spikes(hierarchy: Hierarchy, Y: Array, spikes: Cells) -> Array:
     return Y
 
 
-def _wild(Y: Array, X: Array, names: Indices) -> Cells:
-    """Fitted values far from an actual that is near one of its neighbours. Each is moved to a usual distance."""
+def _wild(Y: Array, X: Array, places: Indices) -> Cells:
+    """Fitted values far from an actual that is near one of its neighbours. Each gets an error of the usual size."""
     errors = np.abs(Y - X)
     large = _large_errors(Y, errors)
     changes = np.pad(np.abs(np.diff(Y, axis=0)), ((1, 1), (0, 0)), constant_values=np.nan)
@@ -154,5 +155,5 @@ def _wild(Y: Array, X: Array, names: Indices) -> Cells:
     usual = ordinary / np.sqrt(np.maximum(counts, 1))
     is_wild = is_suspect & (errors > _WILD * usual) & (usual > 0) & (counts >= _LEAST_PERIODS)
     periods, columns = np.nonzero(is_wild)
-    stand_ins = Y[is_wild] + 2 * usual[columns] * np.sign(X[is_wild] - Y[is_wild])
-    return Cells(periods, names[columns], X[is_wild], stand_ins, errors[is_wild] / ordinary[columns])
+    stand_ins = Y[is_wild] + usual[columns] * (-1.0) ** periods  # with one sign, a long echo would teach a bias
+    return Cells(periods, places[columns], X[is_wild], stand_ins, errors[is_wild] / ordinary[columns])

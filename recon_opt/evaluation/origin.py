@@ -91,7 +91,7 @@ def unreconciled(job: Job, missing: str | None) -> Job:
     names = list(job.base.columns)
     actual = History(job.hierarchy, job.actual.assign(**dict.fromkeys(job.new, 0.0)), missing=missing).actuals.frame()
     flat = Hierarchy.from_summing_matrix(sparse.eye_array(len(names)), names)
-    return replace(job, hierarchy=flat, actual=actual[names])
+    return replace(job, hierarchy=flat, actual=actual[names], combines=False)
 
 
 def placed(values: Array, columns: list[str], job: Job, names: list[str]) -> Array:

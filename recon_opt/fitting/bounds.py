@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Indices, Table, Values, as_pandas, by_name
+from ..arrays import Array, Indices, Mask, Table, Values, as_pandas, by_name
 from ..calendars import as_dates
 from ..data.forecasts import Forecasts, averaging
 from ..errors import ConflictError, OptionError, listing
@@ -16,6 +16,7 @@ from ..solvers import solve
 from ..solvers.bounds.rows import BoundsConflict
 from ..solvers.problems import NearestFeasible
 from .fitted_map import Fit
+from .planned_changes import apply_around_plans
 from .unusual import warn_if_unusual
 
 Bound: TypeAlias = Values | Mapping[str, Values] | None
@@ -70,15 +71,27 @@ class Bounds:
 
     def forecasts(self, fit: Fit, periods: Table, base: Array) -> Array:
         """The fit's forecasts within the bounds. A statement of the forecasts takes the bounds as constraints."""
-        limits = self.arrays(fit, periods, base) if self or fit.is_stated else None
-        if limits and fit.is_stated:
-            self.enforce(fit, periods, base, np.zeros(limits[0].shape))  # so a conflict is named before it is solved
-        plain = fit.apply(base, limits if fit.is_stated else None)
+        if fit.is_stated:
+            lower, upper = self.arrays(fit, periods, base)
+            self.enforce(fit, periods, base, np.zeros(lower.shape))  # so a conflict is named before it is solved
+            plain = fit.apply(base, (lower, upper))
+        else:
+            plain = self.targets(fit, periods, base)
         bounded = self.enforce(fit, periods, base, plain)
-        if base.ndim == 2:  # sample paths stray by design
-            is_fixed = limits[0] == limits[1] if limits else np.zeros(plain.shape, bool)
-            warn_if_unusual(fit, periods, plain, bounded, is_fixed)
+        if base.ndim == 2 and not (self and fit.is_stated):  # sample paths stray, and a statement's bounds move it
+            warn_if_unusual(fit, periods, plain, bounded, self._are_fixed(fit, periods, base))
         return bounded
+
+    def targets(self, fit: Fit, periods: Table, base: Array) -> Array:
+        """The forecasts that the bounded ones are nearest to."""
+        if self.fixed is None or base.ndim > 2 or fit.is_stated:
+            return fit.apply(base)
+        return apply_around_plans(fit, base, self._are_fixed(fit, periods, base))
+
+    def _are_fixed(self, fit: Fit, periods: Table, base: Array) -> Mask:
+        if self.fixed is None:
+            return np.zeros((len(base), fit.hierarchy.n_series), bool)
+        return ~np.isnan(self._pins(fit, periods, base))
 
     def enforce(self, fit: Fit, periods: Table, base: Array, plain: Array) -> Array:
         """The nearest forecasts to `plain` that meet the bounds."""

@@ -76,7 +76,10 @@ class Consensus(LinearMap):
         is_known = ~np.isnan(rows)
         centres = self._centres(rows)
         least_error = _ROUNDING * np.fmax.reduce(np.abs(centres), axis=1, keepdims=True) + 1e-300
-        distances = np.abs(rows - centres[:, self.series]) / np.maximum(self.errors[self.series], least_error)
+        distances = np.abs(rows - centres[:, self.series])
+        # Without a history, only the models' own disagreement shows how large an error is usual.
+        errors = self.errors[None] if self.errors.any() else median_by_series(distances, self.series, len(self.errors))
+        distances /= np.maximum(errors[:, self.series], least_error)
         excess = np.nan_to_num(distances - _REACH).clip(0, 1 / _ROUNDING**2)
         log_scores = np.log(self.scores + excess**2) * is_known
         model_scores = (log_scores @ self._by_model) / np.maximum(is_known @ self._by_model, 1)

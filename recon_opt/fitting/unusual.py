@@ -14,7 +14,7 @@ from .fitted_map import Fit
 from .precedent import Precedent, past_inputs
 
 _FAR_MOVE = 3.5  # times a series' largest past move, or its usual error
-_FAR_TOGETHER = 2.0  # times the usual moves and errors of all the series
+_FAR_TOGETHER = 2.5  # times the usual moves and errors of all the series
 _FAR_OUTSIDE = 2.0  # times the width of an input's past range
 _LEAST_SHARE = 0.01  # of the mean error. Else any move of a dormant series would be far
 _OTHER_SCALE = 3.0
@@ -25,12 +25,12 @@ _SCALE = (
     "both in the actuals' units."
 )
 _PLAN = (
-    "This looks like a planned change, such as a promotion or a delisting, which the history cannot teach. To keep it, "
-    'give `fixed=[NAME]`, or use `MinT("shrink")`, which leaves forecasts that add up as they are.'
+    "This looks like a planned change, such as a promotion or a delisting, which the history cannot teach. To keep it "
+    "in full, give `fixed=[NAME]`."
 )
 _EXTRAPOLATION = (
     "This is an extrapolation: the base forecasts are unlike any that the method learnt from. Check them, and compare "
-    'with `MinT("shrink")` or `BottomUp()`.'
+    'the result with that of `MinT("shrink")` or `BottomUp()`.'
 )
 
 
@@ -91,7 +91,7 @@ class _Case:
 
     def describe_outside(self) -> str:
         ratios = self._outside_ratios
-        if not (ratios > _FAR_OUTSIDE).any():
+        if not (ratios > _FAR_OUTSIDE).any() and not self._is_on_other_scale:
             return ""
         step, column = np.unravel_index(np.argmax(ratios), ratios.shape)
         inputs = self.fit.inputs
@@ -105,15 +105,21 @@ class _Case:
 
     @property
     def cause(self) -> str:
-        has_range = np.isfinite(self.precedent.low)
-        past_sizes = np.maximum(np.abs(self.precedent.low), np.abs(self.precedent.high))[has_range]
-        sizes = np.abs(self.periods.values).max(axis=0)[has_range]
-        is_other_size = (sizes > _OTHER_SCALE * past_sizes) | (past_sizes > _OTHER_SCALE * sizes)
-        if is_other_size.mean() > 0.9:
+        if self._is_on_other_scale:
             return _SCALE
         largest_gap = np.max(self._incoherence / self._errors / self._growth)
         is_local = (self._move_ratios > _FAR_MOVE).any() or not self._move_together
         return _PLAN if is_local and largest_gap <= _FAR_MOVE else _EXTRAPOLATION
+
+    @cached_property
+    def _is_on_other_scale(self) -> bool:
+        """Whether most inputs are several times larger, or smaller, than they ever were."""
+        low = self.precedent.low
+        high = self.precedent.high
+        sizes = np.abs(self.periods.values)
+        is_larger = sizes.min(axis=0) > _OTHER_SCALE * np.maximum(np.abs(low), np.abs(high))
+        is_smaller = _OTHER_SCALE * sizes.max(axis=0) < np.maximum(low, -high)
+        return bool(max(is_larger.sum(), is_smaller.sum()) > np.isfinite(low).sum() / 2)
 
     @cached_property
     def _errors(self) -> Array:

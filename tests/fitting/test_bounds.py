@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import PAIR, TREE, assert_close, history, monthly
 
-from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, SparseG, TopDown
+from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, SparseG, TopDown, load
 from recon_opt.errors import BackendError, ConflictError
 from recon_opt.proofs_check import forecast_histories
 from recon_opt.solvers import solve
@@ -81,10 +81,26 @@ def test_ways_to_write_a_bound():
 
 
 @pytest.mark.parametrize("model", [BottomUp(), TopDown("forecast_proportions"), IComb(), SparseG()], ids=repr)
-def test_other_methods_take_the_euclidean_nearest_point(model):
+def test_other_methods_share_a_change_by_the_variances_of_the_base_errors(model, tmp_path):
     limits = {"upper": {"A": 30}, "fixed": {"BB": 25}}
     plain = model.fit(TREE, ACTUAL, FITTED).reconcile(BASE)
-    assert_close(model.reconcile(BASE, **limits), MinT("ols").fit(TREE).reconcile(plain, **limits))
+    expected = MinT(np.mean((ACTUAL - FITTED) ** 2, axis=0)).fit(TREE).reconcile(plain, **limits)
+    assert_close(model.reconcile(BASE, **limits), expected)
+    model.save(tmp_path / "model.npz")
+    assert_close(load(tmp_path / "model.npz").reconcile(BASE, **limits), expected)
+
+
+@pytest.mark.parametrize("past", [{}, {"actual": ACTUAL[:3]}, {"actual": ACTUAL + 5 * np.eye(1, 7)}])
+def test_without_a_usable_history_they_share_it_equally(past):
+    limits = {"upper": {"A": 30}, "fixed": {"BB": 25}}
+    model = BottomUp().fit(TREE, **past)
+    assert_close(model.reconcile(BASE, **limits), MinT("ols").fit(TREE).reconcile(model.reconcile(BASE), **limits))
+
+
+def test_a_short_history_gives_auto_the_variances_too():
+    model = Auto().fit(TREE, ACTUAL[:9], FITTED[:9])
+    by_variances = MinT(np.mean((ACTUAL - FITTED)[:9] ** 2, axis=0)).fit(TREE)
+    assert_close(model.reconcile(BASE, lower=23), by_variances.reconcile(model.reconcile(BASE), lower=23))
 
 
 def test_mint_minimises_the_distance_from_the_base_in_its_own_metric():
@@ -96,10 +112,6 @@ def test_mint_minimises_the_distance_from_the_base_in_its_own_metric():
         "CLARABEL"
     )
     assert_close(model.reconcile(BASE[0], lower=23, upper={"A": 47}), y.value, 1e-7)
-    assert_close(
-        Auto().fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE, lower=23),
-        MinT(robust=True).fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE, lower=23),
-    )
 
 
 @given(

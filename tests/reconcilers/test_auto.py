@@ -7,7 +7,7 @@ from recon_opt import Auto, Combination, Hierarchy, IComb, MinT, ReconError, Sca
 
 ACTUAL, FITTED, BASE = history(periods=60)
 LATER = {lead: history(periods=60, seed=lead)[1] for lead in (2, 3)}
-RECIPE = [MinT(robust=True), ScaledRidge(), ScaledRidge(power=1, decay=0.9)]
+RECIPE = [MinT(robust=True, decay=0.97), ScaledRidge(4), ScaledRidge(4, power=1, decay=0.9)]
 
 
 def outlier_weights(errors):
@@ -55,8 +55,9 @@ def test_a_later_horizon_mixes_the_one_step_maps_with_its_own():
     assert_close(model.coef_[0], Auto().fit(TREE, ACTUAL, FITTED).coef_)
     shared = Combination(RECIPE, [10, 35, 35]).fit(TREE, ACTUAL, FITTED).coef_
     own = ScaledRidge(20, anchor=MinT(robust=True)).fit(TREE, ACTUAL, LATER[3]).coef_
-    assert_close(model.coef_[2], 0.8 * shared + 0.2 * own)
-    assert "20% corrected MinT" in model.choice_[2]
+    own_mint = MinT(robust=True).fit(TREE, ACTUAL, LATER[3]).coef_
+    assert_close(model.coef_[2], 50 / 60 * (0.8 * shared + 0.2 * own) + 10 / 60 * own_mint)
+    assert model.choice_[2].endswith("17% corrected MinT for the horizon, 17% MinT for the horizon")
 
 
 def test_multi_step_serves_auto_at_any_horizon_and_leaves_other_maps_alone(tmp_path):
@@ -78,8 +79,9 @@ def test_a_horizon_with_few_past_forecasts_uses_the_first_map():
     assert (model.intervals(BASE[:2]).upper[80] > model.reconcile(BASE[:2])).all()
 
 
-def test_without_past_forecasts_it_is_ols():
-    model = Auto().fit(TREE, ACTUAL)
+@pytest.mark.parametrize("actual", [None, ACTUAL[:3]])
+def test_without_a_history_it_is_ols(actual):
+    model = Auto().fit(TREE, actual)
     assert model.weights_ == {"OLS": 1.0}
     assert_close(model.reconcile(BASE), MinT("ols").fit(TREE).reconcile(BASE))
 
@@ -87,7 +89,7 @@ def test_without_past_forecasts_it_is_ols():
 def test_a_short_history_gives_mint():
     model = Auto().fit(TREE, ACTUAL[:9], FITTED[:9])
     assert model.choice_ == "MinT, as the history is short"
-    assert_close(model.reconcile(BASE), MinT(robust=True).fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE))
+    assert_close(model.reconcile(BASE), RECIPE[0].clone().fit(TREE, ACTUAL[:9], FITTED[:9]).reconcile(BASE))
 
 
 @pytest.mark.parametrize("wobble", [0, 1e-9])
@@ -97,6 +99,7 @@ def test_forecasts_that_hardly_vary_stay_near_where_they_are(wobble):
     assert_close(Auto().fit(TREE, ACTUAL, fitted).reconcile(means + 1e-3), means, 0.03)
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 @pytest.mark.parametrize("second_model", [False, True])
 @pytest.mark.parametrize("level", [0, 1])
 def test_a_dormant_series_that_wakes_moves_the_others_little(level, second_model):
@@ -137,6 +140,9 @@ def test_the_ridges_learn_from_further_columns(kind):
 
 
 @pytest.mark.filterwarnings("ignore::recon_opt.errors.ZeroVarianceWarning")
+@pytest.mark.filterwarnings(
+    "ignore::recon_opt.errors.OutlierWarning", "ignore::recon_opt.errors.UnusualForecastWarning"
+)
 def test_on_the_suite_it_meets_its_targets(suite_folder):
     """docs/accuracy.md has the figures. MinT's come from the suite's own reference."""
     reference = pd.read_csv(suite_folder / "reference.csv").query("method == 'mint_shrink'").set_index("data").total
@@ -155,7 +161,7 @@ def test_on_the_suite_it_meets_its_targets(suite_folder):
         ratios.append([np.divide(*squares.sum(axis=1)), np.exp(np.log(np.divide(*squares[:, kept])).mean())])
     changes = 100 * (np.array(ratios) - 1)
     assert len(changes) == 39
-    assert (100 * np.expm1(np.log(ratios).mean(axis=0)) <= [-11.5, -7]).all()
+    assert (100 * np.expm1(np.log(ratios).mean(axis=0)) <= [-12.2, -8.3]).all()
     assert (changes[:, 0] <= reference.clip(upper=0) + 6).all()
     assert changes[:, 1].max() <= 5
 

@@ -328,7 +328,8 @@ def test_bad_history(learner, actual, fitted, cause):
 )
 def test_rounded_actuals_pass_and_forecasts_are_still_coherent(learner, rounded):
     assert TREE.incoherence(rounded) > 0
-    forecasts = learner.fit(TREE, rounded, FITTED).reconcile(BASE)
+    unit = rounded.mean() / ACTUAL.mean()
+    forecasts = learner.fit(TREE, rounded, FITTED * unit).reconcile(BASE * unit)
     assert TREE.incoherence(forecasts) < 1e-13 * np.abs(forecasts).max()
 
 

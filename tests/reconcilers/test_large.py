@@ -17,7 +17,10 @@ from recon_opt.solvers.bounds import normal_equations
 from recon_opt.solvers.mint import staged
 from recon_opt.solvers.numerics import linalg
 
-pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.GridEdgeWarning")
+# The histories repeat the total's fitted values for another series, to make two columns alike.
+pytestmark = pytest.mark.filterwarnings(
+    *(f"ignore::recon_opt.errors.{kind}Warning" for kind in ("GridEdge", "Outlier", "UnusualForecast"))
+)
 
 
 def wide_history(groups, T):

@@ -82,6 +82,7 @@ def test_the_bootstrap_takes_consecutive_periods_of_all_series():
         assert_close(path, errors[np.arange(start, start + 3) % 90])
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_the_users_own_paths():
     paths = BASE + np.random.default_rng(0).normal(0, 10, (5, 3, 7))
     model, limits = IComb(anchor="random_walk").fit(TREE, ACTUAL, FITTED), {"lower": 19, "upper": {"A": [40, 41, 42]}}

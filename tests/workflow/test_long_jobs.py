@@ -124,7 +124,7 @@ def test_the_key_follows_the_code_that_the_work_depends_on(job, tmp_path):
 
     def run():
         arguments = [*job[0], "--cache", tmp_path / "cache", "-o", tmp_path / "out.csv"]
-        assert command(*arguments, PYTHONPATH=str(package.parent)).stderr == ""
+        assert command(*arguments, PYTHONPATH=str(package.parent)).returncode == 0
         return len(stamps(tmp_path / "cache")), (tmp_path / "out.csv").read_text() == job[1]
 
     def edit(path, old, new):

@@ -14,7 +14,16 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, Indices, SameKind, Table, Values, as_table, labels_of, like
 from ...data.forecasts import Forecasts
 from ...data.sources import forecasts_side_by_side, is_by_model
-from ...errors import DataError, OptionError, ShortHistoryError, UnusedHistoryWarning, collecting, require_choice, warn
+from ...errors import (
+    DataError,
+    OptionError,
+    ShortHistoryError,
+    UnusedHistoryWarning,
+    collecting,
+    listing,
+    require_choice,
+    warn,
+)
 from ...fitting.bounds import Bound, Bounds, Fixed
 from ...fitting.fitted_map import Fit
 from ...fitting.other_models import for_models
@@ -156,14 +165,15 @@ class Forecasting(ABC):
         table, _ = self._in_order(base)
         if fit.by_horizon:
             raise OptionError("A model with a map for each horizon has a problem for each. Fit one horizon alone.")
-        return Bounds.of(bounds).problem(fit, table, table.values, fit.apply(table.values))
+        asked = Bounds.of(bounds)
+        return asked.problem(fit, table, table.values, asked.targets(fit, table, table.values))
 
-    def reconcile_paths(self, paths: ArrayLike, *, periods: "pd.Index[Any] | None" = None, **bounds: Any) -> Array:
+    def reconcile_paths(self, paths: ByModel, *, periods: "pd.Index[Any] | None" = None, **bounds: Any) -> Array:
         """Reconcile sample paths of the base forecasts.
 
         Parameters
         ----------
-        paths : array of shape (paths, horizon, k)
+        paths : array of shape (paths, horizon, k), or a dict of them by model
             Each is reconciled as a table of base forecasts would be.
         periods : pandas.Index, optional
             The steps' labels, for bounds that come as data frames.
@@ -179,12 +189,20 @@ class Forecasting(ABC):
         >>> MinT("ols").fit(hierarchy).reconcile_paths([[[12, 4, 5]]])
         array([[[11.,  5.,  6.]]])
         """
-        shape = np.shape(paths)
-        if len(shape) != 3:
-            raise DataError(f"The paths must be paths × horizon × series, but their shape is {shape}.")
-        values = as_table(np.reshape(paths, (-1, shape[2])), "paths", self._fitted.inputs).values.reshape(shape)
+        given: Any = paths
+        shapes = {np.shape(own) for own in (given.values() if is_by_model(given) else [given])}
+        shape = shapes.pop()
+        if len(shape) != 3 or shapes:
+            raise DataError(f"The paths must be paths × horizon × series, but their shape is {shape}, or varies.")
+        if is_by_model(given):
+            rows: Any = {model: np.reshape(own, (-1, shape[2])) for model, own in given.items()}
+        else:
+            rows = np.reshape(given, (-1, shape[2]))
         require_learnt_forecasts(self, self._fitted)
-        return self._forecast(Table(values[0], index=periods), values, Bounds.of(bounds))
+        model = self._taking(rows)
+        values = as_table(model._table_by_model(rows) or rows, "paths", model._fitted.inputs).values  # noqa: SLF001
+        values = values.reshape(*shape[:2], -1)
+        return model._forecast(Table(values[0], index=periods), values, Bounds.of(bounds))  # noqa: SLF001
 
     @_for_any_models
     def sample(
@@ -239,7 +257,7 @@ class Forecasting(ABC):
         shape = paths, len(table.values), fit.hierarchy.n_series
         advice = "Ask for fewer paths, or for Gaussian intervals without bounds."
         require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", advice)
-        forecasts = fit.apply(table.values)
+        forecasts = Bounds.of(bounds).targets(fit, table, table.values)
         if uncertainty is None:
             steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
         else:
@@ -381,7 +399,10 @@ class Forecasting(ABC):
     def _in_order(self, base: ByModel) -> tuple[Table, Callable[[Array], SameKind]]:
         """The base forecasts in order of time, and the way back to the order and kind that they came in."""
         fit = self._fitted
-        table = as_table(self._table_by_model(base) or base, "base forecasts", fit.inputs)
+        by_model = self._table_by_model(base)
+        if by_model is None and fit.inputs[0].endswith("]") and np.shape(base)[-1:] != (len(fit.inputs),):
+            _require_no_models(fit)
+        table = as_table(by_model or base, "base forecasts", fit.inputs)
         order = table.time_order()
         template = _template(base) if is_by_model(base) else base
         return table.take(order), lambda values: like(template, values[np.argsort(order)], fit.hierarchy.names)
@@ -420,6 +441,13 @@ class _ForOtherModels(Forecasting):
 
     def _past_errors(self) -> PastErrors:
         return self.model._past_errors().with_inputs(self.like)  # noqa: SLF001
+
+
+def _require_no_models(fit: Fit) -> None:
+    columns = Forecasts.named(fit.inputs, fit.hierarchy.names)
+    if columns.is_by_model:
+        models = listing(map(repr, dict.fromkeys(columns.models)))
+        raise DataError(f"This was fitted on the models {models}. Give the base forecasts as a dict with those keys.")
 
 
 def _template(by_model: Any) -> Any:

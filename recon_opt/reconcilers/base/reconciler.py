@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array, Table, Values
+from ...arrays import Array, Table, Values, labels_of
+from ...data.forecasts import Forecasts
 from ...data.history import History, PastForecasts, with_any_regressors
 from ...data.outliers import Outliers
 from ...data.screening import outlier_table, outliers_in, screened, warn_of_history
@@ -140,6 +141,8 @@ class Reconciler(Forecasting, Parameterised):
         """
         self._state = None  # a failed fit must not leave the last one's results behind
         history = History(hierarchy, actual, fitted, base, residuals, missing, any_regressors=self.any_regressors)
+        if not self.needs_fitted and _lacks_a_past_at_the_bottom(history):
+            return self.fit(hierarchy, actual, base=base, missing=missing)
         multi_step = past_side_by_side(multi_step, hierarchy.names, "past forecasts in multi_step")
         by_horizon = has_horizons(history.fitted) if multi_step is None else self.uses_multi_step
         _require_room_for(history.fitted if multi_step is None else multi_step, by_horizon and self.needs_fitted)
@@ -493,6 +496,14 @@ class Reconciler(Forecasting, Parameterised):
             with only_convergence_warnings():  # the fit has warned of any gaps
                 fit.errors = PastErrors.of(errors, histories)
         return fit.errors
+
+
+def _lacks_a_past_at_the_bottom(history: History) -> bool:
+    """Whether some bottom series is forecast only by models that have no fitted values."""
+    if history.fitted is None or history.by_model is None or history.base is None:
+        return False
+    ahead = Forecasts.named(labels_of(history.base) or [], history.hierarchy.names)
+    return bool(np.isin(np.setdiff1d(ahead.series, history.by_model.series), history.hierarchy.bottom).any())
 
 
 def _require_room_for(past: PastForecasts | None, are_all_learnt: bool) -> None:

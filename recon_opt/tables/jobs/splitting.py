@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Indices, Mask, only_columns
+from ...data.forecasts import Forecasts, column_name
 from ...errors import DataError, Notes, UnusedColumnWarning, listing, warn
 from ...hierarchy import Hierarchy
 from ...hierarchy.keys import describe_keys
@@ -107,7 +108,10 @@ class _Splitter:
                 for source, own in zip(sources, by_cutoff, strict=True)
             }
             job = combined_job({name: job for name, (job, _) in given.items()})
-            yield self._placed(replace(job, model=_COMBINED, label=label), first, given[sources[0].name][1])
+            job = self._placed(replace(job, model=_COMBINED, label=label), first, given[sources[0].name][1])
+            for source in sources:
+                _refuse_new_aggregates(job, source)
+            yield job
 
     def _require_point_forecasts(self, table: Located) -> None:
         panel = table.panel
@@ -201,6 +205,22 @@ class _Splitter:
                     "lower_95)"
                 )
         return stated
+
+
+def _refuse_new_aggregates(job: Job, source: Source) -> None:
+    """A misspelt region in one model's table would count as a new product, on top of the others' forecasts of it."""
+    keys = job.hierarchy.keys
+    if keys is None or not job.new:
+        return
+    ends_early = pd.Index(job.hierarchy.names)[keys.isna().any(axis=1)].intersection(job.new)
+    models = Forecasts.named(list(job.base.columns), job.hierarchy.names).models
+    for name in ends_early:
+        forecast_by = {model for model in models if column_name(name, model) in job.base}
+        if source.name in forecast_by and forecast_by != set(filter(None, models)):
+            raise DataError(
+                f"{source.tables['forecasts'].source}: unknown series {name!r}, which has no history and no parts. If "
+                "it is misspelt, correct it. If it is new, give it a label in every key column."
+            )
 
 
 def _placement(model: ModelColumn, spots: Indices, whole: Hierarchy, wanted: Hierarchy) -> Placement:
