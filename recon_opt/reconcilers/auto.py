@@ -13,8 +13,9 @@ from ..fitting.consensus import Consensus
 from ..fitting.fitted_map import FittedMap, combined
 from ..parallel import Progress
 from ..solvers.numerics.memory import require_memory
+from .base.attributes import PerHorizon
 from .base.parts import Pool, are_determining, covered_series
-from .base.reconciler import PerHorizon, Reconciler
+from .base.reconciler import Reconciler
 from .combination import Combination
 from .mint import MinT
 from .scaled_ridge import ScaledRidge

@@ -30,8 +30,8 @@ from ..tuning.grids import sparse_g_grid
 from ..tuning.search import search
 from ..tuning.splits import Split, rolling_splits
 from ..tuning.validation import Folds, Memory, Params, Validation
+from .base.attributes import PerHorizon
 from .base.extension import Data, Extendable, history_data
-from .base.reconciler import PerHorizon
 
 _LEAST_EIGENVALUE = 1e-10  # of the correlation matrix
 _RIDGES = np.array([0, 0.01, 0.1, 1, 10, 100])

@@ -20,6 +20,7 @@ from .columns.across_tables import roles_of_tables, with_blank_keys
 from .columns.pivots import filled_down, without_other_rows
 from .files.headers import Expected
 from .files.sources import read_cells
+from .jobs.combining import Combiner
 from .jobs.spans import with_spans
 from .jobs.splitting import jobs_of
 from .options import ReadOptions, kind_of
@@ -80,7 +81,8 @@ class Inputs:
         With `every_series`, a series without a forecast is an error.
         """
         actual = self.actual if every_series else self._given_actual
-        return jobs_of(self._tables, actual, self.missing, self.notes, every_series, combine)
+        given = self._tables, actual, self.missing, self.notes, every_series
+        return Combiner(*given).jobs() if combine else jobs_of(*given)
 
     def with_launches(self, job: Job) -> Job:
         """A job whose fitted values were made from the history, with the series that have only just begun as new.

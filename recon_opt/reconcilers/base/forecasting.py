@@ -11,20 +11,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, Indices, SameKind, Table, Values, as_table, labels_of, like
-from ...data.forecasts import Forecasts
-from ...data.sources import forecasts_side_by_side, is_by_model
+from ...arrays import Array, Indices, SameKind, Table, Values, like
+from ...data.sources import is_by_model
 from ...errors import (
     DataError,
     OptionError,
     ShortHistoryError,
     UnusedHistoryWarning,
     collecting,
-    listing,
     require_choice,
     warn,
 )
 from ...fitting.bounds import Bound, Bounds, Fixed
+from ...fitting.by_model import shares_of_plan, table_by_model, table_of_inputs, template_of
 from ...fitting.fitted_map import Fit
 from ...fitting.other_models import for_models
 from ...fitting.past_errors import PastErrors
@@ -42,8 +41,6 @@ from ...uncertainty.intervals import (
     path_ends,
 )
 from ...uncertainty.steps import StepErrors
-
-_SMALL_RISE = 1e-3
 
 ByModel: TypeAlias = Values | Mapping[str, Values]  # one table, or one for each named model
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -131,16 +128,8 @@ class Forecasting(ABC):
         >>> BottomUp().fit(hierarchy).model_weights({"ets": [9, 3, 3], "sales": [4, 1, 1]}).to_dict()
         {'ets': 0.75, 'sales': 0.25}
         """
-        fit = self._fitted
         table, _ = self._in_order(base)
-        columns = Forecasts.named(fit.inputs, fit.hierarchy.names)
-        codes, models = pd.factorize(np.array(columns.models, dtype=object))
-        is_of_model = codes == np.arange(len(models))[:, None]
-        parts = np.zeros(len(models))
-        for fitted_map, row in zip(fit.step_maps(len(table.values)), table.values, strict=True):
-            changes = fitted_map.response(row, _SMALL_RISE * row * is_of_model)
-            parts += changes @ np.sign(changes.sum(axis=0))
-        return pd.Series(parts / (parts.sum() or 1.0), [model or "base" for model in models])
+        return shares_of_plan(self._fitted, table.values)
 
     @_for_any_models
     def bounded_problem(self, base: ByModel, **bounds: Any) -> NearestFeasible:
@@ -200,8 +189,7 @@ class Forecasting(ABC):
             rows = np.reshape(given, (-1, shape[2]))
         require_learnt_forecasts(self, self._fitted)
         model = self._taking(rows)
-        values = as_table(model._table_by_model(rows) or rows, "paths", model._fitted.inputs).values  # noqa: SLF001
-        values = values.reshape(*shape[:2], -1)
+        values = table_of_inputs(model._fitted, rows, "paths").values.reshape(*shape[:2], -1)  # noqa: SLF001
         return model._forecast(Table(values[0], index=periods), values, Bounds.of(bounds))  # noqa: SLF001
 
     @_for_any_models
@@ -372,7 +360,7 @@ class Forecasting(ABC):
 
     def _taking(self, base: ByModel) -> "Forecasting":
         """This, unless the base forecasts name other models or series than it was fitted on."""
-        table = self._table_by_model(base)
+        table = table_by_model(self._fitted, base)
         if table is None or set(table.columns or []) == set(self._fitted.inputs):
             return self
         return self._for_models(table)
@@ -380,32 +368,12 @@ class Forecasting(ABC):
     def _for_models(self, base: Table) -> "Forecasting":
         return _ForOtherModels(self, *for_models(self._fitted, base.columns or []))
 
-    def _table_by_model(self, base: ByModel) -> Table | None:
-        """The named models' columns, if the forecasts are by model. Any means beside them are left out."""
-        fit = self._fitted
-        names = fit.hierarchy.names
-        base = forecasts_side_by_side(base, names)
-        labels = labels_of(base)
-        if not labels or not any(label.endswith("]") for label in labels):
-            return None
-        columns = Forecasts.named(labels, names)
-        is_named = np.array(columns.models, dtype=object) != ""
-        is_beside_means = is_named.any() and (columns.series >= 0).all() and set(labels) != set(fit.inputs)
-        if not (is_named.all() or is_beside_means):
-            return None
-        table = as_table(base, "base forecasts", None, gaps=True)
-        return Table(table.values[:, is_named], np.array(labels, dtype=object)[is_named].tolist(), table.index)
-
     def _in_order(self, base: ByModel) -> tuple[Table, Callable[[Array], SameKind]]:
         """The base forecasts in order of time, and the way back to the order and kind that they came in."""
         fit = self._fitted
-        by_model = self._table_by_model(base)
-        if by_model is None and fit.inputs[0].endswith("]") and np.shape(base)[-1:] != (len(fit.inputs),):
-            _require_no_models(fit)
-        table = as_table(by_model or base, "base forecasts", fit.inputs)
+        table = table_of_inputs(fit, base, "base forecasts")
         order = table.time_order()
-        template = _template(base) if is_by_model(base) else base
-        return table.take(order), lambda values: like(template, values[np.argsort(order)], fit.hierarchy.names)
+        return table.take(order), lambda values: like(template_of(base), values[np.argsort(order)], fit.hierarchy.names)
 
     def _forecast(self, periods: Table, base: Array, bounds: Bounds) -> Array:
         return bounds.forecasts(self._fitted, periods, base)
@@ -441,18 +409,6 @@ class _ForOtherModels(Forecasting):
 
     def _past_errors(self) -> PastErrors:
         return self.model._past_errors().with_inputs(self.like)  # noqa: SLF001
-
-
-def _require_no_models(fit: Fit) -> None:
-    columns = Forecasts.named(fit.inputs, fit.hierarchy.names)
-    if columns.is_by_model:
-        models = listing(map(repr, dict.fromkeys(columns.models)))
-        raise DataError(f"This was fitted on the models {models}. Give the base forecasts as a dict with those keys.")
-
-
-def _template(by_model: Any) -> Any:
-    """The table whose kind the results take: the first that has labels, or else the first."""
-    return max(by_model.values(), key=lambda table: labels_of(table) is not None)
 
 
 def require_learnt_forecasts(model: Forecasting, fit: Fit, *bases: ByModel) -> None:

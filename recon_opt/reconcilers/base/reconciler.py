@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -16,28 +16,25 @@ from ...data.screening import outlier_table, outliers_in, screened, warn_of_hist
 from ...data.sources import has_horizons, past_side_by_side, tables_by_horizon
 from ...errors import DataError, NotFittedError, OptionError, ShortHistoryError, only_convergence_warnings
 from ...fitting.coefficients import Coefficients, FunctionMap, Rule, as_fitted_map, warn_if_incoherent
-from ...fitting.fitted_map import Fit, FittedMap, as_last_solved, worst_report
+from ...fitting.fitted_map import Fit, FittedMap
 from ...fitting.past_errors import PastErrors
 from ...fitting.precedent import Precedent
 from ...fitting.storage import write_fit
 from ...hierarchy import Hierarchy
 from ...options import is_word
 from ...parameters import Parameterised, kept_data, own_copy
-from ...solvers import Report
 from ...solvers.numerics.memory import require_memory
 from ...tuning.validation import Choices, Params
+from .attributes import FittedAttributes
 from .forecasting import ByModel, Forecasting, require_learnt_forecasts
 from .held_out import errors_at_lead, rolling_errors
 from .parts import Pool, map_after_pooling
-
-# One value, or after a fit on several horizons one for each. Which it is, only the caller knows.
-PerHorizon = Any
 
 _COPIES_IF_LEARNT = 5  # of each horizon's past forecasts
 _LEAST_MULTI_STEP = 5  # errors at a horizon. With fewer, those of the one table of fitted values serve better
 
 
-class Reconciler(Forecasting, Parameterised):
+class Reconciler(Forecasting, FittedAttributes, Parameterised):
     """The base class of every method. A subclass writes `learn`, and gets all the rest.
 
     As in scikit-learn, its constructor only stores each argument under its own name, so that the model can be copied
@@ -324,77 +321,6 @@ class Reconciler(Forecasting, Parameterised):
         write_fit(path, repr(self._as_fitted or self), self._fitted)
 
     @property
-    def hierarchy_(self) -> Hierarchy:
-        """The hierarchy that it was fitted on."""
-        return self._fitted.hierarchy
-
-    @property
-    def maps_(self) -> tuple[FittedMap, ...]:
-        """The fitted map, or one for each horizon."""
-        return self._fitted.maps
-
-    @property
-    def params_(self) -> PerHorizon:
-        """The tuned values by name: λ and any others."""
-        return self._each(lambda fitted_map: dict(fitted_map.params))
-
-    @property
-    def coef_(self) -> Array:
-        """The k × m coefficients on the data's scale: forecasts are base @ coef_ + intercept_. Formed on first use."""
-        return np.asarray(self._each(lambda fitted_map: fitted_map.coef))
-
-    @property
-    def intercept_(self) -> Array:
-        """The m intercepts, in the data's units."""
-        return np.asarray(self._each(lambda fitted_map: fitted_map.intercept))
-
-    @property
-    def G_(self) -> Array:
-        """The n × k matrix G of ỹ = SGŷ: the bottom series' part of `coef_`, transposed."""
-        return np.swapaxes(self.coef_[..., self.hierarchy_.bottom], -1, -2)
-
-    @property
-    def kept_(self) -> list[str]:
-        """The inputs that the forecasts depend on."""
-        used = np.unique(np.concatenate([each.linear.used_inputs() for each in self.maps_]))
-        return [self._fitted.inputs[i] for i in used]
-
-    @property
-    def report_(self) -> Report:
-        """The solver's report. Of several horizons' reports, the one with the largest gap.
-
-        For a statement of the forecasts it is that of the last `reconcile`, and so are `duals_` and `variables_`.
-        """
-        return worst_report(list(map(as_last_solved, self.maps_)))
-
-    @property
-    def lam_(self) -> PerHorizon:
-        """The penalty's weight, or None for a method that has none."""
-        return self._each(lambda fitted_map: fitted_map.lam)
-
-    @property
-    def validation_(self) -> PerHorizon:
-        """Each candidate's score, if anything was chosen by validation."""
-        return self._each(lambda fitted_map: fitted_map.validation)
-
-    @property
-    def duals_(self) -> PerHorizon:
-        """The multipliers of the constraints of a prototype or an extended method, as cvxpy gives them."""
-        return self._each(lambda each: solution.duals if (solution := as_last_solved(each).solution) else [])
-
-    @property
-    def variables_(self) -> PerHorizon:
-        """The values of the cvxpy variables that a prototype or an extended method made itself, by their names."""
-        return self._each(lambda each: dict(solution.variables) if (solution := as_last_solved(each).solution) else {})
-
-    @property
-    def periods_used_(self) -> "pd.Series[int]":
-        """The number of past periods that the fit learnt from, for each input."""
-        inputs = self._fitted.inputs
-        counts = [np.zeros(len(inputs), int) if each.periods_used is None else each.periods_used for each in self.maps_]
-        return pd.Series(np.min(counts, axis=0), inputs)
-
-    @property
     def set_aside_(self) -> pd.DataFrame:
         """The outliers that `Auto` or a robust method replaced: series, period, kind, value and replaced_by.
 
@@ -403,10 +329,6 @@ class Reconciler(Forecasting, Parameterised):
         history = self._fitted.first_history if self._fitted.histories else History(self.hierarchy_)
         is_robust = (self._as_fitted or self)._is_robust  # noqa: SLF001
         return outlier_table(history, history.learnt.get(Outliers) if is_robust else None)
-
-    def _each(self, read: Callable[[FittedMap], object]) -> PerHorizon:
-        values = [read(each) for each in self.maps_]
-        return values if self._fitted.by_horizon else values[0]
 
     @property
     def _fitted(self) -> Fit:

@@ -1,4 +1,4 @@
-"""Split the forecasts into jobs: one for each model and cutoff, or one of all the models for each cutoff."""
+"""Split the forecasts into jobs: one for each model and cutoff."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Indices, Mask, only_columns
-from ...data.forecasts import Forecasts, column_name
 from ...errors import DataError, Notes, UnusedColumnWarning, listing, warn
 from ...hierarchy import Hierarchy
 from ...hierarchy.keys import describe_keys
 from ...hierarchy.parts import bottom_names
-from ...workflow.combining import combined_job
 from ...workflow.job import Companion, Job, Placement
 from ...workflow.lifetimes import Lifetimes, after_last_actual, lifetimes_of, with_lifetimes
 from ..columns.companions import UNSTATED_LEVEL
@@ -21,10 +19,7 @@ from ..options import kind_of
 from ..series.located import Located, require_actuals
 from ..series.panel import Grid, ModelColumn, Panel
 from .past import fitted_are_the_actuals, fitted_model, with_known_past
-from .sources import Source, sources_in
 from .spans import job_across_scales
-
-_COMBINED = "combined"
 
 
 def jobs_of(
@@ -33,14 +28,10 @@ def jobs_of(
     missing: str | None,
     notes: Notes,
     every_series: bool,
-    combine: bool,
 ) -> Iterator[Job]:
     table = tables["forecasts"]
     panel = table.panel
-    splitter = _Splitter(tables, actual, missing, notes, every_series)
-    if combine:
-        yield from splitter.combined_jobs(sources_in(tables, notes))
-        return
+    splitter = Splitter(tables, actual, missing, notes, every_series)
     if further := [each.source for role, each in tables.items() if role != kind_of(role)]:
         raise DataError(f"{further[0]} is a second table of its kind. To make one plan from them all, give `combine`.")
     if panel.roles.orphans:
@@ -51,12 +42,12 @@ def jobs_of(
         )
     models = panel.models
     for model in models:
-        for cutoff, (label, own) in _by_cutoff(panel, model).items():
+        for cutoff, (label, own) in entries_by_cutoff(panel, model).items():
             labels = [f"model {model.name!r}" if len(models) > 1 else "", label]
             yield splitter.job(own, cutoff, ", ".join(filter(None, labels)))
 
 
-def _by_cutoff(panel: Panel, model: ModelColumn) -> dict[Any, tuple[str, ModelColumn]]:
+def entries_by_cutoff(panel: Panel, model: ModelColumn) -> dict[Any, tuple[str, ModelColumn]]:
     """The model's entries at each cutoff, with a label for messages. A table without cutoffs has the one key None."""
     if panel.cutoffs is None:
         return {None: ("", model._replace(chosen=model.entries))} if len(model.entries) else {}
@@ -70,7 +61,7 @@ def _by_cutoff(panel: Panel, model: ModelColumn) -> dict[Any, tuple[str, ModelCo
 
 
 @dataclass(frozen=True, eq=False)
-class _Splitter:
+class Splitter:
     tables: Mapping[str, Located]
     actual: pd.DataFrame | None
     missing: str | None
@@ -87,50 +78,6 @@ class _Splitter:
         if table.panel.paths is not None:
             return replace(job, paths=grid.values[..., pd.Index(table.hierarchy.names).isin(job.base.columns)])
         return replace(job, stated=self._uncertainty(model, job.base.columns))
-
-    def combined_jobs(self, sources: list[Source]) -> Iterator[Job]:
-        """The results take the rows of the first table's first model."""
-        for source in sources:
-            self._require_point_forecasts(source.tables["forecasts"])
-        by_cutoff = [_by_cutoff(source.tables["forecasts"].panel, source.model) for source in sources]
-        if max(map(len, by_cutoff)) == 1:  # a table without cutoffs then takes the others'
-            cutoffs = [cutoff for own in by_cutoff for cutoff in own if cutoff is not None]
-            by_cutoff = [{cutoffs[0]: own[None]} if cutoffs and None in own else own for own in by_cutoff]
-        for source, own in zip(sources, by_cutoff, strict=True):
-            if own.keys() != by_cutoff[0].keys():
-                raise DataError(
-                    f"The models {sources[0].name!r} and {source.name!r} have forecasts from different cutoffs. To "
-                    "combine them, give each the same."
-                )
-        for cutoff, (label, first) in by_cutoff[0].items():
-            given = {
-                source.name: self._of_source(source, own[cutoff][1], cutoff, label)
-                for source, own in zip(sources, by_cutoff, strict=True)
-            }
-            job = combined_job({name: job for name, (job, _) in given.items()})
-            job = self._placed(replace(job, model=_COMBINED, label=label), first, given[sources[0].name][1])
-            for source in sources:
-                _refuse_new_aggregates(job, source)
-            yield job
-
-    def _require_point_forecasts(self, table: Located) -> None:
-        panel = table.panel
-        if panel.spans is not None or panel.paths is not None:
-            kind = "sample paths" if panel.spans is None else "several time scales"
-            raise DataError(f"{table.source} holds {kind}, and `combine` takes point forecasts at one time scale.")
-        if unused := [*(each.column for own in panel.roles.companions.values() for each in own), *panel.roles.orphans]:
-            self.notes.add(
-                f"{table.source}: left out {listing(map(repr, unused))}, as a combination's intervals come from its "
-                "past errors (`combine`)"
-            )
-
-    def _of_source(self, source: Source, model: ModelColumn, cutoff: Any, label: str) -> tuple[Job, Grid]:
-        label = ", ".join(filter(None, [f"model {source.name!r}", label]))
-        job, grid = replace(self, tables=source.tables)._as_given(model, source.fitted, cutoff, label)  # noqa: SLF001
-        if job.fitted_fault:
-            self.notes.warn(f"{job.fitted_fault} So it counts as a model without a past")
-            job = replace(job, fitted=None, multi_step=None, fitted_fault="")
-        return job, grid
 
     def _as_given(self, model: ModelColumn, fitted: ModelColumn | None, cutoff: Any, label: str) -> tuple[Job, Grid]:
         """The model's forecasts with their past, before new and retired series are looked for."""
@@ -205,22 +152,6 @@ class _Splitter:
                     "lower_95)"
                 )
         return stated
-
-
-def _refuse_new_aggregates(job: Job, source: Source) -> None:
-    """A misspelt region in one model's table would count as a new product, on top of the others' forecasts of it."""
-    keys = job.hierarchy.keys
-    if keys is None or not job.new:
-        return
-    ends_early = pd.Index(job.hierarchy.names)[keys.isna().any(axis=1)].intersection(job.new)
-    models = Forecasts.named(list(job.base.columns), job.hierarchy.names).models
-    for name in ends_early:
-        forecast_by = {model for model in models if column_name(name, model) in job.base}
-        if source.name in forecast_by and forecast_by != set(filter(None, models)):
-            raise DataError(
-                f"{source.tables['forecasts'].source}: unknown series {name!r}, which has no history and no parts. If "
-                "it is misspelt, correct it. If it is new, give it a label in every key column."
-            )
 
 
 def _placement(model: ModelColumn, spots: Indices, whole: Hierarchy, wanted: Hierarchy) -> Placement:
