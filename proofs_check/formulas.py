@@ -115,7 +115,9 @@ def _without_wild(y: Array, x: Array) -> Array:
     large = _large_error(y, x)
     is_suspect = (errors > 3 * large) & (to_neighbour < errors / 2) & (large > 0)
     usual = np.sqrt(np.sum(errors[~is_suspect] ** 2) / len(y))
-    return np.where(is_suspect & (errors > 6 * usual) & (usual > 0), y + usual * np.resize([1, -1], len(y)), x)
+    return np.where(
+        is_suspect & (errors > 6 * usual) & (usual > 1e-12 * np.abs(y).max()), y + usual * np.resize([1, -1], len(y)), x
+    )
 
 
 def optimal_combination(S: Array, W: Array, series: Indices) -> Array:

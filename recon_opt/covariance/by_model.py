@@ -46,4 +46,8 @@ def repeated_history(history: History, part: Hierarchy, series: Indices) -> Hist
     if history.actual is None or history.fitted is None:
         return History(hierarchy, history.actual)
     errors = history.actuals.values[:, columns.series] - history.forecasts("MinT").values
+    # Models start up at different times. While half the history is left, the periods that all of them have serve best.
+    starts = np.argmax(~np.isnan(errors), axis=0)
+    latest_start = max(starts[hierarchy.models == model].min() for model in np.unique(hierarchy.models))
+    errors = errors[latest_start:] if 2 * latest_start <= len(errors) else errors
     return History(hierarchy, given_residuals=errors, is_by_horizon=history.is_by_horizon)

@@ -49,7 +49,7 @@ def outlier_weights(residuals: Array) -> Array:
     Each series counts alike, in units of its own mean square. A gap must be given as zero.
     """
     variances = mean_squares(residuals)
-    precisions = np.divide(1.0, variances, out=np.zeros(len(variances)), where=variances > 0)
+    precisions = np.divide(1.0, variances, out=np.zeros(len(variances)), where=variances > np.finfo(float).tiny)
     sizes = np.einsum("ti,ti,i->t", residuals, residuals, precisions)
     if not sizes.any():
         return np.ones(len(sizes))

@@ -57,7 +57,9 @@ class Forecasts(Table):
     @property
     def own_series(self) -> Indices:
         """Each column's series. Where a series has a column of its own, the named models' beside it get −1."""
-        return self.series if self.is_by_model else np.where(np.array(self.models, dtype=object) == "", self.series, -1)
+        if self.is_by_model or not any(self.models):
+            return self.series
+        return np.where(np.array(self.models, dtype=object) == "", self.series, -1)
 
     @classmethod
     def named(cls, inputs: list[str], names: list[str]) -> "Forecasts":

@@ -19,6 +19,7 @@ _SUSPECT = 3  # times the large error
 _WILD = 6  # times the root mean square of the errors that are not suspect
 _LONE = 10  # times as far from the series' median as any ordinary actual
 _MOST_SPIKES = 3  # in one series. More are its nature
+_ROUNDING = 1e-12
 _DECISIVE = 10  # times the root of the sum of the series' other squared errors
 
 
@@ -45,16 +46,18 @@ class Outliers:
     forecast_count: int  # the columns that could have held one
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy, Y: Array, X: Array, series: Indices) -> "Outliers":
+    def of(cls, hierarchy: Hierarchy, Y: Array, X: Array, series: Indices, only_decisive: bool) -> "Outliers":
         """Search the actuals Y and the fitted values X, whose columns forecast those `series`. Both may have gaps."""
         forecasts = np.flatnonzero(series >= 0)
-        doubtful = _doubtful(Y, X, series, forecasts) if len(Y) >= _LEAST_PERIODS else forecasts[:0]
+        least = max(np.sqrt(len(Y)), _WILD) if only_decisive else _WILD  # a decisive error outweighs all the others
+        doubtful = _doubtful(Y, X, series, forecasts, least) if len(Y) >= _LEAST_PERIODS else forecasts[:0]
         at_bottom = doubtful[np.isin(series[doubtful], hierarchy.bottom)]
         at_bottom = at_bottom[np.unique(series[at_bottom], return_index=True)[1]]
         spikes = _joined([_spikes(Y[:, series[part]], X[:, part], series[part]) for part in _blocks(at_bottom)])
         Y = _without_spikes(hierarchy, Y, spikes)
         wild = _joined([_wild(Y[:, series[part]], X[:, part], part) for part in _blocks(doubtful)])
-        return cls(spikes, wild, len(forecasts))
+        found = cls(spikes, wild, len(forecasts))
+        return found.decisive if only_decisive else found
 
     def __bool__(self) -> bool:
         return bool(len(self.spikes.periods) or len(self.wild.periods))
@@ -84,16 +87,16 @@ def _joined(parts: list[Cells]) -> Cells:
     return Cells(*map(np.concatenate, zip(_NO_CELLS, *parts, strict=True)))
 
 
-def _doubtful(Y: Array, X: Array, series: Indices, columns: Indices) -> Indices:
-    """The columns whose largest error is far above the mean one in a half of the history. Only they need sorting."""
+def _doubtful(Y: Array, X: Array, series: Indices, columns: Indices, least: float) -> Indices:
+    """The columns whose largest error is `least` times the mean one in half of the history. Only they are sorted."""
     found = [columns[:0]]
     for part in _blocks(columns):
-        errors = np.abs(_columns(Y, series[part]) - _columns(X, part))
-        if np.isnan(errors.sum()):  # a half may then be empty
-            usual = _quantile(errors, 0.5)
-        else:
-            usual = np.minimum(*(half.mean(axis=0) for half in np.array_split(errors, 2)))
-        found.append(part[np.fmax.reduce(errors, axis=0) > _WILD * usual])
+        errors = _columns(Y, series[part]) - _columns(X, part)
+        np.abs(errors, out=errors)
+        usual = np.minimum(*(half.mean(axis=0) for half in np.array_split(errors, 2)))
+        if (has_gaps := np.isnan(usual)).any():  # a half may then be empty
+            usual[has_gaps] = _quantile(errors[:, has_gaps], 0.5)
+        found.append(part[np.fmax.reduce(errors, axis=0) > least * usual])
     return np.concatenate(found)
 
 
@@ -153,7 +156,8 @@ def _wild(Y: Array, X: Array, places: Indices) -> Cells:
     counts = np.sum(~np.isnan(errors), axis=0)
     ordinary = np.sqrt(np.nansum(np.where(is_suspect, 0.0, errors) ** 2, axis=0))
     usual = ordinary / np.sqrt(np.maximum(counts, 1))
-    is_wild = is_suspect & (errors > _WILD * usual) & (usual > 0) & (counts >= _LEAST_PERIODS)
+    has_usual = (usual > _ROUNDING * np.fmax.reduce(np.abs(Y), axis=0)) & (counts >= _LEAST_PERIODS)
+    is_wild = is_suspect & (errors > _WILD * usual) & has_usual
     periods, columns = np.nonzero(is_wild)
     stand_ins = Y[is_wild] + usual[columns] * (-1.0) ** periods  # with one sign, a long echo would teach a bias
     return Cells(periods, places[columns], X[is_wild], stand_ins, errors[is_wild] / ordinary[columns])

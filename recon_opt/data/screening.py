@@ -15,21 +15,24 @@ _OTHER_SCALE = 3  # the least factor between the sizes of fitted values and thei
 _COMPARED_PERIODS = 24
 
 
-def outliers_in(history: History) -> Outliers:
-    """The history needs both actuals and fitted values."""
-    if Outliers not in history.learnt:
+def outliers_in(history: History, only_decisive: bool = False) -> Outliers:
+    """The history needs both actuals and fitted values. The decisive ones are much quicker to find."""
+    if Outliers in history.learnt:
+        return history.learnt[Outliers].decisive if only_decisive else history.learnt[Outliers]
+    key = (Outliers, "decisive") if only_decisive else Outliers
+    if key not in history.learnt:
         forecasts = history.forecasts(_ANY_METHOD)
         Y = history.actuals.values
         series = with_nearest(forecasts.values, Y, forecasts.series)
-        history.learnt[Outliers] = Outliers.of(history.hierarchy, Y, forecasts.values, series)
-    return history.learnt[Outliers]
+        history.learnt[key] = Outliers.of(history.hierarchy, Y, forecasts.values, series, only_decisive)
+    return history.learnt[key]
 
 
 def screened(history: History, only_decisive: bool = False) -> History:
     """The history with a stand-in for each outlier. Residuals alone cannot tell an outlier from a real error."""
     if history.actual is None or history.fitted is None:
         return history
-    outliers = outliers_in(history).decisive if only_decisive else outliers_in(history)
+    outliers = outliers_in(history, only_decisive)
     if not outliers:
         return history
     forecasts = history.forecasts(_ANY_METHOD)
@@ -55,7 +58,7 @@ def outlier_table(history: History, outliers: Outliers | None) -> pd.DataFrame:
 
 def warn_of_history(history: History, method: str, is_robust: bool) -> None:
     """Warn of outliers that decide a fit unless they are set aside, and of fitted values on another scale."""
-    if decisive := outliers_in(history).decisive:
+    if decisive := outliers_in(history, only_decisive=True):
         table = outlier_table(history, decisive)
         where = "row" if history.actuals.index is None else "period"
         found = (

@@ -12,6 +12,7 @@ from ..errors import DataError, collecting
 
 _ANY_METHOD = "This method"
 NO_WEIGHT = 1e6  # a variance this many times the largest one, where bounds need a variance for every series
+_BLOCK = 512  # columns that stay in the cache
 _LEAST_PERIODS = 8  # with fewer, nothing can be called unusual
 
 
@@ -39,27 +40,32 @@ class Precedent:
 
     @classmethod
     def _of_fitted(cls, history: History, inputs: list[str]) -> "Precedent":
-        X, series = past_inputs(history, inputs)
-        Y = screened(history).actuals.values
-        errors = Y - median_by_series(X, series, history.hierarchy.n_series)
+        Y, X, series = past_of(history, inputs)
         low = np.fmin.reduce(X, axis=0)
         high = np.fmax.reduce(X, axis=0)
         actual_low = np.fmin.reduce(Y, axis=0)[series]
         actual_high = np.fmax.reduce(Y, axis=0)[series]
         is_unseen = (series >= 0) & (actual_low == 0) & (actual_high == 0)  # a new product has no range to leave
-        has_range = (np.sum(~np.isnan(X), axis=0) >= _LEAST_PERIODS) & ~is_unseen
+        has_range = (len(X) - np.count_nonzero(np.isnan(X), axis=0) >= _LEAST_PERIODS) & ~is_unseen
         spreads = np.nan_to_num(np.fmax(high - low, np.where(series >= 0, actual_high - actual_low, 0.0)))
         low = np.where(has_range, low, -np.inf)
         high = np.where(has_range, high, np.inf)
-        return cls(_variances(errors), series, low, high, spreads)
+        return cls(_variances(Y, median_by_series(X, series, Y.shape[1])), series, low, high, spreads)
 
     @classmethod
     def _of_residuals(cls, history: History, inputs: list[str]) -> "Precedent":
         if not history.has_only_residuals:
             raise DataError("There are no residuals.")
         series = Forecasts.named(inputs, history.hierarchy.names).own_series
+        residuals = history.residuals()
         unbounded = np.full(len(inputs), np.inf)
-        return cls(_variances(history.residuals()), series, -unbounded, unbounded, np.zeros(len(inputs)))
+        return cls(
+            _variances(residuals, np.zeros((1, residuals.shape[1]))),
+            series,
+            -unbounded,
+            unbounded,
+            np.zeros(len(inputs)),
+        )
 
     @classmethod
     def _of_stand_in(cls, history: History, inputs: list[str]) -> "Precedent":
@@ -78,26 +84,32 @@ class Precedent:
         return np.where(has_forecast, self.variances, NO_WEIGHT * (self.variances.max() or 1.0))
 
 
-def past_inputs(history: History, inputs: list[str]) -> tuple[Array, Indices]:
-    """The inputs' past values without outliers, and the series that each is the base forecast of."""
-    history = screened(history)
+def past_of(history: History, inputs: list[str]) -> tuple[Array, Array, Indices]:
+    """The actuals and the inputs' past values, without decisive outliers; and the series that each input forecasts."""
+    history = screened(history, only_decisive=True)
+    Y = history.actuals.values
     forecasts = history.forecasts(_ANY_METHOD)
     names = history.hierarchy.names
     if forecasts.inputs == inputs and (forecasts.series < 0).all():
-        nearest = with_nearest(forecasts.values, history.actuals.values, forecasts.series)
+        nearest = with_nearest(forecasts.values, Y, forecasts.series)
         is_first = np.isin(np.arange(len(inputs)), np.unique(nearest, return_index=True)[1])
-        return forecasts.values, np.where(is_first, nearest, -1)
+        return Y, forecasts.values, np.where(is_first, nearest, -1)
     columns = Forecasts.named(inputs, names)
     if columns.is_by_model and forecasts.inputs == names:  # one stand-in serves for all the models
-        return forecasts.values[:, columns.series], columns.series
-    return by_name(forecasts.values, forecasts.inputs, inputs, np.nan), columns.own_series
+        return Y, forecasts.values[:, columns.series], columns.series
+    return Y, by_name(forecasts.values, forecasts.inputs, inputs, np.nan), columns.own_series
 
 
-def _variances(errors: Array) -> Array:
-    """Each column's mean square without its gaps. One that has no errors gets the largest."""
-    counts = np.sum(~np.isnan(errors), axis=0)
-    if not counts.any():
+def _variances(Y: Array, forecasts: Array) -> Array:
+    """Each series' mean squared error, without its gaps. One that has no errors gets the largest."""
+    variances = np.empty(Y.shape[1])
+    for start in range(0, len(variances), _BLOCK):
+        columns = slice(start, start + _BLOCK)
+        errors = Y[:, columns] - forecasts[:, columns]
+        variances[columns] = np.einsum("ti,ti->i", errors, errors) / len(errors)
+        if np.isnan(variances[columns]).any():
+            counts = np.sum(~np.isnan(errors), axis=0)
+            variances[columns] = np.nansum(errors**2, axis=0) / np.where(counts > 0, counts, np.nan)
+    if np.isnan(variances).all():
         raise DataError("There are no errors.")
-    errors = errors if counts.min() == len(errors) else np.nan_to_num(errors)
-    variances = np.einsum("ti,ti->i", errors, errors) / np.maximum(counts, 1)
-    return np.where(counts > 0, variances, variances.max())
+    return np.nan_to_num(variances, nan=np.nanmax(variances))

@@ -11,13 +11,14 @@ from ..data.forecasts import median_by_series
 from ..data.history import with_stand_in
 from ..errors import DataError, UnusualForecastWarning, collecting, listing, warn
 from .fitted_map import Fit
-from .precedent import Precedent, past_inputs
+from .precedent import Precedent, past_of
 
 _FAR_MOVE = 3.5  # times a series' largest past move, or its usual error
 _FAR_TOGETHER = 2.5  # times the usual moves and errors of all the series
 _FAR_OUTSIDE = 2.0  # times the width of an input's past range
 _LEAST_SHARE = 0.01  # of the mean error. Else any move of a dormant series would be far
 _OTHER_SCALE = 3.0
+_MOST_PERIODS = 120  # whose moves are worked out
 _ROUNDING = 1e-9
 
 _SCALE = (
@@ -56,8 +57,8 @@ def with_past_moves(fit: Fit) -> Precedent | None:
         return precedent
     history = fit.first_history
     with collecting(), suppress(DataError):
-        X, series = past_inputs(with_stand_in(history) if history.fitted is None else history, fit.inputs)
-        X = X[~np.isnan(X).any(axis=1)]
+        _, X, series = past_of(with_stand_in(history) if history.fitted is None else history, fit.inputs)
+        X = X[np.flatnonzero(~np.isnan(X.sum(axis=1)))[-_MOST_PERIODS:]]
         if len(X):
             moves = np.nan_to_num(fit.maps[0].apply(X) - median_by_series(X, series, fit.hierarchy.n_series))
             sizes = np.array([np.abs(moves).max(axis=0), np.sqrt(np.mean(moves**2, axis=0))])

@@ -42,7 +42,7 @@ _ON_STAND_IN = {
     "variance MinT": _Member(MinT("wls_var", robust=True, decay=_DECAY), 0.6),
 }
 _LEAST_PERIODS = 10  # with fewer, the ridges do more harm than good
-_WORKING_COPIES = 7  # of the history, at the peak
+_WORKING_COPIES = 6  # of the history, at the peak
 
 
 class Auto(Combination):

@@ -166,6 +166,14 @@ def test_the_stand_in_takes_gaps_dormant_series_and_faulty_actuals():
         assert Auto().fit(STORES, actual + 9 * np.eye(10)[0]).weights_ == {"OLS": 1.0}
 
 
+def test_a_product_that_ended_long_ago_does_no_harm():
+    """The stand-in's forecasts of it decay to numbers whose squares cannot be inverted."""
+    bottom = np.random.default_rng(0).poisson(20, (208, 6)).astype(float)
+    bottom[:, 1] = np.eye(1, 208)
+    model = Auto().fit(STORES, STORES.aggregate(bottom))
+    assert np.abs(model.reconcile(STORES.aggregate([20, 0, 20, 20, 20, 20]) + np.eye(10)[0])[V]) < 0.01
+
+
 def test_past_forecasts_for_too_many_horizons_are_refused_first(monkeypatch):
     from recon_opt.solvers.numerics import memory
 

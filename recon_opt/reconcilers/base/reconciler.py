@@ -327,8 +327,7 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         The most influential come first. A file does not keep them.
         """
         history = self._fitted.first_history if self._fitted.histories else History(self.hierarchy_)
-        is_robust = (self._as_fitted or self)._is_robust  # noqa: SLF001
-        return outlier_table(history, history.learnt.get(Outliers) if is_robust else None)
+        return outlier_table(history, history.learnt.get(Outliers))
 
     @property
     def _fitted(self) -> Fit:
@@ -352,15 +351,15 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         return None if self.any_regressors else (Pool.mean(history.by_model), self)
 
     def _checked_outliers(self, history: History) -> Outliers | None:
-        """Warn of what is doubtful in the past forecasts, if the method has learnt from them."""
+        """Warn of what is doubtful in the past forecasts that the method learnt from. Returns what it set aside."""
         if not self.needs_fitted or history.actual is None or history.fitted is None:
             return None
         try:
-            outliers = outliers_in(history)
+            outliers = outliers_in(history, only_decisive=not self._is_robust)
         except DataError:  # a user's method may have read them in a way of its own
             return None
         warn_of_history(history, repr(self), self._is_robust)
-        return outliers
+        return outliers if self._is_robust else None
 
     def _for_models(self, base: Table) -> Forecasting:
         """A fit without past forecasts did not know the models' names or series, and is quickly made again."""
