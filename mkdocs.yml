@@ -27,6 +27,8 @@ nav:
   - Methods:
       - choosing.md
       - auto.md
+      - combining.md
+      - safeguards.md
       - methods.md
       - sparse_g.md
       - terms.md

@@ -161,9 +161,7 @@ def auto(S: Array, Y: Array, X: Array) -> Array:
 def later_auto(S: Array, Y: Array, X: Array, Y_ahead: Array, X_ahead: Array) -> Array:
     """B at a later horizon, which has the past forecasts `X_ahead` of the actuals `Y_ahead`."""
     own = scaled_ridge(Y_ahead, X_ahead, 20, anchor=robust_mint(S, Y_ahead, X_ahead))
-    mixture = 0.1 * robust_mint(S, Y, X, 0.97) + 0.35 * _two_ridges(Y, X) + 0.2 * own
-    share = 10 / len(Y)
-    return (1 - share) * mixture + share * robust_mint(S, Y_ahead, X_ahead)
+    return 0.1 * robust_mint(S, Y, X, 0.97) + 0.35 * _two_ridges(Y, X) + 0.2 * own
 
 
 def _two_ridges(Y: Array, X: Array) -> Array:

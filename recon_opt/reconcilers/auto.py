@@ -99,14 +99,8 @@ class Auto(Combination):
         if history.lead == 1 or history.one_step is None or _is_short(history):
             return _mixed(maps, {name: each.weight for name, each in _MEMBERS.items()})
 
-        # The fewer the periods, the less the ridges can learn, and the more the horizon's own MinT gets.
-        own_share = _LEAST_PERIODS / _complete_periods(history)
-        later = _MEMBERS | {"corrected MinT for the horizon": _OWN_RIDGE}
-        shares = {name: (1 - own_share) * each.later_weight for name, each in later.items()}
         with only_convergence_warnings():
-            maps["corrected MinT for the horizon"] = _OWN_RIDGE.model.map_for(history)
-            maps["MinT for the horizon"] = _OWN_MINT.map_for(history)
-        return _mixed(maps, shares | {"MinT for the horizon": own_share})
+            return _at_later_horizon(history, maps)
 
     def _pooling(self, history: History) -> tuple[Pool, Reconciler] | None:
         """Every horizon shares the weights that the one-step forecasts give."""
@@ -142,6 +136,18 @@ class Auto(Combination):
             with only_convergence_warnings():  # MinT has warned of any gaps
                 maps[name] = ridge.map_for(history)
         return maps
+
+
+def _at_later_horizon(history: History, one_step_maps: dict[str, FittedMap]) -> FittedMap:
+    maps = one_step_maps | {"corrected MinT for the horizon": _OWN_RIDGE.model.map_for(history)}
+    shares = {name: each.later_weight for name, each in zip(maps, [*_MEMBERS.values(), _OWN_RIDGE], strict=True)}
+    periods = _complete_periods(history)
+    if 2 * periods >= len(history.actuals.values):
+        return _mixed(maps, shares)
+    # Such forecasts come from cutoffs. Their errors are real ones, and the fewer they are, the less a ridge can learn.
+    own_share = _LEAST_PERIODS / periods
+    shares = {name: (1 - own_share) * share for name, share in shares.items()} | {"MinT for the horizon": own_share}
+    return _mixed(maps | {"MinT for the horizon": _OWN_MINT.map_for(history)}, shares)
 
 
 def _has_enough_models(history: History) -> bool:

@@ -76,7 +76,9 @@ def test_columns_rows_and_files_give_the_plan_that_python_gives(combine, method,
     )
     found, said = combine(options + flags, **files)
     assert_close(found, expected)
-    assert "warning: past_theta.csv holds the fitted values of 'theta', by the files' order" in said
+    assert "read         past_theta.csv holds the fitted values of 'theta', by the files' order" in said
+    assert_close(combine(options + "--forecasts sales.csv " + flags)[0], expected)
+    assert "warning: past_ets.csv holds" in combine(options + flags.removesuffix(" --fitted past_theta.csv"))[1]
 
     # Names decide before the order does, and the first file need not have every series.
     named = {"one": long(AHEAD, sales=SALES), "two": long(AHEAD, **BASE), "fit": long(PAST, **FITTED)}

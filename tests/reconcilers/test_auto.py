@@ -55,9 +55,16 @@ def test_a_later_horizon_mixes_the_one_step_maps_with_its_own():
     assert_close(model.coef_[0], Auto().fit(TREE, ACTUAL, FITTED).coef_)
     shared = Combination(RECIPE, [10, 35, 35]).fit(TREE, ACTUAL, FITTED).coef_
     own = ScaledRidge(20, anchor=MinT(robust=True)).fit(TREE, ACTUAL, LATER[3]).coef_
-    own_mint = MinT(robust=True).fit(TREE, ACTUAL, LATER[3]).coef_
-    assert_close(model.coef_[2], 50 / 60 * (0.8 * shared + 0.2 * own) + 10 / 60 * own_mint)
-    assert model.choice_[2].endswith("17% corrected MinT for the horizon, 17% MinT for the horizon")
+    assert_close(model.coef_[2], 0.8 * shared + 0.2 * own)
+    assert "20% corrected MinT" in model.choice_[2]
+
+
+def test_with_few_cutoffs_a_later_horizon_leans_on_its_own_mint():
+    late = {lead: np.where(np.arange(60)[:, None] < 35, np.nan, own) for lead, own in {1: FITTED, 2: LATER[2]}.items()}
+    model = Auto().fit(TREE, ACTUAL, late)
+    usual = Auto().fit(TREE, ACTUAL[35:], {lead: own[35:] for lead, own in late.items()}).coef_
+    own_mint = MinT(robust=True).fit(TREE, ACTUAL[35:], LATER[2][35:]).coef_
+    assert_close(model.coef_, [usual[0], 0.6 * usual[1] + 0.4 * own_mint])
 
 
 def test_multi_step_serves_auto_at_any_horizon_and_leaves_other_maps_alone(tmp_path):

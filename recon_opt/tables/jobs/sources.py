@@ -37,6 +37,9 @@ def sources_in(tables: Mapping[str, Located], notes: Notes) -> list[Source]:
 
     lone = [name for name, each in forecasts.items() if name not in pairs and len(each.table.panel.models) == 1]
     lone_past = [each for each in unmatched.values() if len(each.table.panel.models) == 1]
+    if len(lone) > len(lone_past):
+        covered = [set(each.table.places) for each in lone_past]
+        lone = [name for name in lone if set(forecasts[name].table.places) in covered] or lone
     for name, past in zip(lone, lone_past, strict=False):
         if fitted_model({"forecasts": forecasts[name].table, "fitted": past.table}, forecasts[name].model.name)[0]:
             pairs[name] = past
