@@ -155,13 +155,13 @@ def scaled_ridge(
 
 def auto(S: Array, Y: Array, X: Array) -> Array:
     """B, with the constants of docs/auto.md."""
-    return 0.4 * robust_mint(S, Y, X, 0.97) + 0.3 * _two_ridges(Y, X)
+    return 0.4 * robust_mint(S, Y, X, 0.98) + 0.3 * _two_ridges(Y, X)
 
 
 def later_auto(S: Array, Y: Array, X: Array, Y_ahead: Array, X_ahead: Array) -> Array:
     """B at a later horizon, which has the past forecasts `X_ahead` of the actuals `Y_ahead`."""
     own = scaled_ridge(Y_ahead, X_ahead, 20, anchor=robust_mint(S, Y_ahead, X_ahead))
-    return 0.1 * robust_mint(S, Y, X, 0.97) + 0.35 * _two_ridges(Y, X) + 0.2 * own
+    return 0.1 * robust_mint(S, Y, X, 0.98) + 0.35 * _two_ridges(Y, X) + 0.2 * own
 
 
 def _two_ridges(Y: Array, X: Array) -> Array:

@@ -1,6 +1,6 @@
 """Auto's mean of several models' forecasts of each series, which favours the accurate ones and resists a wild one.
 
-A forecast's score is its past mean squared error, plus the square of its distance from the models' median beyond four
+A forecast's score is its past mean squared error, plus the square of its distance from the models' median beyond 4.5
 usual errors. Both are in units of the median's own past errors. Its weight is proportional to
 
     1 / (its score × the geometric mean of its model's scores)²
@@ -16,7 +16,7 @@ from ..arrays import Array, Indices
 from ..data.forecasts import median_by_series, membership
 from ..solvers.numerics.maps import LinearMap, Sparse
 
-_REACH = 4.0  # usual errors
+_REACH = 4.5  # usual errors
 _POWER = 2.0
 _BEST_SCORE = 0.5  # an in-sample error that is smaller still shows overfitting more than skill
 _PRIOR_PERIODS = 2  # in which every model is taken to be as good as the median

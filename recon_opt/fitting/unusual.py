@@ -109,7 +109,9 @@ class _Case:
         if self._is_on_other_scale:
             return _SCALE
         largest_gap = np.max(self._incoherence / self._errors / self._growth)
-        is_local = (self._move_ratios > _FAR_MOVE).any() or not self._move_together
+        is_far = self._move_ratios > _FAR_MOVE
+        has_left_range = (self._outside_ratios > 0) & is_far[:, self.precedent.series]
+        is_local = has_left_range.any() if is_far.any() else not self._move_together
         return _PLAN if is_local and largest_gap <= _FAR_MOVE else _EXTRAPOLATION
 
     @cached_property

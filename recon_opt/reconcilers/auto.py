@@ -28,9 +28,8 @@ class _Member(NamedTuple):
 
 
 # docs/auto.md gives the reasons.
-_DECAY = 0.97
 _MEMBERS = {
-    "MinT": _Member(MinT(robust=True, decay=_DECAY), 0.4, 0.1),
+    "MinT": _Member(MinT(robust=True, decay=0.98), 0.4, 0.1),
     "ridge": _Member(ScaledRidge(4.0), 0.3, 0.35),
     "recent ridge": _Member(ScaledRidge(4.0, power=1, decay=0.9), 0.3, 0.35),
 }
@@ -38,8 +37,8 @@ _OWN_MINT = MinT(robust=True)
 _OWN_RIDGE = _Member(ScaledRidge(20.0, anchor=_OWN_MINT), 0.0, 0.2)
 # A stand-in's errors show the sizes and some of the correlations of the real ones, and nothing of their bias.
 _ON_STAND_IN = {
-    "MinT": _Member(_MEMBERS["MinT"].model, 0.4),
-    "variance MinT": _Member(MinT("wls_var", robust=True, decay=_DECAY), 0.6),
+    "MinT": _Member(_MEMBERS["MinT"].model, 0.5),
+    "variance MinT": _Member(MinT("wls_var", robust=True, decay=0.9), 0.5),
 }
 _LEAST_PERIODS = 10  # with fewer, the ridges do more harm than good
 _WORKING_COPIES = 6  # of the history, at the peak
@@ -141,13 +140,18 @@ class Auto(Combination):
 def _at_later_horizon(history: History, one_step_maps: dict[str, FittedMap]) -> FittedMap:
     maps = one_step_maps | {"corrected MinT for the horizon": _OWN_RIDGE.model.map_for(history)}
     shares = {name: each.later_weight for name, each in zip(maps, [*_MEMBERS.values(), _OWN_RIDGE], strict=True)}
-    periods = _complete_periods(history)
-    if 2 * periods >= len(history.actuals.values):
+    if not _is_out_of_sample(history.one_step or history):
         return _mixed(maps, shares)
-    # Such forecasts come from cutoffs. Their errors are real ones, and the fewer they are, the less a ridge can learn.
-    own_share = _LEAST_PERIODS / periods
+    own_share = _LEAST_PERIODS / _complete_periods(history)  # the fewer the cutoffs, the less a ridge can learn
     shares = {name: (1 - own_share) * share for name, share in shares.items()} | {"MinT for the horizon": own_share}
     return _mixed(maps | {"MinT for the horizon": _OWN_MINT.map_for(history)}, shares)
+
+
+def _is_out_of_sample(one_step: History) -> bool:
+    """In-sample values run to the last period, and cover most of the history. Forecasts from cutoffs do not do both."""
+    has_forecasts = ~np.isnan(one_step.forecasts("Auto").values).all(axis=1)
+    is_observed = ~np.isnan(one_step.actuals.values).all(axis=1)
+    return not has_forecasts[is_observed][-1] or 2 * has_forecasts.sum() < is_observed.sum()
 
 
 def _has_enough_models(history: History) -> bool:

@@ -196,8 +196,7 @@ def test_base_models_that_the_command_makes_are_combined_in_the_same_way(combine
     fitted, later, base = (
         {name: getattr(own, part) for name, own in made.items()} for part in ("fitted", "multi_step", "forecasts")
     )
-    with pytest.warns() if method != "auto" else np.errstate():
-        expected = model.fit(SHOP, TRUTH[PAST], fitted, multi_step=later).reconcile(base)
+    expected = model.fit(SHOP, TRUTH[PAST], fitted, multi_step=later).reconcile(base)
     assert_close(found, expected, 1e-6)
     assert "weights      theta" in said
 

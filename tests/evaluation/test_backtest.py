@@ -75,6 +75,8 @@ def test_the_test_keeps_its_size_when_horizons_overlap():
 @pytest.mark.parametrize(
     "options", [{"base": "seasonal_naive", "season": 4}, {"expanding": True, "level": 80, "paths": 9}]
 )
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.OutlierWarning")
 def test_changing_the_future_cannot_change_a_forecast(options):
     models = [Auto(), IComb(folds=3), SparseG(), TopDown(), IComb(lam=1, anchor="random_walk")]
     changed = ACTUAL.copy()

@@ -145,9 +145,8 @@ def test_every_method_penalty_and_covariance_has_a_trial():
     methods = {each for each in public if isinstance(each, type) and issubclass(each, Reconciler)} - {Reconciler}
     assert methods <= set(map(type, models))
     assert {each.penalty for each in models if type(each) is IComb} == set(PENALTIES)
-    assert {each.covariance for each in models if type(each) is MinT} | {*CLAIMS["time-scales"].solvers} == {
-        *COVARIANCES
-    }
+    in_other_claims = {*CLAIMS["time-scales"].solvers, *CLAIMS["models"].solvers}
+    assert {each.covariance for each in models if type(each) is MinT} | in_other_claims == {*COVARIANCES}
 
 
 @pytest.mark.filterwarnings("ignore::recon_opt.ReconWarning")

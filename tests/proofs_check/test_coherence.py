@@ -21,6 +21,8 @@ CONIC = [
 
 # Descent may stop short on collinear data, and says so. Its coefficients must be coherent even then.
 @pytest.mark.filterwarnings("ignore:Backend 'coordinate_descent' missed")
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")  # the regressors are no forecasts
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.OutlierWarning")
 @pytest.mark.parametrize("standardize", ["none", "x", "xy"])
 @pytest.mark.parametrize(("penalty", "backend"), QUADRATIC + CONIC)
 @settings(max_examples=settings().max_examples // 2)  # the claims draw more

@@ -7,7 +7,7 @@ from recon_opt import Auto, Combination, Hierarchy, IComb, MinT, ReconError, Sca
 
 ACTUAL, FITTED, BASE = history(periods=60)
 LATER = {lead: history(periods=60, seed=lead)[1] for lead in (2, 3)}
-RECIPE = [MinT(robust=True, decay=0.97), ScaledRidge(4), ScaledRidge(4, power=1, decay=0.9)]
+RECIPE = [MinT(robust=True, decay=0.98), ScaledRidge(4), ScaledRidge(4, power=1, decay=0.9)]
 
 
 def outlier_weights(errors):
@@ -62,6 +62,8 @@ def test_a_later_horizon_mixes_the_one_step_maps_with_its_own():
 def test_with_few_cutoffs_a_later_horizon_leans_on_its_own_mint():
     late = {lead: np.where(np.arange(60)[:, None] < 35, np.nan, own) for lead, own in {1: FITTED, 2: LATER[2]}.items()}
     model = Auto().fit(TREE, ACTUAL, late)
+    ending_early = {1: np.vstack([FITTED[:-1], np.full(7, np.nan)]), 2: LATER[2]}
+    assert Auto().fit(TREE, ACTUAL, ending_early).choice_[1].endswith("17% MinT for the horizon")
     usual = Auto().fit(TREE, ACTUAL[35:], {lead: own[35:] for lead, own in late.items()}).coef_
     own_mint = MinT(robust=True).fit(TREE, ACTUAL[35:], LATER[2][35:]).coef_
     assert_close(model.coef_, [usual[0], 0.6 * usual[1] + 0.4 * own_mint])

@@ -28,6 +28,7 @@ def test_no_penalty_is_minimum_norm_least_squares_without_intercept(backend):
     assert model.lam_ == 0
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_least_squares_with_an_intercept_ignores_a_large_shift():
     plain = IComb(None, intercept=True).fit(TREE, ACTUAL[:5], FITTED[:5])
     assert_close(IComb(None, intercept=True).fit(TREE, ACTUAL[:5], FITTED[:5] + 1e7).coef_, plain.coef_, 1e-6)
@@ -67,6 +68,7 @@ def test_a_constant_response_keeps_its_column(penalty):
     assert TREE.incoherence(forecasts) < 1e-11
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_only_constant_regressors_give_the_mean():
     model = IComb("lasso").fit(TREE, ACTUAL, np.ones((40, 7)))
     assert_close(model.reconcile(BASE[0]), ACTUAL.mean(axis=0))

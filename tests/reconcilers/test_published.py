@@ -37,6 +37,7 @@ def prial(study, model):
 
 
 @pytest.mark.parametrize("method", UNTUNED)
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_untuned_methods_match_the_printed_digits(study, tourism_folder, method):
     table = pd.read_csv(tourism_folder / "published_prial.csv")
     published = table[(table.base_model == "ets") & (table.method == method)].set_index("level")[list(HORIZONS)]
@@ -52,6 +53,7 @@ def test_tuned_ridge_matches_an_exact_solver(study, standardize, intercept, exac
 
 
 @pytest.mark.parametrize("backend", ["auto", "coordinate_descent"])
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_forecasts_and_grid_match_glmnet(study, tourism_folder, backend):
     table = pd.read_csv(tourism_folder / "glmnet_tasmania.csv")
     assert len(table) == 72

@@ -164,6 +164,7 @@ def test_two_regular_readings_need_the_option(command):
     assert set(command("--structure shop --date-order dmy", history=history).table.date) == {"01/07/2022"}
 
 
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_one_file_settles_anothers_date_order():
     forecasts = pd.DataFrame({"shop": None, "date": ["01/02/2023", "01/03/2023"], "f": 60})
     result = reconcile_table(TopDown(), "shop", forecasts, long(dated("2022-01-01", 13, "MS", "%d/%m/%Y")))

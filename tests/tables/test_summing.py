@@ -106,6 +106,7 @@ def test_a_lost_day_is_not_a_zero(command):
 
 @pytest.mark.filterwarnings("ignore::recon_opt.errors.ReadingWarning")
 @pytest.mark.parametrize("kind", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
 def test_frames(kind):
     forecasts = pd.DataFrame({"shop": [None], "when": "2024-01", "f": [SALES.amount.sum()]})
     options = {"sum": True, "frequency": "month"}

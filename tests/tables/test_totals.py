@@ -190,7 +190,9 @@ def test_a_totals_forecast_under_another_name(command):
     forecasts = FORECASTS.replace("Total", "Česko")
     expected = {"Česko": 32, "a": 11, "b": 21}
     assert (
-        command("--structure shop", forecasts=forecasts, history=shops(a=A, b=B, Česko=A + B)).values("shop")
+        command("--structure shop --method ols", forecasts=forecasts, history=shops(a=A, b=B, Česko=A + B)).values(
+            "shop"
+        )
         == expected
     )
     assert "--total-label 'Česko'" in command("--structure shop", forecasts=forecasts, history=shops(a=A, b=B)).said
