@@ -191,7 +191,7 @@ def auto(case: Case, name: str) -> float:
         base = expected = base[:, case.hierarchy.bottom] @ S.T
     elif name == "short":
         model = Auto().fit(case.hierarchy, Y[:_SHORT], X[:_SHORT])
-        expected = base @ formulas.robust_mint(S, *screened(case, Y[:_SHORT], X[:_SHORT]), decay=0.98)
+        expected = base @ formulas.robust_mint(S, *screened(case, Y[:_SHORT], X[:_SHORT]))
     elif name == "outliers":
         Y, X = _with_outliers(case)
         model = Auto().fit(case.hierarchy, Y, X)

@@ -135,8 +135,8 @@ def weighted_mint(S: Array, errors: Array, weights: Array) -> Array:
     return (S @ mint(S, W)).T
 
 
-def robust_mint(S: Array, Y: Array, X: Array, decay: float = 1) -> Array:
-    return weighted_mint(S, Y - X, outlier_weights(Y - X) * decay_weights(decay, len(Y)))
+def robust_mint(S: Array, Y: Array, X: Array) -> Array:
+    return weighted_mint(S, Y - X, outlier_weights(Y - X))
 
 
 def scaled_ridge(
@@ -155,17 +155,17 @@ def scaled_ridge(
 
 def auto(S: Array, Y: Array, X: Array) -> Array:
     """B, with the constants of docs/auto.md."""
-    return 0.4 * robust_mint(S, Y, X, 0.98) + 0.3 * _two_ridges(Y, X)
+    return 0.38 * robust_mint(S, Y, X) + 0.31 * _two_ridges(Y, X)
 
 
 def later_auto(S: Array, Y: Array, X: Array, Y_ahead: Array, X_ahead: Array) -> Array:
     """B at a later horizon, which has the past forecasts `X_ahead` of the actuals `Y_ahead`."""
     own = scaled_ridge(Y_ahead, X_ahead, 20, anchor=robust_mint(S, Y_ahead, X_ahead))
-    return 0.1 * robust_mint(S, Y, X, 0.98) + 0.35 * _two_ridges(Y, X) + 0.2 * own
+    return 0.1 * robust_mint(S, Y, X) + 0.35 * _two_ridges(Y, X) + 0.2 * own
 
 
 def _two_ridges(Y: Array, X: Array) -> Array:
-    return scaled_ridge(Y, X, 4) + scaled_ridge(Y, X, 4, power=1, decay=0.9)
+    return scaled_ridge(Y, X, 5) + scaled_ridge(Y, X, 5, power=1, decay=0.9)
 
 
 def mint_regression(S_perp: Array, Y: Array, X: Array, bottom_up: Array, lam: float) -> Forecaster:

@@ -29,15 +29,15 @@ class _Member(NamedTuple):
 
 # docs/auto.md gives the reasons.
 _MEMBERS = {
-    "MinT": _Member(MinT(robust=True, decay=0.98), 0.4, 0.1),
-    "ridge": _Member(ScaledRidge(4.0), 0.3, 0.35),
-    "recent ridge": _Member(ScaledRidge(4.0, power=1, decay=0.9), 0.3, 0.35),
+    "MinT": _Member(MinT(robust=True), 0.38, 0.1),
+    "ridge": _Member(ScaledRidge(), 0.31, 0.35),
+    "recent ridge": _Member(ScaledRidge(power=1, decay=0.9), 0.31, 0.35),
 }
 _OWN_MINT = MinT(robust=True)
 _OWN_RIDGE = _Member(ScaledRidge(20.0, anchor=_OWN_MINT), 0.0, 0.2)
 # A stand-in's errors show the sizes and some of the correlations of the real ones, and nothing of their bias.
 _ON_STAND_IN = {
-    "MinT": _Member(_MEMBERS["MinT"].model, 0.5),
+    "MinT": _Member(MinT(robust=True, decay=0.98), 0.5),
     "variance MinT": _Member(MinT("wls_var", robust=True, decay=0.9), 0.5),
 }
 _LEAST_PERIODS = 10  # with fewer, the ridges do more harm than good
@@ -45,7 +45,7 @@ _WORKING_COPIES = 6  # of the history, at the peak
 
 
 class Auto(Combination):
-    """A fixed mean of shrinkage MinT (40%), a ridge on the whole history (30%) and one on its latest periods (30%).
+    """A fixed mean of shrinkage MinT (38%), a ridge on the whole history (31%) and one on its latest periods (31%).
 
     The ridges are `ScaledRidge`, so nothing is tuned, and all three set outliers aside. With past forecasts for several
     horizons, each later horizon adds members that learn from its own errors. With very few periods Auto is MinT.
@@ -61,7 +61,7 @@ class Auto(Combination):
     Examples
     --------
     >>> Auto().fit(hierarchy, actual, fitted).choice_
-    '40% MinT, 30% ridge, 30% recent ridge'
+    '38% MinT, 31% ridge, 31% recent ridge'
     """
 
     uses_multi_step = True

@@ -7,7 +7,7 @@ from recon_opt import Auto, Combination, Hierarchy, IComb, MinT, ReconError, Sca
 
 ACTUAL, FITTED, BASE = history(periods=60)
 LATER = {lead: history(periods=60, seed=lead)[1] for lead in (2, 3)}
-RECIPE = [MinT(robust=True, decay=0.98), ScaledRidge(4), ScaledRidge(4, power=1, decay=0.9)]
+RECIPE = [MinT(robust=True), ScaledRidge(), ScaledRidge(power=1, decay=0.9)]
 
 
 def outlier_weights(errors):
@@ -46,8 +46,8 @@ def test_the_scaled_ridge_refuses_what_it_cannot_do():
 def test_it_is_the_combination_that_the_manual_gives():
     model = Auto().fit(TREE, ACTUAL, FITTED)
     assert isinstance(model, Combination)
-    assert model.weights_ == {"MinT": 0.4, "ridge": 0.3, "recent ridge": 0.3}
-    assert_close(model.coef_, Combination(RECIPE, [4, 3, 3]).fit(TREE, ACTUAL, FITTED).coef_)
+    assert model.weights_ == {"MinT": 0.38, "ridge": 0.31, "recent ridge": 0.31}
+    assert_close(model.coef_, Combination(RECIPE, [38, 31, 31]).fit(TREE, ACTUAL, FITTED).coef_)
 
 
 def test_a_later_horizon_mixes_the_one_step_maps_with_its_own():
