@@ -97,6 +97,7 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/files.py
 	"$(BIN)/python" benchmarks/tuning.py
 	"$(BIN)/python" benchmarks/simulations.py
+	"$(BIN)/python" benchmarks/mixtures.py
 	"$(BIN)/python" benchmarks/short_seasons.py
 	"$(BIN)/python" benchmarks/arima_gap.py
 	"$(BIN)/python" benchmarks/compare_peers.py --adelie-python "$(VENV)-adelie/bin/python"

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from statsforecast.models import AutoARIMA, AutoETS
+from statsforecast.models import AutoARIMA, AutoCES, AutoETS, Theta
 from support import PAIR, assert_close, history, monthly
 
 from recon_opt import ReconError, forecast_base
@@ -93,3 +93,17 @@ def test_a_yearly_season_in_few_weeks(weeks, shape):
     # The fitted values' errors are of the size of those ahead, though the season was estimated from the same weeks.
     if set(made.season_use["ets"]) == {"taken out first"}:
         assert 0.7 < np.sqrt(np.mean((made.fitted.to_numpy() - values[:weeks]) ** 2)) / errors < 1.4
+
+
+@pytest.mark.parametrize(("name", "kind"), [("theta", Theta), ("ces", AutoCES)])
+def test_theta_and_ces_are_statsforecasts_own_and_their_errors_grow_with_the_horizon(name, kind):
+    steps = np.random.default_rng(0).normal(0, 30, (80, 2))
+    actual = PAIR.aggregate(6000 + np.cumsum(steps, axis=0))
+    made = forecast_base(PAIR, actual, 4, name, season=4, n_jobs=1)
+    theirs = kind(season_length=4).fit(actual[:, 0])
+    assert_close(made.forecasts["Total"], theirs.predict(4)["mean"])
+    assert_close(made.fitted["Total"][20:], theirs.predict_in_sample()["fitted"][20:])
+    sizes = [np.sqrt(np.nanmean((made.multi_step[lead] - actual) ** 2)) for lead in (1, 4)]
+    assert sizes[0] < 50  # so no start-up value is left
+    assert 1.5 < sizes[1] / sizes[0] < 2.5  # a random walk's is 2
+    assert made.fitted.iloc[0].isna().all() == (name == "theta")
