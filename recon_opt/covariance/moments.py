@@ -59,7 +59,7 @@ def outlier_weights(residuals: Array) -> Array:
 def shrunk_blocks(blocks: Blocks, m: int) -> Covariance:
     """Block diagonal. Each row of a block's `places` is a set of columns that gets its residuals' covariance."""
     rank = sum(len(places) * min(residuals.shape) for places, residuals in blocks)
-    require_memory(32.0 * rank * m, "This covariance", '"wls_order" needs almost none.')
+    require_memory(32.0 * rank * m, "This covariance", '"wls_var" or "wls_order" needs almost none.')
     diagonal = np.empty(m)
     factors = [np.zeros((0, m))]
     weight = 0.0
