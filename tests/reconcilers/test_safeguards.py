@@ -88,6 +88,15 @@ def test_real_spikes_steps_and_biases_still_count():
         assert change == "a step" or found.empty, change
 
 
+def test_a_later_horizons_wild_forecasts_still_widen_its_intervals():
+    actual, fitted, base = stores()
+    later = fitted.copy()
+    later[55, V] = 1e5
+    found = Auto().fit(STORES, actual, {1: fitted, 2: later}).intervals([base, base], 80)
+    widths = (found.upper[80] - found.lower[80])[:, V]
+    assert widths[1] > 10 * widths[0]
+
+
 def test_outliers_are_found_among_gaps():
     actual, fitted, _ = stores()
     fitted[:12] = np.nan

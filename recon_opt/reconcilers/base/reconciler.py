@@ -403,7 +403,8 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         if fit.errors is None:
             model = self._as_fitted or self
             histories = list(fit.histories)
-            if model._is_robust:  # noqa: SLF001
+            # Without a cause in the one-step history, a later horizon's wild forecasts are a real risk.
+            if (outliers := fit.first_history.learnt.get(Outliers)) and outliers.decisive:
                 histories = [screened(each, only_decisive=True) for each in histories]
             maps = fit.step_maps(len(histories))
             errors = [errors_at_lead(model, *each) for each in zip(maps, histories, strict=True)]
