@@ -149,9 +149,9 @@ def _at_later_horizon(history: History, one_step_maps: dict[str, FittedMap]) -> 
 
 def _is_out_of_sample(one_step: History) -> bool:
     """In-sample values run to the last period, and cover most of the history. Forecasts from cutoffs do not do both."""
-    has_forecasts = ~np.isnan(one_step.forecasts("Auto").values).all(axis=1)
-    is_observed = ~np.isnan(one_step.actuals.values).all(axis=1)
-    return not has_forecasts[is_observed][-1] or 2 * has_forecasts.sum() < is_observed.sum()
+    forecast = np.flatnonzero(~np.isnan(one_step.forecasts("Auto").values).all(axis=1))
+    observed = np.flatnonzero(~np.isnan(one_step.actuals.values).all(axis=1))
+    return bool(forecast[-1] < observed[-1]) or 2 * len(forecast) < len(observed)
 
 
 def _has_enough_models(history: History) -> bool:
