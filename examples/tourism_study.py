@@ -29,7 +29,7 @@ METHODS = {
         for standardize in ("xy", "x", "none")
         for intercept in (1, 0)
     },
-    "auto": Combination([Auto()]),  # within which it sees only one-step fitted values, like the rest
+    "auto": Auto(),
     # Chosen on this very study, so its result here flatters it.
     "two ridges": Combination([IComb(intercept=False), IComb(intercept=False, decay=0.85)]),
 }
