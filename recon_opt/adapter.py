@@ -12,7 +12,7 @@ from scipy import sparse
 from .arrays import Array
 from .digests import fingerprint
 from .errors import DataError, OptionError, require_choice
-from .fitting.bounds import Bounds
+from .planning.bounds import Bounds
 from .hierarchy import Hierarchy
 from .reconcilers.base.reconciler import Reconciler, require_reconciler
 from .uncertainty.intervals import Intervals

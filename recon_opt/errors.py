@@ -43,6 +43,8 @@ __all__ = [
     "ReadingWarning",
     "ReconError",
     "ReconWarning",
+    "RoundingWarning",
+    "SampleSizeWarning",
     "ShortHistoryError",
     "StandardizationWarning",
     "StatementError",
@@ -128,6 +130,14 @@ class MeanInterceptWarning(ReconWarning):
 
 class StandardizationWarning(ReconWarning):
     """A statement's constraint holds for the standardised coefficients, and not for those in the data's units."""
+
+
+class RoundingWarning(ReconWarning):
+    """Whole units moved some series by 1 or more."""
+
+
+class SampleSizeWarning(ReconWarning):
+    """Weighted draws are worth far fewer independent ones than were asked for."""
 
 
 class CacheWarning(ReconWarning):

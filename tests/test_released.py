@@ -46,7 +46,7 @@ def test_the_results_are_the_same(name):
     for key, expected in RELEASED_RESULTS[name].items():
         # The release's Gaussian intervals were too narrow, and Auto's recipe is free to improve.
         is_exempt = key in ("interval", "crps") or ("auto" in name.lower() and key != "labels")
-        # It also shared bounds equally, whatever the series' sizes. tests/fitting/test_bounds.py has the right values.
+        # It also shared bounds equally, whatever the series' sizes. tests/planning/test_bounds.py has the right values.
         is_exempt |= key == "bounded" and not has_its_own_metric(name)
         if is_exempt or (key == "paths" and name in FEW_FOLDS):
             assert np.size(found[key]) == len(expected)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..digests import digest
 from ..errors import Notes, OptionError, require_choice
-from ..fitting.bounds import Bounds
+from ..planning.bounds import Bounds
 from ..options import require_count
 from ..reconcilers.base.reconciler import Reconciler
 from ..uncertainty.intervals import INTERVAL_METHODS, Intervals

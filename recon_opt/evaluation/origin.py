@@ -13,7 +13,7 @@ from ..arrays import Array, Table, Values, as_table, by_name, labels_of
 from ..data.history import History
 from ..data.sources import has_horizons, is_by_model, tables_by_horizon
 from ..errors import DataError, listing
-from ..fitting.bounds import bounds_within
+from ..planning.bounds import bounds_within
 from ..hierarchy import Hierarchy
 from ..reconcilers.base.extension import Extended
 from ..reconcilers.base.reconciler import Reconciler

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..arrays import Indices
-from ..errors import OptionError, listing, require_choice
+from ..errors import HierarchyError, OptionError, listing, require_choice
 
 if TYPE_CHECKING:
     from .hierarchy import Hierarchy
@@ -78,6 +78,35 @@ def as_forest(S: sparse.csr_array, bottom: Indices, series: Indices) -> Forest |
     parent[chains.indices] = above
     depth[chains.indices] = place
     return Forest(series, parent, depth) if np.array_equal(parent[chains.indices], above) else None
+
+
+def largest_forest(S: sparse.csr_array, bottom: Indices) -> Forest:
+    """As many of the series as make trees. They are taken from the smallest up, and one that crosses them is left out."""
+    if forest := as_forest(S, bottom, np.arange(S.shape[0])):
+        return forest
+    sizes = np.diff(S.indptr)
+    roots = bottom.copy()  # for each bottom series, the largest one so far that it is a part of
+    taken = bottom.tolist()
+    aggregates = np.setdiff1d(np.flatnonzero(sizes), bottom)
+    for series in aggregates[np.argsort(sizes[aggregates], kind="stable")].tolist():
+        entries = slice(S.indptr[series], S.indptr[series + 1])
+        parts = S.indices[entries]
+        if (S.data[entries] == 1).all() and sizes[np.unique(roots[parts])].sum() == len(parts):
+            roots[parts] = series
+            taken.append(series)
+    forest = as_forest(S, bottom, np.sort(taken))
+    assert forest is not None
+    return forest
+
+
+def require_whole_weights(hierarchy: "Hierarchy", advice: str) -> None:
+    S = hierarchy.S
+    if len(fractions := np.flatnonzero(S.data != np.rint(S.data))):
+        name = hierarchy.names[np.searchsorted(S.indptr, fractions[0], side="right") - 1]
+        raise HierarchyError(
+            f"{name!r} takes a part with the weight {S.data[fractions[0]]:.6g}, so whole numbers do not add up to it. "
+            f"{advice}, or leave that series out."
+        )
 
 
 def levels_by_depth(S: sparse.csr_array, bottom: Indices) -> dict[str, Indices]:

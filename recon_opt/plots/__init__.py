@@ -1,5 +1,6 @@
 """Plots. Each returns a matplotlib `Figure`, which needs no screen: call its `savefig`, or show it in a notebook."""
 
+from .explanations import waterfall
 from .figures import save
 from .fits import coefficient_path, validation_curve, weights
 from .results import changes, prial, ranks, series_kept
@@ -14,5 +15,6 @@ __all__ = [
     "save",
     "series_kept",
     "validation_curve",
+    "waterfall",
     "weights",
 ]

@@ -10,7 +10,7 @@ import pandas as pd
 from ..calendars.periods import FREQUENCIES, require_regular
 from ..data.history import History
 from ..errors import require_choice
-from ..fitting.bounds import Bounds
+from ..planning.bounds import Bounds
 from ..options import require_flag, require_horizon
 from ..reconcilers.base.reconciler import Reconciler, require_reconciler
 from ..workflow.calendar_sums import job_with_sums

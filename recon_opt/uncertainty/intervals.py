@@ -80,6 +80,16 @@ def ends_about(forecast: Array, widths: Array, levels: list[float]) -> Ends:
     return {level: (forecast - widths[:, i], forecast + widths[:, i]) for i, level in enumerate(levels)}
 
 
+def ends_holding(ends: Ends, unrounded: Array, whole: Array) -> Ends:
+    """The ends, widened where the rounding of a forecast has taken it out of its interval."""
+
+    def holding(low: Array, high: Array) -> tuple[Array, Array]:
+        was_inside = (low <= unrounded) & (unrounded <= high)
+        return np.where(was_inside, np.minimum(low, whole), low), np.where(was_inside, np.maximum(high, whole), high)
+
+    return {level: holding(*pair) if level else pair for level, pair in ends.items()}
+
+
 def path_ends(paths: Array, levels: list[float]) -> Ends:
     quantiles = np.quantile(paths, [[0.5 - level / 200, 0.5 + level / 200] for level in levels], axis=0)
     return {level: (pair[0], pair[1]) for level, pair in zip(levels, quantiles, strict=True)}

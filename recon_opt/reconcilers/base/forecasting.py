@@ -1,9 +1,9 @@
 """What can be asked of any fitted reconciler: forecasts, sample paths and intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -22,11 +22,13 @@ from ...errors import (
     require_choice,
     warn,
 )
-from ...fitting.bounds import Bound, Bounds, Fixed
+from ...planning.bounds import Bound, Bounds, Fixed, series_named
+from ...planning.explanation import explanation
 from ...fitting.by_model import shares_of_plan, table_by_model, table_of_inputs, template_of
 from ...fitting.fitted_map import Fit
 from ...fitting.other_models import for_models
 from ...fitting.past_errors import PastErrors
+from ...planning.overrides import Override
 from ...options import require_count
 from ...solvers.numerics.memory import require_memory
 from ...solvers.problems import NearestFeasible
@@ -38,6 +40,7 @@ from ...uncertainty.intervals import (
     Intervals,
     checked_spread,
     ends_about,
+    ends_holding,
     path_ends,
 )
 from ...uncertainty.steps import StepErrors
@@ -75,6 +78,8 @@ class Forecasting(ABC):
         upper: Bound = None,
         fixed: Fixed = None,
         backend: str = "auto",
+        integer: bool = False,
+        overrides: Sequence[Override] = (),
     ) -> SameKind:
         """Make base forecasts coherent.
 
@@ -95,6 +100,11 @@ class Forecasting(ABC):
             Names of series to hold at their base forecasts, or values to hold them at.
         backend : {"auto", "active_set", "osqp", "ecos", "clarabel"}
             For the bounded problem.
+        integer : bool
+            Give whole numbers that add up exactly and meet the bounds. If some series has to move by 1 or more, which
+            takes more than two crossed trees or bounds that are not whole, a `RoundingWarning` says by how much.
+        overrides : list
+            As `tables.Inputs.bounds_for` makes them from a table.
 
         Returns
         -------
@@ -105,9 +115,56 @@ class Forecasting(ABC):
         --------
         >>> MinT("ols").fit(hierarchy).reconcile([10, -4, 5], nonnegative=True).round(9)
         array([7.5, 0. , 7.5])
+        >>> BottomUp().fit(hierarchy).reconcile([10, 4.4, 5.3], integer=True)
+        array([10,  5,  5])
         """
         table, restore = self._in_order(base)
-        return restore(self._forecast(table, table.values, Bounds(nonnegative, lower, upper, fixed, backend)))
+        bounds = Bounds(nonnegative, lower, upper, fixed, backend, integer, overrides)
+        return restore(self._forecast(table, table.values, bounds))
+
+    @_for_any_models
+    def explain(
+        self, base: ByModel, *, series: str | Sequence[str] | None = None, top: int = 3, **bounds: Any
+    ) -> pd.DataFrame:
+        """Split each forecast's change into parts that add up to it.
+
+        A base forecast pulls by its gap from the sum of its parts' forecasts, times its coefficient. What the method
+        would change even if they all added up is the bias correction. No m × m array is formed.
+
+        Parameters
+        ----------
+        base, **bounds
+            As in `reconcile`.
+        series : str or list of str, optional
+            Explain only these.
+        top : int
+            How many forecasts to name for each.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each `series`, `period` and `part`, whose `change`s sum to `reconciled` − `base`. A part is
+            a "forecast", which `source` names; "its parts"; "other forecasts"; "bias correction"; "bounds";
+            "overrides"; or "rounding". Parts of zero are left out. `plots.waterfall` draws it.
+
+        Examples
+        --------
+        >>> MinT("ols").fit(hierarchy).explain([12, 4, 5], upper={"B": 5})[["series", "part", "source", "change"]]
+          series       part source  change
+        0  Total  its parts           -1.0
+        1  Total     bounds           -0.5
+        2      A   forecast  Total     1.0
+        3      A     bounds            0.5
+        4      B   forecast  Total     1.0
+        5      B     bounds           -1.0
+        """
+        fit = self._fitted
+        names = fit.hierarchy.names
+        table, _ = self._in_order(base)
+        require_learnt_forecasts(self, fit, base)
+        listed = names if series is None else list(dict.fromkeys(map(str, np.array(series, object, ndmin=1))))
+        chosen = series_named("series", listed, names)
+        return explanation(fit, table, Bounds.of(bounds), require_count("top", top), chosen)
 
     @_for_any_models
     def model_weights(self, base: ByModel) -> "pd.Series[float]":
@@ -155,7 +212,7 @@ class Forecasting(ABC):
         if fit.by_horizon:
             raise OptionError("A model with a map for each horizon has a problem for each. Fit one horizon alone.")
         asked = Bounds.of(bounds)
-        return asked.problem(fit, table, table.values, asked.targets(fit, table, table.values))
+        return asked.region(fit, table, table.values).problem(asked.targets(fit, table, table.values))
 
     def reconcile_paths(self, paths: ByModel, *, periods: "pd.Index[Any] | None" = None, **bounds: Any) -> Array:
         """Reconcile sample paths of the base forecasts.
@@ -337,7 +394,8 @@ class Forecasting(ABC):
         table, restore = self._in_order(base)
         require_learnt_forecasts(self, self._fitted, base)
         asked = Bounds.of(bounds)
-        forecast = self._forecast(table, table.values, asked)
+        centre = self._forecast(table, table.values, replace(asked, integer=False))
+        forecast = asked.rounded(self._fitted, table, table.values, centre)
         distribution = None if uncertainty is None else BaseDistribution.of(uncertainty, table, self._fitted)
         if distribution is not None and method != "gaussian":
             raise OptionError(
@@ -345,17 +403,20 @@ class Forecasting(ABC):
             )
         has_formula = method in FORMULAS and (distribution is None or distribution.is_normal)
         if method in PATH_METHODS and (asked or not has_formula):
-            drawn = self.sample(base, paths, method, seed=seed, spread=spread, uncertainty=uncertainty, **bounds)
+            unrounded = bounds | {"integer": False}  # only the ends need rounding
+            drawn = self.sample(base, paths, method, seed=seed, spread=spread, uncertainty=uncertainty, **unrounded)
             ends = path_ends(drawn, levels)
         else:
             if distribution is None:
                 widths = FORMULAS[method](self._step_errors(table, spread), levels)
             else:
                 widths = distribution.widths(self._fitted, table.values, self._any_step_errors(table), levels)
-            ends = ends_about(forecast, widths * checked_spread(spread, len(forecast))[:, None], levels)
-        least, most = asked.arrays(self._fitted, table, table.values)
-        lower = {each: restore(np.clip(low, least, most)) for each, (low, _) in ends.items()}
-        upper = {each: restore(np.clip(high, least, most)) for each, (_, high) in ends.items()}
+            ends = ends_about(centre, widths * checked_spread(spread, len(forecast))[:, None], levels)
+        if asked.integer:
+            ends = ends_holding(ends, centre, forecast)
+        region = asked.region(self._fitted, table, table.values, asked.integer)
+        lower = {each: restore(region.clipped(low)) for each, (low, _) in ends.items()}
+        upper = {each: restore(region.clipped(high)) for each, (_, high) in ends.items()}
         return Intervals(restore(forecast), lower, upper)
 
     def _taking(self, base: ByModel) -> "Forecasting":

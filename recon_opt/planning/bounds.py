@@ -1,6 +1,6 @@
-"""Bounds on the forecasts: read them, and meet them."""
+"""What is asked of the forecasts beside adding up: bounds, fixed values, overrides and whole units."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -10,14 +10,13 @@ import pandas as pd
 from ..arrays import Array, Indices, Mask, Table, Values, as_pandas, by_name
 from ..calendars import as_dates
 from ..data.forecasts import Forecasts, averaging
-from ..errors import ConflictError, OptionError, listing
+from ..errors import OptionError, listing
+from ..fitting.fitted_map import Fit
+from ..fitting.unusual import warn_if_unusual
 from ..options import require_flag
-from ..solvers import solve
-from ..solvers.bounds.rows import BoundsConflict
-from ..solvers.problems import NearestFeasible
-from .fitted_map import Fit
+from .overrides import Override, cells_of
 from .planned_changes import apply_around_plans
-from .unusual import warn_if_unusual
+from .region import Region
 
 Bound: TypeAlias = Values | Mapping[str, Values] | None
 Fixed: TypeAlias = Bound | Collection[str]
@@ -32,21 +31,29 @@ class Bounds:
     upper: Bound = None
     fixed: Fixed = None
     backend: str = "auto"
+    integer: bool = False
+    overrides: Sequence[Override] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Bounds":
         if unknown := given.keys() - cls.__dataclass_fields__:
             raise OptionError(
-                f"Unknown option {listing(sorted(unknown))}. The bounds are nonnegative, lower, upper and fixed."
+                f"Unknown option {listing(sorted(unknown))}. The bounds are nonnegative, lower, upper, fixed and integer."
             )
         return cls(**given)
 
-    def __bool__(self) -> bool:
-        given = any(each is not None for each in (self.lower, self.upper, self.fixed))
-        return require_flag("nonnegative", self.nonnegative) or given
+    def __post_init__(self) -> None:
+        require_flag("integer", self.integer)
+        if not isinstance(self.overrides, list | tuple) or not all(isinstance(o, Override) for o in self.overrides):
+            raise OptionError("A table of overrides goes to reconcile_table. Here, give lower, upper or fixed.")
 
-    def arrays(self, fit: Fit, periods: Table, base: Array) -> tuple[Array, Array]:
-        """Lower and upper, for `base` whose last two axes are `periods` in order of time, and the inputs."""
+    def __bool__(self) -> bool:
+        """Whether there is any limit. Whole units are none."""
+        given = any(each is not None for each in (self.lower, self.upper, self.fixed))
+        return require_flag("nonnegative", self.nonnegative) or given or bool(self.overrides)
+
+    def region(self, fit: Fit, periods: Table, base: Array, in_whole_units: bool = False) -> Region:
+        """For `base` whose last two axes are `periods` in order of time, and the inputs."""
         names = fit.hierarchy.names
         shape = (*base.shape[:-1], fit.hierarchy.n_series)
         lower = np.fmax(_by_step_and_series("lower", self.lower, names, periods), 0.0 if self.nonnegative else -np.inf)
@@ -55,80 +62,65 @@ class Bounds:
             raise OptionError(
                 "No forecast is above a lower bound of infinity, or below an upper bound of its negative."
             )
+        for each in self.overrides:
+            if not each.is_sum:
+                least, most = each.limits(in_whole_units)
+                np.maximum.at(lower, (each.steps, each.series), least)
+                np.minimum.at(upper, (each.steps, each.series), most)
         if self.fixed is not None:
             pins = self._pins(fit, periods, base)
-            lower = np.fmax(lower, pins)
-            upper = np.fmin(upper, pins)
-        return np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
-
-    def problem(self, fit: Fit, periods: Table, base: Array, plain: Array, which: int = 0) -> NearestFeasible:
-        """The problem of meeting the bounds, for the steps that map number `which` serves."""
-        hierarchy = fit.hierarchy
-        steps = np.equal(fit.map_numbers(plain.shape[-2]), which)
-        lower, upper = self.arrays(fit, periods, base)
-        rows = (each[..., steps, :].reshape(-1, hierarchy.n_series) for each in (plain, lower, upper))
-        return NearestFeasible(hierarchy.S, hierarchy.bottom, fit.metric_of(fit.maps[which]), *rows)
+            is_rough = in_whole_units and not _has_values(self.fixed)  # a base forecast is seldom whole
+            lower = np.fmax(lower, np.floor(pins) if is_rough else pins)
+            upper = np.fmin(upper, np.ceil(pins) if is_rough else pins)
+        limits = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
+        region = Region(fit, periods, *limits, self.overrides, self.backend)
+        return region.in_whole_units() if in_whole_units else region
 
     def forecasts(self, fit: Fit, periods: Table, base: Array) -> Array:
         """The fit's forecasts within the bounds. A statement of the forecasts takes the bounds as constraints."""
+        region = self.region(fit, periods, base)
         if fit.is_stated:
-            lower, upper = self.arrays(fit, periods, base)
-            self.enforce(fit, periods, base, np.zeros(lower.shape))  # so a conflict is named before it is solved
-            plain = fit.apply(base, (lower, upper))
+            region.nearest(np.zeros(region.lower.shape))  # so a conflict is named before it is solved
+            plain = fit.apply(base, (region.lower, region.upper))
         else:
             plain = self.targets(fit, periods, base)
-        bounded = self.enforce(fit, periods, base, plain)
+        bounded = region.nearest(plain) if self else plain
         if base.ndim == 2 and not (self and fit.is_stated):  # sample paths stray, and a statement's bounds move it
             warn_if_unusual(fit, periods, plain, bounded, self._are_fixed(fit, periods, base))
-        return bounded
+        return self.rounded(fit, periods, base, bounded)
 
     def targets(self, fit: Fit, periods: Table, base: Array) -> Array:
         """The forecasts that the bounded ones are nearest to."""
-        if self.fixed is None or base.ndim > 2 or fit.is_stated:
+        if base.ndim > 2 or fit.is_stated:
             return fit.apply(base)
         return apply_around_plans(fit, base, self._are_fixed(fit, periods, base))
 
-    def _are_fixed(self, fit: Fit, periods: Table, base: Array) -> Mask:
-        if self.fixed is None:
-            return np.zeros((len(base), fit.hierarchy.n_series), bool)
-        return ~np.isnan(self._pins(fit, periods, base))
-
     def enforce(self, fit: Fit, periods: Table, base: Array, plain: Array) -> Array:
         """The nearest forecasts to `plain` that meet the bounds."""
-        if not self:
-            return plain
-        result = plain.copy()
-        maps = np.array(fit.map_numbers(plain.shape[-2]))
-        for which in np.unique(maps).tolist():
-            steps = np.flatnonzero(maps == which)
-            problem = self.problem(fit, periods, base, plain, which)
-            try:
-                forecasts = solve(problem, self.backend).map.dense()
-            except BoundsConflict as conflict:
-                row = conflict.row
-                names = fit.hierarchy.names
-                conflicting = (
-                    _describe(names[i], problem.lower[row, i], problem.upper[row, i]) for i in conflict.series
-                )
-                raise ConflictError(
-                    f"In {periods.period(int(steps[row % len(steps)]))}, no coherent forecasts meet all of: "
-                    f"{listing(conflicting, len(conflict.series))}. Relax one of these."
-                ) from None
-            result[..., steps, :] = forecasts.reshape(result[..., steps, :].shape)
-        return result
+        bounded = self.region(fit, periods, base).nearest(plain) if self else plain
+        return self.rounded(fit, periods, base, bounded)
+
+    def rounded(self, fit: Fit, periods: Table, base: Array, bounded: Array) -> Array:
+        """Forecasts that meet the bounds, in whole units if those were asked for."""
+        return self.region(fit, periods, base, in_whole_units=True).rounded(bounded) if self.integer else bounded
+
+    def _are_fixed(self, fit: Fit, periods: Table, base: Array) -> Mask:
+        values = [each for each in self.overrides if each.lower == each.upper and not each.is_sum]
+        is_fixed = cells_of(values, (len(base), fit.hierarchy.n_series))
+        return is_fixed if self.fixed is None else is_fixed | ~np.isnan(self._pins(fit, periods, base))
 
     def _pins(self, fit: Fit, periods: Table, base: Array) -> Array:
         """NaN where a series is not fixed."""
         names = fit.hierarchy.names
         fixed = as_pandas(self.fixed)
-        if isinstance(fixed, Mapping | pd.Series | pd.DataFrame):
+        if _has_values(fixed):
             pins = _by_step_and_series("fixed", fixed, names, periods)
             if np.isinf(pins).any():
                 raise OptionError("fixed has an infinite value. Give finite ones.")
             return pins
         listed = list(fixed) if isinstance(fixed, set) else fixed
         chosen = [str(name) for name in np.array(listed, dtype=object, ndmin=1)]
-        series = _positions("fixed", chosen, names)
+        series = series_named("fixed", chosen, names)
         means = averaging(Forecasts.named(fit.inputs, names).own_series, len(names))[:, series]  # of several models
         if not (has_forecast := means.sum(axis=0) > 0).all():
             raise OptionError(
@@ -137,6 +129,11 @@ class Bounds:
         pins = np.full((*base.shape[:-1], len(names)), np.nan)
         pins[..., series] = (base.reshape(-1, base.shape[-1]) @ means).reshape(*base.shape[:-1], -1)
         return pins
+
+
+def _has_values(fixed: Fixed) -> bool:
+    """Whether the fixed series come with values, and not as names alone."""
+    return isinstance(as_pandas(fixed), Mapping | pd.Series | pd.DataFrame)
 
 
 def bounds_within(bounds: dict[str, Any], names: list[str], kept: list[str]) -> dict[str, Any]:
@@ -168,7 +165,7 @@ def _by_step_and_series(option: str, given: Bound, names: list[str], periods: Ta
     try:
         if isinstance(given, Mapping | pd.Series | pd.DataFrame):
             entries = {str(name): value for name, value in given.items()}
-            for i, value in zip(_positions(option, list(entries), names), entries.values(), strict=True):
+            for i, value in zip(series_named(option, list(entries), names), entries.values(), strict=True):
                 values[:, i] = np.asarray(value, dtype=float)
         elif given is not None:
             values[:] = np.asarray(given, dtype=float)
@@ -182,7 +179,7 @@ def _by_step_and_series(option: str, given: Bound, names: list[str], periods: Ta
     return values
 
 
-def _positions(option: str, chosen: list[str], names: list[str]) -> Indices:
+def series_named(option: str, chosen: list[str], names: list[str]) -> Indices:
     positions = pd.Index(names).get_indexer(pd.Index(chosen, dtype=object))
     if (positions < 0).any():
         unknown = (repr(name) for name, i in zip(chosen, positions, strict=True) if i < 0)
@@ -190,10 +187,3 @@ def _positions(option: str, chosen: list[str], names: list[str]) -> Indices:
             f"{option} names {listing(unknown)}, which the hierarchy lacks. Its series are {listing(names)}."
         )
     return positions
-
-
-def _describe(name: str, lower: float, upper: float) -> str:
-    if lower == upper:
-        return f"{name!r} = {lower:.10g}"
-    parts = [f"{sign} {bound:.10g}" for sign, bound in (("≥", lower), ("≤", upper)) if np.isfinite(bound)]
-    return f"{name!r} {' and '.join(parts)}"

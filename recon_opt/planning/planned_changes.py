@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from ..data.forecasts import median_by_series
-from .fitted_map import Fit
+from ..fitting.fitted_map import Fit
 
 _ROUNDS = 20
 
@@ -38,5 +38,7 @@ def apply_around_plans(fit: Fit, base: Array, is_fixed: Mask) -> Array:
         expected = fit.apply(base + shift[:, series] * (series >= 0))[:, bottom].clip(low, high)
         changes = np.where(is_planned, expected - planned, 0.0)
         changes[unforeseen * changes > changes**2 / 2] = 0.0
-        shift = changes @ hierarchy.S.T
+        previous, shift = shift, changes @ hierarchy.S.T
+        if np.array_equal(shift, previous):
+            break
     return fit.apply(base + shift[:, series] * (series >= 0)) - shift

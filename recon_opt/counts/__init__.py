@@ -1,0 +1,1 @@
+"""Reconcile distributions of counts, by conditioning them on adding up."""
