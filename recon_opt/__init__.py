@@ -12,6 +12,7 @@ The examples in the docstrings share a small problem. `hierarchy` is Total = A +
 
 from . import datasets
 from .adapter import ReconOpt
+from .counts.conditioning import condition
 from .data.history import History
 from .errors import ReconError, ReconWarning
 from .evaluation.backtest import backtest
@@ -26,6 +27,7 @@ from .reconcilers.auto import Auto
 from .reconcilers.base.loaded import load
 from .reconcilers.base.reconciler import Reconciler
 from .reconcilers.combination import Combination
+from .reconcilers.conditioning import Conditioning
 from .reconcilers.erm import ERM
 from .reconcilers.formula import Formula
 from .reconcilers.icomb import IComb
@@ -51,6 +53,7 @@ __all__ = [
     "BenchmarkResult",
     "BottomUp",
     "Combination",
+    "Conditioning",
     "FittedMap",
     "Formula",
     "Hierarchy",
@@ -74,6 +77,7 @@ __all__ = [
     "backtest",
     "benchmark",
     "compare_backends",
+    "condition",
     "datasets",
     "forecast_base",
     "load",

@@ -12,8 +12,8 @@ from scipy import sparse
 from .arrays import Array
 from .digests import fingerprint
 from .errors import DataError, OptionError, require_choice
-from .planning.bounds import Bounds
 from .hierarchy import Hierarchy
+from .planning.bounds import Bounds
 from .reconcilers.base.reconciler import Reconciler, require_reconciler
 from .uncertainty.intervals import Intervals
 

@@ -12,6 +12,7 @@ from .. import (
     ERM,
     Auto,
     BottomUp,
+    Conditioning,
     Formula,
     IComb,
     LevelConditional,
@@ -63,8 +64,13 @@ METHODS = {
     "sparse-g-subset": Method(partial(SparseG, "subset"), (*_SPARSE, "covariance", "ridge")),
     "sparse-g-lasso": Method(partial(SparseG, "lasso"), (*_SPARSE, "covariance")),
     "sparse-g-parsimonious": Method(partial(SparseG, "parsimonious"), (*_SPARSE, "covariance")),
+    "condition": Method(Conditioning),
 }
-METHOD_HELP = f"{', '.join(METHODS)}; or FILE.py:NAME for a method of your own."
+_TOP_DOWN = "condition+"
+METHOD_HELP = (
+    f"{', '.join(METHODS)}; {_TOP_DOWN}METHOD to condition counts from the top down; or FILE.py:NAME for a method of "
+    "your own."
+)
 # The names in the papers' tables.
 _ALIASES = {
     "ols": "mint-ols",
@@ -105,17 +111,24 @@ def build_reconcilers(names: list[str], options: MethodOptions) -> dict[str, Rec
 
 def method_file(text: str | None) -> Path | None:
     """The file of a method that is given as FILE.py:NAME."""
-    file = (text or "").rpartition(":")[0]
+    file = (text or "").removeprefix(_TOP_DOWN).rpartition(":")[0]
     return Path(file) if file.endswith(".py") else None
 
 
 def _method(text: str) -> Method:
+    if text.startswith(_TOP_DOWN):
+        upper = _method(text.removeprefix(_TOP_DOWN))
+        return Method(partial(_from_the_top_down, upper), (*upper.options, "level"))
     if method_file(text):
         model = _as_reconciler(defined_at(text, "--method"), text)
         return Method(model.clone, tuple(model.get_params(deep=False)))
     name = canonical_name(text)
     require_choice("--method", name, METHODS)
     return METHODS[name]
+
+
+def _from_the_top_down(upper: Method, level: str | None = None, **options: object) -> Reconciler:
+    return Conditioning(upper.build(**options), level)
 
 
 def canonical_name(text: str) -> str:

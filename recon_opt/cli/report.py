@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POINT_SCORES = ("total", "series", "msfe", "rmsse", "mase")
-PATH_SCORES = ("crps", "pinball", "interval", "energy", "variogram")
+PATH_SCORES = ("crps", "rps", "pinball", "interval", "energy", "variogram")
 ReportFolder = Annotated[
     Path | None,
     typer.Option(help="Write a table for a paper, every score and test, the rank plot and the tuned values here."),

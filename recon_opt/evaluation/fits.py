@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ..digests import digest
 from ..errors import Notes, OptionError, require_choice
-from ..planning.bounds import Bounds
 from ..options import require_count
+from ..planning.bounds import Bounds
 from ..reconcilers.base.reconciler import Reconciler
 from ..uncertainty.intervals import INTERVAL_METHODS, Intervals
 from ..workflow.cache import TaskResult

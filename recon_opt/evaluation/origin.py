@@ -13,8 +13,8 @@ from ..arrays import Array, Table, Values, as_table, by_name, labels_of
 from ..data.history import History
 from ..data.sources import has_horizons, is_by_model, tables_by_horizon
 from ..errors import DataError, listing
-from ..planning.bounds import bounds_within
 from ..hierarchy import Hierarchy
+from ..planning.bounds import bounds_within
 from ..reconcilers.base.extension import Extended
 from ..reconcilers.base.reconciler import Reconciler
 from ..reconcilers.prototype import Prototype
@@ -26,7 +26,7 @@ from ..workflow.cache import TaskResult
 from ..workflow.combining import combined_job
 from ..workflow.job import Job, with_inputs
 from ..workflow.lifetimes import for_model
-from .scores import crps, energy_score, pinball, scored_probabilities, variogram_score
+from .scores import crps, energy_score, pinball, rps, scored_probabilities, variogram_score
 
 
 def job_at(hierarchy: Hierarchy, past: pd.DataFrame) -> Job:
@@ -124,6 +124,7 @@ class Scoring:
             "sum_inside": _inside(of_sums[:count][::-1], self.actual.sum(axis=0), of_sums[-count:]),
             "pinball": np.array([pinball(*each, self.actual) for each in zip(quantiles, probabilities, strict=True)]),
             "crps": crps(paths, self.actual),
+            "rps": rps(paths, self.actual),
             "energy": energy_score(paths, self.actual),
             "variogram": variogram_score(paths, self.actual),
         }

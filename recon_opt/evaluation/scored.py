@@ -83,6 +83,10 @@ class Scored:
         """The continuous ranked probability score of the sample paths, in the data's units. Lower is better."""
         return self._table(lambda name: known_mean(self._scored("crps")[name], 0))
 
+    def rps(self) -> pd.DataFrame:
+        """The ranked probability score, for counts. Each path is first rounded, and cut at zero. Lower is better."""
+        return self._table(lambda name: known_mean(self._scored("rps")[name], 0))
+
     def energy_score(self) -> pd.DataFrame:
         """The energy score of the sample paths, which judges all the series jointly. It has only the level "All"."""
         return self._joint_score("energy")
@@ -95,7 +99,7 @@ class Scored:
         return self._joint_score("variogram")
 
     def scores(self, score: str) -> pd.DataFrame:
-        """Any of the tables above, by name: "total" (or "prial"), "series", "msfe", "mase", "rmsse", "crps",
+        """Any of the tables above, by name: "total" (or "prial"), "series", "msfe", "mase", "rmsse", "crps", "rps",
         "pinball", "interval", "energy" or "variogram"."""
         require_choice("score", score, SCORES)
         return SCORES[score].table(self)
@@ -128,7 +132,7 @@ class Scored:
         return {
             **dict.fromkeys(("mse", "msfe", "total", "prial", "series"), partial(self._point_loss, name="mse")),
             **{name: partial(self._point_loss, name=name) for name in ("mae", "mase", "rmsse")},
-            **{name: partial(self._path_loss, name=name) for name in ("crps", "energy", "variogram")},
+            **{name: partial(self._path_loss, name=name) for name in ("crps", "rps", "energy", "variogram")},
             "pinball": self._pinball,
             "interval": self._interval_loss,
         }
@@ -239,6 +243,7 @@ SCORES = {
     "rmsse": NamedScore("RMSSE", Scored.rmsse),
     "mase": NamedScore("MASE", Scored.mase),
     "crps": NamedScore("CRPS", Scored.crps),
+    "rps": NamedScore("Ranked probability score", Scored.rps),
     "pinball": NamedScore("Pinball loss", Scored.pinball),
     "interval": NamedScore("Interval score", Scored.interval_score),
     "energy": NamedScore("Energy score", Scored.energy_score),

@@ -85,6 +85,11 @@ def crps(paths: Array, actual: Array) -> Array:
     return np.abs(paths - actual).mean(axis=0) - half_spread
 
 
+def rps(paths: Array, actual: Array) -> Array:
+    """Σ (P(X ≤ k) − 1[y ≤ k])² over the counts k. That is the CRPS of the paths as counts: rounded, and cut at zero."""
+    return crps(np.rint(paths).clip(min=0), actual)
+
+
 def energy_score(paths: Array, actual: Array) -> Array:
     """The same with the norm over series, for each step. Paths are independent, so each is paired with the next."""
     spread = np.linalg.norm(paths - np.roll(paths, 1, axis=0), axis=-1).mean(axis=0)

@@ -10,8 +10,8 @@ import pandas as pd
 from ..calendars.periods import FREQUENCIES, require_regular
 from ..data.history import History
 from ..errors import require_choice
-from ..planning.bounds import Bounds
 from ..options import require_flag, require_horizon
+from ..planning.bounds import Bounds
 from ..reconcilers.base.reconciler import Reconciler, require_reconciler
 from ..workflow.calendar_sums import job_with_sums
 from ..workflow.job import Job

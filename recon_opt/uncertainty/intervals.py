@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,8 +91,9 @@ def ends_holding(ends: Ends, unrounded: Array, whole: Array) -> Ends:
     return {level: holding(*pair) if level else pair for level, pair in ends.items()}
 
 
-def path_ends(paths: Array, levels: list[float]) -> Ends:
-    quantiles = np.quantile(paths, [[0.5 - level / 200, 0.5 + level / 200] for level in levels], axis=0)
+def path_ends(paths: Array, levels: list[float], method: Literal["linear", "inverted_cdf"] = "linear") -> Ends:
+    probabilities = [[0.5 - level / 200, 0.5 + level / 200] for level in levels]
+    quantiles = np.quantile(paths, probabilities, axis=0, method=method)
     return {level: (pair[0], pair[1]) for level, pair in zip(levels, quantiles, strict=True)}
 
 

@@ -147,7 +147,7 @@ class Job:
         With `copy=False` the model shares the job's frames, which saves their memory. They must then stay as they are.
         """
         with copying_data(copy):
-            return self._fit(model, missing)
+            return self._fit(model, missing)._knowing(self.base, self.uncertainty, self.paths)  # noqa: SLF001
 
     def _fit(self, model: Reconciler, missing: str | None) -> Reconciler:
         if isinstance(model, Loaded):
@@ -164,7 +164,8 @@ class Job:
         apart = self.new if model.learns and (fitted is not None or not model.needs_fitted) else []
         if isinstance(model, Auto) and fitted is not None and not self.combines:
             apart = apart + derived_series(self.hierarchy, given, apart)
-        model = with_newcomers(model, self.hierarchy, given, apart)
+        if not model._takes_any_series:  # noqa: SLF001
+            model = with_newcomers(model, self.hierarchy, given, apart)
         fit = partial(model.fit, self.hierarchy, actual, base=job.base, missing=missing)
         if multi_step and self.is_from_cutoffs:
             return _fit_on_cutoffs(fit, multi_step, len(self.base))

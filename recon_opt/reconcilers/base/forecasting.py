@@ -22,14 +22,14 @@ from ...errors import (
     require_choice,
     warn,
 )
-from ...planning.bounds import Bound, Bounds, Fixed, series_named
-from ...planning.explanation import explanation
 from ...fitting.by_model import shares_of_plan, table_by_model, table_of_inputs, template_of
 from ...fitting.fitted_map import Fit
 from ...fitting.other_models import for_models
 from ...fitting.past_errors import PastErrors
-from ...planning.overrides import Override
 from ...options import require_count
+from ...planning.bounds import Bound, Bounds, Fixed, series_named
+from ...planning.explanation import explanation
+from ...planning.overrides import Override
 from ...solvers.numerics.memory import require_memory
 from ...solvers.problems import NearestFeasible
 from ...uncertainty.base_distribution import BaseDistribution, BaseUncertainty, checked_probability

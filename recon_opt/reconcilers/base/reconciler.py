@@ -25,6 +25,7 @@ from ...options import is_word
 from ...parameters import Parameterised, kept_data, own_copy
 from ...solvers.numerics.memory import require_memory
 from ...tuning.validation import Choices, Params
+from ...uncertainty.base_distribution import BaseUncertainty
 from .attributes import FittedAttributes
 from .forecasting import ByModel, Forecasting, require_learnt_forecasts
 from .held_out import errors_at_lead, rolling_errors
@@ -56,6 +57,7 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
     _as_fitted: "Reconciler | None" = None  # with the options that it had then
     _error_refits = 40  # behind the errors that intervals use
     _reads_one_level = False  # then the other levels need no forecasts
+    _takes_any_series = False  # then it deals itself with new series, and with those that have no forecast
 
     @abstractmethod
     def learn(self, history: History) -> Coefficients | Rule | FittedMap:
@@ -369,6 +371,10 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         return (
             (self._as_fitted or self).clone().fit(history.hierarchy, history.actual, base=base, missing=history.missing)
         )
+
+    def _knowing(self, base: ByModel, uncertainty: BaseUncertainty, paths: Array | None) -> Self:
+        """The fitted model for base forecasts with that uncertainty, or those sample paths. Few methods depend on them."""
+        return self
 
     def _members(self) -> dict[str, "Reconciler"]:
         """The methods that this one runs, each by the prefix that its tuned values have in `params_`."""
