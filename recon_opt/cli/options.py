@@ -242,7 +242,11 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def is_figure(path: Path) -> bool:
+    return path.suffix.lower()[1:] in _FORMATS
+
+
 def check_figure(path: Path) -> None:
     import_extra("matplotlib", "plot", "--plot")
-    if path.suffix.lower()[1:] not in _FORMATS:
+    if not is_figure(path):
         raise FileError(f"--plot cannot write {path}. End its name with .png, .svg or .pdf.")

@@ -5,11 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 
-from .. import Intervals, Reconciler
+from .. import Intervals
 from ..errors import OptionError, ReadingWarning, warn
-from ..tables import Inputs, Job, result_table
 from .options import option
 
 _BOUND = "NUMBER for all series, SERIES=NUMBER for one, or SERIES=1,2,3 for one in each period. May be repeated."
@@ -30,6 +30,7 @@ class PlanningOptions:
         list[str] | None,
         _planning("Hold a series at its base forecast (SERIES), or at a value (SERIES=NUMBER). May be repeated."),
     ] = None
+    integer: Annotated[bool, _planning("Give whole numbers that add up.", "--integer")] = False
     interval: Annotated[
         str | None, _planning("Add prediction intervals at these levels, in percent, such as 80,95.")
     ] = None
@@ -50,7 +51,7 @@ class PlanningOptions:
 
     def bounds(self, names: list[str], base: pd.DataFrame | None = None) -> dict[str, Any]:
         """The bounds and fixed values, as keyword arguments of `reconcile`."""
-        bounds: dict[str, Any] = {"nonnegative": True} if self.nonnegative else {}
+        bounds: dict[str, Any] = {name: True for name in ("nonnegative", "integer") if getattr(self, name)}
         for side in ("lower", "upper"):
             if texts := getattr(self, side):
                 given = _by_series(f"--{side}", texts, base)
@@ -64,6 +65,7 @@ class PlanningOptions:
             if kept and given and base is None:
                 raise OptionError("In a backtest, give every --fixed series a value, or none of them.")
             own = {name: base[name].to_numpy() if name in base else 0.0 for name in kept} if base is not None else {}
+            own = {name: np.rint(values) for name, values in own.items()} if self.integer else own
             bounds["fixed"] = own | given if given else kept
         return bounds
 
@@ -101,42 +103,3 @@ def _numbers(option: str, text: str) -> list[float]:
     except ValueError:
         pass
     raise OptionError(f"{option} needs numbers, and got {text!r}.")
-
-
-def result_rows(
-    inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptions
-) -> tuple[pd.DataFrame, pd.DataFrame | Intervals]:
-    """The rows, and the forecasts or intervals as the library gives them."""
-    hierarchy = fit.hierarchy_
-    levels = planning.levels()
-    bounds = planning.bounds(hierarchy.names, job.base)
-    if job.paths is not None:
-        if levels:
-            raise OptionError("--interval is for point forecasts, and this table holds sample paths. Leave it out.")
-        paths = fit.reconcile_paths(job.paths, **bounds)
-        mean = pd.DataFrame(paths.mean(axis=0), job.base.index, hierarchy.names)
-        return result_table(inputs, job, {"base": job.paths, "reconciled": paths}), mean
-    if levels is None:
-        result = fit.reconcile(job.base, **bounds)
-        companions = job.restated(fit, paths=planning.paths, seed=planning.seed, **bounds)
-        columns = {"base": job.base, "reconciled": result} | {each.label: frame for each, frame in companions.items()}
-    else:
-        method = planning.interval_method or "gaussian"
-        uncertainty = job.uncertainty if method == "gaussian" else None
-        result = fit.intervals(
-            job.base, levels, method, paths=planning.paths, seed=planning.seed, uncertainty=uncertainty, **bounds
-        )
-        columns = {"base": job.base, "reconciled": result.forecast}
-        for level in levels:
-            columns |= {f"lower_{level}": result.lower[level], f"upper_{level}": result.upper[level]}
-    return result_table(inputs, job, columns), result
-
-
-def path_rows(inputs: Inputs, job: Job, fit: Reconciler, planning: PlanningOptions) -> pd.DataFrame:
-    if job.paths is not None:
-        raise OptionError("--paths-output draws paths about point forecasts, and this table holds paths already.")
-    bounds = planning.bounds(fit.hierarchy_.names, job.base)
-    method = "gaussian" if planning.interval_method == "gaussian" else "bootstrap"
-    uncertainty = job.uncertainty if planning.interval_method in (None, "gaussian") else None
-    paths = fit.sample(job.base, planning.paths, method, seed=planning.seed, uncertainty=uncertainty, **bounds)
-    return result_table(inputs, job, {"reconciled": paths})

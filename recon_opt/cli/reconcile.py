@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from .. import Hierarchy, Intervals, load, plots
+from .. import Intervals, load, plots
 from ..errors import OptionError
-from ..tables import Job, read_inputs, write_table
+from ..tables import Inputs, explanation_table, read_inputs, write_results
 from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers, method_file
 from .options import (
@@ -26,11 +26,13 @@ from .options import (
     check_outputs,
     grouped,
     input_files,
+    is_figure,
     option,
     tables_given,
 )
-from .planning import PlanningOptions, path_rows, result_rows
-from .summary import reading_lines, summary
+from .planning import PlanningOptions
+from .results import Plan
+from .summary import plan_lines, reading_lines, summary
 from .terminal import progress_bar
 
 _MOST_SUMMARIES = 3
@@ -45,6 +47,37 @@ class ExtraFiles:
         Path | None,
         option("More files", "Draw the first series of each level: .png, .svg or .pdf."),
     ] = None
+
+
+@dataclass(frozen=True)
+class PlanFiles:
+    overrides: Annotated[
+        Path | None,
+        option(
+            "The plan", "A table with your keys, a period or from and to, and a value, percent, floor, cap or ended."
+        ),
+    ] = None
+    price: Annotated[
+        str | None, option("The plan", "Add revenue. Give a table of prices, a column that has them, or one number.")
+    ] = None
+    explain: Annotated[
+        list[Path] | None,
+        option(
+            "The plan",
+            "Write why each forecast moved, as a table; or as a picture: .png, .svg or .pdf. May be repeated.",
+        ),
+    ] = None
+    explain_series: Annotated[
+        str | None,
+        option(
+            "The plan",
+            "Explain only this SERIES. SERIES=PERIOD also sets the picture's period (default: its largest move).",
+        ),
+    ] = None
+
+    @property
+    def pictures(self) -> list[Path]:
+        return [path for path in self.explain or [] if is_figure(path)]
 
 
 @grouped
@@ -66,6 +99,7 @@ def reconcile(
     making: MakingOptions,
     options: MethodOptions,
     planning: PlanningOptions,
+    plan_files: PlanFiles,
     extra: ExtraFiles,
     files: FileOptions,
 ) -> None:
@@ -77,11 +111,12 @@ def reconcile(
     """
     fitted = tables_given("--fitted", fitted, combine)
     forecasts = tables_given("--forecasts", forecasts, combine)
-    _check(history, fitted, forecasts, structure, method, output, making, options, extra)
+    _check(history, fitted, forecasts, structure, method, output, making, options, plan_files, extra)
     planning.levels()
     name = method or "auto"
     model = load(extra.load) if extra.load else build_reconcilers([name], options)[name]
-    inputs = read_inputs(structure or _across_series(model.hierarchy_), forecasts, history, fitted, files.reading())
+    plan_tables = {"overrides": plan_files.overrides, "price": plan_files.price}
+    inputs = read_inputs(structure, forecasts, history, fitted, files.reading(), model=model, **plan_tables)
     work = inputs.jobs(combine=combine)
     made_by = None
     if not forecasts:
@@ -95,35 +130,45 @@ def reconcile(
 
     tables: list[pd.DataFrame] = []
     drawn = []
+    reasons = []
+    figures = {}
     printed = []
     for job in work:
         with job.naming(), progress_bar("Tuning λ", quiet=quiet) as progress:
             ready = model if extra.load else model.clone(progress=progress, n_jobs=jobs, season=making.season)
             fit = job.fit(ready, inputs.missing, copy=False)
-        if tables and (extra.save or extra.plot):
+        if tables and (extra.save or extra.plot or plan_files.pictures):
             raise OptionError(
-                "--save and --plot take one model and one cutoff. Choose a model with --value, or --combine them."
+                "--save and pictures take one model and one cutoff. Choose a model with --value, or --combine them."
             )
+        plan = Plan(inputs, job, fit, planning)
         with job.naming():
-            rows, result = result_rows(inputs, job, fit, planning)
-            tables.append(rows)
+            tables.append(plan.rows())
             if extra.paths_output:
-                drawn.append(path_rows(inputs, job, fit, planning))
-        if len(tables) <= _MOST_SUMMARIES:
-            reconciled = result.forecast if isinstance(result, Intervals) else result
-            lines = summary(repr(model) if extra.load else name, fit, job, reconciled)
+                drawn.append(plan.path_rows())
+            if plan_files.explain:
+                table, waterfall = _explained(plan, plan_files)
+                reasons.append(table)
+                figures = dict.fromkeys(plan_files.pictures, waterfall)
+        if len(tables) <= _MOST_SUMMARIES and not quiet:
+            lines = summary(repr(model) if extra.load else name, fit, job, plan.forecasts)
+            lines |= plan_lines(plan, is_saved=bool(extra.save), is_loaded=bool(extra.load))
             printed += [job.label] if job.label else []
             printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
-    figure = _figure(job, result) if extra.plot else None
+    figures |= {extra.plot: _figure(plan)} if extra.plot else {}
     table = tables[0] if len(tables) == 1 and tables[0].index.is_monotonic_increasing else _in_order(tables)
-    write_table(table, output, raw_labels=raw_labels)
-    if extra.paths_output:
-        write_table(pd.concat(drawn), extra.paths_output, raw_labels=raw_labels)
+    # The plan comes last, as the others are likelier to be refused: a model that is no matrix, or too many rows.
     if extra.save:
         fit.save(extra.save)
-    if figure and extra.plot:
-        plots.save(figure, extra.plot)
+    if extra.paths_output:
+        write_results(inputs, pd.concat(drawn), extra.paths_output, raw_labels=raw_labels)
+    for path in plan_files.explain or []:
+        if path not in figures:
+            write_results(inputs, pd.concat(reasons), path, raw_labels=raw_labels, wide=False)
+    for path, figure in figures.items():
+        plots.save(figure, path)
+    write_results(inputs, table, output, raw_labels=raw_labels)
     if not quiet:
         if len(tables) > _MOST_SUMMARIES:
             printed.append(f"and {len(tables) - _MOST_SUMMARIES} more fits")
@@ -139,14 +184,28 @@ def _in_order(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables).sort_index(kind="stable")
 
 
-def _figure(job: Job, result: pd.DataFrame | Intervals) -> Any:
+def _figure(plan: Plan) -> Any:
     """A series that had no base forecast is drawn with its reconciled one."""
-    reconciled = result.forecast if isinstance(result, Intervals) else result
-    return plots.forecasts(job.hierarchy, job.base.combine_first(reconciled), result, job.actual)
+    job = plan.job
+    result = plan.result if isinstance(plan.result, Intervals) else plan.forecasts
+    return plots.forecasts(job.hierarchy, job.base.combine_first(plan.forecasts), result, job.actual)
 
 
-def _across_series(hierarchy: Hierarchy) -> Hierarchy:
-    return hierarchy if hierarchy.time is None else hierarchy.time.series
+def _explained(plan: Plan, files: PlanFiles) -> tuple[pd.DataFrame, Any]:
+    """The table, and the picture if one was asked for."""
+    series, period = files.explain_series, None
+    if series and series not in plan.job.hierarchy.names and "=" in series:
+        series, _, period = series.rpartition("=")
+    explanation = plan.explanation(series)
+    table = explanation_table(plan.inputs, plan.job, explanation)
+    if not files.pictures:
+        return table, None
+    return table, plots.waterfall(explanation.assign(period=_typed_periods(table, plan.inputs)), series, period)
+
+
+def _typed_periods(table: pd.DataFrame, inputs: Inputs) -> "pd.Series[str]":
+    first, *others = (table[name].astype(str) for name in inputs.main.roles.time or ["period"])
+    return (first.str.cat(others, sep=" ") if others else first).str.removesuffix(" 00:00:00")
 
 
 def _check(
@@ -158,6 +217,7 @@ def _check(
     output: Path,
     making: MakingOptions,
     options: MethodOptions,
+    plan_files: PlanFiles,
     extra: ExtraFiles,
 ) -> None:
     if not forecasts and (history is None or making.horizon is None):
@@ -173,7 +233,10 @@ def _check(
         raise OptionError("--load brings its own method and options. Leave those out.")
     if structure is None and not extra.load:
         raise OptionError("Give --structure: key columns such as state/zone/region, or a file that links the series.")
-    inputs = input_files(structure, history, *fitted, *forecasts, extra.load, method_file(method))
-    check_outputs([output, extra.save, extra.paths_output, extra.plot], inputs)
-    if extra.plot:
-        check_figure(extra.plot)
+    if plan_files.explain_series and not plan_files.explain:
+        raise OptionError("--explain-series goes with --explain, such as --explain why.png.")
+    inputs = input_files(structure, history, *fitted, *forecasts, extra.load, method_file(method), plan_files.overrides)
+    inputs += input_files(plan_files.price)
+    check_outputs([output, extra.save, extra.paths_output, extra.plot, *(plan_files.explain or [])], inputs)
+    for picture in filter(None, [extra.plot, *plan_files.pictures]):
+        check_figure(picture)

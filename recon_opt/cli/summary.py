@@ -6,6 +6,7 @@ import pandas as pd
 from .. import FittedMap, Hierarchy, Reconciler
 from ..errors import listing
 from ..tables import Inputs, Job
+from .results import Plan
 from .wording import with_flags
 
 
@@ -69,6 +70,24 @@ def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) 
     before = hierarchy.incoherence(base)
     after = hierarchy.incoherence(reconciled)
     lines["incoherence"] = f"{before:.4g} before, {after:.2g} after (largest difference between a sum and its parts)"
+    return lines
+
+
+def plan_lines(plan: Plan, is_saved: bool, is_loaded: bool) -> dict[str, str]:
+    """What was done to the method's forecasts, and what a saved model assumes or leaves out."""
+    lines = {}
+    if sizes := getattr(plan.fit, "effective_size_", None):
+        lines["draws"] = f"an effective sample size of at least {sizes[0]:,.0f} in {sizes[1]:,}"
+    if overrides := plan.bounds.get("overrides"):
+        count = len({each.where for each in overrides})
+        lines["overrides"] = f"{count:,} {'row' if count == 1 else 'rows'} applied"
+    if plan.planning.integer:
+        move, series = plan.largest_rounding()
+        lines["whole units"] = f"the largest move was {np.floor(1000 * move) / 1000:g}, in {series}"
+    if assumptions := getattr(plan.fit, "assumptions", ()):
+        lines["assumed"] = "; ".join(assumptions)
+    if is_loaded or (is_saved and plan.bounds):
+        lines["saved model"] = "bounds, overrides and --integer are not saved with it. Give them each time"
     return lines
 
 

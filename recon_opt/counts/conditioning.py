@@ -95,7 +95,7 @@ def require_counts(hierarchy: Hierarchy) -> None:
     require_whole_weights(hierarchy, "Use a method that is not for counts")
     if len(differences := np.flatnonzero(hierarchy.S.minimum(0).sum(axis=1))):
         raise HierarchyError(
-            f"{hierarchy.names[differences[0]]!r} subtracts some of its parts, so it is no count. Leave that series out."
+            f"{hierarchy.names[differences[0]]!r} subtracts some of its parts, so it is no count. Leave it out."
         )
 
 
@@ -108,7 +108,9 @@ def _in_order(distributions: Any, hierarchy: Hierarchy, has_upper: bool) -> list
         if unknown := by_name.keys() - set(names):
             raise DataError(f"The distributions name {listing(sorted(map(repr, unknown)))}, which the hierarchy lacks.")
     elif not hasattr(given, "__len__"):
-        raise DataError(f"Give a list of {len(names)} distributions, one for each series, not a {type(given).__name__}.")
+        raise DataError(
+            f"Give a list of {len(names)} distributions, one for each series, not a {type(given).__name__}."
+        )
     else:
         is_transposed = isinstance(given, np.ndarray) and len(given) != len(names) and given.shape[1:] == (len(names),)
         given = given.T if is_transposed else given

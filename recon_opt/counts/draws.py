@@ -141,15 +141,17 @@ def _weighted(
 
     if not effective_size:
         refusals = np.isinf(logs).mean(axis=0)
-        refusing = [name for name, share in zip(names, refusals, strict=True) if share == 1 or 0 < share <= refusals.max() < 1]
+        refusing = [
+            name for name, share in zip(names, refusals, strict=True) if share == 1 or 0 < share <= refusals.max() < 1
+        ]
         raise ConflictError(
             f"None of {len(drawn):,} draws that suit the other series is possible under the forecasts of "
             f"{listing(refusing)}. Widen these distributions, or condition from the top down."
         )
     if effective_size < paths / 2:
         warn(
-            f"The {paths:,} paths have an effective sample size of only {effective_size:,.0f}, as many series cross each "
-            "other. Condition from the top down, or leave some aggregates' forecasts out.",
+            f"The {paths:,} paths have an effective sample size of only {effective_size:,.0f}, as many series cross "
+            "each other. Condition from the top down, or leave some aggregates' forecasts out.",
             SampleSizeWarning,
         )
     cumulative = np.cumsum(weights)

@@ -56,9 +56,13 @@ class Marginals:
                 ends[:, series] = np.array(self.families[number].bulk())[:, self.members[series]]
         if not (is_valid := np.isfinite(ends).all(axis=0)).all():
             name = self.names[np.argmin(is_valid)]
-            raise DataError(f"The distribution of {name!r} has parameters that are missing or out of range. Check them.")
+            raise DataError(
+                f"The distribution of {name!r} has parameters that are missing or out of range. Check them."
+            )
         if (is_negative := ends[1] < -0.5).any():
-            raise DataError(f"The distribution of {self.names[np.argmax(is_negative)]!r} is of negative values, not counts.")
+            raise DataError(
+                f"The distribution of {self.names[np.argmax(is_negative)]!r} is of negative values, not counts."
+            )
         return (np.floor(ends[0]) - 1).clip(min=0), np.ceil(ends[1]).clip(min=0) + 1
 
     def log_masses(self, series: Indices, counts: Array) -> Array:
@@ -69,7 +73,9 @@ class Marginals:
         for number, places in _by_number(self.numbers[series]):
             own = series[places]
             with np.errstate(all="ignore"):
-                logs[places] = self.families[number].log_masses(self.members[own], counts[places], self.is_aggregate[own])
+                logs[places] = self.families[number].log_masses(
+                    self.members[own], counts[places], self.is_aggregate[own]
+                )
         logs[np.isnan(logs)] = -np.inf
         if self.floor_means is None:
             return logs
@@ -147,8 +153,8 @@ def _checked_sample(given: Any, name: str) -> Array:
         sample = np.array(given, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise DataError(
-            f"The distribution of {name!r} is a {type(given).__name__}. Give a SciPy distribution of one variable, or an "
-            "array of samples."
+            f"The distribution of {name!r} is a {type(given).__name__}. Give a SciPy distribution of one variable, "
+            "or an array of samples."
         ) from None
     if sample.size != len(sample) or not sample.size or not np.isfinite(sample).all():
         raise DataError(f"The samples of {name!r} must be one row of finite numbers. Their shape is {sample.shape}.")

@@ -34,7 +34,9 @@ class Groups(NamedTuple):
         groups = _lowest(hierarchy, candidates) if level is None else series_of_level(hierarchy, level)
         members = hierarchy.S[groups]
         if (members.data != 1).any() or (members.sum(axis=0) != 1).any():
-            raise HierarchyError(f"The series of level {level!r} must be plain sums that cover each bottom series once.")
+            raise HierarchyError(
+                f"The series of level {level!r} must be plain sums that cover each bottom series once."
+            )
         S = hierarchy.S[:, members.indices[members.indptr[:-1]]]  # by each group's first item
         is_sum_of_groups = abs(S @ members - hierarchy.S).sum(axis=1) == 0
         is_sum_of_groups[np.setdiff1d(hierarchy.bottom, groups)] = False
@@ -74,7 +76,9 @@ def shared_among_items(groups: Groups, totals: Array, items: Marginals, random: 
             paths = np.flatnonzero(is_pending[:, group] & is_covered)
             if not len(paths):
                 name = groups.upper.names[groups.upper.bottom[group]]
-                raise ConflictError(f"The forecasts of the parts of {name!r} cannot sum to {median}. Check their units.")
+                raise ConflictError(
+                    f"The forecasts of the parts of {name!r} cannot sum to {median}. Check their units."
+                )
             for item, counts in share_out(root, sums[paths, group], random):
                 drawn[item, paths] = counts
             is_pending[paths, group] = False

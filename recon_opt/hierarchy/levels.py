@@ -81,7 +81,7 @@ def as_forest(S: sparse.csr_array, bottom: Indices, series: Indices) -> Forest |
 
 
 def largest_forest(S: sparse.csr_array, bottom: Indices) -> Forest:
-    """As many of the series as make trees. They are taken from the smallest up, and one that crosses them is left out."""
+    """As many of the series as make trees. They are taken from the smallest up, except any that crosses them."""
     if forest := as_forest(S, bottom, np.arange(S.shape[0])):
         return forest
     sizes = np.diff(S.indptr)

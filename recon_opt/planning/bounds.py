@@ -38,7 +38,8 @@ class Bounds:
     def of(cls, given: Mapping[str, Any]) -> "Bounds":
         if unknown := given.keys() - cls.__dataclass_fields__:
             raise OptionError(
-                f"Unknown option {listing(sorted(unknown))}. The bounds are nonnegative, lower, upper, fixed and integer."
+                f"Unknown option {listing(sorted(unknown))}. The bounds are nonnegative, lower, upper and fixed."
+                " There is also integer."
             )
         return cls(**given)
 

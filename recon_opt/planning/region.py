@@ -22,7 +22,7 @@ _ENTRIES_AT_ONCE = 2**21
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """`lower` and `upper` have the forecasts' shape, (paths ×) steps × m. They include the overrides that are no sums."""
+    """`lower` and `upper` have the forecasts' shape, (paths ×) steps × m. They include all overrides but sums."""
 
     fit: Fit
     periods: Table
@@ -180,7 +180,9 @@ def _all_rows_of(limits: list[tuple[str, list[str]]]) -> str:
     """Overrides come first. Only a few limits are spelled out, but the rows of the others are named too."""
     limits = sorted(limits, key=lambda limit: not limit[1])
     text = listing([f"{words} ({'; '.join(dict.fromkeys(rows))})" if rows else words for words, rows in limits])
-    unnamed = dict.fromkeys(row for _, rows in limits for row in rows if f"{row})" not in text and f"{row};" not in text)
+    unnamed = dict.fromkeys(
+        row for _, rows in limits for row in rows if f"{row})" not in text and f"{row};" not in text
+    )
     return f"{text} ({'; '.join(unnamed)})" if unnamed else text
 
 

@@ -63,7 +63,9 @@ def waterfall(explanation: pd.DataFrame, series: str | None = None, period: Any 
 def _rows_of(explanation: pd.DataFrame, series: str | None, period: Any) -> pd.DataFrame:
     rows = explanation[explanation["series"] == (explanation["series"].iloc[0] if series is None else series)]
     if rows.empty:
-        raise OptionError(f"The explanation has no series {series!r}. It has {listing(explanation['series'].unique())}.")
+        raise OptionError(
+            f"The explanation has no series {series!r}. It has {listing(explanation['series'].unique())}."
+        )
     periods = rows["period"]
     if period is None:
         period = periods.iloc[np.argmax(np.abs(rows["reconciled"] - rows["base"]))]

@@ -136,7 +136,7 @@ class Conditioning(Reconciler):
         **bounds: Any,
     ) -> Intervals:
         table, restore = self._in_order(base)
-        forecast = self._knowing(table, uncertainty, None).reconcile(base, **bounds)  # noqa: SLF001
+        forecast = self._knowing(table, uncertainty, None).reconcile(base, **bounds)
         drawn = self.sample(base, paths, seed=seed, spread=spread, uncertainty=uncertainty, **bounds)
         ends = path_ends(drawn, levels, "inverted_cdf")
         lower, upper = ({level: restore(pair[side]) for level, pair in ends.items()} for side in (0, 1))
@@ -161,7 +161,9 @@ class Conditioning(Reconciler):
             spread = Quantiles(stated.scores, by_series(stated.knots))
         else:
             spread = Variances(by_series(BaseDistribution.of(uncertainty, table, fit).deviations ** 2))
-        maps = [replace(each, linear=replace(own, stated=spread)) for each, own in zip(fit.maps, self._maps, strict=True)]
+        maps = [
+            replace(each, linear=replace(own, stated=spread)) for each, own in zip(fit.maps, self._maps, strict=True)
+        ]
         twin = copy(self)
         vars(twin)["_state"] = replace(fit, maps=tuple(maps))
         return twin

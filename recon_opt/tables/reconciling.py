@@ -55,7 +55,8 @@ def reconcile_table(
         The actuals and the past forecasts. `fitted` may hold both, with the actuals as "y". With a column of cutoffs,
         it gives each horizon a history of its own.
     **options
-        `reconcile`'s bounds, such as `nonnegative`; `paths` and `seed`, as in `intervals`; and the fields of
+        `reconcile`'s bounds, such as `nonnegative` and `integer`; `overrides`, a table of values, percentages, floors,
+        caps and ended products; `paths` and `seed`, as in `intervals`; and the fields of
         `tables.ReadOptions`. Where the reconciler is given by keyword, the field `model` is `model_column`. With
         `combine=True` all the models make one plan, and `forecasts` and `fitted` may each be a list of tables.
 
@@ -77,20 +78,24 @@ def reconcile_table(
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
     drawing = {name: options.pop(name) for name in ("paths", "seed") if name in options}
     combine = require_flag("combine", options.pop("combine", False))
-    inputs = read_inputs(structure, forecasts, history, fitted, reading)
+    inputs = read_inputs(
+        structure, forecasts, history, fitted, reading, overrides=options.pop("overrides", None), model=model
+    )
+    Bounds.of(options)
     if combine:
-        return _combined_table(model, inputs, Bounds.of(options))
+        return _combined_table(model, inputs, options)
     results = Results(inputs.panels["forecasts"], inputs.hierarchy)
     for job in inputs.jobs():
         assert job.placement is not None
         with job.naming():
             fit = job.fit(model, inputs.missing, copy=False)
+            bounds = inputs.bounds_for(job, fit, options)
             if job.paths is None:
-                reconciled = fit.reconcile(job.base, **vars(Bounds.of(options)))
+                reconciled = fit.reconcile(job.base, **bounds)
             else:
-                reconciled = fit.reconcile_paths(job.paths, periods=job.base.index, **options)
+                reconciled = fit.reconcile_paths(job.paths, periods=job.base.index, **bounds)
             results.put(job.placement, job.placement.column, job.placed(reconciled))
-            for companion, frame in job.restated(fit, **options, **drawing).items():
+            for companion, frame in job.restated(fit, **bounds, **drawing).items():
                 results.put(job.placement, companion.column, job.placed(frame))
     table = results.like(forecasts)
     if isinstance(table, pd.DataFrame) and inputs.notes:
@@ -98,11 +103,12 @@ def reconcile_table(
     return table
 
 
-def _combined_table(model: Reconciler, inputs: Inputs, bounds: Bounds) -> pd.DataFrame:
+def _combined_table(model: Reconciler, inputs: Inputs, options: dict[str, Any]) -> pd.DataFrame:
     tables = []
     for job in inputs.jobs(combine=True):
         with job.naming():
-            reconciled = job.fit(model, inputs.missing, copy=False).reconcile(job.base, **vars(bounds))
+            fit = job.fit(model, inputs.missing, copy=False)
+            reconciled = fit.reconcile(job.base, **inputs.bounds_for(job, fit, options))
             tables.append(result_table(inputs, job, {"base": job.base, "reconciled": reconciled}))
     table = pd.concat(tables, ignore_index=True)
     table.attrs["notes"] = list(inputs.notes)

@@ -115,7 +115,12 @@ class Job:
             return dict(self.stated)
         probabilities = [*_ONE_DEVIATION, *(each.probability for each in self.stated if each.probability is not None)]
         quantiles = fit.quantiles(self.base, probabilities, uncertainty=self.uncertainty, **options)
-        deviations = (quantiles[_ONE_DEVIATION[1]] - quantiles[_ONE_DEVIATION[0]]) / 2
+        exact = quantiles
+        if options.get("integer") and any(each.probability is None for each in self.stated):
+            exact = fit.quantiles(
+                self.base, _ONE_DEVIATION, uncertainty=self.uncertainty, **options | {"integer": False}
+            )
+        deviations = (exact[_ONE_DEVIATION[1]] - exact[_ONE_DEVIATION[0]]) / 2
         spreads = {"sd": deviations, "variance": deviations**2}
         return {
             each: spreads[each.label] if each.probability is None else quantiles[each.probability]
@@ -138,8 +143,8 @@ class Job:
         """Results for the hierarchy's series, as one for each of the job's rows. A retired series has 0."""
         assert self.placement is not None
         if isinstance(values, pd.DataFrame):
-            return self.placement.taken(values.to_numpy(), list(values.columns), 0.0, copies)
-        return self.placement.taken(values, self.hierarchy.names, 0.0, copies)
+            return self.placement.taken(values.to_numpy(), list(values.columns), 0, copies)
+        return self.placement.taken(values, self.hierarchy.names, 0, copies)
 
     def fit(self, model: Reconciler, missing: str | None = None, *, copy: bool = True) -> Reconciler:
         """A copy of the model, fitted on this job's past. A model loaded from a file is not fitted again.
@@ -151,7 +156,7 @@ class Job:
 
     def _fit(self, model: Reconciler, missing: str | None) -> Reconciler:
         if isinstance(model, Loaded):
-            return loaded_on_given(model, self.hierarchy, list(self.base.columns))
+            return loaded_on_given(model, self.hierarchy, self.base)
         if self.fitted_fault and model.needs_fitted:
             raise DataError(f"{self.fitted_fault} Supply its fitted values, or name the column to use with `value`.")
         model = model.clone() if self.scales is None else self.scales.model_for(model.clone())

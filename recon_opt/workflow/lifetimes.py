@@ -1,5 +1,6 @@
 """Prepare a job's past for the products that are new or retired, and tell those from ones that only lack a forecast."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,28 +29,35 @@ class Lifetimes(NamedTuple):
     is_skipped: Mask  # it has no forecast, though it has not ended
 
 
-def lifetimes_of(job: Job) -> Lifetimes:
-    """The job's past has a column for every series, and its base forecasts only for those that have any."""
+def lifetimes_of(job: Job, ended: Collection[str] = ()) -> Lifetimes:
+    """The job's past has a column for every series, and its base forecasts only for those that have any.
+
+    A series without a forecast has ended if it is known to be among the `ended`, or if its last actual is nothing.
+    """
     hierarchy = job.hierarchy
     is_forecast = pd.Index(hierarchy.names).isin(job.base.columns)
     has_forecast = is_forecast[hierarchy.bottom]
-    nothing = np.zeros(hierarchy.n_bottom, bool)
-    if job.actual is None:
-        return Lifetimes(nothing, nothing, nothing)
     names = bottom_names(hierarchy)
-    has_past = job.actual.notna().any()[names].to_numpy()
-    if job.fitted is not None:
-        has_fitted = job.fitted.notna().any()[names].to_numpy()
-        earlier_sales = job.actual.iloc[:-_LAUNCH_PERIODS].fillna(0.0).any()[names].to_numpy()
-        has_past = has_fitted | (earlier_sales if (earlier_sales & has_fitted).any() else has_past)
-    is_new = has_forecast & ~has_past
+    is_new = np.zeros(hierarchy.n_bottom, bool)
+    has_ended = pd.Index(names).isin(ended)
+    if job.actual is not None:
+        is_new = has_forecast & ~_has_past(job.actual, job.fitted, names)
+        has_ended |= np.nan_to_num(job.actual.iloc[-1][names].to_numpy(float)) == 0
     # Where only upper levels are forecast, a last period without sales shows nothing.
-    has_ended = np.nan_to_num(job.actual.iloc[-1][names].to_numpy(float)) == 0
     is_retired = ~has_forecast & has_ended & (has_forecast & ~is_new).any()
     # An aggregate that has a forecast keeps its parts, if they would all be gone.
     is_emptied = is_forecast & (abs(hierarchy.S) @ ~is_retired == 0)
     is_retired &= abs(hierarchy.S[is_emptied]).sum(axis=0) == 0
     return Lifetimes(is_new, is_retired, ~has_forecast & ~has_ended)
+
+
+def _has_past(actual: pd.DataFrame, fitted: pd.DataFrame | None, names: list[str]) -> Mask:
+    has_actuals = actual.notna().any()[names].to_numpy()
+    if fitted is None:
+        return has_actuals
+    has_fitted = fitted.notna().any()[names].to_numpy()
+    earlier_sales = actual.iloc[:-_LAUNCH_PERIODS].fillna(0.0).any()[names].to_numpy()
+    return has_fitted | (earlier_sales if (earlier_sales & has_fitted).any() else has_actuals)
 
 
 def after_last_actual(actual: pd.DataFrame, hierarchy: Hierarchy) -> Mask:
@@ -58,10 +66,10 @@ def after_last_actual(actual: pd.DataFrame, hierarchy: Hierarchy) -> Mask:
     return np.logical_and.accumulate(is_absent[::-1], axis=0)[::-1]
 
 
-def with_lifetimes(job: Job, lifetimes: Lifetimes, notes: Notes, source: str) -> Job:
+def with_lifetimes(job: Job, lifetimes: Lifetimes, notes: Notes, source: str, ended: Collection[str] = ()) -> Job:
     """A job of the user's own forecasts, which are from `source`, as `Job.fit` takes it."""
     hierarchy = job.hierarchy
-    if retired := bottom_names(hierarchy, lifetimes.is_retired):
+    if retired := sorted(set(bottom_names(hierarchy, lifetimes.is_retired)) - set(ended)):
         notes.warn(
             f"{listing(map(repr, retired))} taken as retired, having no forecast and nothing in the last period "
             "(to keep one, give it a forecast)"
@@ -80,7 +88,7 @@ def with_lifetimes(job: Job, lifetimes: Lifetimes, notes: Notes, source: str) ->
         line = (
             f"{source} has no forecast for {listing(map(repr, names[is_absent]))}. It is derived from the other series"
         )
-        ending = " (if it has ended, give it the forecast 0 and `fixed=[NAME]`)"
+        ending = " (if it has ended, say so in `overrides`, or give it the forecast 0 and `fixed=[NAME]`)"
         say(line + ending if is_absent[job.hierarchy.bottom].any() and not are_levels else line)
     return replace(with_inputs(job, job.base.columns), new=new)
 

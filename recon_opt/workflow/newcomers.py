@@ -60,19 +60,19 @@ def with_prior(
 
     def completed(fitted: pd.DataFrame) -> pd.DataFrame:
         errors = whole.loc[fitted.index, series_names(nearest, hierarchy.names)].to_numpy() - fitted[nearest].to_numpy()
-        prior = {name: -_shuffled(errors[:, i], seed=i) for i, name in enumerate(unseen)}
+        prior = {name: -shuffled(errors[:, i], seed=i) for i, name in enumerate(unseen)}
         return fitted.assign(**prior)
 
     later = multi_step and {lead: completed(table) for lead, table in multi_step.items()}
     return WithPrior(actual, completed(history.fitted), later or None)
 
 
-def _shuffled(errors: Array, seed: int) -> Array:
+def shuffled(errors: Array, seed: int) -> Array:
     """Shuffling keeps their sizes and their gaps, and none of their ties to other series."""
-    shuffled = errors.copy()
+    result = errors.copy()
     is_known = ~np.isnan(errors)
-    shuffled[is_known] = np.random.default_rng(seed).permutation(errors[is_known])
-    return shuffled
+    result[is_known] = np.random.default_rng(seed).permutation(errors[is_known])
+    return result
 
 
 def _is_new(hierarchy: Hierarchy, new: list[str]) -> np.ndarray:
@@ -81,7 +81,7 @@ def _is_new(hierarchy: Hierarchy, new: list[str]) -> np.ndarray:
 
 def derived_series(hierarchy: Hierarchy, given: list[str], new: list[str]) -> list[str]:
     """The bottom series that have no forecast, if the others' give them all, and some established ones have theirs."""
-    is_given = np.ones(hierarchy.n_series, bool) if given == hierarchy.names else pd.Index(hierarchy.names).isin(given)
+    is_given = pd.Index(hierarchy.names).isin(given)
     is_derived = ~is_given[hierarchy.bottom]
     if not is_derived.any() or len(given) > is_given.sum() or (is_derived | _is_new(hierarchy, new)).all():
         return []

@@ -1,5 +1,6 @@
 """A model from a file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -12,6 +13,8 @@ from .reconciler import Reconciler
 
 class Loaded(Reconciler):
     """It forecasts like the model that was saved, and cannot be fitted again."""
+
+    assumptions: Sequence[str] = ()  # about products that have come or gone since
 
     def __init__(self, description: str, state: Fit | None = None) -> None:
         self.description = description

@@ -373,7 +373,7 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         )
 
     def _knowing(self, base: ByModel, uncertainty: BaseUncertainty, paths: Array | None) -> Self:
-        """The fitted model for base forecasts with that uncertainty, or those sample paths. Few methods depend on them."""
+        """The fitted model for base forecasts with that uncertainty, or those sample paths. Few methods use them."""
         return self
 
     def _members(self) -> dict[str, "Reconciler"]:

@@ -17,7 +17,7 @@ from .time_parts import parts_by_name
 
 _TIME_NAMES = {"date", "datetime", "ds", "h", "horizon", "period", "step", "t", "time", "timestamp"}
 _TIME_NAMES |= {"day", "week", "month", "quarter", "year"}
-_SERIES_NAMES = ("unique_id", "series", "series_id", "id", "node", "name")
+SERIES_NAMES = ("unique_id", "series", "series_id", "id", "node", "name")
 _GROUP_NAMES = {"cutoff": ("cutoff", "origin"), "path": ("sample", "path", "draw", ".rep")}
 # These may also only describe a row, so they count only where rows repeat without them.
 _SPLITTING_NAMES = {"model": (".model", "model", "method"), "span": ("span", "scale", "frequency", "freq")}
@@ -93,7 +93,7 @@ def find_roles(cells: Cells, expected: Expected, options: ReadOptions, may_split
     likely = {role: by_name(names) for role, names in _SPLITTING_NAMES.items() if may_split and not groups.get(role)}
     splitting = {role: column for role, column in likely.items() if column and folded(column) not in expected.names}
     counting = _counting_columns(cells, expected, by_name) if may_split else {}
-    series = (asked.get("series") or by_name(_SERIES_NAMES)) if not keys else None
+    series = (asked.get("series") or by_name(SERIES_NAMES)) if not keys else None
     others = [column for column in others if column not in (series, *groups.values())]
     present = {role: column for role, column in groups.items() if column}
     roles = _Layout(cells, expected, others, splitting).roles(keys, series, time, asked.get("value"))

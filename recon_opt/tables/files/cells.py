@@ -6,7 +6,7 @@ from datetime import datetime, tzinfo
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -190,6 +190,16 @@ def as_text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+class SheetPlace(NamedTuple):
+    """Where a table lies in its workbook."""
+
+    workbook: bytes
+    title: str
+    header: list[str]  # each column's name, from the sheet's first
+    header_row: int  # its last, from 0
+    header_cells: tuple[Any, ...]  # of that row, as they were typed
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     source: str  # for messages
@@ -199,6 +209,7 @@ class Cells:
     row_word: str = "line"
     is_stacked: bool = False  # its header had several rows
     is_summed: bool = False  # then its rows are not the source's
+    sheet: SheetPlace | None = None
 
     def take(self, rows: Indices, names: Iterable[str] | None = None) -> "Cells":
         columns = {name: self.columns[name].take(rows) for name in (self.columns if names is None else names)}

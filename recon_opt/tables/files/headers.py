@@ -19,6 +19,7 @@ class Expected(NamedTuple):
 
     keys: Sequence[str] = ()
     names: Set[str] = frozenset()
+    headings: Set[str] = frozenset()  # of a planner's table, folded. Its header is the first row with two of them
 
 
 class Header(NamedTuple):
@@ -33,6 +34,8 @@ def find_header(rows: Sequence[Row], expected: Expected) -> tuple[int, bool]:
     Without them, it is the first row as full as any, allowing for a blank corner above a column of row labels.
     """
     filled = [{folded(cell) for cell in row if cell.strip()} for row in rows]
+    if matches := [i for i, cells in enumerate(filled) if len(cells & expected.headings) > 1]:
+        return matches[0], True
     wanted = set(map(folded, expected.keys))
     if wanted and (matches := [i for i, cells in enumerate(filled) if wanted < cells]):
         return matches[0], True
@@ -44,6 +47,8 @@ def find_header(rows: Sequence[Row], expected: Expected) -> tuple[int, bool]:
 def read_header(source: str, rows: Sequence[Row], expected: Expected) -> Header:
     place, has_keys = find_header(rows, expected)
     rows = [[cell.strip() for cell in row] for row in rows]
+    if expected.headings:  # its rows may well have only words, and are never part of the header
+        return Header(list(rows[place]), place)
     described = _rows_of_metadata(rows[place + 1 :])
     stack = rows[place : place + 1 + described]
     if described > 1 and (has_keys or not all(map(_is_words, stack))):

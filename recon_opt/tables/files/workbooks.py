@@ -13,7 +13,7 @@ from ...errors import FileError, import_extra, listing, silencing
 from ...hierarchy.totals.labels import as_labels, folded
 from ...solvers.numerics.memory import require_memory
 from ..options import ReadOptions
-from .cells import Cells, TypedColumn, as_text, named_columns
+from .cells import Cells, SheetPlace, TypedColumn, as_text, named_columns
 from .encoding import from_workbook
 from .headers import HEADER_WITHIN, Expected, find_header, read_header
 
@@ -22,7 +22,7 @@ _BYTES_PER_CELL = 100
 _CELLS_BETWEEN_CHECKS = 1_000_000
 _SMALLER = "Save the table as CSV or Parquet."
 _ROLES = ("history", "fitted", "forecasts", "structure")
-_OTHER_TITLES = {"history": ("actual", "actuals"), "forecasts": ("forecast",)}
+_OTHER_TITLES = {"history": ("actual", "actuals"), "forecasts": ("forecast",), "prices": ("price",)}
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 _TO_BE_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _PIECE = 2**22  # bytes
@@ -42,12 +42,14 @@ def read_workbook(source: str, data: bytes, role: str, expected: Expected, optio
         unwanted = set(map(folded, as_labels(options.ignore)))
         ignored = [i for i, name in enumerate(header.names, 1) if folded(name) in unwanted]
         require_calculated(source, data, chosen, header.last_row + 1, ignored)
-        lines, rows = _rows_below(source, chosen, header.last_row + 2, header.names)
+        lines, rows = _rows_below(source, chosen, header.last_row + 2, header.names, bool(expected.headings))
+        typed = next(chosen.iter_rows(header.last_row + 1, header.last_row + 1, values_only=True))
     if not rows:
         raise FileError(f"{source} has a header but no rows.")
     frame = pd.DataFrame(rows, dtype=object).reindex(columns=range(len(header.names)))
     columns = named_columns(source, header.names, [TypedColumn(values) for _, values in frame.items()])
-    return Cells(source, columns, np.array(lines), row_word="row", is_stacked=header.is_stacked)
+    place = SheetPlace(data, chosen.title, header.names, header.last_row, typed)
+    return Cells(source, columns, np.array(lines), row_word="row", is_stacked=header.is_stacked, sheet=place)
 
 
 def _top_rows(sheet: Any) -> list[list[str]]:
@@ -80,6 +82,8 @@ def _chosen(
         return titled[folded(options.sheet)]
     if role in titled:
         return titled[role]
+    if list(titled)[-2:] == ["reconciled", "table"] and options.sheet is None:  # the command's own output
+        return titled["table"]
     likely = [each for each, top in tops.items() if find_header(top, expected)[1]] or list(tops)
     named = [each for each in likely if folded(each.title) in _OTHER_TITLES.get(role, ())]
     if len(named) != 1 and (len(likely) > 1 or (options.sheet is not None and count > 1)):
@@ -93,12 +97,17 @@ def _is_for_another(sheet: str, role: str, titled: Collection[str]) -> bool:
     return named_for.get(folded(sheet), role) != role and role in map(named_for.get, titled)
 
 
-def _rows_below(source: str, sheet: Any, first: int, header: list[str]) -> tuple[list[int], list[list[Any]]]:
+def _rows_below(
+    source: str, sheet: Any, first: int, header: list[str], keeps_percents: bool
+) -> tuple[list[int], list[list[Any]]]:
     """The numbers and cells of the rows below the header, without the empty ones and repeats of the header."""
     lines = []
     rows = []
     rows_between_checks = max(_CELLS_BETWEEN_CHECKS // len(header), 1)
-    for line, row in enumerate(sheet.iter_rows(min_row=first, max_col=len(header), values_only=True), first):
+    for line, found in enumerate(
+        sheet.iter_rows(min_row=first, max_col=len(header), values_only=not keeps_percents), first
+    ):
+        row = list(map(_as_shown, found)) if keeps_percents else found
         texts = ["" if cell is None else as_text(cell).strip() for cell in row]
         if not any(texts) or texts == header:
             continue
@@ -107,6 +116,12 @@ def _rows_below(source: str, sheet: Any, first: int, header: list[str]) -> tuple
         if len(rows) % rows_between_checks == 0:
             require_memory(_BYTES_PER_CELL * len(rows) * len(header), f"Reading {source}", _SMALLER)
     return lines, rows
+
+
+def _as_shown(cell: Any) -> Any:
+    """A cell that shows 10% holds 0.1."""
+    is_percent = isinstance(cell.value, int | float) and re.search(r'(?<![\\"])%', cell.number_format)
+    return f"{100 * cell.value:.12g}%" if is_percent else cell.value
 
 
 def require_calculated(source: str, data: bytes, sheet: Any, header_row: int, ignored: Collection[int]) -> None:

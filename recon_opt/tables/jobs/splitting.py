@@ -1,6 +1,6 @@
 """Split the forecasts into jobs: one for each model and cutoff."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,10 +28,11 @@ def jobs_of(
     missing: str | None,
     notes: Notes,
     every_series: bool,
+    ended: Collection[str],
 ) -> Iterator[Job]:
     table = tables["forecasts"]
     panel = table.panel
-    splitter = Splitter(tables, actual, missing, notes, every_series)
+    splitter = Splitter(tables, actual, missing, notes, every_series, ended)
     if further := [each.source for role, each in tables.items() if role != kind_of(role)]:
         raise DataError(f"{further[0]} is a second table of its kind. To make one plan from them all, give `combine`.")
     if panel.roles.orphans:
@@ -67,6 +68,7 @@ class Splitter:
     missing: str | None
     notes: Notes
     every_series: bool
+    ended: Collection[str]  # bottom series that are known to have ended, if they have no forecast
 
     def job(self, model: ModelColumn, cutoff: Any, label: str) -> Job:
         table = self.tables["forecasts"]
@@ -95,7 +97,7 @@ class Splitter:
 
     def _placed(self, job: Job, model: ModelColumn, grid: Grid) -> Job:
         table = self.tables["forecasts"]
-        job = with_lifetimes(job, self._lifetimes(job), self.notes, table.source)
+        job = with_lifetimes(job, self._lifetimes(job), self.notes, table.source, self.ended)
         return replace(job, placement=_placement(model, grid.spots, table.hierarchy, job.hierarchy))
 
     def _forecast_series(self, base: pd.DataFrame, is_absent: Mask, label: str) -> Mask:
@@ -109,7 +111,7 @@ class Splitter:
 
     def _lifetimes(self, job: Job) -> Lifetimes:
         """The job's new and retired series, which alone may lack actuals."""
-        lifetimes = lifetimes_of(replace(job, actual=None) if self.every_series else job)
+        lifetimes = lifetimes_of(replace(job, actual=None) if self.every_series else job, self.ended)
         if lifetimes.is_new.any() and lifetimes.is_skipped.any() and job.hierarchy.keys is not None:
             raise self._misspelt(lifetimes)
         if self.missing is None and job.actual is not None:
@@ -129,7 +131,7 @@ class Splitter:
         return DataError(
             f"{where}: unknown series {listing(describe_keys(table.panel.keys[is_new]))}, while there is no forecast "
             f"for {skipped}, which the history has to its end. If these are the same, spell them alike. If not, give "
-            "each a forecast; for one that has ended, 0 and `fixed=[NAME]`."
+            "each a forecast; or mark one as ended, in `overrides`."
         )
 
     def _uncertainty(self, model: ModelColumn, given: "pd.Index[str]") -> dict[Companion, pd.DataFrame]:

@@ -58,6 +58,42 @@ def result_table(inputs: Inputs, job: Job, columns: Mapping[str, pd.DataFrame | 
     return _with_columns(labels, results)
 
 
+def explanation_table(inputs: Inputs, job: Job, explanation: pd.DataFrame) -> pd.DataFrame:
+    """Give an explanation the keys and periods of the tables, as they were typed.
+
+    Parameters
+    ----------
+    inputs : Inputs
+    job : Job
+    explanation : DataFrame
+        From `Reconciler.explain`, for the job's base forecasts.
+
+    Returns
+    -------
+    DataFrame
+        With the same rows. Where a key has the name of one of its columns, that column ends with an underscore.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"city": [None, "A", "B"], "month": "2025-01", "sales": [12, 4, 5]})
+    >>> inputs = read_inputs("city", table, None, None, ReadOptions())
+    >>> job = next(inputs.jobs())
+    >>> list(explanation_table(inputs, job, job.fit(MinT("ols")).explain(job.base)))
+    ['city', 'month', 'base', 'reconciled', 'part', 'source', 'change']
+    """
+    names = pd.Index(job.hierarchy.names)
+    spots = 1 + np.arange(len(job.base) * len(names)).reshape(len(job.base), -1)  # a retired series gets 0
+    labels = result_table(inputs, job, {"reconciled": spots})
+    rows = np.zeros(spots.size + 1, np.intp)
+    rows[labels.pop("reconciled")] = np.arange(len(labels))
+    steps = job.base.index.get_indexer(pd.Index(explanation["period"]))
+    labels = labels.iloc[rows[spots[steps, names.get_indexer(pd.Index(explanation["series"]))]]].reset_index(drop=True)
+    parts = explanation.drop(columns=["series", "period"])
+    return _with_columns(
+        labels, {f"{name}_" if name in labels else str(name): own.array for name, own in parts.items()}
+    )
+
+
 def _placed_labels(inputs: Inputs, job: Job) -> pd.DataFrame:
     panel = inputs.panels["forecasts"]
     placement = job.placement

@@ -1,29 +1,21 @@
 """Write a table in the format that its file's name asks for."""
 
-import math
 import os
 from collections.abc import Iterable
-from datetime import datetime
-from numbers import Integral
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...errors import FileError, import_extra
 from ...files import replacing, require_writable
 from ..files.cells import as_text
-from ..files.encoding import for_workbook
 from .delimited import write_delimited
 from .markup import in_latex, in_markdown, latex_table, markdown_table
+from .workbooks import Sheet, write_workbook
 
 _UNWRITABLE = {".xls", ".xlsm", ".ods", ".feather", ".json", ".gz", ".zip"}
 _LIBRARIES = {".xlsx": "openpyxl"}
-_SHEET_ROWS = 1_048_575
-_SHEET_COLUMNS = 16_384
-_LONGEST_CELL = 32_767
-_LARGEST_WHOLE = 10**15  # a spreadsheet keeps 15 digits, so a longer key goes as text
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
@@ -93,55 +85,11 @@ def write_table(frame: pd.DataFrame, path: str | Path, *, raw_labels: bool = Fal
             mixed = [name for name, values in frame.items() if "mixed" in pd.api.types.infer_dtype(values)]
             frame.assign(**{str(name): frame[name].map(as_text) for name in mixed}).to_parquet(file, index=False)
         elif suffix == ".xlsx":
-            _write_workbook(frame, file)
+            write_workbook({"table": Sheet.of(frame)}, file)
         elif suffix in (".md", ".tex"):
             file.write((_markdown if suffix == ".md" else _latex)(frame).encode())
         else:
             write_delimited(frame, file, "\t" if suffix == ".tsv" else ",", raw_labels)
-
-
-def _write_workbook(frame: pd.DataFrame, file: BinaryIO) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    if len(frame) > _SHEET_ROWS:
-        raise FileError(
-            f"A sheet holds {_SHEET_ROWS:,} rows, and the table has {len(frame):,}. Write .csv or .parquet."
-        )
-    if frame.shape[1] > _SHEET_COLUMNS:
-        raise FileError(
-            f"A sheet holds {_SHEET_COLUMNS:,} columns, and the table has {frame.shape[1]:,}. Write .csv or .parquet."
-        )
-    if len(infinite := np.argwhere(frame.isin([math.inf, -math.inf]))):
-        row, column = infinite[0]
-        raise FileError(
-            f"A workbook has no infinity, which row {row + 1} has in {frame.columns[column]!r}. Write .csv or .parquet."
-        )
-    for label in frame.select_dtypes(exclude="number").to_numpy().ravel():
-        if isinstance(label, str) and len(label) > _LONGEST_CELL:
-            raise FileError(f"A cell holds {_LONGEST_CELL:,} characters, and {label[:20]!r}... has more. Write .csv.")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("table")
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, pd.Period) or (isinstance(value, datetime) and value.tzinfo):
-            value = as_text(value)
-        if isinstance(value, float) and math.isfinite(value):
-            number = WriteOnlyCell(sheet, repr(float(value)))  # openpyxl would write 16 digits, and a float needs 17
-            number.data_type = "n"
-            return number
-        if isinstance(value, Integral) and abs(int(value)) > _LARGEST_WHOLE:
-            value = str(value)
-        if not isinstance(value, str):
-            return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, for_workbook(value))
-        text.data_type = "s"
-        text.quotePrefix = value.startswith(("=", "+", "-", "@"))  # never a formula, even if edited
-        return text
-
-    for row in [tuple(frame.columns), *frame.itertuples(index=False, name=None)]:
-        sheet.append([cell(value) for value in row])
-    book.save(file)
 
 
 def printed(frame: pd.DataFrame) -> tuple[list[list[str]], list[bool]]:

@@ -38,11 +38,12 @@ def chains_of(structure: str | Hierarchy) -> list[list[str]]:
 
 
 def match_series(
-    structure: str | Hierarchy, panels: Mapping[str, Panel], options: ReadOptions, notes: Notes
+    structure: str | Hierarchy, panels: Mapping[str, Panel], options: ReadOptions, notes: Notes, may_grow: bool = False
 ) -> tuple[Hierarchy, dict[str, Panel], dict[str, Indices]]:
     """The hierarchy; the panels, less any columns that are no series; and the position of each panel's series.
 
-    A formula's bottom series are those of the history and the forecasts together.
+    A formula's bottom series are those of the history and the forecasts together. So are those of a hierarchy with
+    keys that `may_grow`, if the tables have series that it lacks.
     """
     chains = chains_of(structure)
     known = [] if isinstance(structure, str) else _bottom_keys([*_keys_of(structure)])
@@ -60,8 +61,16 @@ def match_series(
     exact |= {key: i for i, key in enumerate(_keys_of(hierarchy))}
     for role, panel in panels.items():
         found = _locate(identities[role], exact, hierarchy, options.total_labels, panel, notes)
+        if may_grow and hierarchy.keys is not None and kind_of(role) != "fitted" and _has_new(panel, found, chains):
+            return match_series(" * ".join(map("/".join, chains)), panels, options, notes)
         kept[role], places[role] = _without_unknown(panel, found, hierarchy, notes)
     return hierarchy, kept, places
+
+
+def _has_new(panel: Panel, places: Indices, chains: list[list[str]]) -> bool:
+    """Whether a series that was not found has keys, or a name that is made of them."""
+    typed = _typed(panel, chains, splits_names=True)
+    return any(isinstance(typed[row], tuple) for row in np.flatnonzero(places < 0))
 
 
 def _in_order_of_trust(panels: Mapping[str, Panel]) -> list[str]:
@@ -207,7 +216,7 @@ def _locate(
     totals = {}
     for row in np.flatnonzero(places < 0):
         name = identities[row]
-        if isinstance(name, str) and (place := _named_total(name, hierarchy, labels)) not in (-1, *places):
+        if isinstance(name, str) and (place := named_total(name, hierarchy, labels)) not in (-1, *places):
             places[row] = totals[name] = place
     if totals:
         pairs = listing(f"{name!r} is {hierarchy.names[place]!r}" for name, place in totals.items())
@@ -219,7 +228,7 @@ def _folded(identity: SeriesLabel) -> SeriesLabel:
     return folded(identity) if isinstance(identity, str) else tuple(map(folded, identity))
 
 
-def _named_total(name: str, hierarchy: Hierarchy, labels: TotalLabels) -> int:
+def named_total(name: str, hierarchy: Hierarchy, labels: TotalLabels) -> int:
     """The aggregate that a name such as "Grand Total" or "N Total" stands for, or −1."""
     aggregates = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)
     if all(labels.is_marker(part) or labels.is_total(part) for part in name.split("/")):
@@ -248,7 +257,7 @@ def _without_unknown(panel: Panel, places: Indices, hierarchy: Hierarchy, notes:
     raise DataError(
         f"{where}: unknown series {listing(describe_keys(panel.keys[~is_known]))}. If it is misspelt, correct it. If "
         "it is a total, give its label as `total_label`. If it is a column to leave out, give `ignore`. If it is "
-        "new, add it to the structure; a saved model must then be fitted anew, without `load`."
+        "new, add it to the structure."
     )
 
 

@@ -1,0 +1,1 @@
+"""A planner's own tables, whose rows each name a series and perhaps some periods: overrides and prices."""
