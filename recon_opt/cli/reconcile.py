@@ -8,7 +8,7 @@ import pandas as pd
 import typer
 
 from .. import Intervals, load, plots
-from ..errors import OptionError
+from ..errors import OptionError, ReconWarning, warn
 from ..tables import Inputs, explanation_table, read_inputs, write_results
 from .making import MakingOptions, made_job
 from .methods import METHOD_HELP, build_reconcilers, method_file
@@ -32,7 +32,7 @@ from .options import (
 )
 from .planning import PlanningOptions
 from .results import Plan
-from .summary import plan_lines, reading_lines, summary
+from .summary import NOT_SAVED, plan_lines, reading_lines, summary
 from .terminal import progress_bar
 
 _MOST_SUMMARIES = 3
@@ -152,7 +152,7 @@ def reconcile(
                 figures = dict.fromkeys(plan_files.pictures, waterfall)
         if len(tables) <= _MOST_SUMMARIES and not quiet:
             lines = summary(repr(model) if extra.load else name, fit, job, plan.forecasts)
-            lines |= plan_lines(plan, is_saved=bool(extra.save), is_loaded=bool(extra.load))
+            lines |= plan_lines(plan, is_saved=bool(extra.save or extra.load))
             printed += [job.label] if job.label else []
             printed += [f"{label:<13}{text}" for label, text in lines.items()]
 
@@ -161,6 +161,8 @@ def reconcile(
     # The plan comes last, as the others are likelier to be refused: a model that is no matrix, or too many rows.
     if extra.save:
         fit.save(extra.save)
+        if plan.bounds:
+            warn(f"{extra.save}: {NOT_SAVED}.", ReconWarning)
     if extra.paths_output:
         write_results(inputs, pd.concat(drawn), extra.paths_output, raw_labels=raw_labels)
     for path in plan_files.explain or []:
@@ -204,8 +206,8 @@ def _explained(plan: Plan, files: PlanFiles) -> tuple[pd.DataFrame, Any]:
 
 
 def _typed_periods(table: pd.DataFrame, inputs: Inputs) -> "pd.Series[str]":
-    first, *others = (table[name].astype(str) for name in inputs.main.roles.time or ["period"])
-    return (first.str.cat(others, sep=" ") if others else first).str.removesuffix(" 00:00:00")
+    parts = table[inputs.main.roles.time or ["period"]].astype(str)
+    return pd.Series(map(" ".join, parts.to_numpy().tolist())).str.removesuffix(" 00:00:00")
 
 
 def _check(

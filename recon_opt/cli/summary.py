@@ -9,6 +9,8 @@ from ..tables import Inputs, Job
 from .results import Plan
 from .wording import with_flags
 
+NOT_SAVED = "bounds, overrides and --integer are not saved with the model. Give them each time"
+
 
 def reading_lines(inputs: Inputs, made_by: str | None = None) -> list[str]:
     """What the reader decided, and how any base forecasts were made."""
@@ -73,7 +75,7 @@ def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) 
     return lines
 
 
-def plan_lines(plan: Plan, is_saved: bool, is_loaded: bool) -> dict[str, str]:
+def plan_lines(plan: Plan, is_saved: bool) -> dict[str, str]:
     """What was done to the method's forecasts, and what a saved model assumes or leaves out."""
     lines = {}
     if sizes := getattr(plan.fit, "effective_size_", None):
@@ -86,8 +88,8 @@ def plan_lines(plan: Plan, is_saved: bool, is_loaded: bool) -> dict[str, str]:
         lines["whole units"] = f"the largest move was {np.floor(1000 * move) / 1000:g}, in {series}"
     if assumptions := getattr(plan.fit, "assumptions", ()):
         lines["assumed"] = "; ".join(assumptions)
-    if is_loaded or (is_saved and plan.bounds):
-        lines["saved model"] = "bounds, overrides and --integer are not saved with it. Give them each time"
+    if is_saved:
+        lines["saved model"] = NOT_SAVED
     return lines
 
 

@@ -13,7 +13,7 @@ from ..hierarchy.levels import Level, require_whole_weights
 from ..hierarchy.parts import bottom_names
 from ..options import require_count, require_flag
 from ..solvers.numerics.memory import require_memory
-from .draws import Draws, conditioned
+from .draws import Draws, conditioned, require_at_bottom
 from .marginals import Marginals, read_marginals
 from .tilting import Windows
 from .top_down import Groups, shared_among_items
@@ -165,7 +165,9 @@ def _normal_totals(
     aggregates = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)
     is_item = np.isin(groups.series, hierarchy.bottom)
     own = np.searchsorted(aggregates, groups.series[~is_item])
-    means, variances = Windows(marginals.of_series(groups.series[is_item])).moments() if is_item.any() else ([], [])
+    items = marginals.of_series(groups.series[is_item])
+    require_at_bottom(items)
+    means, variances = Windows(items).moments() if is_item.any() else (np.zeros(0), np.zeros(0))
     W = block_diag(upper.cov[np.ix_(own, own)], np.diag(np.maximum(variances, 1e-9)))
     S = groups.upper.S[np.argsort(is_item, kind="stable")].toarray()
     whitened = np.linalg.solve(W, S)

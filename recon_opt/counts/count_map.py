@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from ..reconcilers.base.reconciler import Reconciler
 
 _ONE_DEVIATION = 68.27  # percent
-_DRAWS_FOR_MEAN = (1000, 20_000)  # the least and the most
-_ENTRIES_FOR_MEAN = 10**6
+_DRAWS_FOR_MEAN = (1000, 10_000)  # the least and the most
+_ENTRIES_FOR_MEAN = 250_000
 
 
 @dataclass(frozen=True, eq=False)

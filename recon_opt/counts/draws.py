@@ -131,7 +131,7 @@ def _weighted(
     most = max(min(_MOST_DRAWS * len(drawn), int(_MOST_ENTRIES / (drawn.shape[1] + logs.shape[1]))), len(drawn))
     while True:
         weights = _normalised(logs.sum(axis=1))
-        effective_size = 1 / (weights @ weights) if weights.any() else 0.0
+        effective_size = 1 / float(weights @ weights) if weights.any() else 0.0
         if effective_size >= _AMPLE * paths or len(drawn) >= most:
             break
         wanted = 1.1 * len(drawn) * _AMPLE * paths / max(effective_size, 1.0)

@@ -114,7 +114,7 @@ def _kind_of(given: Any, name: str) -> Any:
     """The same for distributions that differ only in their parameters' values."""
     import scipy.stats
 
-    if not hasattr(given, "dist") and getattr(given, "numargs", 0):
+    if not hasattr(given, "dist") and hasattr(given, "numargs") and given.numargs:
         raise DataError(f"The distribution of {name!r} has no parameters. Give them, as in scipy.stats.poisson(2.5).")
     parameters = [*given.args, *given.kwds.values()] if hasattr(given, "dist") else [given.support()[0]]
     if any(np.ndim(each) for each in parameters):

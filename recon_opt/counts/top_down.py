@@ -54,7 +54,9 @@ def _lowest(hierarchy: Hierarchy, candidates: Indices) -> Indices:
     return np.sort(rows[series[is_lowest | is_lone_item]])
 
 
-def shared_among_items(groups: Groups, totals: Array, items: Marginals, random: np.random.Generator) -> Indices:
+def shared_among_items(
+    groups: Groups, totals: Array | Indices, items: Marginals, random: np.random.Generator
+) -> Indices:
     """The items' counts, paths × n, given the groups' totals in each path. Those are first rounded, and cut at zero."""
     require_at_bottom(items)
     sums = np.rint(totals).clip(min=0).astype(np.intp)

@@ -88,7 +88,7 @@ def _linear_pieces(fit: Fit, base: Array) -> Iterator[tuple[Indices, FittedMap]]
             yield steps, own
         else:
             for step in steps:
-                yield step[None], FittedMap(own.linear.near(base[step] - own.input_centre), own.inputs)
+                yield np.array([step]), FittedMap(own.linear.near(base[step] - own.input_centre), own.inputs)
 
 
 class _Splitter:

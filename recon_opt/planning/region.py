@@ -128,7 +128,7 @@ class Region:
     def _meeting_sums(self, joined: Joined, forecasts: Array) -> Array:
         rows = joined.rows(forecasts)
         lower, upper = self._limits_of(joined)
-        is_broken = ((rows < lower) | (rows > upper)).any(axis=0)[-len(joined.sums) :]
+        is_broken = np.any((rows < lower) | (rows > upper), axis=0)[-len(joined.sums) :]
         of_series = self.problem(forecasts).metric.variances
         W = Covariance.diagonal(joined.variances(of_series, rows, is_broken))
         problem = NearestFeasible(joined.S, joined.bottom, W, rows, lower, upper)

@@ -176,7 +176,7 @@ class Conditioning(Reconciler):
         shape = require_count("paths", paths), len(table.values), fit.hierarchy.n_series
         require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", "Ask for fewer.")
         numbers = np.array(fit.map_numbers(len(table.values)))
-        drawn = np.empty(shape, np.int64)
+        drawn: Any = np.empty(shape, np.int64)
         for number in np.unique(numbers):
             steps = np.flatnonzero(numbers == number)
             drawn[:, steps] = self._maps[number].draws(table, steps, paths, require_count("seed", seed, 0))

@@ -106,7 +106,8 @@ class Inputs:
         @cache
         def plan() -> Array:
             with only_convergence_warnings():
-                return fit.reconcile(job.base, **bounds | {"integer": False})[fit.hierarchy_.names].to_numpy()
+                unrounded: dict[str, Any] = bounds | {"integer": False}
+                return fit.reconcile(job.base, **unrounded)[fit.hierarchy_.names].to_numpy()
 
         overrides = self.overrides.placed(
             self._timeline(job, fit.hierarchy_), lambda: self._all_actuals, plan, self.notes

@@ -17,8 +17,8 @@ from ..parameters import copying_data
 from ..reconcilers.auto import Auto
 from ..reconcilers.base.loaded import Loaded
 from ..reconcilers.base.reconciler import Reconciler
-from .given import loaded_on_given
 from .newcomers import derived_series, with_newcomers, with_prior
+from .saved import loaded_on_given
 from .scales import Scales
 
 _ONE_DEVIATION = (0.158655254, 0.841344746)  # the normal probabilities below and above the mean

@@ -28,7 +28,9 @@ class Composite(Reconciler):
 
     @property
     def _is_robust(self) -> bool:
-        return all(member._is_robust for member in self._members().values() if member.needs_fitted)  # noqa: SLF001
+        members = list(self._members().values())
+        learning = [member for member in members if member.needs_fitted] or members  # tuning may make one learn
+        return all(member._is_robust for member in learning)  # noqa: SLF001
 
     def _pooling(self, history: History) -> tuple[Pool, Reconciler] | None:
         """Each member combines the models in its own way."""

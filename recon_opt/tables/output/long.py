@@ -82,7 +82,7 @@ def explanation_table(inputs: Inputs, job: Job, explanation: pd.DataFrame) -> pd
     ['city', 'month', 'base', 'reconciled', 'part', 'source', 'change']
     """
     names = pd.Index(job.hierarchy.names)
-    spots = 1 + np.arange(len(job.base) * len(names)).reshape(len(job.base), -1)  # a retired series gets 0
+    spots: Any = 1 + np.arange(len(job.base) * len(names)).reshape(len(job.base), -1)  # a retired series gets 0
     labels = result_table(inputs, job, {"reconciled": spots})
     rows = np.zeros(spots.size + 1, np.intp)
     rows[labels.pop("reconciled")] = np.arange(len(labels))

@@ -60,7 +60,7 @@ def write_results(
     panel = inputs.main
     dated = _with_dates(table, panel)
     sheets = {"table": Sheet.of(dated)}
-    labels = list(table.columns[: table.columns.get_loc("base")]) if "base" in table else []  # type: ignore[misc]
+    labels = list(table.columns[: table.columns.get_loc("base")]) if "base" in table else []
     across = "period" if panel.roles.keys else "series"
     if wide and across in labels and not panel.roles.is_long and not table.duplicated(labels).any():
         is_whole_sheet = "forecasts" in inputs.panels and table.index[: panel.size].equals(pd.RangeIndex(panel.size))

@@ -103,8 +103,11 @@ class _Reader:
             own = cells.columns[name]
             if any("%" in text for text in own.texts):
                 plain[name] = Column(own.codes, [text.removesuffix("%") for text in own.texts])
-        values = parse_numbers(replace(cells, columns=cells.columns | plain), names, decimal) if names else []
-        return dict(zip(names, values, strict=True))
+        if not names:
+            return {}
+        return dict(
+            zip(names, parse_numbers(replace(cells, columns=cells.columns | plain), names, decimal), strict=True)
+        )
 
     def _rules_of(self, row: int) -> list[_Rule]:
         where = self._rows.cells.where(row)

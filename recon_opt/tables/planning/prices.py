@@ -108,14 +108,14 @@ class Prices:
         sizes = np.diff(S.indptr)
         owners = hierarchy.bottom.copy()  # the last series that gave each bottom one a price
         priced = np.setdiff1d(self.series, hierarchy.bottom)
-        lacks_own = np.isnan(prices).any(axis=0)
+        lacks_own = np.any(np.isnan(prices), axis=0)
         for series in priced[np.argsort(sizes[priced], kind="stable")]:
             parts = S.indices[S.indptr[series] : S.indptr[series + 1]]
             for owner in np.setdiff1d(owners[parts[lacks_own[parts]]], hierarchy.bottom):
                 if not np.isin(S[[owner]].indices, parts).all():
                     raise DataError(
                         f"{self.source} has prices for both {hierarchy.names[owner]!r} and "
-                        f"{hierarchy.names[series]!r}, which overlap. Leave one out, or price the series that they share."
+                        f"{hierarchy.names[series]!r}, which overlap. Leave one out, or price their parts."
                     )
             prices[:, parts] = np.where(np.isnan(prices[:, parts]), by_series[:, [series]], prices[:, parts])
             owners[parts] = series

@@ -143,7 +143,7 @@ def _around(known: "pd.Index[Any]", times: Times) -> tuple["pd.Index[Any]", "pd.
         with suppress(ReconError):
             return preceding(known, 1), following(known, 1)
     length = times.labels[0].length
-    step = _LENGTHS["month" if length == "day" and known[0].day == 1 else length]
+    step: Any = _LENGTHS["month" if length == "day" and known[0].day == 1 else length]
     return known[:1] - step, known[-1:] + step
 
 
