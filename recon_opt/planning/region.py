@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -143,33 +144,50 @@ class Region:
 
     def _conflict_in_period(self, problem: NearestFeasible, steps: Indices, conflict: BoundsConflict) -> str:
         step = int(steps[conflict.row % len(steps)])
-        limits = [self._limit(problem, conflict.row, i, step, i, dated=False) for i in conflict.series]
+        limits = [self._limit(fault, step, fault.column) for fault in _faults(problem, conflict)]
         return f"In {self.periods.period(step)}, no coherent {self._noun} meet all of: {_all_rows_of(limits)}"
 
     def _conflict_over_periods(self, problem: NearestFeasible, joined: Joined, conflict: BoundsConflict) -> str:
         cells = joined.adding.shape[1]
-        sums = [joined.sums[i - cells] for i in conflict.series if i >= cells]
-        limits = [(f"{each.subject} {_relation(each.lower, each.upper)}", [each.where]) for each in sums]
-        for i in conflict.series[conflict.series < cells]:
-            place, series = divmod(int(i), self.fit.hierarchy.n_series)
-            limits.append(self._limit(problem, conflict.row, i, int(joined.steps[place]), series, dated=True))
+        limits = []
+        for fault in reversed(_faults(problem, conflict)):  # the sums first
+            if fault.column >= cells:
+                own = joined.sums[fault.column - cells]
+                limits.append((f"{own.subject} {_relation(fault.lower, fault.upper)}", [own.where]))
+            else:
+                place, series = divmod(fault.column, self.fit.hierarchy.n_series)
+                step = int(joined.steps[place])
+                limits.append(self._limit(fault, step, series, f" in {self.periods.label(step)}"))
         return f"No coherent {self._noun} meet all of: {_all_rows_of(limits)}"
 
     @property
     def _noun(self) -> str:
         return "whole numbers" if self.is_whole else "forecasts"
 
-    def _limit(
-        self, problem: NearestFeasible, row: int, column: int, step: int, series: int, dated: bool
-    ) -> tuple[str, list[str]]:
-        """A forecast's limits in words, and the rows of the overrides that set them."""
-        lower = problem.lower[row, column]
-        upper = problem.upper[row, column]
+    def _limit(self, fault: "_Fault", step: int, series: int, when: str = "") -> tuple[str, list[str]]:
+        """A forecast's limits in words, and the rows of the overrides that set the one at fault."""
         slack = 1.0 if self.is_whole else 0.0
-        own = [each for each in self.overrides if not each.is_sum and each.covers(step, series)]
-        binding = [each for each in own if _reaches(each.lower, lower - slack) or _reaches(-each.upper, -upper - slack)]
-        when = f" in {self.periods.label(step)}" if dated else ""
-        return f"{self.fit.hierarchy.names[series]!r}{when} {_relation(lower, upper)}", [each.where for each in binding]
+        rows = []
+        for each in self.overrides:
+            sets_lower = fault.side >= 0 and _reaches(each.lower, fault.lower - slack)
+            sets_upper = fault.side <= 0 and _reaches(-each.upper, -fault.upper - slack)
+            if (sets_lower or sets_upper) and not each.is_sum and each.covers(step, series):
+                rows.append(each.where)
+        return f"{self.fit.hierarchy.names[series]!r}{when} {_relation(fault.lower, fault.upper)}", rows
+
+
+class _Fault(NamedTuple):
+    """One of the bounds that conflict."""
+
+    column: int
+    lower: float
+    upper: float
+    side: float
+
+
+def _faults(problem: NearestFeasible, conflict: BoundsConflict) -> list[_Fault]:
+    lower, upper = (each[conflict.row, conflict.series] for each in (problem.lower, problem.upper))
+    return list(map(_Fault, conflict.series.tolist(), lower, upper, conflict.sides))
 
 
 def _reaches(limit: float, least: float) -> bool:

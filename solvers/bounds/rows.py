@@ -24,12 +24,16 @@ RowSolver = Callable[[int], RowAnswer | None]  # None if it finds no forecasts w
 
 
 class BoundsConflict(ReconError):
-    """No coherent point meets the bounds of `row`. The `series` are enough to show it."""
+    """No coherent point meets the bounds of `row`. The `series` are enough to show it.
 
-    def __init__(self, row: int, series: Indices) -> None:
+    Each one's entry in `sides` is 1 if its lower bound is at fault, −1 if its upper one is, and 0 if both are.
+    """
+
+    def __init__(self, row: int, series: Indices, sides: Array) -> None:
         super().__init__(f"The bounds on the series at {series.tolist()} conflict in row {row}.")
         self.row = row
         self.series = series
+        self.sides = sides
 
 
 class RowByRow(Backend[NearestFeasible]):
@@ -43,7 +47,7 @@ class RowByRow(Backend[NearestFeasible]):
         start = perf_counter()
         crossed = np.argwhere(problem.lower > problem.upper)
         if len(crossed):
-            raise BoundsConflict(int(crossed[0, 0]), crossed[0, 1:])
+            raise BoundsConflict(int(crossed[0, 0]), crossed[0, 1:], np.zeros(1))
         forecasts = problem.targets.copy()
         gap = 0.0
         iterations = 0
@@ -77,7 +81,8 @@ def _failure(problem: NearestFeasible, row: int, backend: str) -> ReconError:
     )
     if result.success and result.fun > 0:
         duals = (result.lower.marginals + result.upper.marginals)[:m]
-        return BoundsConflict(row, np.flatnonzero(np.abs(duals) > 1e-9))
+        series = np.flatnonzero(np.abs(duals) > 1e-9)
+        return BoundsConflict(row, series, np.sign(duals[series]))
     return BackendError(
         f"The backend {backend!r} found no forecasts within the bounds, though some exist. Try another."
     )

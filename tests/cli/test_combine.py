@@ -207,6 +207,6 @@ def test_a_product_that_is_left_out_gets_what_its_parent_leaves(combine):
     found, said = combine(
         "--fitted fit.csv --forecasts new.csv", fit=long(PAST, ets=FITTED["ets"]), new=long(AHEAD, ets=ended)
     )
-    assert "if it has ended, give it the forecast 0 and --fixed NAME" in said
+    assert "if it has ended, say so in --overrides, or give it the forecast 0 and --fixed NAME" in said
     assert np.abs(found[:, 4] - (ended[:, 1] - ended[:, 3])).max() < 60
     assert np.abs(found[:, [0, 2]] / ended[:, [0, 2]] - 1).max() < 0.1

@@ -214,13 +214,13 @@ def test_intervals_and_a_saved_model_with_a_new_product_and_an_absent_total(comm
     assert command("--load m.npz --interval 80", **tables).values("unique_id", "ds") == found.values("unique_id", "ds")
 
 
-def test_a_saved_model_says_what_to_do_and_that_works(command):
+def test_a_saved_model_takes_a_product_without_a_forecast_as_ended(command):
     MinT("ols").fit(TREE).save("m.npz")
     retired = pd.DataFrame({"name": TREE.names[:6], "t": 1, "f": [12, 6, 3, 2, 4, 3]})
-    assert "give the forecast 0 and --fixed NAME" in command("--load m.npz", forecasts=retired).said
     ended = pd.concat([retired, pd.DataFrame({"name": ["BB"], "t": 1, "f": 0})])
     rest = textbook_mint(TREE_S[:6, :3], np.eye(6), retired.f.to_numpy())
     assert_close(list(command("--load m.npz --fixed BB", forecasts=ended).values("name").values()), [*rest, 0], 1e-6)
-    assert "fitted anew" in command("--load m.npz", forecasts=ended.replace("BB", "BC")).said
+    assert_close(list(command("--load m.npz", forecasts=retired).values("name").values()), rest, 1e-6)
+    assert "add it to the structure" in command("--load m.npz", forecasts=ended.replace("BB", "BC")).said
     BottomUp().fit(TREE, ACTUAL, FITTED).save("m.npz")
     assert_close(wide(reconcile_table(load("m.npz"), TREE, only(FORECASTS, TREE.names[3:]))), BASE[:, 3:] @ TREE_S.T)

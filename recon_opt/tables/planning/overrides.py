@@ -133,8 +133,8 @@ class _Reader:
         text = self._rows.text(column, row)
         amount = float(self._numbers[column][row])
         where = self._rows.cells.where(row)
-        if not np.isfinite(amount):
-            raise DataError(f"{where}: {text!r} is not a finite number. Leave the cell empty for no limit.")
+        if np.isnan(amount):
+            raise DataError(f"{where}: {text!r} is not a number. Correct it.")
         if kind != "percent" and text.endswith("%") and text[0].isdigit():
             raise DataError(f"{where}: {text!r} may be a change or a share. Write a change with its sign, like +10%.")
         is_percent = kind == "percent" or text.endswith("%")
