@@ -95,6 +95,8 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/any_idea.py
 	"$(BIN)/python" benchmarks/scale.py
 	"$(BIN)/python" benchmarks/files.py
+	"$(BIN)/python" benchmarks/plans.py
+	"$(BIN)/python" benchmarks/counts.py
 	"$(BIN)/python" benchmarks/tuning.py
 	"$(BIN)/python" benchmarks/simulations.py
 	"$(BIN)/python" benchmarks/mixtures.py

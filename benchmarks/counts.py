@@ -19,7 +19,7 @@ METHODS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--base", default="additive_ets,theta")
-    parser.add_argument("--origins", type=int, default=14)
+    parser.add_argument("--origins", type=int, help="of each data set (default all)")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ReconWarning)
     limits = {"nonnegative": True, "integer": True}

@@ -80,9 +80,10 @@ class CountMap(LinearMap):
 
     def _from_history(self, base: Array) -> Variances:
         """The errors of a later horizon do not grow any further."""
+        factor = 1.0 if self.lead > 1 else None
         try:
             with only_convergence_warnings():
-                found = self.unreconciled.intervals(base, _ONE_DEVIATION, spread=1.0 if self.lead > 1 else None)
+                found = self.unreconciled.intervals(base, _ONE_DEVIATION, spread=factor)
         except ShortHistoryError:
             return Variances(base.clip(min=0))
-        return Variances((found.upper[_ONE_DEVIATION] - base) ** 2, are_from_history=True)
+        return Variances((found.upper[_ONE_DEVIATION] - base) ** 2, are_from_history=True, factor=factor)

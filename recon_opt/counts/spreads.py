@@ -26,13 +26,14 @@ class Spread(ABC):
 class Variances(Spread):
     values: Array
     are_from_history: bool = False  # then another model has its own
+    factor: float | None = None  # on that model's errors, in place of their growth with the horizon
 
     def marginals(self, base: Array, step: int, series: Indices, names: list[str]) -> Marginals:
         return Marginals.of(names, of_moments(series, base[step], self.values[step]))
 
     def paths_of(self, model: Any, base: Array, columns: Indices, paths: int, seed: int) -> Array:
         uncertainty = None if self.are_from_history else self.values[:, columns]
-        return model.sample(base[:, columns], paths, "gaussian", seed=seed, uncertainty=uncertainty)
+        return model.sample(base[:, columns], paths, "gaussian", seed=seed, spread=self.factor, uncertainty=uncertainty)
 
 
 @dataclass(frozen=True, eq=False)

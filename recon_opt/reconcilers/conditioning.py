@@ -1,7 +1,6 @@
 """Conditioning as a method, so that it has tables, bounds and backtests."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,7 +18,7 @@ from ..counts.spreads import Quantiles, Samples, Spread, Variances
 from ..counts.top_down import Groups
 from ..data.forecasts import Forecasts, averaging, mean_by_series
 from ..data.history import History, with_stand_in
-from ..errors import DataError, OptionError, ShortHistoryError
+from ..errors import DataError, OptionError, ShortHistoryError, only_convergence_warnings
 from ..fitting.by_model import table_of_inputs
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy import Hierarchy
@@ -79,19 +78,20 @@ class Conditioning(Reconciler):
             raise DataError(f"{inputs[np.argmin(columns.series)]!r} is no series of the hierarchy. Leave it out.")
         series = np.unique(columns.series)
         reader = averaging(columns.own_series, hierarchy.n_series)[:, series]
-        actual, fitted = _past_of(history, series)
         flat = Hierarchy.from_summing_matrix(sparse.eye_array(len(series)), [hierarchy.names[i] for i in series])
-        own = CountMap(hierarchy, reader, series, BottomUp().fit(flat, actual, fitted, missing="unknown"), history.lead)
-        reason = "conditioning"
-        if self.top_down is not None:
-            groups = Groups.of(hierarchy, self.level, series)
-            if lacking := sorted(set(groups.upper.names) - set(flat.names)):
-                raise DataError(f"Top-down conditioning needs a forecast of {lacking[0]!r}. Add it.")
-            past = (None if each is None else each[groups.upper.names] for each in (actual, fitted))
-            upper = require_reconciler(self.top_down, "top_down").clone().fit(groups.upper, *past, missing="unknown")
-            own = replace(own, groups=groups, upper=upper)
-            reason = f"conditioning from the top down, on {groups.upper.n_bottom:,} totals from {self.top_down!r}"
-        return FittedMap(own, inputs, reason=reason, joins_periods=True)
+        past = _past_of(history, series)
+        own = CountMap(hierarchy, reader, series, BottomUp().fit(flat, *past, missing="unknown"), history.lead)
+        if self.top_down is None:
+            return FittedMap(own, inputs, reason="all the series at once", joins_periods=True)
+
+        groups = Groups.of(hierarchy, self.level, series)
+        if lacking := sorted(set(groups.upper.names) - set(flat.names)):
+            raise DataError(f"Top-down conditioning needs a forecast of {lacking[0]!r}. Add it.")
+        upper = require_reconciler(self.top_down, "top_down").clone()
+        with only_convergence_warnings():  # the whole history is checked anyway
+            upper.fit(groups.upper, *(table[groups.upper.names] for table in past), missing="unknown")
+        reason = f"from the top down, on {groups.upper.n_bottom:,} totals from {self.top_down!r}"
+        return FittedMap(replace(own, groups=groups, upper=upper), inputs, reason=reason, joins_periods=True)
 
     def sample(
         self,
@@ -147,11 +147,10 @@ class Conditioning(Reconciler):
             return self
         fit = self._fitted
         table, _ = self._in_order(base)
-        reader = self._maps[0].reader.toarray() if len(fit.inputs) > len(self._maps[0].series) else None
-        order = np.argsort(Forecasts.named(fit.inputs, fit.hierarchy.names).series)
+        reader = self._maps[0].reader
 
         def by_series(values: Array) -> Array:
-            return values[..., order] if reader is None else values @ reader
+            return (values.reshape(-1, values.shape[-1]) @ reader).reshape(*values.shape[:-1], -1)
 
         spread: Spread
         if paths is not None:
@@ -191,13 +190,14 @@ class Conditioning(Reconciler):
         return [each.linear for each in self._fitted.maps if isinstance(each.linear, CountMap)]
 
 
-def _past_of(history: History, series: Indices) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """Those series' actuals and past forecasts, or a stand-in model's. They are None if there is too little."""
+def _past_of(history: History, series: Indices) -> list[pd.DataFrame]:
+    """Those series' actuals and past forecasts, or a stand-in model's. It is empty if there is too little history."""
     names = [history.hierarchy.names[i] for i in series]
-    with suppress(ShortHistoryError):
+    try:
         history = with_stand_in(history) if history.fitted is None else history
         past = history.forecasts("Conditioning", any_regressors=True)
-        fitted = mean_by_series(past.values, past.own_series, history.hierarchy.n_series)[:, series]
-        actual = history.actuals
-        return tuple(pd.DataFrame(each, actual.index, names) for each in (actual.values[:, series], fitted))  # type: ignore[return-value]
-    return None, None
+    except ShortHistoryError:
+        return []
+    fitted = mean_by_series(past.values, past.own_series, history.hierarchy.n_series)
+    actual = history.actuals
+    return [pd.DataFrame(each[:, series], actual.index, names) for each in (actual.values, fitted)]

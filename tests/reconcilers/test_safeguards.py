@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import TREE, assert_close, history, monthly
 
-from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, ScaledRidge, TopDown, load
+from recon_opt import Auto, BottomUp, Hierarchy, IComb, MinT, ReconError, ScaledRidge, TopDown, Tuned, load
 from recon_opt.errors import OutlierWarning, UnusedHistoryWarning, UnusualForecastWarning, collecting
 from recon_opt.reconcilers.base import reconciler
 
@@ -200,3 +200,12 @@ def test_ordinary_forecasts_get_no_warning():
         actual, fitted, base = history(seed=seed)
         for model in (Auto(), MinT(), BottomUp(), TopDown()):
             assert warnings_of(lambda: model.fit(TREE, actual, fitted).reconcile(base)) == []  # noqa: B023
+
+
+def test_a_tuned_method_that_keeps_an_outlier_does_not_say_that_it_set_it_aside():
+    actual, fitted, _ = history(periods=60)
+    fitted[30, 3] += 1e4
+    with collecting():
+        model = Tuned(MinT("ols"), {"covariance": ["wls_var", "shrink"]}).fit(TREE, actual, fitted)
+        robust = Tuned(MinT("ols", robust=True), {"covariance": ["wls_var", "shrink"]}).fit(TREE, actual, fitted)
+    assert (len(model.set_aside_), len(robust.set_aside_)) == (0, 1)

@@ -98,7 +98,7 @@ def test_the_first_sheet_is_still_the_long_table_and_can_be_read_again(run):
     table = pd.read_excel("out.xlsx")
     assert (table.period[0], table.reconciled.tolist()) == ("Jan-2020", [11, 5, 6, 9, 4, 5])
     with pytest.raises(SystemExit) as stopped:
-        main("reconcile --forecasts out.xlsx --value base --structure city -o again.csv".split())
+        main(["reconcile", "--forecasts", "out.xlsx", "--value", "base", "--structure", "city", "-o", "again.csv"])
     assert not stopped.value.code
     assert pd.read_csv("again.csv").reconciled.round(9).tolist() == table.reconciled.tolist()
 

@@ -94,6 +94,15 @@ def test_the_command_says_what_it_assumed_and_that_bounds_are_not_saved(command)
         assert (np.diff(found[:, NEW.names.index("E/y")]) > 0).all()
 
 
+def test_a_wide_tables_further_column_is_a_product_only_by_its_name_or_the_structure(command):
+    MinT("ols").fit(Hierarchy.from_keys(pd.DataFrame({"item": ["a", "b"]}), "item")).save("m.npz")
+    wide = "t,Total,a,b,c\n1,12,4,5,3\n"
+    assert command("--load m.npz", forecasts=wide).values("series") == {"Total": 11, "a": 5, "b": 6}
+    assert command("--load m.npz --structure item", forecasts=wide).values("series")["c"] == 3
+    MinT("ols").fit(shop("N/a", "N/b")).save("m.npz")
+    assert command("--load m.npz", forecasts="t,Total,N,N/a,N/b,N/c\n1,12,12,4,5,3\n").values("series")["N/c"] == 3
+
+
 def test_several_models(command):
     def both(hierarchy, values, start=0):
         return table(hierarchy, values).assign(t=lambda rows: rows.t + start, other=values.ravel() + 1)

@@ -111,6 +111,8 @@ class Prices:
         lacks_own = np.any(np.isnan(prices), axis=0)
         for series in priced[np.argsort(sizes[priced], kind="stable")]:
             parts = S.indices[S.indptr[series] : S.indptr[series + 1]]
+            if not lacks_own[parts].any():
+                continue
             for owner in np.setdiff1d(owners[parts[lacks_own[parts]]], hierarchy.bottom):
                 if not np.isin(S[[owner]].indices, parts).all():
                     raise DataError(

@@ -103,7 +103,10 @@ class Rows:
 
     @cached_property
     def _date_order(self) -> str | None:
-        places = {text: self.cells.where(row) for row in reversed(range(len(self))) for text in self.labels(row)}
+        places: dict[str, str] = {}
+        for row in range(len(self)):
+            for text in self.labels(row):
+                places.setdefault(text, self.cells.where(row))
         return date_order(list(places), list(places.values()), self._options.date_order, self._main.times)
 
     def moment(self, row: int) -> int:

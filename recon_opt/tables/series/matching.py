@@ -61,14 +61,17 @@ def match_series(
     exact |= {key: i for i, key in enumerate(_keys_of(hierarchy))}
     for role, panel in panels.items():
         found = _locate(identities[role], exact, hierarchy, options.total_labels, panel, notes)
-        if may_grow and hierarchy.keys is not None and kind_of(role) != "fitted" and _has_new(panel, found, chains):
+        if may_grow and hierarchy.keys is not None and kind_of(role) != "fitted" and _has_new(panel, found, hierarchy):
             return match_series(" * ".join(map("/".join, chains)), panels, options, notes)
         kept[role], places[role] = _without_unknown(panel, found, hierarchy, notes)
     return hierarchy, kept, places
 
 
-def _has_new(panel: Panel, places: Indices, chains: list[list[str]]) -> bool:
+def _has_new(panel: Panel, places: Indices, hierarchy: Hierarchy) -> bool:
     """Whether a series that was not found has keys, or a name that is made of them."""
+    chains = chains_of(hierarchy)
+    if not panel.roles.keys and len(key_columns(chains)) == 1 and np.isin(hierarchy.bottom, places).all():
+        return False  # with one key, a further column may be anything, such as a price
     typed = _typed(panel, chains, splits_names=True)
     return any(isinstance(typed[row], tuple) for row in np.flatnonzero(places < 0))
 
