@@ -15,7 +15,7 @@ validation:
 nav:
   - Home: index.md
   - Tutorials:
-      - From a sales export to forecasts: tutorials/sales.md
+      - From a sales export to a plan: tutorials/sales.md
       - From an idea to a tested method: tutorials/new_method.md
       - The paper in one page: tutorials/paper.md
   - Your data:
@@ -34,6 +34,9 @@ nav:
       - terms.md
   - Planning:
       - bounds.md
+      - overrides.md
+      - explain.md
+      - counts.md
       - intervals.md
       - time_scales.md
   - Evidence:
