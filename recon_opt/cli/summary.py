@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .. import FittedMap, Hierarchy, Reconciler
+from .. import Conditioning, FittedMap, Hierarchy, Reconciler
 from ..errors import listing
 from ..tables import Inputs, Job
 from .results import Plan
@@ -37,10 +37,11 @@ def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) 
             else "each series' errors at each scale"
         )
         lines["method"] = f"auto: MinT, weighted by {weights}"
-    lines["backend"] = model.report_.backend
-    if model.report_.note:
-        lines["backend"] += f". {model.report_.note}"
-    lines["gap"] = f"{model.report_.gap:.1e} ({model.report_.status})"
+    if isinstance(model, Conditioning) and (sizes := model.effective_size_):  # it samples, and solves nothing
+        lines["draws"] = f"an effective sample size of at least {sizes[0]:,.0f} in {sizes[1]:,}"
+    else:
+        lines["backend"] = ". ".join(filter(None, [model.report_.backend, model.report_.note]))
+        lines["gap"] = f"{model.report_.gap:.1e} ({model.report_.status})"
 
     kept = model.kept_
     lines["series kept"] = f"{len(kept):,} of {len(fitted_map.inputs):,}"
@@ -78,8 +79,6 @@ def summary(method: str, model: Reconciler, job: Job, reconciled: pd.DataFrame) 
 def plan_lines(plan: Plan, is_saved: bool) -> dict[str, str]:
     """What was done to the method's forecasts, and what a saved model assumes or leaves out."""
     lines = {}
-    if sizes := getattr(plan.fit, "effective_size_", None):
-        lines["draws"] = f"an effective sample size of at least {sizes[0]:,.0f} in {sizes[1]:,}"
     if overrides := plan.bounds.get("overrides"):
         count = len({each.where for each in overrides})
         lines["overrides"] = f"{count:,} {'row' if count == 1 else 'rows'} applied"

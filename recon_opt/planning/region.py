@@ -3,17 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices, Table
-from ..errors import ConflictError, OptionError, RoundingWarning, listing, warn
+from ..arrays import Array, Table
+from ..errors import ConflictError, OptionError, RoundingWarning, warn
 from ..fitting.fitted_map import Fit
 from ..hierarchy.levels import require_whole_weights
 from ..solvers import Covariance, solve
 from ..solvers.bounds.rows import BoundsConflict
 from ..solvers.problems import NearestFeasible
+from .conflicts import Conflicts
 from .overrides import Joined, Override, without_ended
 from .whole_units import Rounding, without_noise
 
@@ -48,7 +48,7 @@ class Region:
         for which in np.unique(maps).tolist():
             steps = np.flatnonzero(maps == which)
             problem = self.problem(plain, which)
-            forecasts = self._solved(problem, partial(self._conflict_in_period, problem, steps))
+            forecasts = self._solved(problem, partial(self._conflicts.in_period, problem, steps))
             result[..., steps, :] = forecasts.reshape(result[..., steps, :].shape)
         if joined := self._joined:
             joined.put(self._meeting_sums(joined, result), result)
@@ -72,13 +72,7 @@ class Region:
             # Bounds between whole numbers can force larger moves, which are then shared as any bound's are.
             retried = self._rounded(np.where(has_failed, self.nearest(bounded), whole), Rounding.nearest)
             if np.isnan(retried).any():
-                step = int(np.argwhere(np.isnan(retried))[0, -2])
-                rows = listing(dict.fromkeys(each.where for each in self.overrides if step in each.steps))
-                raise ConflictError(
-                    f"In {self.periods.period(step)}, no whole numbers were found that add up and meet the bounds"
-                    f"{f' and the overrides ({rows})' if rows else ''}, though fractions do. Relax them, or leave out "
-                    "`integer`."
-                )
+                raise self._conflicts.of_whole_numbers(int(np.argwhere(np.isnan(retried))[0, -2]))
             whole = retried
             self._warn_of_large_move(np.abs(whole - without_noise(bounded)))
         return whole.astype(np.int64)
@@ -133,81 +127,17 @@ class Region:
         of_series = self.problem(forecasts).metric.variances
         W = Covariance.diagonal(joined.variances(of_series, rows, is_broken))
         problem = NearestFeasible(joined.S, joined.bottom, W, rows, lower, upper)
-        return self._solved(problem, partial(self._conflict_over_periods, problem, joined))
+        return self._solved(problem, partial(self._conflicts.over_periods, problem, joined))
 
-    def _solved(self, problem: NearestFeasible, describe: Callable[[BoundsConflict], str]) -> Array:
+    def _solved(self, problem: NearestFeasible, explain: Callable[[BoundsConflict], ConflictError]) -> Array:
         try:
             return solve(problem, self.backend).map.dense()
         except BoundsConflict as conflict:
-            advice = " (limits are rounded inwards). Relax one, or leave out `integer`" if self.is_whole else ""
-            raise ConflictError(f"{describe(conflict)}{advice or '. Relax one of these'}.") from None
-
-    def _conflict_in_period(self, problem: NearestFeasible, steps: Indices, conflict: BoundsConflict) -> str:
-        step = int(steps[conflict.row % len(steps)])
-        limits = [self._limit(fault, step, fault.column) for fault in _faults(problem, conflict)]
-        return f"In {self.periods.period(step)}, no coherent {self._noun} meet all of: {_all_rows_of(limits)}"
-
-    def _conflict_over_periods(self, problem: NearestFeasible, joined: Joined, conflict: BoundsConflict) -> str:
-        cells = joined.adding.shape[1]
-        limits = []
-        for fault in reversed(_faults(problem, conflict)):  # the sums first
-            if fault.column >= cells:
-                own = joined.sums[fault.column - cells]
-                limits.append((f"{own.subject} {_relation(fault.lower, fault.upper)}", [own.where]))
-            else:
-                place, series = divmod(fault.column, self.fit.hierarchy.n_series)
-                step = int(joined.steps[place])
-                limits.append(self._limit(fault, step, series, f" in {self.periods.label(step)}"))
-        return f"No coherent {self._noun} meet all of: {_all_rows_of(limits)}"
+            raise explain(conflict) from None
 
     @property
-    def _noun(self) -> str:
-        return "whole numbers" if self.is_whole else "forecasts"
-
-    def _limit(self, fault: "_Fault", step: int, series: int, when: str = "") -> tuple[str, list[str]]:
-        """A forecast's limits in words, and the rows of the overrides that set the one at fault."""
-        slack = 1.0 if self.is_whole else 0.0
-        rows = []
-        for each in self.overrides:
-            sets_lower = fault.side >= 0 and _reaches(each.lower, fault.lower - slack)
-            sets_upper = fault.side <= 0 and _reaches(-each.upper, -fault.upper - slack)
-            if (sets_lower or sets_upper) and not each.is_sum and each.covers(step, series):
-                rows.append(each.where)
-        return f"{self.fit.hierarchy.names[series]!r}{when} {_relation(fault.lower, fault.upper)}", rows
-
-
-class _Fault(NamedTuple):
-    """One of the bounds that conflict."""
-
-    column: int
-    lower: float
-    upper: float
-    side: float
-
-
-def _faults(problem: NearestFeasible, conflict: BoundsConflict) -> list[_Fault]:
-    lower, upper = (each[conflict.row, conflict.series] for each in (problem.lower, problem.upper))
-    return list(map(_Fault, conflict.series.tolist(), lower, upper, conflict.sides))
-
-
-def _reaches(limit: float, least: float) -> bool:
-    return bool(np.isfinite(limit) and limit >= least)
-
-
-def _all_rows_of(limits: list[tuple[str, list[str]]]) -> str:
-    """Overrides come first. Only a few limits are spelled out, but the rows of the others are named too."""
-    limits = sorted(limits, key=lambda limit: not limit[1])
-    text = listing([f"{words} ({'; '.join(dict.fromkeys(rows))})" if rows else words for words, rows in limits])
-    unnamed = dict.fromkeys(
-        row for _, rows in limits for row in rows if f"{row})" not in text and f"{row};" not in text
-    )
-    return f"{text} ({'; '.join(unnamed)})" if unnamed else text
-
-
-def _relation(lower: float, upper: float) -> str:
-    if lower == upper:
-        return f"= {lower:.10g}"
-    return " and ".join(f"{sign} {bound:.10g}" for sign, bound in (("≥", lower), ("≤", upper)) if np.isfinite(bound))
+    def _conflicts(self) -> Conflicts:
+        return Conflicts(self.fit.hierarchy.names, self.periods, self.overrides, self.is_whole)
 
 
 def _require_roundable(fit: Fit, forecasts: Array) -> None:

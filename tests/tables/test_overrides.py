@@ -135,6 +135,19 @@ def test_the_actuals_of_a_year_under_way_count_towards_its_budget(plan):
     assert "begins before the forecasts' periods, 2020-04 to 2020-12" in plan(budget, forecasts=FORECASTS[21:])
     assert plan(budget, forecasts=FORECASTS[21:], **past(end="2020-03"))[:, 0].sum() == pytest.approx(4000 - 600)
     assert "the actuals of 2020-01 to 2020-03, 600, count" in plan.said
+    for end in ("2020-01", "2019-06"):  # some of the year is in neither table
+        assert "begins before" in plan(budget, forecasts=FORECASTS[21:], **past(end=end))
+
+
+@pytest.mark.parametrize("period", ["2020-03", "2020-03-31", "2020-03-17", "2020-W10", "7", "FY20 P3"])
+def test_a_single_period(plan, period):
+    assert plan(f"region,period,value\nN,{period},7\n", forecasts=long(PLAN[:1], [period]))[0, 1] == 7
+
+
+def test_a_wide_table_whose_periods_are_counted(plan):
+    wide = pd.DataFrame(PLAN.T).rename(columns=lambda i: f"d_{i + 1}").assign(series=NAMES)
+    assert plan("series,period,value\nN,d_3,7\n", forecasts=wide)[2, 1] == 7
+    assert plan("series,from,to,value\nN,1,d_2,7\n", forecasts=wide)[:2, 1].sum() == pytest.approx(7)
 
 
 CALENDARS = [

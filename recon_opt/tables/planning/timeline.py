@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Indices
-from ...calendars import following, preceding
+from ...calendars import absent_periods, following, preceding
 from ...calendars.numberings import numbering_of
 from ...calendars.spellings import MONTHS_IN, Label, Numbered, Period, is_year, read_label
 from ...errors import DataError, ReconError
 from ...hierarchy import Hierarchy
 from ...hierarchy.totals.labels import folded
 from ...workflow.job import Job
+from ..columns.roles import COUNTED
 from ..columns.times import Times
 from ..series.panel import Panel
 
@@ -60,6 +61,9 @@ class Timeline:
             entries = job.placement.entries
             horizon = main.times.index[np.unique(main.times.codes[entries[main.spans[entries] == 1]])]
         known = horizon if history is None else history[history < horizon[0]].append(horizon)
+        with suppress(DataError):  # a sum must not pass over periods between the history and the forecasts
+            absent = absent_periods(known)
+            known = known.union(absent[absent < horizon[0]]) if len(absent) else known
         before, after = _around(known, main.times)
         index = before.append(known).append(after)
         return cls(index, len(index) - 1 - len(horizon), main.times, series, steps, np.tile(in_row, (len(job.base), 1)))
@@ -86,6 +90,8 @@ class Timeline:
         """
         if (number := self._numbers.get(folded(text))) is not None:
             return number, number + 1
+        if (counted := COUNTED.fullmatch(text)) and not isinstance(self.index, pd.DatetimeIndex):
+            text = counted[1]
         readings = [read_label(text, style) for style in (order or "plain", "fiscal-years", "months", "serials")]
         spans = (self._span(label, period) for label, period in readings if period is not None)
         return next(filter(None, spans), None)
