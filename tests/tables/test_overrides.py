@@ -68,6 +68,12 @@ def test_a_budget_keeps_the_season(plan):
     assert_close(found[:, 1] / PLAN[:, 1], [1] * 3 + [1.1] * 6 + [1] * 3, 1e-9)
 
 
+def test_a_budget_is_pro_rata_though_its_parts_have_other_seasons(plan):
+    mixed = np.column_stack([PLAN[:, 3:5], PLAN[::-1, 5], np.full(12, 70.0)]) @ TREE_S.T
+    found = plan("region,period,percent\n,2020,-20\n", forecasts=long(mixed, MONTHS))
+    np.testing.assert_allclose(found[:, 0], 0.8 * mixed[:, 0], rtol=1e-4)
+
+
 def test_floors_and_caps_on_a_sum_bind_only_if_they_must(plan):
     assert_close(plan("region,period,floor,cap\nS,2020,3000,3200\n"), PLAN)
     assert plan("region,period,floor,cap\nS,2020,1,3000\n")[:, 2].sum() == pytest.approx(3000)
