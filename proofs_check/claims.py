@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ..errors import OptionError
 from ..solvers.general.cvxpy_solvers import is_installed
-from . import controls, exact, fitted, numerical
+from . import controls, counts, exact, fitted, numerical
 from .case import Case, cases, fitting_cases
 from .formulas import ACROSS_TIME
 from .penalised_trials import CONVEX, ENUMERATED, SEARCHED
@@ -196,6 +196,9 @@ CLAIMS = {
     "wrong-answers": _of_fits("A wrong answer is flagged", fitted.wrong_answer_is_flagged, fitted.CERTIFIED, 1e-8),
     "unbiased": _of_fits("GS = I where promised", fitted.unbiased, _UNBIASED, 1e-8),
     "bounds": _of_fits("Bounds give the nearest point", fitted.nonnegative, ("active_set", "osqp"), 1e-6),
+    "whole-units": _of_fits("Whole units add up, and are near", counts.whole_units, ("rounding",), 1e-8, share=1.0),
+    # Of 40,000 independent draws, a distribution function misses by 0.02 less than once in a billion times.
+    "counts": _of_fits("Draws equal an enumeration", counts.as_enumerated, tuple(counts.METHODS), 2e-2, share=1.0),
     "atoms": _of_fits("Splitting's atoms are cvxpy's", as_clarabel, tuple(ATOMS), WRONG, share=0.1),
     "any-statement": _of_fits("No answer is wrong in silence", silent_error, ("auto",), WRONG, share=0.3),
     "different-nu": _control("a ν for each equation", controls.different_nu, "closed_form"),

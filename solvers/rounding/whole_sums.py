@@ -62,6 +62,8 @@ class WholeSums:
         if self.has_timed_out:
             return None
         bottom = self._bottom
+        S = sparse.csc_array(self._S)
+        S.indices, S.indptr = S.indices.astype(np.int32), S.indptr.astype(np.int32)  # SciPy 1.14's HiGHS needs these
         floors = self._S @ np.floor(target[bottom])
         has_two_values = high - low == 1
         slopes = (np.abs(high - target) - np.abs(low - target)) * has_two_values  # of each series' distance
@@ -69,7 +71,7 @@ class WholeSums:
             slopes @ self._S,
             integrality=np.ones(len(bottom)),
             bounds=Bounds((low - floors)[bottom], (high - floors)[bottom]),
-            constraints=LinearConstraint(self._S, low - floors, high - floors),
+            constraints=LinearConstraint(S, low - floors, high - floors),
             options={"time_limit": _SECONDS, "mip_rel_gap": 0.5},
         )
         self.has_timed_out = result.status == 1

@@ -12,7 +12,17 @@ from recon_opt import BottomUp, IComb, MinT, Prototype, Reconciler, SparseG, Top
 from recon_opt.cli import main
 from recon_opt.covariance import COVARIANCES
 from recon_opt.errors import DataError, OptionError
-from recon_opt.proofs_check import CLAIMS, Case, Claim, check_reconciler, exact, penalised_trials, trials, verify
+from recon_opt.proofs_check import (
+    CLAIMS,
+    Case,
+    Claim,
+    check_reconciler,
+    counts,
+    exact,
+    penalised_trials,
+    trials,
+    verify,
+)
 from recon_opt.reconcilers.icomb import PENALTIES
 from recon_opt.solvers.lasso.reduction import Reduced
 from recon_opt.solvers.splitting.atoms.base import Atom
@@ -141,6 +151,7 @@ SMALL = Case(TREE_S, *history()[:2])
 def test_every_method_penalty_and_covariance_has_a_trial():
     models = [make(SMALL).model for make in trials.CLOSED_FORMS.values()]
     models += [penalised_trials.penalised_trial(SMALL, name).model for name in CLAIMS["gap"].solvers]
+    models += [counts.METHODS[name] for name in CLAIMS["counts"].solvers]
     public = [getattr(recon_opt, name) for name in recon_opt.__all__]
     methods = {each for each in public if isinstance(each, type) and issubclass(each, Reconciler)} - {Reconciler}
     assert methods <= set(map(type, models))
