@@ -13,7 +13,7 @@ from .case import Case
 
 METHODS = {"conditioning": Conditioning()}
 _MOST_PARTS = 4
-_MOST_COUNT = 12
+_MOST_COUNT = 14
 _PATHS = 40_000
 
 
@@ -29,7 +29,7 @@ def as_enumerated(case: Case, method: str) -> float:
     """The largest gap between a series' drawn distribution function and its enumerated one, for Poisson forecasts."""
     hierarchy = _plain_sums(case)
     S = hierarchy.S.toarray()
-    means = S.sum(axis=1) * case.random().uniform(0.2, 1.5, len(S))
+    means = S.sum(axis=1) * case.random().choice([0.3, 1.0, 3.0], len(S))  # so that they disagree
     outcomes = np.array(list(itertools.product(range(_MOST_COUNT), repeat=S.shape[1]))) @ S.T
     weights = np.exp(outcomes @ np.log(means) - gammaln(outcomes + 1).sum(axis=1))
     drawn = METHODS[method].clone().fit(hierarchy).sample(means, _PATHS, seed=case.seed)[:, 0]

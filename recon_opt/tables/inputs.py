@@ -130,12 +130,8 @@ class Inputs:
         if self._given_actual is None:
             return None
         parts = self._given_actual[bottom_names(self.hierarchy)]
-        is_outside = parts.ffill().isna() | parts.bfill().isna() | (self.missing == "zero")
-        return pd.DataFrame(
-            parts.mask(is_outside & parts.isna(), 0.0).to_numpy() @ self.hierarchy.S.T,
-            parts.index,
-            self.hierarchy.names,
-        )
+        parts = parts if self.missing == "unknown" else parts.fillna(0.0)  # any other gap has been refused
+        return pd.DataFrame(parts.to_numpy() @ self.hierarchy.S.T, parts.index, self.hierarchy.names)
 
     def with_launches(self, job: Job) -> Job:
         """A job whose fitted values were made from the history, with the series that have only just begun as new.

@@ -141,6 +141,8 @@ def test_the_actuals_of_a_year_under_way_count_towards_its_budget(plan):
     assert "begins before the forecasts' periods, 2020-04 to 2020-12" in plan(budget, forecasts=FORECASTS[21:])
     assert plan(budget, forecasts=FORECASTS[21:], **past(end="2020-03"))[:, 0].sum() == pytest.approx(4000 - 600)
     assert "the actuals of 2020-01 to 2020-03, 600, count" in plan.said
+    unknown = past(end="2020-03")["history"][:-1].query("product != ''")
+    assert "begins before" in plan(budget, "--missing unknown", forecasts=FORECASTS[21:], history=unknown)
     for end in ("2020-01", "2019-06"):  # some of the year is in neither table
         assert "begins before" in plan(budget, forecasts=FORECASTS[21:], **past(end=end))
 
