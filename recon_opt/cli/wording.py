@@ -9,8 +9,8 @@ from ..tables import ReadOptions
 _VALUE = r"""'(?:[^'\\]|\\.)*'|"[^"]*"|\[NAME\]|True|False"""
 _OPTION = re.compile(rf"(\w+)(?:=({_VALUE}))?")
 _OPTIONS = re.compile(rf"`({_OPTION.pattern}(?:, {_OPTION.pattern})*)`")
-_FLAGGED = {*(each.name for each in fields(ReadOptions)), "structure", "fixed", "load", "combine"}
-_FLAGGED |= {"integer", "overrides", "price"}
+_OTHER_FLAGS = {"structure", "fixed", "load", "combine", "integer", "overrides", "price"}
+_FLAGGED = {each.name for each in fields(ReadOptions)} | _OTHER_FLAGS
 _PHRASES = {
     "`level=(80, 95)`": "--interval 80,95",
     "`TopDown()` or `MiddleOut()`": "--method top-down or middle-out",

@@ -9,10 +9,10 @@ import pandas as pd
 from ..arrays import Array, Indices, as_pandas, as_table, labels_of
 from ..errors import DataError, HierarchyError, OptionError, listing
 from ..hierarchy import Hierarchy, require_hierarchy
-from ..hierarchy.levels import Level, require_whole_weights
+from ..hierarchy.levels import Level, aggregates_of, require_whole_weights
 from ..hierarchy.parts import bottom_names
 from ..options import require_count, require_flag
-from ..solvers.numerics.memory import require_memory
+from ..solvers.numerics.memory import require_memory_for_paths
 from .draws import Draws, conditioned, require_at_bottom
 from .marginals import Marginals, read_marginals
 from .tilting import Windows
@@ -71,13 +71,13 @@ def condition(
     """
     require_counts(require_hierarchy(hierarchy))
     paths = require_count("paths", paths)
-    require_memory(32.0 * paths * hierarchy.n_series, f"Drawing {paths:,} paths", "Ask for fewer.")
+    require_memory_for_paths((paths, hierarchy.n_series))
     random = np.random.default_rng(require_count("seed", seed, 0))
     is_normal = hasattr(upper, "cov") and not callable(upper.cov)
     if not require_flag("top_down", top_down) and (level is not None or not (upper is None or is_normal)):
         raise OptionError("level, and draws of the upper series, are for top-down conditioning. Give top_down=True.")
     listed = _in_order(distributions, hierarchy, upper is not None)
-    aggregates = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)
+    aggregates = aggregates_of(hierarchy)
     if is_normal and np.size(upper.mean) != len(aggregates):
         raise DataError(f"upper has {np.size(upper.mean)} variables, but there are {len(aggregates)} aggregates.")
 
@@ -162,7 +162,7 @@ def _normal_totals(
     """Conditioning a normal distribution is MinT. An item that is a group of its own counts as normal too."""
     from scipy.linalg import block_diag
 
-    aggregates = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)
+    aggregates = aggregates_of(hierarchy)
     is_item = np.isin(groups.series, hierarchy.bottom)
     own = np.searchsorted(aggregates, groups.series[~is_item])
     items = marginals.of_series(groups.series[is_item])
@@ -177,7 +177,7 @@ def _normal_totals(
 
 def _given_totals(hierarchy: Hierarchy, groups: Groups, upper: Any) -> Any:
     """The groups' columns, among those of all the series or of the aggregates."""
-    aggregates = [hierarchy.names[i] for i in np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)]
+    aggregates = [hierarchy.names[i] for i in aggregates_of(hierarchy)]
     names = labels_of(upper) or (aggregates if np.shape(upper)[-1:] == (len(aggregates),) else hierarchy.names)
     table = as_table(upper, "draws of the upper series", names)
     wanted = bottom_names(groups.upper)

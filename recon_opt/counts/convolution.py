@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 
 from ..arrays import Array, Indices
 
@@ -40,6 +39,8 @@ class Masses(NamedTuple):
         """The distribution of the sum."""
         if len(self.values) * len(other.values) <= _MOST_PRODUCTS:
             return Masses.trimmed(self.low + other.low, np.convolve(self.values, other.values))
+        from scipy.fft import irfft, next_fast_len, rfft  # it is slow to load
+
         size = len(self.values) + len(other.values) - 1
         length = next_fast_len(size, real=True)
         values = irfft(rfft(self.values, length) * rfft(other.values, length), length)[:size]
@@ -87,8 +88,6 @@ def share_out(root: Node, totals: Indices, random: np.random.Generator) -> Itera
 
 def _split(narrow: Masses, wide: Masses, sums: Indices, random: np.random.Generator) -> Indices:
     """The narrow part of each sum. Rejection is quicker than tables where they are large, and just as exact."""
-    if len(narrow.values) < _WORTH_REJECTION and len(narrow.values) * len(sums) <= _TABLE_ENTRIES:
-        return _by_table(narrow, wide, sums, random)
     drawn = np.empty(len(sums), np.intp)
     pending = np.arange(len(sums))
     for _ in range(_REJECTION_ROUNDS if len(narrow.values) >= _WORTH_REJECTION else 0):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import import_extra
 from ..hierarchy import Hierarchy
+from ..hierarchy.levels import aggregates_of
 from ..hierarchy.structure import key_columns, parse_structure
 
 _CENSUS_DIVISIONS = {
@@ -80,7 +81,7 @@ def with_census_areas(long: pd.DataFrame) -> pd.DataFrame:
 def without_twins(built: Built) -> Built:
     """Keep one of any series that have the same parts: the bottom one, or else the highest."""
     hierarchy = built.hierarchy
-    bottom_first = np.r_[hierarchy.bottom, np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)]
+    bottom_first = np.r_[hierarchy.bottom, aggregates_of(hierarchy)]
     is_twin = pd.DataFrame(hierarchy.S.toarray()[bottom_first]).duplicated().to_numpy()
     kept = np.sort(bottom_first[~is_twin])
     names = [hierarchy.names[i] for i in kept]

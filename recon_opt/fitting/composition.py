@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..arrays import Indices, Mask, by_name
 from ..errors import DataError, listing
@@ -30,6 +31,13 @@ def after(first: LinearMap, inputs: list[str], like: Indices, fitted_map: Fitted
     )
 
 
+def selection_matrix(places: Indices, count: int) -> sparse.csr_array:
+    """The matrix whose output i is input `places[i]`, or zero if that is −1."""
+    matrix = Sparse.selecting(np.maximum(places, 0), count, (places >= 0).astype(float)).matrix
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def on_inputs(fitted_map: FittedMap, given: list[str], subject: str, advice: str) -> FittedMap:
     """The same map on other inputs, which must include all that it uses."""
     inputs = fitted_map.inputs
@@ -38,8 +46,7 @@ def on_inputs(fitted_map: FittedMap, given: list[str], subject: str, advice: str
         raise DataError(
             f"{subject} forecasts for {listing(repr(inputs[i]) for i in absent)}, which have none. {advice}."
         )
-    selection = Sparse.selecting(np.maximum(columns, 0), len(inputs), (columns >= 0).astype(float)).matrix.T.tocsr()
-    selection.eliminate_zeros()
+    selection = selection_matrix(columns, len(inputs)).T.tocsr()
     used = fitted_map.periods_used
     return replace(
         fitted_map,

@@ -182,9 +182,18 @@ class Fit:
     def inputs(self) -> list[str]:
         return self.maps[0].inputs
 
+    def used_inputs(self) -> Indices:
+        """Those that any of the maps depends on."""
+        return np.unique(np.concatenate([each.linear.used_inputs() for each in self.maps]))
+
     def step_maps(self, horizon: int) -> list[FittedMap]:
         """The map that serves each step."""
         return [self.maps[number] for number in self.map_numbers(horizon)]
+
+    def steps_by_map(self, horizon: int) -> dict[int, Indices]:
+        """The steps that each map serves, by its number."""
+        numbers = np.array(self.map_numbers(horizon))
+        return {number: np.flatnonzero(numbers == number) for number in np.unique(numbers).tolist()}
 
     def map_numbers(self, horizon: int) -> list[int]:
         if self.by_horizon and horizon > len(self.maps) and not self.is_open_ended:

@@ -13,6 +13,7 @@ from ..errors import DataError, listing
 from ..solvers import Covariance, MinTrace
 from ..solvers.mint.projection import factorise
 from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
+from ..solvers.problems.covariance import diagonal_of
 from .composition import after
 from .consensus import Consensus
 from .fitted_map import Fit, FittedMap
@@ -61,8 +62,7 @@ def _reader(old: Forecasts, new: Forecasts, places: Indices, n_series: int) -> s
 
 
 def _require_inputs(fit: Fit, reader: sparse.csr_array) -> None:
-    used = np.unique(np.concatenate([each.linear.used_inputs() for each in fit.maps]))
-    if len(absent := np.setdiff1d(used, reader.indices)):
+    if len(absent := np.setdiff1d(fit.used_inputs(), reader.indices)):
         raise DataError(
             f"The base forecasts lack {listing(repr(fit.inputs[i]) for i in absent)}, which the fit had. Add them, or "
             "fit again with only the models and series that you have."
@@ -105,7 +105,7 @@ def _with_untried(plan: FittedMap, metric: Covariance, fit: Fit, new: Forecasts,
 def _variances_with_untried(metric: Covariance, fit: Fit, tried: Indices, untried: Indices) -> Array:
     """Each further forecast lowers a series' variance. One that had none gets its parts' sum, or a typical one."""
     hierarchy = fit.hierarchy
-    variances = metric.weight * metric.variances + np.sum(metric.U**2, axis=0)
+    variances = diagonal_of(metric)
     before = np.bincount(tried, minlength=hierarchy.n_series)
     added = np.bincount(untried, minlength=hierarchy.n_series)
     of_one_model = variances * before

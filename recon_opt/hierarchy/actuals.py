@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Table, as_table, labels_of
 from ..errors import DataError, listing, require_choice
+from .levels import aggregates_of
 
 if TYPE_CHECKING:
     from .hierarchy import Hierarchy
@@ -90,7 +91,7 @@ def _coherent_actuals(hierarchy: "Hierarchy", actual: Table) -> Array:
     summed = _by_periods(lambda part: part[:, hierarchy.bottom] @ hierarchy.S.T, values)
     if (broken := mismatch > allowed).any():
         period, constraint = np.unravel_index(np.argmax(mismatch * broken), mismatch.shape)
-        series = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)[constraint]
+        series = aggregates_of(hierarchy)[constraint]
         raise DataError(
             f"The actuals do not add up. The worst constraint is {hierarchy.names[series]!r} in "
             f"{actual.period(int(period))}: it is {values[period, series]:.10g}, but its parts sum to "

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 Level = str | int | Sequence[str]  # its name, its position from the top, or its series' names
 
 
+def aggregates_of(hierarchy: "Hierarchy") -> Indices:
+    return np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)
+
+
 def series_of_level(hierarchy: "Hierarchy", level: Level) -> Indices:
     if isinstance(level, list | tuple | np.ndarray | pd.Index):
         positions = pd.Index(hierarchy.names).get_indexer(pd.Index([str(name) for name in level]))

@@ -79,13 +79,13 @@ class Bounds:
 
     def forecasts(self, fit: Fit, periods: Table, base: Array) -> Array:
         """The fit's forecasts within the bounds. A statement of the forecasts takes the bounds as constraints."""
-        region = self.region(fit, periods, base)
         if fit.is_stated:
+            region = self.region(fit, periods, base)
             region.nearest(np.zeros(region.lower.shape))  # so a conflict is named before it is solved
             plain = fit.apply(base, (region.lower, region.upper))
         else:
             plain = self.targets(fit, periods, base)
-        bounded = region.nearest(plain) if self else plain
+        bounded = self._nearest(fit, periods, base, plain)
         if base.ndim == 2 and not (self and fit.is_stated):  # sample paths stray, and a statement's bounds move it
             warn_if_unusual(fit, periods, plain, bounded, self._are_fixed(fit, periods, base))
         return self.rounded(fit, periods, base, bounded)
@@ -98,12 +98,14 @@ class Bounds:
 
     def enforce(self, fit: Fit, periods: Table, base: Array, plain: Array) -> Array:
         """The nearest forecasts to `plain` that meet the bounds."""
-        bounded = self.region(fit, periods, base).nearest(plain) if self else plain
-        return self.rounded(fit, periods, base, bounded)
+        return self.rounded(fit, periods, base, self._nearest(fit, periods, base, plain))
 
     def rounded(self, fit: Fit, periods: Table, base: Array, bounded: Array) -> Array:
         """Forecasts that meet the bounds, in whole units if those were asked for."""
         return self.region(fit, periods, base, in_whole_units=True).rounded(bounded) if self.integer else bounded
+
+    def _nearest(self, fit: Fit, periods: Table, base: Array, plain: Array) -> Array:
+        return self.region(fit, periods, base).nearest(plain) if self else plain
 
     def _are_fixed(self, fit: Fit, periods: Table, base: Array) -> Mask:
         values = [each for each in self.overrides if each.lower == each.upper and not each.is_sum]

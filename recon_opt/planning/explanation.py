@@ -40,7 +40,8 @@ def explanation(fit: Fit, base: Table, bounds: Bounds, top: int, chosen: Indices
     start = pulls.start[:, chosen].T
     final = final[:, chosen].T
     amounts = np.stack([own[:, chosen].T for _, own in parts], axis=-1)  # series × steps × parts
-    amounts[np.abs(amounts) <= NOISE * (np.abs(start) + np.abs(final))[..., None]] = 0.0
+    noise = NOISE * (np.abs(start) + np.abs(final))[..., None]
+    amounts[np.abs(amounts) <= noise] = 0.0
     amounts[..., kinds == _REST] = (final - start - amounts.sum(axis=-1))[..., None]
 
     sources = np.full(amounts.shape, "", dtype=object)
@@ -48,7 +49,7 @@ def explanation(fit: Fit, base: Table, bounds: Bounds, top: int, chosen: Indices
     sources[..., kinds == _NAMED] = np.array(fit.inputs, dtype=object)[named]
     sources[..., kinds == _OVERRIDES] = _rows_of_overrides(bounds, plain.shape)[:, chosen].T[..., None]
 
-    is_shown = np.abs(amounts) > NOISE * (np.abs(start) + np.abs(final))[..., None]
+    is_shown = np.abs(amounts) > noise
     is_shown[..., kinds == _REST] |= ~is_shown.any(axis=-1, keepdims=True)  # so that every forecast has a row
     series, steps, part = np.nonzero(is_shown)
     periods: Any = pd.RangeIndex(len(plain)) if base.index is None else base.index

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..data.forecasts import Forecasts, mean_by_series
-from ..fitting.fitted_map import Fit, FittedMap
+from ..fitting.fitted_map import Fit
+from ..solvers.numerics.maps import LinearMap
 
 NOISE = 1e-11  # relative to the forecasts
 _BLOCK_ENTRIES = 2**21
@@ -67,28 +68,26 @@ def pulls_on(fit: Fit, base: Array, plain: Array, count: int) -> Pulls:
 
     splitter = _Splitter(series, gaps, start - coherent, _Largest(count, NOISE * (np.abs(start) + np.abs(plain))))
     at_reference = np.empty(plain.shape)
-    for steps, fitted_map in _linear_pieces(fit, base):
-        if not fitted_map.linear.is_linear:
+    for steps, linear in _linear_pieces(fit, base):
+        if not linear.is_linear:
             splitter.add_by_differences(fit, base, plain)
             at_reference = fit.apply(reference)
             break
-        splitter.add_linear(fitted_map, steps)
-        at_reference[steps] = plain[steps] - fitted_map.linear.apply(gaps[steps])
+        splitter.add_linear(linear, steps)
+        at_reference[steps] = plain[steps] - linear.apply(gaps[steps])
     largest = splitter.largest
     return Pulls(start, largest.inputs, largest.amounts, splitter.of_parts, at_reference - coherent)
 
 
-def _linear_pieces(fit: Fit, base: Array) -> Iterator[tuple[Indices, FittedMap]]:
+def _linear_pieces(fit: Fit, base: Array) -> Iterator[tuple[Indices, LinearMap]]:
     """The steps that each matrix serves. A map that chooses its weights by the forecasts has one for each step."""
-    numbers = np.array(fit.map_numbers(len(base)))
-    for number in np.unique(numbers):
-        steps = np.flatnonzero(numbers == number)
+    for number, steps in fit.steps_by_map(len(base)).items():
         own = fit.maps[number]
         if own.linear.is_linear or own.joins_periods:
-            yield steps, own
+            yield steps, own.linear
         else:
             for step in steps:
-                yield np.array([step]), FittedMap(own.linear.near(base[step] - own.input_centre), own.inputs)
+                yield np.array([step]), own.linear.near(base[step] - own.input_centre)
 
 
 class _Splitter:
@@ -99,22 +98,21 @@ class _Splitter:
         self.largest = largest
         self.of_parts = -own_gaps
 
-    def add_linear(self, fitted_map: FittedMap, steps: Indices) -> None:
-        k, m = fitted_map.linear.shape
-        gaps = self._gaps[steps]
-        steps = steps[gaps.any(axis=1)]
+    def add_linear(self, linear: LinearMap, steps: Indices) -> None:
+        k, m = linear.shape
+        steps = steps[self._gaps[steps].any(axis=1)]
         if not len(steps):
             return
         gaps = self._gaps[steps]
         scales = np.abs(gaps).mean(axis=1, keepdims=True)
         reaches = np.abs(gaps / scales).max(axis=0)
-        sources = np.intersect1d(np.flatnonzero(reaches), fitted_map.linear.used_inputs())
+        sources = np.intersect1d(np.flatnonzero(reaches), linear.used_inputs())
         sources = sources[np.argsort(-reaches[sources], kind="stable")]
         size = int(np.clip(_BLOCK_ENTRIES // max(k, m), 1, _MOST_BLOCK_ROWS))
         for block in (sources[i : i + size] for i in range(0, len(sources), size)):
             units = np.zeros((len(block), k))
             units[np.arange(len(block)), block] = 1.0
-            rows = np.ascontiguousarray(fitted_map.linear.apply(units))
+            rows = np.ascontiguousarray(linear.apply(units))
             # Most coefficients are too small to give a large pull in any step.
             least = (self.largest.thresholds[steps] / scales).min(axis=0)
             for source, row in zip(block, rows, strict=True):

@@ -44,9 +44,7 @@ class Region:
         """Each period's bounds are met first. Sums over several periods then move that plan as little as they can."""
         plain = without_ended(plain, self.overrides, self.fit.hierarchy)
         result = plain.copy()
-        maps = np.array(self.fit.map_numbers(plain.shape[-2]))
-        for which in np.unique(maps).tolist():
-            steps = np.flatnonzero(maps == which)
+        for which, steps in self.fit.steps_by_map(plain.shape[-2]).items():
             problem = self.problem(plain, which)
             forecasts = self._solved(problem, partial(self._conflicts.in_period, problem, steps))
             result[..., steps, :] = forecasts.reshape(result[..., steps, :].shape)
@@ -124,7 +122,7 @@ class Region:
         rows = joined.rows(forecasts)
         lower, upper = self._limits_of(joined)
         is_broken = np.any((rows < lower) | (rows > upper), axis=0)[-len(joined.sums) :]
-        of_series = self.problem(forecasts).metric.variances
+        of_series = self.fit.metric_of(self.fit.maps[0]).variances
         W = Covariance.diagonal(joined.variances(of_series, rows, is_broken))
         problem = NearestFeasible(joined.S, joined.bottom, W, rows, lower, upper)
         return self._solved(problem, partial(self._conflicts.over_periods, problem, joined))

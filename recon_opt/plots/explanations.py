@@ -40,14 +40,15 @@ def waterfall(explanation: pd.DataFrame, series: str | None = None, period: Any 
     first = rows.iloc[0]
     changes = rows["change"].to_numpy()
     ends = first["base"] + np.cumsum(changes)
+    decimals = _decimals(changes)
     places = np.arange(1, len(rows) + 1)
     figure, (axes,) = new_figure(height=1.9 + 0.36 * len(rows))
     bars = axes.barh(places, changes, 0.6, left=ends - changes, color=np.where(changes < 0, _FALL, _RISE))
-    axes.bar_label(bars, [f"{change:+,.{_decimals(changes)}f}" for change in changes], padding=4)
+    axes.bar_label(bars, [f"{change:+,.{decimals}f}" for change in changes], padding=4)
     axes.vlines([first["base"], *ends], np.r_[0, places], np.r_[places, len(rows) + 1], color=_LEVEL, linewidth=0.7)
     for place, level in ((0, first["base"]), (len(rows) + 1, first["reconciled"])):
         axes.plot(level, place, "o", color=_LEVEL)
-        text = f"{level:,.{_decimals(changes)}f}"
+        text = f"{level:,.{decimals}f}"
         axes.annotate(text, (level, place), (7, 0), textcoords="offset points", va="center", weight="bold")
     parts = [_label(part, source) for part, source in zip(rows["part"], rows["source"], strict=True)]
     axes.set_yticks(np.arange(len(rows) + 2), ["base forecast", *parts, "reconciled"])

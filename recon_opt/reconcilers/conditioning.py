@@ -25,7 +25,7 @@ from ..hierarchy import Hierarchy
 from ..hierarchy.levels import Level
 from ..options import require_count
 from ..planning.bounds import Bounds
-from ..solvers.numerics.memory import require_memory
+from ..solvers.numerics.memory import require_memory_for_paths
 from ..uncertainty.base_distribution import BaseDistribution, BaseUncertainty
 from ..uncertainty.intervals import Intervals, path_ends
 from .base.forecasting import ByModel
@@ -136,8 +136,9 @@ class Conditioning(Reconciler):
         **bounds: Any,
     ) -> Intervals:
         table, restore = self._in_order(base)
-        forecast = self._knowing(table, uncertainty, None).reconcile(base, **bounds)
-        drawn = self.sample(base, paths, seed=seed, spread=spread, uncertainty=uncertainty, **bounds)
+        model = self._knowing(table, uncertainty, None)
+        forecast = model.reconcile(base, **bounds)
+        drawn = model.sample(base, paths, seed=seed, spread=spread, **bounds)
         ends = path_ends(drawn, levels, "inverted_cdf")
         lower, upper = ({level: restore(pair[side]) for level, pair in ends.items()} for side in (0, 1))
         return Intervals(forecast, lower, upper)
@@ -173,11 +174,9 @@ class Conditioning(Reconciler):
     def _drawn(self, table: Table, paths: int, seed: int, bounds: dict[str, Any]) -> Array:
         fit = self._fitted
         shape = require_count("paths", paths), len(table.values), fit.hierarchy.n_series
-        require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", "Ask for fewer.")
-        numbers = np.array(fit.map_numbers(len(table.values)))
+        require_memory_for_paths(shape)
         drawn: Any = np.empty(shape, np.int64)
-        for number in np.unique(numbers):
-            steps = np.flatnonzero(numbers == number)
+        for number, steps in fit.steps_by_map(len(table.values)).items():
             drawn[:, steps] = self._maps[number].draws(table, steps, paths, require_count("seed", seed, 0))
         asked = Bounds.of(bounds)
         if not replace(asked, nonnegative=False):

@@ -11,6 +11,7 @@ from ..errors import require_choice
 from ..fitting.fitted_map import FittedMap
 from ..hierarchy.levels import Level, disjoint_groups, series_of_level
 from ..solvers import product_of
+from ..solvers.problems.covariance import diagonal_of
 from .base.reconciler import Reconciler
 
 _LEAST_VARIANCE = 1e-12  # of the least positive one, so that series that are all perfect share a gap equally
@@ -63,7 +64,7 @@ class LevelConditional(Reconciler):
         counts = np.bincount(np.concatenate(groups))[series]
 
         W, periods_used = estimate_covariance(self.covariance, history)
-        variances = W.weight * W.variances + np.sum(W.U**2, axis=0)
+        variances = diagonal_of(W)
         variances = np.where(variances > 0, variances, _LEAST_VARIANCE * W.units().min() ** 2)
         parts = hierarchy.S[series] * variances[hierarchy.bottom]
         totals = (parts * hierarchy.S[series]).sum(axis=1) + _CONSTRAINTS[self.constraints] * variances[series]

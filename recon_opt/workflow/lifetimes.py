@@ -69,7 +69,8 @@ def after_last_actual(actual: pd.DataFrame, hierarchy: Hierarchy) -> Mask:
 def with_lifetimes(job: Job, lifetimes: Lifetimes, notes: Notes, source: str, ended: Collection[str] = ()) -> Job:
     """A job of the user's own forecasts, which are from `source`, as `Job.fit` takes it."""
     hierarchy = job.hierarchy
-    if retired := sorted(set(bottom_names(hierarchy, lifetimes.is_retired)) - set(ended)):
+    is_known = pd.Index(bottom_names(hierarchy)).isin(ended)
+    if retired := bottom_names(hierarchy, lifetimes.is_retired & ~is_known):
         notes.warn(
             f"{listing(map(repr, retired))} taken as retired, having no forecast and nothing in the last period "
             "(to keep one, give it a forecast)"

@@ -16,7 +16,7 @@ from scipy import sparse
 from ..arrays import Array, Indices, Mask, by_name
 from ..data.forecasts import Forecasts, averaging
 from ..errors import DataError, listing
-from ..fitting.composition import after
+from ..fitting.composition import after, selection_matrix
 from ..fitting.fitted_map import Fit, FittedMap
 from ..fitting.past_errors import PastErrors
 from ..fitting.precedent import Precedent
@@ -25,6 +25,7 @@ from ..hierarchy.parts import bottom_names
 from ..solvers import Covariance, MinTrace
 from ..solvers.mint.projection import factorise
 from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
+from ..solvers.problems.covariance import diagonal_of
 from .newcomers import shuffled
 
 _ANEW = "Fit it anew, without `load`."
@@ -81,7 +82,7 @@ class Turnover:
 
     def _require_forecasts(self) -> None:
         old = self._fit
-        used = np.unique(np.concatenate([each.linear.used_inputs() for each in old.maps]))
+        used = old.used_inputs()
         is_needed = (self._new_series_of_old_inputs[used] >= 0) | (self._old_inputs.series[used] < 0)
         absent = pd.Index(old.inputs)[used[is_needed]].difference(pd.Index(self._inputs.inputs), sort=False).tolist()
         new = self._hierarchy.bottom[self._is_new]
@@ -94,8 +95,7 @@ class Turnover:
 
     def _map(self, old: FittedMap) -> FittedMap:
         hierarchy = self._hierarchy
-        W = self._fit.metric_of(old)
-        variances = (W.weight * W.variances + np.sum(W.U**2, axis=0))[self._alike]
+        variances = diagonal_of(self._fit.metric_of(old))[self._alike]
         read = self._old_inputs.series[old.linear.used_inputs()]
         read = np.flatnonzero(np.isin(self._old_series, read[read >= 0]))
         keeps_a_level = abs(hierarchy.S[read]).sum(axis=0).max() <= 1  # as bottom-up and top-down do
@@ -103,12 +103,12 @@ class Turnover:
         scale, usual = self._usual_of_gone(old)
         new_in_series = sparse.csr_array(hierarchy.S[:, self._is_new].T)
 
-        to_inputs = _selection(self._new_series_of_old_inputs, hierarchy.n_series)
+        to_inputs = selection_matrix(self._new_series_of_old_inputs, hierarchy.n_series)
         own_inputs = pd.Index(self._inputs.inputs).get_indexer(pd.Index(old.inputs))
         reader = _sum(
-            Sparse(_selection(own_inputs, len(self._inputs.inputs))),
+            Sparse(selection_matrix(own_inputs, len(self._inputs.inputs))),
             Product(of_new, Sparse(-new_in_series @ to_inputs)),
-            Product(scale, Sparse(usual @ _selection(self._old_inputs.series, usual.shape[1]))),
+            Product(scale, Sparse(usual @ selection_matrix(self._old_inputs.series, usual.shape[1]))),
         )
         fed = after(reader, self._inputs.inputs, self._alike_inputs, old)
         undone = _sum(
@@ -182,7 +182,7 @@ class Turnover:
     @cached_property
     def _from_old(self) -> sparse.csr_array:
         """From the old series to those that are still there."""
-        return _selection(self._old_series, self._fit.hierarchy.n_series)
+        return selection_matrix(self._old_series, self._fit.hierarchy.n_series)
 
     @cached_property
     def _new_series_of_old_inputs(self) -> Indices:
@@ -205,13 +205,6 @@ class Turnover:
         of_series = np.zeros(self._fit.hierarchy.n_series + 1, np.intp)
         of_series[self._old_inputs.series] = np.arange(len(self._fit.inputs))
         return np.where(own >= 0, own, of_series[self._alike[self._inputs.series]])
-
-
-def _selection(places: Indices, count: int) -> sparse.csr_array:
-    """The matrix whose output i is input `places[i]`, or zero if that is −1."""
-    matrix = Sparse.selecting(np.maximum(places, 0), count, (places >= 0).astype(float)).matrix
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def _sum(*terms: LinearMap) -> LinearMap:

@@ -1,5 +1,6 @@
 """Refuse work that would not fit in memory, before it starts."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,11 @@ def require_memory(needed: float, what: str, alternative: str) -> None:
         raise TooLargeError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. {alternative}"
         )
+
+
+def require_memory_for_paths(shape: tuple[int, ...], alternative: str = "Ask for fewer.") -> None:
+    """The first axis of their `shape` is the paths. Drawing them takes four arrays of it."""
+    require_memory(32.0 * math.prod(shape), f"Drawing {shape[0]:,} paths", alternative)
 
 
 def cap_memory() -> None:

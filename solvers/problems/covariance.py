@@ -65,3 +65,8 @@ class Covariance:
         """F with W = FF'."""
         diagonal = [sparse.diags_array(np.sqrt(self.weight * self.variances))] if self.weight else []
         return sparse.hstack([*diagonal, sparse.csr_array(self.U.T)], format="csr")
+
+
+def diagonal_of(W: Covariance) -> Array:
+    """W's exact diagonal, which `W.variances` need not be."""
+    return W.weight * W.variances + np.sum(W.U**2, axis=0)

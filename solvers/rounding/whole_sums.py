@@ -4,10 +4,16 @@ Where the rows of S make at most two trees, S is totally unimodular. The program
 whole solution whenever it has any.
 """
 
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 
 from ..numerics.maps import Array, Indices, Mask
+
+if TYPE_CHECKING:
+    from .search_kernel import Lists
 
 _LEAST_STEPS = 100
 _STEPS_PER_SUM = 2
@@ -21,7 +27,7 @@ class WholeSums:
     def __init__(self, S: sparse.csr_array, bottom: Indices) -> None:
         self._S = S
         self._bottom = bottom
-        self.has_timed_out = False  # then no further programme is tried, and a failure proves nothing
+        self._has_timed_out = False  # then no further programme is tried, and a failure proves nothing
 
     def within(self, targets: Array, start: Array, low: Array, high: Array) -> tuple[Array, Mask]:
         """Whole values of all the series, rows × m, near the targets; and which rows meet their whole limits."""
@@ -43,13 +49,20 @@ class WholeSums:
             values[rows], is_met[rows] = self._searched(effort, values[rows], targets[rows], low[rows], high[rows])
         return values, is_met
 
-    def _searched(self, effort: int, *tables: Array) -> tuple[Array, Mask]:
-        from .search_kernel import Lists, Row, search_rows
+    @cached_property
+    def _lists(self) -> list["Lists"]:
+        """Each series' parts, and each bottom series' sums."""
+        from .search_kernel import Lists
 
-        parts_of, sums_of = (
+        return [
             Lists(each.indptr.astype(np.intp), each.indices.astype(np.intp), each.data.astype(float))
             for each in (self._S, self._S.tocsc())
-        )
+        ]
+
+    def _searched(self, effort: int, *tables: Array) -> tuple[Array, Mask]:
+        from .search_kernel import Row, search_rows
+
+        parts_of, sums_of = self._lists
         rows = Row(*(np.array(table, order="C") for table in tables))
         most_steps = effort * (_LEAST_STEPS + _STEPS_PER_SUM * (self._S.shape[0] - len(self._bottom)))
         is_met = search_rows(parts_of, sums_of, self._bottom.astype(np.intp), rows, most_steps)
@@ -59,7 +72,7 @@ class WholeSums:
         """The variables are the steps up from the bottom targets' floors, which keeps them small."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        if self.has_timed_out:
+        if self._has_timed_out:
             return None
         bottom = self._bottom
         S = sparse.csc_array(self._S)
@@ -74,5 +87,5 @@ class WholeSums:
             constraints=LinearConstraint(S, low - floors, high - floors),
             options={"time_limit": _SECONDS, "mip_rel_gap": 0.5},
         )
-        self.has_timed_out = result.status == 1
+        self._has_timed_out = result.status == 1
         return None if result.x is None else floors + self._S @ np.rint(result.x)

@@ -54,8 +54,7 @@ class FittedAttributes(ABC):
     @property
     def kept_(self) -> list[str]:
         """The inputs that the forecasts depend on."""
-        used = np.unique(np.concatenate([each.linear.used_inputs() for each in self.maps_]))
-        return [self._fitted.inputs[i] for i in used]
+        return [self._fitted.inputs[i] for i in self._fitted.used_inputs()]
 
     @property
     def report_(self) -> Report:

@@ -30,7 +30,7 @@ from ...options import require_count
 from ...planning.bounds import Bound, Bounds, Fixed, series_named
 from ...planning.explanation import explanation
 from ...planning.overrides import Override
-from ...solvers.numerics.memory import require_memory
+from ...solvers.numerics.memory import require_memory_for_paths
 from ...solvers.problems import NearestFeasible
 from ...uncertainty.base_distribution import BaseDistribution, BaseUncertainty, checked_probability
 from ...uncertainty.intervals import (
@@ -301,7 +301,7 @@ class Forecasting(ABC):
         random = np.random.default_rng(require_count("seed", seed, 0))
         shape = paths, len(table.values), fit.hierarchy.n_series
         advice = "Ask for fewer paths, or for Gaussian intervals without bounds."
-        require_memory(32.0 * np.prod(shape, dtype=float), f"Drawing {paths:,} paths", advice)
+        require_memory_for_paths(shape, advice)
         forecasts = Bounds.of(bounds).targets(fit, table, table.values)
         if uncertainty is None:
             steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)

@@ -73,6 +73,9 @@ class Column:
             return looked_up(is_wanted, self.codes)
         return self.codes == (wanted[0] if wanted else -1)
 
+    def text_at(self, row: int) -> str:
+        return str(self.texts[self.codes[row]])
+
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 

@@ -81,8 +81,10 @@ def _with_dates(table: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         had_dates = isinstance(panel.cells.columns[column].as_given(np.zeros(1, np.intp))[0], date)
     else:
         had_dates = any(isinstance(cell, date) for cell in panel.cells.sheet.header_cells)
+    if not had_dates:
+        return table
     dates = {text: pd.Timestamp(text) for text in table[column].unique() if _ISO_DATE.fullmatch(str(text))}
-    return table.assign(**{column: [dates.get(each, each) for each in table[column]]}) if had_dates else table
+    return table.assign(**{column: [dates.get(each, each) for each in table[column]]})
 
 
 def _pivoted(table: pd.DataFrame, labels: list[str], across: str, name: str) -> pd.DataFrame:

@@ -48,8 +48,8 @@ class Naming:
     def series_of(self, row: int) -> Indices:
         """Several, if a key such as a product occurs under several others that the row leaves blank."""
         if self._name_column:
-            return np.array(self._by_name(self._text(self._name_column, row), row))
-        typed = [self._text(column, row) if column else "" for column in self._key_columns]
+            return np.array(self._by_name(self._cells.columns[self._name_column].text_at(row), row))
+        typed = [self._cells.columns[column].text_at(row) if column else "" for column in self._key_columns]
         given = tuple(i for i, text in enumerate(typed) if not self._is_blank(text, i))
         found = self._with_keys(given).get(tuple(folded(typed[i]) for i in given), [])
         if not found:
@@ -63,10 +63,6 @@ class Naming:
             names = listing([repr(self._hierarchy.names[i]) for i in found])
             raise DataError(f"{self._cells.where(row)} may mean any of {names}. Give all the keys of one.")
         return int(found[0])
-
-    def _text(self, column: str, row: int) -> str:
-        own = self._cells.columns[column]
-        return str(own.texts[own.codes[row]])
 
     def _is_blank(self, text: str, key: int) -> bool:
         """A word such as "Total" is, unless some series has it as that key."""

@@ -59,7 +59,7 @@ class OverrideTable:
     def ended(self) -> list[str]:
         """The bottom series that it marks as ended."""
         marked = [series for rule in self.rules if rule.kind == "ended" for series in rule.series]
-        return bottom_names(self.hierarchy, abs(self.hierarchy.S[marked]).sum(axis=0) > 0) if marked else []
+        return _parts_of(self.hierarchy, np.array(marked)) if marked else []
 
     def placed(
         self, timeline: Timeline, actual: Callable[[], pd.DataFrame | None], plan: Callable[[], Array], notes: Notes
@@ -67,6 +67,11 @@ class OverrideTable:
         """`actual` gives the history of every series, and `plan` the job's forecasts without overrides."""
         placer = _Placer(self.rows, self.hierarchy, timeline, actual, plan, notes)
         return [override for rule in self.rules for override in placer.overrides(rule)]
+
+
+def _parts_of(hierarchy: Hierarchy, series: Indices) -> list[str]:
+    """The bottom series under any of those."""
+    return bottom_names(hierarchy, abs(hierarchy.S[series]).sum(axis=0) > 0)
 
 
 class _Reader:
@@ -194,7 +199,7 @@ class _Placer:
         if first == last or not first:
             stop = timeline.stop
         periods = np.arange(max(start, timeline.first), min(stop, timeline.stop)) - timeline.first
-        parts = bottom_names(self.hierarchy, abs(self.hierarchy.S[rule.series]).sum(axis=0) > 0)
+        parts = _parts_of(self.hierarchy, rule.series)
         series = np.flatnonzero(pd.Index(timeline.series.names).isin(parts))
         if not len(periods):
             self.notes.warn(f"{where} has no effect, as it is outside the forecasts' periods")

@@ -71,8 +71,7 @@ class Rows:
 
     def text(self, column: str | None, row: int) -> str:
         """It is empty for a missing value, or an absent column."""
-        own = self.cells.columns[column] if column else None
-        text = str(own.texts[own.codes[row]]) if own else ""
+        text = self.cells.columns[column].text_at(row) if column else ""
         return "" if is_missing(text) else text
 
     def labels(self, row: int) -> tuple[str, str]:
@@ -102,7 +101,7 @@ class Rows:
         return found
 
     @cached_property
-    def _date_order(self) -> str | None:
+    def _date_order(self) -> str:
         places: dict[str, str] = {}
         for row in range(len(self)):
             for text in self.labels(row):
@@ -111,7 +110,7 @@ class Rows:
 
     def moment(self, row: int) -> int:
         """A number that puts the rows' first dates in order, even those that lie before all the known periods."""
-        period = read_label(self.labels(row)[0], self._date_order or "plain")[1]
+        period = read_label(self.labels(row)[0], self._date_order)[1]
         if isinstance(period, Numbered):
             return 10_000 * period.year + period.number
         return int(period.strftime("%Y%m%d")) if isinstance(period, datetime) else 10_000 * (period or 0)

@@ -153,14 +153,14 @@ def _around(known: "pd.Index[Any]", times: Times) -> tuple["pd.Index[Any]", "pd.
     return known[:1] - step, known[-1:] + step
 
 
-def date_order(texts: Sequence[str], places: Sequence[str], given: str | None, main: Times) -> str | None:
+def date_order(texts: Sequence[str], places: Sequence[str], given: str | None, main: Times) -> str:
     """The order of day and month in the labels: as given, as the main table has it, or the one that reads them all."""
     if given:
         return given
-    readings = {order: [read_label(text, order)[1] for text in texts] for order in ("dmy", "mdy")}
     fields = main.labels[0].spans
     if {"day", "month"} <= fields.keys() and fields["year"] > fields["day"]:
         return "dmy" if fields["day"] < fields["month"] else "mdy"
+    readings = {order: [read_label(text, order)[1] for text in texts] for order in ("dmy", "mdy")}
     misfits = {order: periods.count(None) for order, periods in readings.items()}
     if misfits["dmy"] != misfits["mdy"]:
         return min(misfits, key=misfits.__getitem__)

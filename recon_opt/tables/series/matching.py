@@ -12,6 +12,7 @@ from ...errors import DataError, HierarchyError, Notes, ReconError, listing
 from ...hierarchy import Hierarchy
 from ...hierarchy.key_groups import codes_of, has_parts, texts_of
 from ...hierarchy.keys import build_from_keys, describe_keys
+from ...hierarchy.levels import aggregates_of
 from ...hierarchy.parts import bottom_names
 from ...hierarchy.structure import key_columns, parse_structure
 from ...hierarchy.totals import Evidence, find_totals, shown
@@ -233,7 +234,7 @@ def _folded(identity: SeriesLabel) -> SeriesLabel:
 
 def named_total(name: str, hierarchy: Hierarchy, labels: TotalLabels) -> int:
     """The aggregate that a name such as "Grand Total" or "N Total" stands for, or −1."""
-    aggregates = np.setdiff1d(np.arange(hierarchy.n_series), hierarchy.bottom)
+    aggregates = aggregates_of(hierarchy)
     if all(labels.is_marker(part) or labels.is_total(part) for part in name.split("/")):
         roots = aggregates[np.diff(hierarchy.S.indptr)[aggregates] == hierarchy.n_bottom]
         return int(roots[0]) if len(roots) else -1
