@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Indices, as_pandas, as_table, labels_of
+from ..arrays import as_pandas, as_table, labels_of
 from ..errors import DataError, HierarchyError, OptionError, listing
 from ..hierarchy import Hierarchy, require_hierarchy
 from ..hierarchy.levels import Level, aggregates_of, require_whole_weights
 from ..hierarchy.parts import bottom_names
 from ..options import require_count, require_flag
 from ..solvers.numerics.memory import require_memory_for_paths
-from .draws import Draws, conditioned, require_at_bottom
+from .draws import Draws, conditioned
+from .joint_normal import is_joint_normal, normal_totals, with_joint_normal
 from .marginals import Marginals, read_marginals
-from .tilting import Windows
 from .top_down import Groups, shared_among_items
 
 
@@ -73,7 +73,9 @@ def condition(
     paths = require_count("paths", paths)
     require_memory_for_paths((paths, hierarchy.n_series))
     random = np.random.default_rng(require_count("seed", seed, 0))
-    is_normal = hasattr(upper, "cov") and not callable(upper.cov)
+    is_normal = is_joint_normal(upper)
+    if not is_normal:
+        _require_no_distribution(upper)
     if not require_flag("top_down", top_down) and (level is not None or not (upper is None or is_normal)):
         raise OptionError("level, and draws of the upper series, are for top-down conditioning. Give top_down=True.")
     listed = _in_order(distributions, hierarchy, upper is not None)
@@ -84,7 +86,7 @@ def condition(
     if top_down:
         draws = _top_down(hierarchy, read_marginals(listed, hierarchy.names), upper, level, paths, random)
     elif is_normal:
-        draws = _with_joint_normal(hierarchy, listed, aggregates, upper, paths, random)
+        draws = with_joint_normal(hierarchy, listed, aggregates, upper, paths, random)
     else:
         draws = conditioned(hierarchy, read_marginals(listed, hierarchy.names), paths, random)
     drawn = (draws.bottom @ hierarchy.S.T).astype(np.int64)
@@ -96,6 +98,14 @@ def require_counts(hierarchy: Hierarchy) -> None:
     if len(differences := np.flatnonzero(hierarchy.S.minimum(0).sum(axis=1))):
         raise HierarchyError(
             f"{hierarchy.names[differences[0]]!r} subtracts some of its parts, so it is no count. Leave it out."
+        )
+
+
+def _require_no_distribution(upper: Any) -> None:
+    if hasattr(upper, "logpdf") or hasattr(upper, "logpmf") or isinstance(upper, tuple):
+        raise DataError(
+            "upper must be scipy.stats.multivariate_normal(mean, cov), or an array of draws. Give draws of any other "
+            "joint distribution, with top_down=True. A single series' distribution goes among the distributions."
         )
 
 
@@ -122,24 +132,6 @@ def _in_order(distributions: Any, hierarchy: Hierarchy, has_upper: bool) -> list
     return [by_name.get(name) if name in wanted else None for name in names]
 
 
-def _with_joint_normal(
-    hierarchy: Hierarchy, listed: list[Any], aggregates: Indices, upper: Any, paths: int, random: np.random.Generator
-) -> Draws:
-    """Independent normals stand in for it, and weights correct that. They are just wide enough to bound the weights."""
-    from scipy.stats import norm
-
-    deviations = np.sqrt(np.diag(upper.cov))
-    widths = deviations * np.sqrt(np.linalg.eigvalsh(upper.cov / np.outer(deviations, deviations))[-1])
-    stand_ins = dict(zip(aggregates.tolist(), map(norm, upper.mean, widths), strict=True))
-    marginals = read_marginals([stand_ins.get(i, each) for i, each in enumerate(listed)], hierarchy.names)
-
-    def dependence(values: Array) -> Array:
-        own = values[:, aggregates]
-        return upper.logpdf(own) - norm.logpdf(own, upper.mean, widths).sum(axis=1)
-
-    return conditioned(hierarchy, marginals, paths, random, dependence)
-
-
 def _top_down(
     hierarchy: Hierarchy, marginals: Marginals, upper: Any, level: Level | None, paths: int, random: np.random.Generator
 ) -> Draws:
@@ -147,32 +139,13 @@ def _top_down(
     groups = Groups.of(hierarchy, level, np.flatnonzero(is_candidate))
     if upper is None:
         totals, effective_size = conditioned(groups.upper, marginals.of_series(groups.series), paths, random)
-    elif hasattr(upper, "logpdf"):
-        totals, effective_size = _normal_totals(hierarchy, groups, marginals, upper, paths, random), paths
+    elif is_joint_normal(upper):
+        totals, effective_size = normal_totals(hierarchy, groups, marginals, upper, paths, random), paths
     else:
         given = _given_totals(hierarchy, groups, upper)
         totals, effective_size = np.resize(given, (paths, given.shape[1])), min(paths, len(given))
     items = marginals.of_series(hierarchy.bottom)
     return Draws(shared_among_items(groups, totals, items, random), effective_size)
-
-
-def _normal_totals(
-    hierarchy: Hierarchy, groups: Groups, marginals: Marginals, upper: Any, paths: int, random: np.random.Generator
-) -> Any:
-    """Conditioning a normal distribution is MinT. An item that is a group of its own counts as normal too."""
-    from scipy.linalg import block_diag
-
-    aggregates = aggregates_of(hierarchy)
-    is_item = np.isin(groups.series, hierarchy.bottom)
-    own = np.searchsorted(aggregates, groups.series[~is_item])
-    items = marginals.of_series(groups.series[is_item])
-    require_at_bottom(items)
-    means, variances = Windows(items).moments() if is_item.any() else (np.zeros(0), np.zeros(0))
-    W = block_diag(upper.cov[np.ix_(own, own)], np.diag(np.maximum(variances, 1e-9)))
-    S = groups.upper.S[np.argsort(is_item, kind="stable")].toarray()
-    whitened = np.linalg.solve(W, S)
-    covariance = np.linalg.inv(S.T @ whitened)
-    return random.multivariate_normal(np.r_[upper.mean[own], means] @ whitened @ covariance, covariance, paths)
 
 
 def _given_totals(hierarchy: Hierarchy, groups: Groups, upper: Any) -> Any:

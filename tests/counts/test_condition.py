@@ -215,3 +215,37 @@ def test_other_mistakes():
         condition(PAIR, [counts(1)] * 3, upper=np.ones((5, 3)))
     with pytest.raises(HierarchyError, match="'Net' subtracts"):
         condition(Hierarchy.from_summing_matrix([[1, -1], [1, 0], [0, 1]], ["Net", "A", "B"]), [counts(1)] * 3)
+
+
+@pytest.mark.parametrize("top_down", [False, True])
+@pytest.mark.parametrize(
+    "upper", [stats.norm(8, 2), counts(8), stats.multivariate_t([8], [[4]]), stats.multivariate_normal, ([8], [[4]])]
+)
+def test_another_kind_of_upper_distribution_is_refused(upper, top_down):
+    with pytest.raises(DataError, match=r"upper must be scipy\.stats\.multivariate_normal"):
+        condition(PAIR, [counts(2), counts(3)], upper=upper, top_down=top_down)
+
+
+def test_a_certain_total_is_shared_from_the_top_down():
+    upper = stats.multivariate_normal([10], [[0]], allow_singular=True)
+    drawn = condition(PAIR, [counts(2), counts(3)], PATHS, upper=upper, top_down=True)
+    first = np.arange(11)
+    assert_distributed(drawn, np.c_[np.full(11, 10), first, 10 - first], stats.binom.pmf(first, 10, 0.4))
+    with pytest.raises(DataError, match="no variance for 'Total'"):
+        condition(PAIR, [counts(2), counts(3)], upper=upper)
+
+
+def test_aggregates_whose_errors_already_add_up_keep_their_distribution():
+    S = np.array([[1, 1], [1, 0], [0, 1]])
+    W = S @ np.array([[90.1, 20.3], [20.3, 40.7]]) @ S.T
+    upper = stats.multivariate_normal([300, 200, 100], W, allow_singular=True)
+    drawn = condition(TREE, [counts(70)] * 4, 20_000, upper=upper, top_down=True)[:, :3]
+    assert drawn.mean(axis=0) == pytest.approx([300, 200, 100], abs=0.4)
+    assert np.cov(drawn.T) == pytest.approx(W, rel=0.08)
+
+
+@pytest.mark.parametrize(("top_down", "named"), [(False, "joint distribution"), (True, "'Total' and its parts")])
+def test_aggregates_that_can_never_add_up_are_named(top_down, named):
+    upper = stats.multivariate_normal([30, 10, 10], [[2, 1, 1], [1, 1, 0], [1, 0, 1]], allow_singular=True)
+    with pytest.raises(ConflictError, match=named):
+        condition(TREE, [counts(5)] * 4, upper=upper, top_down=top_down)
