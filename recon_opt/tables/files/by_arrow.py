@@ -18,6 +18,7 @@ import pyarrow.csv
 from ...arrays import Array, Indices
 from .cells import Column, NumberColumn, narrowest_integer
 from .dialect import Chunk, Dialect, is_left_out, rows_of, text_column
+from .lending import lent_to_arrow
 from .numbers import MISSING_WORDS, is_missing, needs_mark, plain_pattern
 
 POOL = pa.system_memory_pool()  # Arrow's own keeps what it has freed
@@ -163,7 +164,7 @@ class _Body:
         block = min(max(_BLOCK_PER_COLUMN * self.width, _LEAST_BLOCK), _MOST_BLOCK)
         try:
             yield from pyarrow.csv.open_csv(
-                pa.BufferReader(pa.py_buffer(data)[self.dialect.body_start : _end_of_rows(data) + 1]),
+                lent_to_arrow(data, self.dialect.body_start, _end_of_rows(data) + 1),
                 pyarrow.csv.ReadOptions(
                     use_threads=False, block_size=block, column_names=list(map(str, range(self.width)))
                 ),

@@ -19,6 +19,7 @@ from .cells import Cells, TypedColumn, as_text, named_columns
 from .delimited import BYTES_PER_TEXT_BYTE, SMALLER, read_delimited
 from .encoding import as_utf8
 from .headers import Expected
+from .lending import lent_to_arrow
 from .workbooks import read_workbook
 
 _LARGE_FILE = 2**22  # bytes
@@ -96,15 +97,15 @@ def _from_parquet(source: str, data: bytes) -> Cells:
     from pyarrow import parquet
 
     try:
-        size = parquet.read_metadata(io.BytesIO(data))
-        parquet.read_schema(io.BytesIO(data))
+        size = parquet.read_metadata(lent_to_arrow(data))
+        parquet.read_schema(lent_to_arrow(data))
     except NotImplementedError:  # polars writes types that Arrow lacks, such as Int128
         polars = import_extra("polars", "tables", f"Reading {source}")
         return _from_frame(source, from_polars(polars.read_parquet(io.BytesIO(data))))
     require_memory(
         _BYTES_PER_CELL * size.num_rows * size.num_columns, f"Reading {source}", "Leave out columns or periods."
     )
-    table = parquet.read_table(io.BytesIO(data))
+    table = parquet.read_table(lent_to_arrow(data))
     frame = _with_index_as_columns(table.to_pandas())
     for name, column in zip(table.column_names, table.columns, strict=True):
         if name in frame and column.null_count and "int" in str(column.type)[:4]:  # floats would merge large keys
