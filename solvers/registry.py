@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .backend import Backend, PathBackend
 from .bounds.active_set import ActiveBounds
 from .bounds.osqp import OsqpBounds
+from .bounds.pivoting import pivoted
 from .bounds.rows import RowByRow
 from .errors import BackendError, OptionError
 from .general.automatic import Automatic
@@ -83,7 +84,7 @@ BACKENDS: dict[type, list[Backend]] = {
     SelectionSubset: _SERIES_SUBSETS,
     Parsimonious: _SERIES_SUBSETS,
     NearestFeasible: [
-        RowByRow("active_set", ActiveBounds),
+        RowByRow("active_set", ActiveBounds, pivoted),
         RowByRow("osqp", OsqpBounds),
         *map(CertifiedBounds, [ECOS, CLARABEL]),
     ],

@@ -54,7 +54,9 @@ def made_job(
             job = job_on_calendar(inputs, horizon, scales, season, models=models, progress=progress, **running)
             return job, f"{models}, also for each calendar {' and '.join(scales)} (--temporal)"
         if making.temporal is not None:
-            hierarchy = hierarchy.across_time(season, _orders(making.temporal, season))
+            hierarchy = hierarchy.across_time(season, _orders(making.temporal, season), how=inputs.how)
+        elif inputs.how != "sum":
+            raise OptionError("--how is for several time scales. Add --temporal, or leave it out.")
         actual = inputs.actual
         assert actual is not None
         made = forecast_base(

@@ -49,7 +49,7 @@ METHODS = {
     "top-down": Method(TopDown, ("proportions", "path")),
     "middle-out": Method(MiddleOut, ("proportions", "path", "level")),
     **{f"mint-{kind.replace('_', '-')}": Method(partial(MinT, kind), (*_SOLVING, "decay")) for kind in COVARIANCES},
-    "level-conditional": Method(LevelConditional, ("level", "covariance")),
+    "level-conditional": Method(LevelConditional, ("level", "covariance", "correlations")),
     "mint-regression": Method(MinTRegression, _TUNING),
     "icomb-ols": Method(partial(IComb, None), (*_SOLVING, *_WEIGHTING)),
     "icomb-ridge": Method(partial(IComb, "ridge"), (*_TUNING, *_WEIGHTING)),

@@ -107,6 +107,10 @@ class MethodOptions:
     covariance: Annotated[
         str | None, _method("The error covariance for sparse-G or level-conditional, such as shrink, ols or wls-var.")
     ] = None
+    correlations: Annotated[
+        bool | None,
+        _method("Let level-conditional use all of the covariance, not only its diagonal.", "--correlations"),
+    ] = None
     holdout: Annotated[
         int | None, _method("The number of final periods that ERM fits on, or that sparse-G validates on.")
     ] = None
@@ -195,6 +199,10 @@ class FileOptions:
         bool,
         _summing("With --frequency, keep a first or last period that the dates cover only in part.", "--keep-partial"),
     ] = False
+    how: Annotated[
+        str | None,
+        _summing("With several time scales, what a longer period holds: sum (default), mean, first or last."),
+    ] = None
 
     def reading(self) -> ReadOptions:
         return ReadOptions(**vars(self))

@@ -64,10 +64,19 @@ class PlanningOptions:
                 raise OptionError(f"--fixed holds {both[0]!r} both at its base forecast and at a value. Leave one out.")
             if kept and given and base is None:
                 raise OptionError("In a backtest, give every --fixed series a value, or none of them.")
-            own = {name: base[name].to_numpy() if name in base else 0.0 for name in kept} if base is not None else {}
+            own = {name: _base_forecasts(name, base) for name in kept} if base is not None else {}
             own = {name: np.rint(values) for name, values in own.items()} if self.integer else own
             bounds["fixed"] = own | given if given else kept
         return bounds
+
+
+def _base_forecasts(name: str, base: pd.DataFrame) -> Any:
+    """In order of time. Across time scales a name stands for several columns. A series that has none gets 0."""
+    if name in base:
+        return base[name].to_numpy()
+    scales = np.array([column.rpartition(".")[0] for column in base.columns])
+    columns = scales == (name if name in scales else f"{name}@1")
+    return base.loc[:, columns].to_numpy().ravel() if columns.any() else 0.0
 
 
 def _by_series(option: str, texts: list[str], base: pd.DataFrame | None) -> dict[str, Any]:

@@ -14,6 +14,7 @@ _FLAGGED = {each.name for each in fields(ReadOptions)} | _OTHER_FLAGS
 _PHRASES = {
     "`level=(80, 95)`": "--interval 80,95",
     "`TopDown()` or `MiddleOut()`": "--method top-down or middle-out",
+    '`covariance="shrink"`': "--covariance shrink",
     "`Auto()`": "auto",
     "`BottomUp()`": "bottom-up",
     **{f'`MinT("{kind}")`': f"mint-{kind.replace('_', '-')}" for kind in COVARIANCES},

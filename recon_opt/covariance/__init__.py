@@ -12,10 +12,19 @@ from .cross_sectional import (
     Variances,
 )
 from .estimation import COVARIANCES
-from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, ShrinkageBySeries
+from .temporal import (
+    Autocovariances,
+    Autoregressive,
+    OrderVariances,
+    ShrinkageByOrder,
+    ShrinkageBySeries,
+    StructuralAcross,
+    SummedShrinkage,
+)
 
 __all__ = [
     "COVARIANCES",
+    "Autocovariances",
     "Autoregressive",
     "Identity",
     "Novelist",
@@ -28,5 +37,7 @@ __all__ = [
     "ShrinkageByOrder",
     "ShrinkageBySeries",
     "Structural",
+    "StructuralAcross",
+    "SummedShrinkage",
     "Variances",
 ]

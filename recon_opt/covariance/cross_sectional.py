@@ -12,7 +12,7 @@ from ..parameters import Parameterised
 from ..solvers import Covariance
 from ..solvers.numerics.linalg import row_factor
 from .matrices import require_room_for_matrix
-from .moments import diagonal_blocks, mean_squares, shrinkage_intensity, shrunk_blocks
+from .moments import diagonal_blocks, mean_squares, short_root, shrinkage_intensity, shrunk_blocks
 
 _ROUNDING = 1e-8  # in an incoherence, relative to its terms
 _LEAST_EIGENVALUE = 1e-6  # of a correlation matrix that has to be repaired
@@ -22,9 +22,7 @@ def shrunk_to(target: Array, intensity: float, residuals: Array) -> Covariance:
     """The shrunk covariance, intensity · diag(target) + (1 − intensity) · E'E/T, kept in factors."""
     if intensity == 1:
         return Covariance.diagonal(target)
-    T, m = residuals.shape
-    factor = np.linalg.qr(residuals, mode="r") if m < T else residuals
-    return Covariance(target, intensity, factor * np.sqrt((1 - intensity) / T))
+    return Covariance(target, intensity, short_root(residuals) * np.sqrt((1 - intensity) / len(residuals)))
 
 
 class Identity(Parameterised):

@@ -26,7 +26,15 @@ from .cross_sectional import (
 )
 from .matrices import GivenCovariance, as_covariance
 from .moments import Blocks, outlier_weights
-from .temporal import Autoregressive, OrderVariances, ShrinkageByOrder, ShrinkageBySeries
+from .temporal import (
+    Autocovariances,
+    Autoregressive,
+    OrderVariances,
+    ShrinkageByOrder,
+    ShrinkageBySeries,
+    StructuralAcross,
+    SummedShrinkage,
+)
 
 
 @runtime_checkable
@@ -56,6 +64,11 @@ COVARIANCES: dict[str, Estimator] = {
     "ar1_struct": Autoregressive("wls_struct"),
     "ar1_order": Autoregressive(),
     "ar1_var": Autoregressive("wls_var"),
+    "autocov_order": Autocovariances(),
+    "wls_struct_series": StructuralAcross("series"),
+    "wls_struct_time": StructuralAcross("time"),
+    "shrink_periods": SummedShrinkage("periods"),
+    "shrink_bottom": SummedShrinkage("bottom"),
 }
 
 
@@ -129,6 +142,10 @@ def _fit_scikit(estimator: ScikitEstimator, residuals: Array) -> GivenCovariance
 
 
 def _arguments(estimator: Estimator) -> list[str]:
+    return next((arguments for known, arguments in _BUILT_IN if known is estimator), None) or _read_arguments(estimator)
+
+
+def _read_arguments(estimator: Estimator) -> list[str]:
     try:
         arguments = inspect.signature(estimator).parameters.values()
     except ValueError:  # a compiled function may not say
@@ -140,6 +157,9 @@ def _arguments(estimator: Estimator) -> list[str]:
             f"{listing(required) or 'nothing'}. Fix any others with functools.partial."
         )
     return [each.name for each in arguments]
+
+
+_BUILT_IN = [(each, _read_arguments(each)) for each in COVARIANCES.values()]  # a fit asks many times
 
 
 def _prepare(residuals: Array, center: bool, decay: float, robust: bool) -> Indices:

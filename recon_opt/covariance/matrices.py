@@ -10,6 +10,7 @@ from ..arrays import Array, Values, as_table
 from ..errors import DataError
 from ..solvers import Covariance
 from ..solvers.numerics.memory import require_memory
+from ..solvers.problems.covariance import BlockCovariance, diagonal_of
 
 GivenCovariance: TypeAlias = Values | sparse.sparray | Covariance
 
@@ -19,6 +20,8 @@ _ROUNDING = 1e-8  # in a correlation
 def as_covariance(given: GivenCovariance, names: list[str], what: str) -> Covariance:
     """Read W from a `Covariance`, m variances, or a dense, sparse or labelled matrix. `what` names it in messages."""
     m = len(names)
+    if isinstance(given, BlockCovariance) and len(given.variances) == m and np.isfinite(diagonal_of(given)).all():
+        return given
     if isinstance(given, Covariance):
         return _checked_parts(given, m, what)
     if given is None or np.isscalar(given):

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..solvers.numerics.memory import require_memory
-from ..solvers.problems.covariance import Covariance
+from ..solvers.problems.covariance import BlockCovariance, Covariance
 
 _BLOCK = 2048  # columns that stay in the cache
 _LEAST_INTENSITY = 1e-6
@@ -58,22 +57,23 @@ def outlier_weights(residuals: Array) -> Array:
 
 def shrunk_blocks(blocks: Blocks, m: int) -> Covariance:
     """Block diagonal. Each row of a block's `places` is a set of columns that gets its residuals' covariance."""
-    rank = sum(len(places) * min(residuals.shape) for places, residuals in blocks)
-    require_memory(32.0 * rank * m, "This covariance", '"wls_var" or "wls_order" needs almost none.')
     diagonal = np.empty(m)
-    factors = [np.zeros((0, m))]
+    roots = []
     weight = 0.0
     for places, residuals in blocks:
         variances = mean_squares(residuals)
         intensity = max(shrinkage_intensity(residuals, variances), _LEAST_INTENSITY)
         diagonal[places] = intensity * variances
         weight = max(weight, intensity)
-        if intensity < 1:
-            root = np.linalg.qr(residuals * np.sqrt((1 - intensity) / len(residuals)), mode="r")
-            for columns in places:
-                factors.append(np.zeros((len(root), m)))
-                factors[-1][:, columns] = root
-    return Covariance(diagonal / weight, weight, np.vstack(factors))
+        share = (1 - intensity) / len(residuals)
+        roots.append(np.sqrt(share) * short_root(residuals) if share else residuals[:0])
+    return BlockCovariance(diagonal / weight, weight, [places for places, _ in blocks], roots)
+
+
+def short_root(residuals: Array) -> Array:
+    """R with R'R = E'E, and no more rows than columns."""
+    T, m = residuals.shape
+    return np.linalg.qr(residuals, mode="r") if m < T else residuals
 
 
 def diagonal_blocks(blocks: Blocks, m: int) -> Covariance:

@@ -14,8 +14,11 @@ from ..hierarchy.time_scales import TimeScales
 from ..parameters import Parameterised
 from ..solvers import Covariance
 from .by_model import shrunk_in_groups
-from .cross_sectional import Structural
+from .cross_sectional import Shrinkage, Structural
+from .matrices import require_room_for_matrix
 from .moments import Blocks, diagonal_blocks, mean_squares, shrunk_blocks
+
+_ROUNDING = 1e-13  # in an eigenvalue, beside the largest
 
 
 class OrderVariances(Parameterised):
@@ -98,16 +101,106 @@ class Autoregressive(Parameterised):
             "wls_var": mean_squares(residuals),
         }
         require_choice("variances", self.variances, diagonals)
-        time = _time_scales(hierarchy)
         blocks = []
-        for series in range(time.series.n_series):
-            for order in time.orders:
-                sequence = residuals[:, time.columns(order)[:, series]].ravel()
-                sequence = sequence - sequence.mean()
-                rho = sequence[1:] @ sequence[:-1] / (sequence @ sequence or 1.0)
-                blocks.append(toeplitz(rho ** np.arange(time.season // order)))
+        for own in _by_series_and_order(residuals, hierarchy):
+            sequence = own.ravel() - own.mean()
+            rho = sequence[1:] @ sequence[:-1] / (sequence @ sequence or 1.0)
+            blocks.append(toeplitz(rho ** np.arange(own.shape[1])))
         spread = sparse.diags_array(np.sqrt(diagonals[self.variances]))
-        return sparse.csr_array(spread @ sparse.block_diag(list(map(sparse.coo_array, blocks))) @ spread)
+        return sparse.csr_array(spread @ _block_diagonal(blocks) @ spread)
+
+
+@dataclass(repr=False)
+class StructuralAcross(Parameterised):
+    """The variances of "wls_struct" in one direction alone. It needs no history.
+
+    Parameters
+    ----------
+    direction : {"series", "time"}
+        Count a series' bottom series, which is named "wls_struct_series"; or a sum's periods, "wls_struct_time".
+
+    Examples
+    --------
+    >>> StructuralAcross("time")(Hierarchy.temporal(2))
+    array([2., 1., 1.])
+    """
+
+    direction: str = "series"
+
+    def __call__(self, hierarchy: Hierarchy) -> Array:
+        time = _time_scales(hierarchy)
+        of_series, of_spans = np.meshgrid(time.series.sizes, time.spans.sizes, indexing="ij")
+        sizes = {"series": of_series, "time": of_spans}
+        require_choice("direction", self.direction, sizes)
+        return sizes[self.direction].ravel()
+
+
+class Autocovariances(Parameterised):
+    """E'E/T between the sums of one series and order, and zero elsewhere. Its name is "autocov_order".
+
+    With fewer cycles than periods in a cycle, it is singular. The result is a sparse m × m matrix.
+
+    Examples
+    --------
+    >>> Autocovariances()(np.array([[2.0, 1.0, 3.0]]), Hierarchy.temporal(2)).toarray()[1]
+    array([0., 1., 3.])
+    """
+
+    def __call__(self, residuals: Array, hierarchy: Hierarchy) -> sparse.csr_array:
+        return _block_diagonal([own.T @ own / len(own) for own in _by_series_and_order(residuals, hierarchy)])
+
+
+@dataclass(repr=False)
+class SummedShrinkage(Parameterised):
+    """W = KΩK' + εI, where Ω is the shrunk covariance of some columns, and K sums those up to all the others.
+
+    ε is the least positive eigenvalue of KΩK'. Ω is a dense matrix.
+
+    Parameters
+    ----------
+    source : {"periods", "bottom"}
+        Ω is that of all the series' single periods, which is named "shrink_periods"; or that of the bottom series at
+        all orders, "shrink_bottom".
+
+    References
+    ----------
+    Girolimetto, Athanasopoulos, Di Fonzo and Hyndman (2024), "Cross-temporal probabilistic forecast reconciliation:
+    Methodological and practical issues".
+
+    Examples
+    --------
+    >>> SummedShrinkage()(np.random.default_rng(0).normal(size=(9, 9)), hierarchy.across_time(2)).dense().shape
+    (9, 9)
+    """
+
+    source: str = "periods"
+
+    def __call__(self, residuals: Array, hierarchy: Hierarchy) -> Covariance:
+        time = _time_scales(hierarchy)
+        joint = np.arange(hierarchy.n_series).reshape(time.series.n_series, -1)
+        sources = {
+            "periods": (joint[:, -time.season :], sparse.eye_array(len(joint)), time.spans.matrix),
+            "bottom": (joint[time.series.bottom], time.series.S, sparse.eye_array(joint.shape[1])),
+        }
+        require_choice("source", self.source, sources)
+        require_room_for_matrix(hierarchy.n_series)
+        columns, across_series, across_time = sources[self.source]
+        values, vectors = np.linalg.eigh(Shrinkage()(residuals[:, columns.ravel()]).dense())
+        root = sparse.kron(across_series, across_time, format="csr") @ (vectors * np.sqrt(values.clip(min=0)))
+        spectrum = np.linalg.eigvalsh(root.T @ root)
+        ridge = spectrum[spectrum >= _ROUNDING * spectrum[-1]][0]
+        return Covariance.from_parts(np.full(hierarchy.n_series, ridge), root.T)
+
+
+def _by_series_and_order(residuals: Array, hierarchy: Hierarchy) -> list[Array]:
+    """The residuals of each series at each order, cycles × places in the cycle."""
+    time = _time_scales(hierarchy)
+    counts = np.tile(np.bincount(time.spans.scales), time.series.n_series)
+    return np.split(residuals, np.cumsum(counts)[:-1], axis=1)
+
+
+def _block_diagonal(blocks: list[Array]) -> sparse.csr_array:
+    return sparse.csr_array(sparse.block_diag(list(map(sparse.coo_array, blocks))))
 
 
 def _time_scales(hierarchy: Hierarchy) -> TimeScales:

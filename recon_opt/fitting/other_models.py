@@ -13,7 +13,7 @@ from ..errors import DataError, listing
 from ..solvers import Covariance, MinTrace
 from ..solvers.mint.projection import factorise
 from ..solvers.numerics.maps import LinearMap, Product, Sparse, Sum
-from ..solvers.problems.covariance import diagonal_of
+from ..solvers.problems.covariance import diagonal_of, factor_of
 from .composition import after
 from .consensus import Consensus
 from .fitted_map import Fit, FittedMap
@@ -98,7 +98,7 @@ def _with_untried(plan: FittedMap, metric: Covariance, fit: Fit, new: Forecasts,
         linear=Product(Product(voices, pool), projection),
         output_centre=carried(plan.output_centre),
         drift=None if plan.drift is None else carried(plan.drift),
-        metric=metric if len(metric.U) else Covariance.diagonal(variances),
+        metric=metric if factor_of(metric).shape[0] else Covariance.diagonal(variances),
     )
 
 

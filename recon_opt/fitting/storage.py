@@ -24,9 +24,12 @@ from ..hierarchy import Hierarchy
 from ..hierarchy.levels import Forest
 from ..hierarchy.time_scales import TimeScales
 from ..solvers.mint.projection import Projection, factorise
+from ..solvers.mint.scale_equations import ScaleProjection
 from ..solvers.numerics.maps import Factored, LinearMap, Product, Rescaled, Sparse, Sum
 from ..solvers.numerics.memory import require_memory
 from ..solvers.problems import Covariance, MinTrace
+from ..solvers.problems.covariance import BlockCovariance, diagonal_of, factor_of
+from ..solvers.problems.kronecker import Kronecker
 from ..solvers.solution import Report
 from ..tuning.validation import Validation
 from ..version import __version__
@@ -39,7 +42,7 @@ from .precedent import Precedent
 from .unusual import with_past_moves
 
 FORMAT = "recon-opt model"
-VERSION = 2
+VERSION = 3
 
 _KINDS: dict[str, tuple[type, str]] = {
     "hierarchy": (Hierarchy, "S names bottom keys _levels time"),
@@ -51,6 +54,8 @@ _KINDS: dict[str, tuple[type, str]] = {
     "report": (Report, "backend status objective gap iterations seconds"),
     "validation": (Validation, "lams errors gaps"),
     "covariance": (Covariance, "variances weight U"),
+    "block_covariance": (BlockCovariance, "variances weight places roots"),
+    "kronecker": (Kronecker, "series bottom spans scales"),
     "min_trace": (MinTrace, "S bottom W form"),
     "projection": (Projection, "problem"),  # sparse factors cannot be stored, so they are made again
     "factored": (Factored, "n_inputs rows left middle right"),
@@ -70,7 +75,9 @@ _KINDS: dict[str, tuple[type, str]] = {
 }
 # A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
 _OPTIONAL = {"map": "params", "report": "note", "validation": "settings"}
-_SINCE_VERSION = {"consensus": 2}
+# A field that is written only where it is not the default, and the version that a reader then needs.
+_UNLESS_DEFAULT = {"hierarchy": ("kronecker", 1), "min_trace": ("kronecker", 1), "time_scales": ("how", 3)}
+_SINCE_VERSION = {"consensus": 2, "block_covariance": 3}
 _SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array}
 _DAMAGE = (BadZipFile, EOFError, OSError, zlib.error, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 _ROUNDING = 1e-8
@@ -169,12 +176,18 @@ class _Arrays(dict[int, tuple[str, np.ndarray]]):
 
 
 def _encode(value: Any, arrays: _Arrays) -> Any:
+    stored_as = Projection if isinstance(value, ScaleProjection) else type(value)
     for kind, (cls, names) in _KINDS.items():
-        if type(value) is cls:
+        if stored_as is cls:
             arrays.version = max(arrays.version, _SINCE_VERSION.get(kind, 1))
             record = {name: _encode(getattr(value, name), arrays) for name in names.split()}
             if optional := _OPTIONAL.get(kind):
                 record[optional] = _encode(_plain(getattr(value, optional)), arrays)
+            if kind in _UNLESS_DEFAULT:
+                name, version = _UNLESS_DEFAULT[kind]
+                if getattr(value, name) != getattr(cls, name):
+                    record[name] = _encode(getattr(value, name), arrays)
+                    arrays.version = max(arrays.version, version)
             return {"kind": kind, **record}
     if isinstance(value, LinearMap):
         raise OptionError(
@@ -215,11 +228,13 @@ def _decode(record: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         return {name: _decode(item, arrays) for name, item in record["items"].items()}
     cls, names = _KINDS[kind]
     values = {name: _decode(record[name], arrays) for name in names.split()}
-    if (optional := _OPTIONAL.get(kind)) and optional in record:
-        values[optional] = _decode(record[optional], arrays)
-    if cls is Covariance and not all(np.isfinite(part).all() for part in values.values()):
-        raise ValueError("a covariance is not finite")
-    return factorise(**values) if cls is Projection else cls(**values)
+    for name in (_OPTIONAL.get(kind), *_UNLESS_DEFAULT.get(kind, ())[:1]):
+        if name in record:
+            values[name] = _decode(record[name], arrays)
+    value = factorise(**values) if cls is Projection else cls(**values)
+    if isinstance(value, Covariance):
+        _require(np.isfinite(diagonal_of(value)).all(), "a covariance is not finite")
+    return value
 
 
 def _plain(value: object) -> object:
@@ -272,7 +287,7 @@ def _require_map(fitted_map: FittedMap, k: int, m: int) -> None:
     _require_values(fitted_map.periods_used, [(k,)], "a count of periods")
     if (metric := fitted_map.metric) is not None:
         _require_values(metric.variances, [(m,)], "a covariance")
-        _require_values(metric.U, [(len(metric.U), m)], "a covariance")
+        _require(factor_of(metric).shape[1:] == (m,), "a covariance has the wrong shape")
 
 
 def _require_errors(errors: PastErrors, k: int, m: int) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from scipy import sparse
 from ..arrays import Array, Indices, SameKind, Values, as_table, from_polars, is_polars, like
 from ..errors import HierarchyError, listing
 from ..solvers.numerics.linalg import orthogonal_complement
+from ..solvers.problems.kronecker import Kronecker
 from .keys import build_from_keys
 from .levels import levels_by_depth
 from .matrix import as_sparse, bottom_rows, solve_constraints
@@ -42,6 +43,8 @@ class Hierarchy:
         From `from_keys` only: each series' keys, with None where it sums over one.
     time : TimeScales or None
         For a temporal hierarchy, its layout, which arranges data for it.
+    kronecker
+        Across time scales, the factors of S, by which solvers save time.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class Hierarchy:
     keys: pd.DataFrame | None = None
     _levels: dict[str, Indices] | None = None
     time: TimeScales | None = None
+    kronecker: Kronecker | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_keys(
@@ -163,12 +167,14 @@ class Hierarchy:
         return cls(*build_from_parents(from_polars(links) if is_polars(links) else links))
 
     @classmethod
-    def temporal(cls, season: int, orders: Iterable[int] | None = None, name: str = "y") -> "Hierarchy":
+    def temporal(
+        cls, season: int, orders: Iterable[int] | None = None, name: str = "y", *, how: str = "sum"
+    ) -> "Hierarchy":
         """Build the hierarchy of one series at several time scales.
 
         Parameters
         ----------
-        season, orders
+        season, orders, how
             As in `across_time`.
         name : str
             The series' name.
@@ -182,11 +188,10 @@ class Hierarchy:
         >>> Hierarchy.temporal(2).names
         ['y@2.1', 'y@1.1', 'y@1.2']
         """
-        return cls(
-            sparse.csr_array([[1.0]]), [name], np.zeros(1, np.intp), None, {name: np.zeros(1, np.intp)}
-        ).across_time(season, orders)
+        only = np.zeros(1, np.intp)
+        return cls(sparse.csr_array([[1.0]]), [name], only, None, {name: only}).across_time(season, orders, how=how)
 
-    def across_time(self, season: int, orders: Iterable[int] | None = None) -> "Hierarchy":
+    def across_time(self, season: int, orders: Iterable[int] | None = None, *, how: str = "sum") -> "Hierarchy":
         """Build the cross-temporal hierarchy: each series at each time scale, within one cycle.
 
         Parameters
@@ -195,6 +200,9 @@ class Hierarchy:
             The periods in a cycle.
         orders : list of int, optional
             The lengths of the sums. By default, every divisor of the season.
+        how : {"sum", "mean", "first", "last"}
+            What a longer period holds: the sum of its periods, as for sales; their mean, as for load; or the first or
+            last one, as for an opening or closing stock. Across series, values are still summed.
 
         Returns
         -------
@@ -207,7 +215,7 @@ class Hierarchy:
         >>> hierarchy.across_time(4)
         Hierarchy(21 series, 8 at the bottom)
         """
-        time = TimeScales(self, season, checked_orders(season, orders))
+        time = TimeScales(self, season, checked_orders(season, orders), how)
         require_cycle(season, len(time.orders), self.S.nnz)
         return replace(time.spans.across(self), time=time)
 

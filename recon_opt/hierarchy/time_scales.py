@@ -1,7 +1,7 @@
 """Sums over time. `Spans` lays any out, and `TimeScales` those that fill a cycle, such as a year's quarters."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,21 @@ from scipy import sparse
 
 from ..arrays import Array, Indices, Table, as_table
 from ..calendars import require_regular
-from ..errors import DataError, HierarchyError, IncompleteCycleWarning, OptionError, warn
+from ..errors import DataError, HierarchyError, IncompleteCycleWarning, OptionError, require_choice, warn
+from ..solvers.problems.kronecker import Kronecker
 from .actuals import read_actuals
 from .sizes import require_cycle
 
 if TYPE_CHECKING:
     from .hierarchy import Hierarchy
 _SAME_SCALE = 0.8  # the least ratio of two lengths at one scale, as of months of 4 and 5 weeks
+# The weight of a period in a span, from its place there and the span's length.
+AGGREGATIONS: dict[str, Callable[[Indices, Indices], Array]] = {
+    "sum": lambda places, lengths: np.ones(len(places)),
+    "mean": lambda places, lengths: 1 / lengths,
+    "first": lambda places, lengths: 1.0 * (places == 0),
+    "last": lambda places, lengths: 1.0 * (places == lengths - 1),
+}
 
 
 def checked_orders(season: object, orders: Iterable[int] | None) -> tuple[int, ...]:
@@ -43,7 +51,7 @@ def scale_numbers(lengths: Indices) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class Spans:
-    """Span i is the sum of `lengths[i]` periods from number `starts[i]`. The single periods come last, in order.
+    """Span i aggregates `lengths[i]` periods from number `starts[i]`. The single periods come last, in order.
 
     Their joint hierarchy with some series has a column for each series in each span, series by series.
     """
@@ -52,13 +60,27 @@ class Spans:
     lengths: Indices
     scales: Indices  # from 0 for the longest
     numbers: Indices | None = None  # that name them, if not their first periods' places
+    how: str = "sum"
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """The matrix, spans × periods, that sums the periods into the spans."""
+        """The matrix, spans × periods, that aggregates the periods into the spans."""
         ends = np.cumsum(self.lengths)
-        periods = np.arange(ends[-1]) + np.repeat(self.starts + self.lengths - ends, self.lengths)
-        return sparse.csr_array((np.ones(len(periods)), periods, np.r_[0, ends]))
+        places = np.arange(ends[-1]) - np.repeat(ends - self.lengths, self.lengths)
+        weights = AGGREGATIONS[self.how](places, np.repeat(self.lengths, self.lengths))
+        matrix = sparse.csr_array((weights, places + np.repeat(self.starts, self.lengths), np.r_[0, ends]))
+        matrix.eliminate_zeros()  # so that a stock is known though the other periods are not
+        return matrix
+
+    @property
+    def sizes(self) -> Array:
+        """Each span's variance, if the periods are independent and have the variance 1."""
+        return self.matrix.power(2).sum(axis=1)
+
+    @classmethod
+    def in_sequence(cls, lengths: Indices, how: str) -> "Spans":
+        """Spans of one scale, each of which begins where the last one ends."""
+        return cls(np.cumsum(lengths) - lengths, lengths, np.zeros(len(lengths), np.intp), how=how)
 
     def columns(self, scale: int, series: int) -> Indices:
         """That scale's spans × series, as positions in the joint hierarchy."""
@@ -79,7 +101,8 @@ class Spans:
             levels |= {f"{level} @ {longest}": columns[:, rows].T.ravel() for level, rows in series.levels.items()}
         bottom = self.columns(self.scales.max(), series.n_series)[:, series.bottom].T.ravel()
         S = sparse.csr_array(sparse.kron(series.S, self.matrix, format="csr"))
-        return type(series)(S, self.names(series), bottom, None, levels)
+        kronecker = Kronecker(series.S, series.bottom, self.matrix, self.scales)
+        return type(series)(S, self.names(series), bottom, None, levels, kronecker=kronecker)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +115,10 @@ class TimeScales:
     series: "Hierarchy"
     season: int
     orders: tuple[int, ...]
+    how: str = "sum"
+
+    def __post_init__(self) -> None:
+        require_choice("how", self.how, AGGREGATIONS)
 
     @cached_property
     def spans(self) -> Spans:
@@ -99,7 +126,7 @@ class TimeScales:
         counts = [self.season // order for order in self.orders]
         lengths = np.repeat(self.orders, counts)
         starts = (np.cumsum(lengths) - lengths) % self.season
-        return Spans(starts, lengths, np.repeat(np.arange(len(counts)), counts), starts // lengths)
+        return Spans(starts, lengths, np.repeat(np.arange(len(counts)), counts), starts // lengths, self.how)
 
     @property
     def slot_orders(self) -> Indices:
@@ -120,24 +147,23 @@ class TimeScales:
         return joint.S, joint.bottom, joint.levels
 
     def sums(self, actual: Any, start: int | None = None, missing: str | None = None) -> dict[int, pd.DataFrame]:
-        """The actuals of the whole cycles at each order, for base models. A sum has its first period's label."""
+        """The actuals of the whole cycles at each order, aggregated as `how` says. Each has its first period's label."""
         table = read_actuals(self.series, self._as_columns(actual), missing)
         table = table.take(table.time_order())
         require_regular(table.index)
         kept = self._whole_cycles(table, 1, start)
-        return {
-            order: pd.DataFrame(
-                kept.to_numpy().reshape(-1, order, kept.shape[1]).sum(axis=1), kept.index[::order], kept.columns
-            )
-            for order in self.orders
-        }
+        sums = {}
+        for order in self.orders:
+            spans = Spans.in_sequence(np.full(len(kept) // order, order), self.how)
+            sums[order] = pd.DataFrame(spans.matrix @ kept.to_numpy(), kept.index[::order], kept.columns)
+        return sums
 
     def arrange(self, values: Any, start: int | None = None, missing: str | None = None) -> pd.DataFrame:
         """Cycles × all columns, ready for `fit` and `reconcile`.
 
         Parameters
         ----------
-        values : actuals by period, which are summed; or {order: forecasts or fitted values at that order}.
+        values : actuals by period, which are aggregated; or {order: forecasts or fitted values at that order}.
         start : the periods that come before the first whole cycle. By default, cycles end at the last period, so that
             forecasts begin a new one. Periods that fill no cycle are left out, with an `IncompleteCycleWarning`.
         """

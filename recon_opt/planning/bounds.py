@@ -7,13 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Indices, Mask, Table, Values, as_pandas, by_name
+from ..arrays import Array, Mask, Table, Values, as_pandas, by_name
 from ..calendars import as_dates
 from ..data.forecasts import Forecasts, averaging
 from ..errors import OptionError, listing
 from ..fitting.fitted_map import Fit
 from ..fitting.unusual import warn_if_unusual
+from ..hierarchy import Hierarchy
 from ..options import require_flag
+from .naming import columns_named
 from .overrides import Override, cells_of
 from .planned_changes import apply_around_plans
 from .region import Region
@@ -55,10 +57,12 @@ class Bounds:
 
     def region(self, fit: Fit, periods: Table, base: Array, in_whole_units: bool = False) -> Region:
         """For `base` whose last two axes are `periods` in order of time, and the inputs."""
-        names = fit.hierarchy.names
+        hierarchy = fit.hierarchy
         shape = (*base.shape[:-1], fit.hierarchy.n_series)
-        lower = np.fmax(_by_step_and_series("lower", self.lower, names, periods), 0.0 if self.nonnegative else -np.inf)
-        upper = np.fmin(_by_step_and_series("upper", self.upper, names, periods), np.inf)
+        lower = np.fmax(
+            _by_step_and_series("lower", self.lower, hierarchy, periods), 0.0 if self.nonnegative else -np.inf
+        )
+        upper = np.fmin(_by_step_and_series("upper", self.upper, hierarchy, periods), np.inf)
         if (lower == np.inf).any() or (upper == -np.inf).any():
             raise OptionError(
                 "No forecast is above a lower bound of infinity, or below an upper bound of its negative."
@@ -117,17 +121,17 @@ class Bounds:
         names = fit.hierarchy.names
         fixed = as_pandas(self.fixed)
         if _has_values(fixed):
-            pins = _by_step_and_series("fixed", fixed, names, periods)
+            pins = _by_step_and_series("fixed", fixed, fit.hierarchy, periods)
             if np.isinf(pins).any():
                 raise OptionError("fixed has an infinite value. Give finite ones.")
             return pins
         listed = list(fixed) if isinstance(fixed, set) else fixed
         chosen = [str(name) for name in np.array(listed, dtype=object, ndmin=1)]
-        series = series_named("fixed", chosen, names)
+        series = np.concatenate([np.zeros(0, np.intp), *columns_named("fixed", chosen, fit.hierarchy)])
         means = averaging(Forecasts.named(fit.inputs, names).own_series, len(names))[:, series]  # of several models
         if not (has_forecast := means.sum(axis=0) > 0).all():
             raise OptionError(
-                f"{chosen[int(np.argmin(has_forecast))]!r} has no base forecast to keep. Give fixed={{name: value}}."
+                f"{names[series[np.argmin(has_forecast)]]!r} has no base forecast to keep. Give fixed={{name: value}}."
             )
         pins = np.full((*base.shape[:-1], len(names)), np.nan)
         pins[..., series] = (base.reshape(-1, base.shape[-1]) @ means).reshape(*base.shape[:-1], -1)
@@ -156,8 +160,9 @@ def bounds_within(bounds: dict[str, Any], names: list[str], kept: list[str]) -> 
     return {option: own(given) for option, given in bounds.items()} if gone else bounds
 
 
-def _by_step_and_series(option: str, given: Bound, names: list[str], periods: Table) -> Array:
+def _by_step_and_series(option: str, given: Bound, hierarchy: Hierarchy, periods: Table) -> Array:
     """Steps × series, with NaN where nothing is asked."""
+    names = hierarchy.names
     values = np.full((len(periods.values), len(names)), np.nan)
     given = as_pandas(given)
     if isinstance(given, pd.DataFrame) and periods.index is not None and not isinstance(given.index, pd.RangeIndex):
@@ -168,8 +173,9 @@ def _by_step_and_series(option: str, given: Bound, names: list[str], periods: Ta
     try:
         if isinstance(given, Mapping | pd.Series | pd.DataFrame):
             entries = {str(name): value for name, value in given.items()}
-            for i, value in zip(series_named(option, list(entries), names), entries.values(), strict=True):
-                values[:, i] = np.asarray(value, dtype=float)
+            for columns, value in zip(columns_named(option, list(entries), hierarchy), entries.values(), strict=True):
+                in_order_of_time = np.broadcast_to(np.asarray(value, dtype=float).ravel(), len(values) * len(columns))
+                values[:, columns] = in_order_of_time.reshape(len(values), len(columns))
         elif given is not None:
             values[:] = np.asarray(given, dtype=float)
     except OptionError:
@@ -180,13 +186,3 @@ def _by_step_and_series(option: str, given: Bound, names: list[str], periods: Ta
             "from series' names to a number or one for each period."
         ) from None
     return values
-
-
-def series_named(option: str, chosen: list[str], names: list[str]) -> Indices:
-    positions = pd.Index(names).get_indexer(pd.Index(chosen, dtype=object))
-    if (positions < 0).any():
-        unknown = (repr(name) for name, i in zip(chosen, positions, strict=True) if i < 0)
-        raise OptionError(
-            f"{option} names {listing(unknown)}, which the hierarchy lacks. Its series are {listing(names)}."
-        )
-    return positions

@@ -12,6 +12,8 @@ from ..fitting.fitted_map import Fit
 from ..hierarchy.levels import require_whole_weights
 from ..solvers import Covariance, solve
 from ..solvers.bounds.rows import BoundsConflict
+from ..solvers.mint.projection import Projection
+from ..solvers.mint.scale_equations import ScaleProjection
 from ..solvers.problems import NearestFeasible
 from .conflicts import Conflicts
 from .overrides import Joined, Override, without_ended
@@ -38,7 +40,12 @@ class Region:
         hierarchy = self.fit.hierarchy
         steps = np.equal(self.fit.map_numbers(plain.shape[-2]), which)
         rows = (each[..., steps, :].reshape(-1, hierarchy.n_series) for each in (plain, self.lower, self.upper))
-        return NearestFeasible(hierarchy.S, hierarchy.bottom, self.fit.metric_of(self.fit.maps[which]), *rows)
+        fitted_map = self.fit.maps[which]
+        W = self.fit.metric_of(fitted_map)
+        linear = fitted_map.linear
+        projection = linear if isinstance(linear, Projection | ScaleProjection) and linear.problem.W is W else None
+        S = hierarchy.S
+        return NearestFeasible(S, hierarchy.bottom, W, *rows, kronecker=hierarchy.kronecker, projection=projection)
 
     def nearest(self, plain: Array) -> Array:
         """Each period's bounds are met first. Sums over several periods then move that plan as little as they can."""

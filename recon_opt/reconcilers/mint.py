@@ -120,7 +120,8 @@ class MinT(Extendable):
     def _problem_and_periods(self, history: History) -> tuple[Any, Indices | None]:
         require_choice("form", self.form, FORMS)
         W, periods_used = self._covariance(self._seen(history))
-        problem = MinTrace(history.hierarchy.S, history.hierarchy.bottom, W, self.form)
+        hierarchy = history.hierarchy
+        problem = MinTrace(hierarchy.S, hierarchy.bottom, W, self.form, kronecker=hierarchy.kronecker)
         return self._extended(problem, history_data(history, W.dense)), periods_used
 
 

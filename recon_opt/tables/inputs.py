@@ -66,6 +66,7 @@ class Inputs:
     overrides: OverrideTable | None = None
     prices: Prices | None = None
     ended: Sequence[str] = ()  # bottom series that have, if they have no forecast
+    how: str = "sum"  # longer periods come from shorter ones
 
     @property
     def main(self) -> Panel:
@@ -222,9 +223,11 @@ def read_inputs(
         cells = without_other_rows(cells, roles[role], options, notes)
         tables[role] = filled_down(cells, roles[role], chains, options, notes)
     panels = read_panels(tables, roles, options, notes)
-    panels = {
-        role: with_spans(summed(panel, role == "history", options, notes), notes) for role, panel in panels.items()
-    }
+    how = options.how or "sum"
+    panels = {role: summed(panel, role == "history", options, notes) for role, panel in panels.items()}
+    panels = {role: with_spans(panel, how, notes) for role, panel in panels.items()}
+    if how != "sum" and "forecasts" in panels and panels["forecasts"].spans is None:
+        raise OptionError("`how` is for several time scales, and the forecasts have one. Leave it out.")
     hierarchy, panels, places = match_series(structure, panels, options, notes, may_grow)
     missing = options.missing or missing_in_transactions(panels.get("history"), options, notes)
     main = _main_of(panels)
@@ -232,7 +235,7 @@ def read_inputs(
     prices = None if price is None else Prices.read(price, located, main, options)
     table = None if overrides is None else OverrideTable.read(overrides, hierarchy, main, options, notes)
     ended = [*(table.ended if table else []), *(series_names(saved.kept_, hierarchy.names) if saved else [])]
-    return Inputs(hierarchy, panels, places, missing, options.date_step, notes, table, prices, ended)
+    return Inputs(hierarchy, panels, places, missing, options.date_step, notes, table, prices, ended, how)
 
 
 def _main_of(panels: dict[str, Panel]) -> Panel:

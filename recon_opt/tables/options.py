@@ -8,6 +8,7 @@ from ..calendars.periods import FREQUENCIES
 from ..calendars.reading import CALENDARS_OF_LABELS
 from ..errors import OptionError, require_choice
 from ..hierarchy.actuals import MISSING
+from ..hierarchy.time_scales import AGGREGATIONS
 from ..hierarchy.totals.labels import Labels, TotalLabels, as_labels
 from ..options import require_flag
 
@@ -58,6 +59,8 @@ class ReadOptions:
         Keys that mark an aggregate, as a blank does; and keys that do not, whatever they look like.
     fill_down : bool, optional
         Whether a blank key repeats the one above it, as in a pivot table.
+    how : {"sum", "mean", "first", "last"}, optional
+        With several time scales, what a longer period holds of its shorter ones. By default, their sum.
 
     Examples
     --------
@@ -92,13 +95,16 @@ class ReadOptions:
     fitted_sheet: str | None = None
     forecasts_sheet: str | None = None
     structure_sheet: str | None = None
+    how: str | None = None
 
     def __post_init__(self) -> None:
         choices = {"decimal": (".", ","), "date_order": DATE_ORDERS, "missing": MISSING, "frequency": FREQUENCIES}
-        for option, allowed in choices.items():
+        for option, allowed in (choices | {"how": AGGREGATIONS}).items():
             if getattr(self, option) is not None:
                 require_choice(f"`{option}`", getattr(self, option), allowed)
         require_flag("sum", self.sum)
+        if self.how not in (None, "sum") and self.frequency is not None:
+            raise OptionError(f"`frequency` sums the dates, but `how` is {self.how!r}. Aggregate the table first.")
         if self.keep_partial and self.frequency is None:
             raise OptionError("`keep_partial` is for the periods of `frequency`. Give that too, or leave it out.")
         if self.calendar is not None and self.calendar not in CALENDARS_OF_LABELS:

@@ -153,4 +153,4 @@ def job_on_calendar(
     calendar_periods(history.times, "month", history.cells.source)  # refuses periods that are not dates
     actual = History(inputs.hierarchy, inputs.actual, missing=inputs.missing).actuals.frame()
     require_regular(actual.index)
-    return job_with_sums(inputs.hierarchy, actual, horizon, scales, season, options)
+    return job_with_sums(inputs.hierarchy, actual, horizon, scales, season, inputs.how, options)

@@ -53,6 +53,8 @@ class Scales:
         blocks = [(self.spans.columns(scale, m), self._residuals(scale)) for scale in np.unique(self.spans.scales)]
         names = pd.Index(self.spans.names(self.series))
         W = estimator(blocks, len(names))
+        if hierarchy.names == list(names):
+            return W
         kept = names.get_indexer(pd.Index(hierarchy.names))
         return Covariance(W.variances[kept], W.weight, W.U[:, kept])
 
@@ -69,7 +71,7 @@ class Scales:
             raise DataError(
                 f'There are no past errors for {name!r}. Give its fitted values, or choose `MinT("wls_struct")`.'
             )
-        summed = _without_gaps(singles) * np.sqrt(self.spans.lengths[self.spans.scales == scale].mean())
+        summed = _without_gaps(singles) * np.sqrt(self.spans.sizes[self.spans.scales == scale].mean())
         if lacking.all():
             return summed
         signs = np.resize([1.0, -1.0], (len(own), 1))

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..numerics.maps import Array
 from ..problems import NearestFeasible
+from ..problems.covariance import Factor, factor_of
 from .box_projection import BoxProjection, Projected
 from .rows import RowAnswer
 
@@ -24,6 +25,8 @@ _STILL = 1e-11  # a relative step
 class ActiveBounds:
     def __init__(self, problem: NearestFeasible) -> None:
         self._problem = problem
+        U = factor_of(problem.metric)
+        self._U = problem.metric.U if np.prod(U.shape) <= _EXPLICIT_ENTRIES else U
         self._project = BoxProjection(problem.S_perp)
         self._adding = sparse.csr_array(problem.S * (problem.S > 0))
         self._subtracting = sparse.csr_array(problem.S * (problem.S < 0))
@@ -38,20 +41,21 @@ class ActiveBounds:
     def __call__(self, row: int) -> RowAnswer | None:
         """Solve one row, or return None if its bounds conflict."""
         W = self._problem.metric
+        rank = self._U.shape[0]
         target = self._problem.targets[row]
         bounds = self._needed_bounds(row)
-        weight = max(W.weight, _FIRST_WEIGHT) if len(W.U) else W.weight
-        z = np.zeros(len(W.U))
+        weight = max(W.weight, _FIRST_WEIGHT) if rank else W.weight
+        z = np.zeros(rank)
         last_move = 0.0
         steps = 0
         found = self._project(target, weight * W.variances, *bounds)
-        while len(W.U) and found.converged:
+        while rank and found.converged:
             z, found, last_move, taken = self._minimise(target, weight * W.variances, bounds, z, found)
             steps += taken
             if weight == W.weight:
                 break
             weight = max(weight / 100, W.weight)
-            found = self._project(target + z @ W.U, weight * W.variances, *bounds)
+            found = self._project(target + z @ self._U, weight * W.variances, *bounds)
         if not found.converged:
             return None
         return RowAnswer(self._finished(row, found.y), max(found.residual, last_move), steps + found.steps)
@@ -78,7 +82,7 @@ class ActiveBounds:
         """Minimise from z. Return the last z, its projection, the relative size of the last step, and the steps."""
         from scipy.optimize import brentq
 
-        U = self._problem.metric.U
+        U = self._U
         size = max(np.abs(target).max(), np.abs(found.y).max())
 
         def project(z: Array) -> Projected:
@@ -116,8 +120,9 @@ class ActiveBounds:
         return lambda x: np.where(free, S_perp @ solve(S_perp.T @ (x * free)), x / D[:, None])
 
 
-def _newton_step(U: Array, curvature: Callable[[Array], Array], b: Array) -> Array:
-    if U.size <= _EXPLICIT_ENTRIES:
-        return np.asarray(np.linalg.solve(np.eye(len(U)) + U @ curvature(U.T), b), dtype=float)
-    hessian = LinearOperator((len(U), len(U)), lambda x: x + U @ curvature((x @ U)[:, None])[:, 0], dtype=float)
+def _newton_step(U: Factor, curvature: Callable[[Array], Array], b: Array) -> Array:
+    rank, m = U.shape
+    if rank * m <= _EXPLICIT_ENTRIES:
+        return np.asarray(np.linalg.solve(np.eye(rank) + U @ curvature(U.T), b), dtype=float)
+    hessian = LinearOperator((rank, rank), lambda x: x + U @ curvature((x @ U)[:, None])[:, 0], dtype=float)
     return cg(hessian, b, rtol=1e-6)[0]

@@ -1,6 +1,6 @@
 """Solve a bounded problem one row at a time, and name the bounds that conflict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import perf_counter
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ class RowAnswer(NamedTuple):
 
 
 RowSolver = Callable[[int], RowAnswer | None]  # None if it finds no forecasts within that row's bounds
+ManyRows = Callable[[NearestFeasible, Indices], Iterable[tuple[Indices, Array, float]]]  # rows, forecasts, residual
 
 
 class BoundsConflict(ReconError):
@@ -37,22 +38,31 @@ class BoundsConflict(ReconError):
 
 
 class RowByRow(Backend[NearestFeasible]):
-    """A target that is within its bounds is returned as it is."""
+    """A target that is within its bounds is returned as it is. `at_once` may settle some rows before the others."""
 
-    def __init__(self, name: str, set_up: Callable[[NearestFeasible], RowSolver]) -> None:
+    def __init__(
+        self, name: str, set_up: Callable[[NearestFeasible], RowSolver], at_once: ManyRows | None = None
+    ) -> None:
         self.name = name
+        self._at_once = at_once
         self._set_up = set_up
 
     def solve(self, problem: NearestFeasible, tol: float) -> Solution:
         start = perf_counter()
-        crossed = np.argwhere(problem.lower > problem.upper)
-        if len(crossed):
+        if (is_crossed := problem.lower > problem.upper).any():
+            crossed = np.argwhere(is_crossed)
             raise BoundsConflict(int(crossed[0, 0]), crossed[0, 1:], np.zeros(1))
         forecasts = problem.targets.copy()
         gap = 0.0
         iterations = 0
         solver = None
-        for row in np.flatnonzero(problem.violation() > 0).tolist():
+        is_open = ((forecasts < problem.lower) | (forecasts > problem.upper)).any(axis=1)
+        for rows, found, residual in self._at_once(problem, np.flatnonzero(is_open)) if self._at_once else ():
+            forecasts[rows] = found
+            is_open[rows] = False
+            gap = max(gap, residual)
+            iterations += len(rows)
+        for row in np.flatnonzero(is_open).tolist():
             solver = solver or self._set_up(problem)
             answer = solver(row)
             if answer is None:

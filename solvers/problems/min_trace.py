@@ -4,7 +4,7 @@ m series, n of them at the bottom. S is the m × n summing matrix, S⊥ is m × 
 covariance of the base forecasts' errors. The reconciled forecast is Pŷ with P = SG; its map on row vectors is P'.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,8 @@ from scipy import sparse
 from ..numerics.linalg import orthogonal_complement
 from ..numerics.maps import Array, Indices, LinearMap, product_of
 from .base import Problem, Units, require_model_memory
-from .covariance import Covariance
+from .covariance import Covariance, factor_of
+from .kronecker import Kronecker
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -38,6 +39,8 @@ class MinTrace(Problem):
         It is never inverted, so it may be singular.
     form : {"constraint", "structural"}
         Whether a solver works on S⊥ or on S. The solution is the same.
+    kronecker : optional
+        Across time scales, the factors of S. They only save time.
 
     References
     ----------
@@ -55,6 +58,7 @@ class MinTrace(Problem):
     bottom: Indices
     W: Covariance
     form: str = "constraint"
+    kronecker: Kronecker | None = field(default=None, kw_only=True)
 
     description = "MinT"
     kind = "quadratic"
@@ -75,7 +79,7 @@ class MinTrace(Problem):
         m, n = S.shape
         require_model_memory(m * n, self)
         G = cp.Variable((n, m), name="G")
-        trace = cp.sum_squares(S @ G @ self.W.root())  # tr(SGWG'S'), as W = root · root'
+        trace = cp.sumsquares(S @ G @ self.W.root())  # tr(SGWG'S'), as W = root · root'
         unbiased = G @ S == sparse.eye_array(n)
         aggregates = np.delete(np.arange(m), self.bottom)
         derived = {"K": (sparse.eye_array(m) - S @ G)[:, aggregates]} if m > n else {}
@@ -88,11 +92,17 @@ class MinTrace(Problem):
 
     @property
     def multiplications(self) -> float:
-        return float(self.W.U.size * len(self.W.U))
+        rank, m = factor_of(self.W).shape
+        return float(rank * rank * m)
 
     @cached_property
     def S_perp(self) -> sparse.csc_array:
         return orthogonal_complement(self.S, self.bottom)
+
+    @cached_property
+    def squares(self) -> sparse.csr_array:
+        """S, with each entry squared."""
+        return sparse.csr_array((self.S.data**2, self.S.indices, self.S.indptr), self.S.shape)
 
     def to_map(self, G: Array) -> LinearMap:
         """The map P' = G'S', kept in its factors."""
@@ -104,18 +114,22 @@ class MinTrace(Problem):
 
     def kkt_residual(self, projection: LinearMap) -> float:
         """The worst relative residual of PS = S, S⊥'P = 0 and PWS⊥ = 0, on fixed random vectors."""
-        S_perp = self.S_perp
-        random = np.random.default_rng(0)
+        S = self.S
+        bottom = self.bottom
         spread = self.W.units()
-        anything = random.standard_normal((_PROBES, len(spread))) * spread
-        coherent = anything[:, self.bottom] @ self.S.T
-        sizes = np.sqrt(S_perp.power(2).T @ spread**2)
-        normal = (random.standard_normal((_PROBES, len(sizes))) / sizes) @ S_perp.T
+        anything, normal = np.random.default_rng(0).uniform(-1, 1, (2, _PROBES, len(spread)))
+        anything *= spread
+        coherent = (S @ anything[:, bottom].T).T
+        # These are combinations of the columns of S⊥, which is slower to build than they are.
+        normal /= np.sqrt(spread**2 + self.squares @ spread[bottom] ** 2)
+        normal[:, bottom] = 0.0
+        normal[:, bottom] = -normal @ S
         removable = self.W.apply(normal)
         kept, projected, removed = np.split(projection.apply(np.vstack([coherent, anything, removable])), 3)
+        terms = np.abs(anything).T
         return max(
             _relative(kept - coherent, coherent),
-            _relative(projected @ S_perp, np.abs(anything) @ abs(S_perp)),
+            _relative(projected.T - S @ projected[:, bottom].T, terms + abs(S) @ terms[bottom]),
             _relative(removed, np.abs(removable) + np.abs(normal) * self.W.variances),
         )
 

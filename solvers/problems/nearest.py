@@ -1,6 +1,6 @@
 """The nearest coherent forecasts within bounds (symbols as in min_trace.py)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ..numerics.linalg import orthogonal_complement
-from ..numerics.maps import Array, Indices
+from ..numerics.maps import Array, Indices, LinearMap
 from .base import Problem, Units
-from .covariance import Covariance
+from .covariance import Covariance, factor_of, with_diagonal
+from .kronecker import Kronecker
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -25,10 +26,12 @@ class NearestFeasible(Problem):
 
     Parameters
     ----------
-    S, bottom, W
+    S, bottom, W, kronecker
         As in `MinTrace`. A singular W is the limit of `metric`, which has a little more on its diagonal.
     targets, lower, upper : ndarray of shape (rows, m)
         Each row is a problem of its own. Bounds may be infinite, or equal.
+    projection : LinearMap, optional
+        MinT's map for this W, if it is at hand. It only saves time.
 
     Examples
     --------
@@ -43,6 +46,8 @@ class NearestFeasible(Problem):
     targets: Array
     lower: Array
     upper: Array
+    kronecker: Kronecker | None = field(default=None, kw_only=True)
+    projection: LinearMap | None = field(default=None, kw_only=True)
 
     description = "bounded reconciliation"
     kind = "quadratic"
@@ -77,7 +82,7 @@ class NearestFeasible(Problem):
 
     @property
     def multiplications(self) -> float:
-        return float(self.W.U.size)
+        return float(np.prod(factor_of(self.W).shape))
 
     @cached_property
     def S_perp(self) -> sparse.csc_array:
@@ -88,7 +93,7 @@ class NearestFeasible(Problem):
         """W, made positive definite."""
         weight = max(self.W.weight, _LEAST_WEIGHT)
         variances = self.W.units() ** 2 * np.where(self.W.variances > 0, 1.0, _LEAST_VARIANCE / weight)
-        return Covariance(variances, weight, self.W.U)
+        return with_diagonal(self.W, variances, weight)
 
     def violation(self) -> Array:
         """The largest step of each row's target past a bound."""

@@ -9,7 +9,7 @@ from support import PAIR, TREE, TREE_S, assert_close, history, textbook_mint
 from recon_opt import Hierarchy, MinT
 from recon_opt.errors import DataError, OptionError, TooLargeError, ZeroVarianceWarning
 from recon_opt.solvers import Covariance
-from recon_opt.solvers.mint import projection
+from recon_opt.solvers.mint import projection, weighted
 
 ACTUAL, FITTED, BASE = history()
 E = ACTUAL - FITTED
@@ -162,5 +162,5 @@ def test_a_family_without_any_errors_is_free_of_units(unit):
 
 @forms
 def test_each_form_factors_its_own_matrix(form):
-    expected = projection._ByStructure if form == "structural" else projection._ByConstraints
+    expected = weighted.ByStructure if form == "structural" else weighted.ByConstraints
     assert isinstance(projection.factorise(MinT("ols", form).problem(TREE)).weighted, expected)

@@ -27,8 +27,9 @@ from ...fitting.fitted_map import Fit
 from ...fitting.other_models import for_models
 from ...fitting.past_errors import PastErrors
 from ...options import require_count
-from ...planning.bounds import Bound, Bounds, Fixed, series_named
+from ...planning.bounds import Bound, Bounds, Fixed
 from ...planning.explanation import explanation
+from ...planning.naming import series_named
 from ...planning.overrides import Override
 from ...solvers.numerics.memory import require_memory_for_paths
 from ...solvers.problems import NearestFeasible
@@ -97,7 +98,8 @@ class Forecasting(ABC):
         lower, upper : number, array, data frame or dict
             A number, one for each series, horizon × m numbers, or {name: a number, or one for each period}.
         fixed : list, dict or data frame
-            Names of series to hold at their base forecasts, or values to hold them at.
+            Names of series to hold at their base forecasts, or values to hold them at. Across time scales, here and
+            in the bounds, "A" names A's single periods and "A@3" its sums of 3.
         backend : {"auto", "active_set", "osqp", "ecos", "clarabel"}
             For the bounded problem.
         integer : bool

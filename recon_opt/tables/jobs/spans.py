@@ -29,7 +29,7 @@ _LENGTHS = {
 }
 
 
-def with_spans(panel: Panel, notes: Notes) -> Panel:
+def with_spans(panel: Panel, how: str, notes: Notes) -> Panel:
     """If the table has several time scales, give each entry its length in periods of the finest."""
     if "span" in panel.roles.groups:
         column = panel.roles.groups["span"]
@@ -46,7 +46,7 @@ def with_spans(panel: Panel, notes: Notes) -> Panel:
         spans = np.array(words, dtype=np.intp)[codes]
     else:
         spans = _counted(panel, words, codes)
-    return replace(panel, spans=spans) if (spans > 1).any() else panel
+    return replace(panel, spans=spans, how=how) if (spans > 1).any() else panel
 
 
 def _counted(panel: Panel, words: list[str], codes: Indices) -> Indices:
@@ -126,7 +126,7 @@ def _spans_of(table: Located, entries: Indices) -> tuple[Spans, Indices, "pd.Ind
         )
     distinct, slots = np.unique(np.column_stack([-lengths, starts]), axis=0, return_inverse=True)
     return (
-        Spans(distinct[:, 1], -distinct[:, 0], scale_numbers(-distinct[:, 0])),
+        Spans(distinct[:, 1], -distinct[:, 0], scale_numbers(-distinct[:, 0]), how=panel.how),
         slots.ravel(),
         panel.times.index[singles],
     )

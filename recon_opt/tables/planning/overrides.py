@@ -176,6 +176,11 @@ class _Placer:
             raise DataError(f"{where}: {name!r} has ended, and has no forecast to override. Give it one.")
         periods = np.arange(max(start, timeline.first), min(stop, timeline.stop))
         is_sum = stop - start > 1 and not rule.is_for_each
+        if is_sum and timeline.how != "sum":
+            raise DataError(
+                f"{where} is for a sum of periods, but `how` is {timeline.how!r}. Name one period, or add a column "
+                "each that says yes."
+            )
         if not len(periods) or (is_sum and not rule.is_percent and stop > timeline.stop):
             raise self._outside(rule.row, "reaches past" if len(periods) else "is none of")
         if not any(self.rows.labels(rule.row)) and len(periods) > 1:

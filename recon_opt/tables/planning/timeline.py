@@ -40,6 +40,7 @@ class Timeline:
     series: Hierarchy
     steps: Indices
     columns: Indices
+    how: str  # longer periods come from shorter ones
 
     @classmethod
     def of(cls, job: Job, main: Panel, history: "pd.Index[Any] | None") -> "Timeline":
@@ -66,7 +67,9 @@ class Timeline:
             known = known.union(absent[absent < horizon[0]]) if len(absent) else known
         before, after = _around(known, main.times)
         index = before.append(known).append(after)
-        return cls(index, len(index) - 1 - len(horizon), main.times, series, steps, np.tile(in_row, (len(job.base), 1)))
+        columns = np.tile(in_row, (len(job.base), 1))
+        how = layout.spans.how if layout else "sum"
+        return cls(index, len(index) - 1 - len(horizon), main.times, series, steps, columns, how)
 
     @property
     def stop(self) -> int:

@@ -55,6 +55,7 @@ class Panel:
     decimal: str | None
     time_parts: list[TimePart] = field(default_factory=list)
     spans: Indices | None = None  # each entry's number of periods, in a table of several time scales
+    how: str = "sum"  # a longer span comes from its periods
     _parsed: dict[str, Array] = field(default_factory=dict, init=False)
 
     @classmethod
