@@ -123,14 +123,12 @@ def _estimator(option: CovarianceOption) -> Estimator | None:
     """The estimator that the option stands for, or None if the option is W itself."""
     if isinstance(option, type):
         raise OptionError(f"covariance is the class {option.__name__}. Give an instance: {option.__name__}().")
-    if isinstance(option, ScikitEstimator) and callable(option.fit):
-        return partial(_fit_scikit, option)
-    if callable(option):
-        return option
     if option is None or np.isscalar(option):
         require_choice("covariance", option, COVARIANCES)
         return COVARIANCES[str(option)]
-    return None
+    if isinstance(option, ScikitEstimator) and callable(option.fit):
+        return partial(_fit_scikit, option)
+    return option if callable(option) else None
 
 
 def _fit_scikit(estimator: ScikitEstimator, residuals: Array) -> GivenCovariance:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Indices, Mask, Table
+from ..solvers.numerics.maps import columns_of
 
 _BLOCK = 256  # columns to match at once
 _COMPARED_PERIODS = 60
@@ -113,8 +114,7 @@ def base_errors(X: Array, Y: Array, series: Indices) -> tuple[Array, Mask]:
     A column whose series is unknown goes with the nearest. One that is near none, such as a price, has errors of zero.
     """
     series = with_nearest(X, Y, series)
-    errors = Y[:, series]
-    errors -= X
+    errors = columns_of(Y, series) - X
     errors[:, series < 0] = 0.0
     return errors, series >= 0
 

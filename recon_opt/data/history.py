@@ -229,6 +229,8 @@ class History:
     def columns_of_series(self, inputs: list[str], method: str) -> Indices:
         """The position of each series' own forecast among the inputs."""
         names = self.hierarchy.names
+        if inputs == names:
+            return np.arange(len(names))
         series = self.series_among(inputs)
         columns = np.full(len(names), -1)
         columns[series[series >= 0]] = np.flatnonzero(series >= 0)
@@ -326,15 +328,15 @@ def with_stand_in(history: History) -> History:
     return history.learnt[stand_in_forecasts]
 
 
-def periods_of(history: History, start: int, stop: int | None) -> History:
-    """The history from period `start` up to `stop`, at all its horizons."""
+def periods_of(history: History, start: int, stop: int | None, one_step: History | None = None) -> History:
+    """The history from period `start` up to `stop`, at all its horizons. `one_step` is its first, if that is cut."""
     periods = np.arange(len(history.actuals.values))[start:stop]
     return history._holding(  # noqa: SLF001
         history.actuals.take(periods),
         history.forecasts("Validation").take(periods),
         whole=history.whole or history,
         start=history.start + start,
-        one_step=history.one_step and periods_of(history.one_step, start, stop),
+        one_step=history.one_step and (one_step or periods_of(history.one_step, start, stop)),
     )
 
 

@@ -105,7 +105,7 @@ def _columns(values: Array, columns: Indices) -> Array:
     return values[:, columns[0] : columns[-1] + 1] if (np.diff(columns) == 1).all() else values[:, columns]
 
 
-def _quantile(values: Array, probability: float) -> Array:
+def _quantile(values: Array, probability: float | Array) -> Array:
     """Each column's quantile without its gaps. NumPy's `nanquantile` takes one column at a time."""
     ordered = np.sort(values, axis=0)
     place = probability * np.maximum(np.sum(~np.isnan(values), axis=0) - 1, 0)
@@ -118,17 +118,21 @@ def _quantile(values: Array, probability: float) -> Array:
 def _large_errors(Y: Array, errors: Array) -> Array:
     """Each column's large error. A spike's echo can fill many periods, so the actuals' own changes put a cap on it."""
     changes = np.abs(np.diff(Y, axis=0))
-    return np.fmin(_quantile(errors, _LARGE), _quantile(changes, _LARGE) + _quantile(errors, _BIAS))
+    large, bias = _quantile(errors, np.array([[_LARGE], [_BIAS]]))
+    return np.fmin(large, _quantile(changes, _LARGE) + bias)
 
 
 def _spikes(Y: Array, X: Array, series: Indices) -> Cells:
     """Actuals that stand far apart from the others, were not foreseen, and have left no trace in the latest error."""
-    errors = np.abs(Y - X)
-    large = _large_errors(Y, errors)
     distances = np.nan_to_num(np.abs(Y - _quantile(Y, 0.5)))
     farthest = np.sort(distances, axis=0)[-_MOST_SPIKES - 1 :]
     is_gap = (farthest[1:] > _LONE * farthest[:-1]) & (farthest[:-1] > 0)
     limit = np.where(is_gap, _LONE * farthest[:-1], np.inf).min(axis=0)
+    if not is_gap.any():
+        return _NO_CELLS
+    Y, X, series, distances, limit = (each[..., is_gap.any(axis=0)] for each in (Y, X, series, distances, limit))
+    errors = np.abs(Y - X)
+    large = _large_errors(Y, errors)
     latest = errors[-1 - np.argmax(~np.isnan(errors[::-1]), axis=0), np.arange(len(series))]
     is_spike = (distances > limit) & (errors > np.maximum(limit, _LONE * large)) & (latest <= _SUSPECT * large)
     periods, columns = np.nonzero(is_spike)
@@ -142,18 +146,26 @@ def _without_spikes(hierarchy: Hierarchy, Y: Array, spikes: Cells) -> Array:
     Y = Y.copy()
     Y[spikes.periods, spikes.columns] = spikes.stand_ins
     periods = np.unique(spikes.periods)
-    Y[periods] = Y[np.ix_(periods, hierarchy.bottom)] @ hierarchy.S.T
+    Y[periods] = (hierarchy.S @ Y[np.ix_(periods, hierarchy.bottom)].T).T
     return Y
 
 
 def _wild(Y: Array, X: Array, places: Indices) -> Cells:
     """Fitted values far from an actual that is near one of its neighbours. Each gets an error of the usual size."""
     errors = np.abs(Y - X)
-    large = _large_errors(Y, errors)
-    changes = np.pad(np.abs(np.diff(Y, axis=0)), ((1, 1), (0, 0)), constant_values=np.nan)
-    to_neighbour = np.fmin(changes[:-1], changes[1:])
-    is_suspect = (errors > _SUSPECT * large) & (to_neighbour < errors / 2) & (large > 0)
+    changes = np.full((len(Y) + 1, len(places)), np.nan)
+    changes[1:-1] = np.abs(np.diff(Y, axis=0))
+    is_unexplained = np.fmin(changes[:-1], changes[1:]) < errors / 2
     counts = np.sum(~np.isnan(errors), axis=0)
+    # The explained errors are all ordinary, so they bound the usual one from below. That rules most columns out.
+    squares = np.fmax(errors, 0.0) ** 2
+    largest = np.max(squares * is_unexplained, axis=0)
+    may_be_wild = largest * counts >= _WILD**2 * np.sum(squares * ~is_unexplained, axis=0)
+    Y, X, places, errors, is_unexplained, counts = (
+        each[..., may_be_wild] for each in (Y, X, places, errors, is_unexplained, counts)
+    )
+    large = _large_errors(Y, errors)
+    is_suspect = (errors > _SUSPECT * large) & is_unexplained & (large > 0)
     ordinary = np.sqrt(np.nansum(np.where(is_suspect, 0.0, errors) ** 2, axis=0))
     usual = ordinary / np.sqrt(np.maximum(counts, 1))
     has_usual = (usual > _ROUNDING * np.fmax.reduce(np.abs(Y), axis=0)) & (counts >= _LEAST_PERIODS)

@@ -128,7 +128,9 @@ def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
     if linear.is_linear:  # only then can the centre be moved to where it saves digits
         centre += maps[0].input_centre
     weighted = list(zip(weights, maps, strict=True))
-    at_centre = [weight * (each.apply(centre) if linear.is_linear else each.intercept) for weight, each in weighted]
+    at_centre = [
+        weight * (_value_at(each, centre) if linear.is_linear else each.intercept) for weight, each in weighted
+    ]
     drifts = [weight * each.drift for weight, each in weighted if each.drift is not None]
     counts = [each.periods_used for each in maps if each.periods_used is not None]
     return FittedMap(
@@ -141,6 +143,12 @@ def combined(maps: Sequence[FittedMap], weights: Sequence[float]) -> FittedMap:
         periods_used=np.max(counts, axis=0) if counts else None,
         joins_periods=any(each.joins_periods for each in maps),
     )
+
+
+def _value_at(linear_map: FittedMap, x: Array) -> Array:
+    if (x == linear_map.input_centre).all():
+        return linear_map.output_centre + np.zeros(linear_map.linear.shape[1])
+    return linear_map.apply(x)
 
 
 def worst_report(maps: Sequence[FittedMap]) -> Report:

@@ -59,6 +59,10 @@ def prepare(
     X: Array, Y: Array, standardize: Standardization, intercept: bool, weights: Array | None, keep_constants: bool
 ) -> Prepared:
     """Unless `standardize` keeps it as it is, a constant regressor is left out, or with `keep_constants` zeroed."""
+    if standardize == Standardization(constants=True) and not intercept:
+        k = X.shape[1]
+        m = Y.shape[1]
+        return Prepared(X, Y, np.arange(k), np.zeros(k), np.ones(k), np.zeros(m), np.ones(m), weights)
     x_mean, x_centred, x_spread = moments(X, weights)
     y_mean, y_centred, y_spread = moments(Y, weights)
     X = x_centred if intercept else X

@@ -147,7 +147,7 @@ class TimeScales:
         return joint.S, joint.bottom, joint.levels
 
     def sums(self, actual: Any, start: int | None = None, missing: str | None = None) -> dict[int, pd.DataFrame]:
-        """The actuals of the whole cycles at each order, aggregated as `how` says. Each has its first period's label."""
+        """The whole cycles' actuals at each order, aggregated as `how` says. Each has its first period's label."""
         table = read_actuals(self.series, self._as_columns(actual), missing)
         table = table.take(table.time_order())
         require_regular(table.index)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..data.history import History, with_stand_in
 from ..data.screening import screened
 from ..errors import DataError, ShortHistoryError, UnusedHistoryWarning, only_convergence_warnings, warn
@@ -65,7 +64,9 @@ class Auto(Combination):
     """
 
     uses_multi_step = True
+    past_errors = Reconciler.past_errors  # the members depend on the history, so Auto is refitted as a whole
     _error_refits = 10
+    _takes_shortcuts = True
 
     def __init__(self, n_jobs: int = -1, progress: Progress | None = None) -> None:
         members = _MEMBERS.values()
@@ -118,10 +119,6 @@ class Auto(Combination):
             UnusedHistoryWarning,
         )
         return self.map_for(replace(history, fitted=None, one_step=None))
-
-    def past_errors(self, fitted_map: FittedMap, history: History) -> Array:
-        """The members depend on the history, so Auto is refitted as a whole."""
-        return Reconciler.past_errors(self, fitted_map, history)
 
     def _one_step_maps(self, history: History) -> dict[str, FittedMap]:
         (mint_name, mint), *ridges = zip(_MEMBERS, self.reconcilers, strict=True)

@@ -13,7 +13,7 @@ from ..fitting.fitted_map import FittedMap, combined
 from ..parallel import Progress, share_of
 from ..tuning.validation import Params
 from .base.composite import Composite, map_of_member
-from .base.held_out import errors_at_lead, learnt_from
+from .base.held_out import errors_at_leads, learnt_from
 from .base.reconciler import Reconciler, require_reconciler
 
 
@@ -64,7 +64,9 @@ class Combination(Composite):
         """The same mean of the members' errors, on the periods that all of them have."""
         history = with_any_regressors(history) if self.any_regressors else history
         members = [member.clone(n_jobs=self.n_jobs) for member in self._members().values()]
-        errors = [errors_at_lead(*each, history) for each in zip(members, fitted_map.members, strict=True)]
+        errors = [
+            errors_at_leads(model, [own], [history])[0] for model, own in zip(members, fitted_map.members, strict=True)
+        ]
         count = min(map(len, errors))
         shares = self._shares()
         return np.tensordot(shares[shares > 0], [each[len(each) - count :] for each in errors], axes=1)

@@ -90,6 +90,10 @@ class MinT(Extendable):
         )
 
     @property
+    def _takes_shortcuts(self) -> bool:  # type: ignore[override]
+        return not self.additions and self.backend in ("auto", "closed_form")
+
+    @property
     def _is_robust(self) -> bool:
         return bool(self.robust)
 

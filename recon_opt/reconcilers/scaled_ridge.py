@@ -63,6 +63,8 @@ class ScaledRidge(ProblemRegression):
     anchor: str | Reconciler | None = None
     backend: str = "auto"
 
+    _takes_shortcuts = True
+
     @property
     def _is_robust(self) -> bool:
         return bool(self.robust)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Array, Indices
 from ..calendars import season_of
 from ..data.forecasts import series_names
-from ..errors import FileError, Notes, only_convergence_warnings
+from ..errors import FileError, Notes, OptionError, only_convergence_warnings
 from ..hierarchy import Hierarchy
 from ..hierarchy.parts import bottom_names
 from ..hierarchy.structure import key_columns

@@ -14,11 +14,13 @@ import numpy as np
 from ..backend import PathBackend
 from ..numerics.linalg import is_large_and_wide, thin_svd
 from ..numerics.maps import Array, Factored, LinearMap, Product
+from ..numerics.shortcuts import ONLY_FORECASTS
 from ..problems import PenalizedRegression
 from ..solution import Report, Solution
 
 _GRAM_ROUNDING = 8 * float(np.finfo(float).eps)  # of XX', relative to its trace
 _GRAM_GAP = 1e-14
+_INVERSE_ERROR = 1e-9
 _MANY_PERIODS = 250  # then XX' saves time in a validation fold even if X is square
 
 
@@ -80,6 +82,23 @@ class _Gram:
         return _filtered(self.filters, x @ self._Xt @ self._U) @ self._U.T @ self._Y
 
 
+def _by_inverse(problem: PenalizedRegression, lam: float) -> tuple[LinearMap, float] | None:
+    """B = X'(XX' + νI)⁻¹Y and a bound on its relative error, if X is wide and the bound is small."""
+    T, k = problem.X.shape
+    if k < T or lam == 0:
+        return None
+    units = 1 / np.sqrt(problem.w)
+    X = problem.X * units
+    gram = X @ X.T
+    error = _GRAM_ROUNDING * (1 + np.trace(gram) / (T * lam))
+    if not error <= _INVERSE_ERROR:
+        return None
+    gram[np.diag_indices(T)] += T * lam
+    X *= units
+    inner = Factored(k, np.arange(k), X.T)
+    return Product(inner, Factored(T, np.arange(T), np.linalg.inv(gram), right=problem.Y)), error
+
+
 def _filtered(filters: Array, scores: Array) -> Array:
     """A row for each λ and period, so that one matrix product serves them all."""
     return (filters[:, None] * scores).reshape(len(filters) * len(scores), filters.shape[1])
@@ -101,6 +120,9 @@ class RidgeSvd(PathBackend[PenalizedRegression]):
 
     def path(self, problem: PenalizedRegression, lams: Array, tol: float, aim: float) -> Iterator[Solution]:
         start = perf_counter()
+        if ONLY_FORECASTS and len(lams) == 1 and (quick := _by_inverse(problem, lams[0])):
+            yield Solution(quick[0], Report.judge(self.name, np.nan, quick[1], tol, 0, perf_counter() - start))
+            return
         fit = _decomposed(problem, lams, is_large_and_wide(problem.X))
         seconds = (perf_counter() - start) / len(lams)
         for filters, objective, gap in zip(fit.filters, fit.objectives, fit.gaps, strict=True):

@@ -18,9 +18,11 @@ from scipy.linalg import cho_factor, cho_solve
 from ..backend import Backend
 from ..numerics.maps import Array, LinearMap
 from ..numerics.memory import require_memory
+from ..numerics.shortcuts import NO_OBJECTIVE, ONLY_FORECASTS
 from ..problems import MinTrace
 from ..problems.covariance import factor_of
 from ..solution import Report, Solution
+from .dense import DenseProjection
 from .scale_equations import ScaleProjection
 from .weighted import ByScales, WeightedProjection, rows_as_columns, weighted_projection
 
@@ -28,6 +30,7 @@ _WELL_POSED_WEIGHT = 1e-4
 _NEEDS_REFINING = 1e-2
 _NOISE = 1e-8  # an incoherence this small, in standard deviations, is rounding
 _MOST_FORMED = 2e7  # entries of a U that has blocks, for the route that needs it as an array
+_LARGEST_DENSE = 800  # series
 _LARGEST_TRACE = 1000  # series; tr(PWP') takes a solve for each, which on more costs far more than the fit
 
 
@@ -97,7 +100,8 @@ def _plus_weight(between: Array, w: float) -> tuple[Array, bool]:
 def certified_projection(
     backend: str, problem: MinTrace, projection: LinearMap, tol: float, iterations: int, seconds: float
 ) -> Solution:
-    objective = problem.objective(projection) if problem.S.shape[0] <= _LARGEST_TRACE else np.nan
+    has_objective = problem.S.shape[0] <= _LARGEST_TRACE and not (NO_OBJECTIVE or ONLY_FORECASTS)
+    objective = problem.objective(projection) if has_objective else np.nan
     residual = problem.kkt_residual(projection)
     return Solution(projection, Report.judge(backend, objective, residual, tol, iterations, seconds))
 
@@ -107,5 +111,7 @@ class SparseProjection(Backend[MinTrace]):
 
     def solve(self, problem: MinTrace, tol: float) -> Solution:
         start = perf_counter()
+        if ONLY_FORECASTS and problem.S.shape[0] <= _LARGEST_DENSE and (dense := DenseProjection.of(problem)):
+            return Solution(dense, Report.judge(self.name, np.nan, dense.error, tol, 0, perf_counter() - start))
         projection = factorise(problem)
         return certified_projection(self.name, problem, projection, tol, 0, perf_counter() - start)

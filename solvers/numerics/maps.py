@@ -16,6 +16,12 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+def columns_of(x: Array, columns: Indices) -> Array:
+    """x[..., columns], which is no copy if those are all of them in order."""
+    are_all = len(columns) == x.shape[-1] and np.array_equal(columns, np.arange(len(columns)))
+    return x if are_all else x[..., columns]
+
+
 class LinearMap(ABC):
     """A k × m matrix B that need not be stored."""
 
@@ -99,7 +105,7 @@ class Factored(LinearMap):
         return self.n_inputs, last.shape[1]
 
     def apply(self, x: Array) -> Array:
-        return self._times_rest(x[..., self.rows] @ self.left)
+        return self._times_rest(columns_of(x, self.rows) @ self.left)
 
     def used_inputs(self) -> Indices:
         return np.sort(self.rows)
@@ -137,7 +143,9 @@ class Rescaled(LinearMap):
         return self.n_inputs, self.inner.shape[1]
 
     def apply(self, x: Array) -> Array:
-        return self.inner.apply(x[..., self.columns] / self.input_scale) * self.output_scale
+        x = columns_of(x, self.columns)
+        y = self.inner.apply(x if (self.input_scale == 1).all() else x / self.input_scale)
+        return y if (self.output_scale == 1).all() else y * self.output_scale
 
     def used_inputs(self) -> Indices:
         return self.columns[self.inner.used_inputs()]
@@ -228,7 +236,10 @@ class Sum(LinearMap):
         return all(term.is_linear for term in self.terms)
 
     def apply(self, x: Array) -> Array:
-        return np.sum([weight * term.apply(x) for term, weight in zip(self.terms, self.weights, strict=True)], axis=0)
+        total = self.weights[0] * self.terms[0].apply(x)
+        for term, weight in zip(self.terms[1:], self.weights[1:], strict=True):
+            total += weight * term.apply(x)
+        return total
 
     def near(self, x: Array) -> LinearMap:
         return Sum(tuple(term.near(x) for term in self.terms), self.weights)

@@ -79,7 +79,7 @@ class MinTrace(Problem):
         m, n = S.shape
         require_model_memory(m * n, self)
         G = cp.Variable((n, m), name="G")
-        trace = cp.sumsquares(S @ G @ self.W.root())  # tr(SGWG'S'), as W = root · root'
+        trace = cp.sum_squares(S @ G @ self.W.root())  # tr(SGWG'S'), as W = root · root'
         unbiased = G @ S == sparse.eye_array(n)
         aggregates = np.delete(np.arange(m), self.bottom)
         derived = {"K": (sparse.eye_array(m) - S @ G)[:, aggregates]} if m > n else {}

@@ -70,9 +70,9 @@ def test_damaged_foreign_and_newer_files(tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(ReconError, match="truncated or damaged"):
             load(path)
-    newer = json.loads(entries["manifest"].tobytes()) | {"version": 3}
+    newer = json.loads(entries["manifest"].tobytes()) | {"version": 4}
     np.savez(path, **entries | {"manifest": np.frombuffer(json.dumps(newer).encode(), np.uint8)})
-    with pytest.raises(ReconError, match=r"format version 3.*upgrade"):
+    with pytest.raises(ReconError, match=r"format version 4.*upgrade"):
         load(path)
     np.savez(path, **entries | {"a0": np.array([print], dtype=object)})
     with pytest.raises(ReconError, match="allow_pickle=False"):

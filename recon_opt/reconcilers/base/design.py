@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, Indices, Table
+from ...data.forecasts import Forecasts
 from ...data.history import History, Rows
 from ...errors import OptionError, ShortHistoryError, require_choice
 from ...fitting.fitted_map import FittedMap, combined
@@ -22,7 +23,8 @@ from ...fitting.preparation import (
 from ...options import require_decay, require_flag
 from ...solvers import Report
 from ...solvers.numerics.linalg import is_large_and_wide, row_factor
-from ...solvers.numerics.maps import LinearMap, Product
+from ...solvers.numerics.maps import LinearMap, Product, columns_of
+from ...solvers.numerics.shortcuts import NO_OBJECTIVE
 from ...tuning.splits import Split, window_start
 from .composite import map_of_member
 from .reconciler import Reconciler
@@ -223,11 +225,15 @@ class Design:
         history = self.history
         inputs = self.rows.inputs
         columns = np.arange(len(inputs)) if history.by_model else history.columns_of_series(inputs, "The anchor")
-        X = self.rows.X[rows, columns]
-        past = History(
-            history.hierarchy, self.rows.Y[rows], Table(X, inputs) if history.by_model else X, lead=history.lead
-        )
-        fitted_map = map_of_member(self.anchor, past)
+        X = columns_of(self.rows.X[rows], columns)
+        names = history.hierarchy.names
+        if history.by_model:
+            past = History(history.hierarchy, self.rows.Y[rows], Table(X, inputs), lead=history.lead)
+        else:  # the tables have been checked
+            bare = History(history.hierarchy, lead=history.lead)
+            past = bare.restated(Table(self.rows.Y[rows], names), Forecasts.of(Table(X, names), names))
+        with NO_OBJECTIVE.allowed(self.anchor._takes_shortcuts):  # noqa: SLF001
+            fitted_map = map_of_member(self.anchor, past)
         if not fitted_map.linear.is_linear or fitted_map.drift is not None:
             raise OptionError(f"{self.anchor!r} is not one linear map of the forecasts, so it cannot be an anchor.")
         return fitted_map.reading(self.rows.inputs, columns)

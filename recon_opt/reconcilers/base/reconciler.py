@@ -28,7 +28,7 @@ from ...tuning.validation import Choices, Params
 from ...uncertainty.base_distribution import BaseUncertainty
 from .attributes import FittedAttributes
 from .forecasting import ByModel, Forecasting, require_learnt_forecasts
-from .held_out import errors_at_lead, rolling_errors
+from .held_out import Refits, errors_at_leads, refitted_errors
 from .parts import Pool, map_after_pooling
 
 _COPIES_IF_LEARNT = 5  # of each horizon's past forecasts
@@ -56,6 +56,7 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
     _state: Fit | None = None
     _as_fitted: "Reconciler | None" = None  # with the options that it had then
     _error_refits = 40  # behind the errors that intervals use
+    _takes_shortcuts = False  # then, in a refit or as an anchor, it leaves out what only a report needs
     _reads_one_level = False  # then the other levels need no forecasts
     _takes_any_series = False  # then it deals itself with new series, and with those that have no forecast
 
@@ -216,13 +217,7 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         >>> MinT().past_errors(MinT().map_for(history), history).shape
         (30, 3)
         """
-        if fitted_map.errors is not None:
-            return fitted_map.errors
-        if history.has_only_residuals and not fitted_map.joins_periods:
-            residuals = history.residuals_by_input() if history.by_model else history.residuals("An interval")
-            return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
-        # A map with a drift starts from the last actual, so it serves one period only.
-        return self._refitted_errors(fitted_map, history, self._error_refits if fitted_map.drift is None else None)
+        return refitted_errors([self._usual_errors_or_refits(fitted_map, history)])[0]
 
     def settled(self, params: Params) -> Self:
         """Make an unfitted copy that need not tune, as it has these tuned values in place of "cv".
@@ -398,11 +393,26 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
         """How many of the T periods that have past forecasts give errors for intervals."""
         return T // 2 if self.learns else T
 
-    def _refitted_errors(self, fitted_map: FittedMap, history: History, refits: int | None) -> Array:
+    def _errors_or_refits(self, fitted_map: FittedMap, history: History) -> Array | Refits:
+        """What `past_errors` gives; or the fits that it would make, so that several horizons can share them."""
+        if type(self).past_errors is not Reconciler.past_errors:
+            return self.past_errors(fitted_map, history)
+        return self._usual_errors_or_refits(fitted_map, history)
+
+    def _usual_errors_or_refits(self, fitted_map: FittedMap, history: History) -> Array | Refits:
+        if fitted_map.errors is not None:
+            return fitted_map.errors
+        if history.has_only_residuals and not fitted_map.joins_periods:
+            residuals = history.residuals_by_input() if history.by_model else history.residuals("An interval")
+            return fitted_map.linear.apply(residuals[~np.isnan(residuals.sum(axis=1))])
+        # A map with a drift starts from the last actual, so it serves one period only.
+        return self._refits_for(fitted_map, history, self._error_refits if fitted_map.drift is None else None)
+
+    def _refits_for(self, fitted_map: FittedMap, history: History, refits: int | None) -> Refits:
         history = with_any_regressors(history) if self.any_regressors else history
         is_forecast = ~np.isnan(history.forecasts("An interval").values).all(axis=1)
         count = self._error_periods(int(is_forecast.sum()))
-        return rolling_errors(self.settled(fitted_map.params), history, count, refits)
+        return Refits.rolling(self.settled(fitted_map.params), history, count, refits)
 
     def _past_errors(self) -> PastErrors:
         fit = self._fitted
@@ -413,7 +423,7 @@ class Reconciler(Forecasting, FittedAttributes, Parameterised):
             if (outliers := fit.first_history.learnt.get(Outliers)) and outliers.decisive:
                 histories = [screened(each, only_decisive=True) for each in histories]
             maps = fit.step_maps(len(histories))
-            errors = [errors_at_lead(model, *each) for each in zip(maps, histories, strict=True)]
+            errors = errors_at_leads(model, maps, histories)
             if len(errors[0]) < _LEAST_MULTI_STEP and histories[0].one_step is not None:
                 histories = [histories[0].one_step]
                 errors = [model.past_errors(fit.maps[0], histories[0])]
