@@ -58,7 +58,7 @@ class ReconOpt:
         self._options = fingerprint([model, missing, bounds])
         if not name:
             _alive[self] = self._label, self._options
-        self.sampler: tuple[Array, str, int] | None = None
+        self.sampler: tuple[Array, str, int, Array | None] | None = None
         self._last_fitted: Array | None = None
 
     @property
@@ -77,8 +77,11 @@ class ReconOpt:
         level: list[float] | None = None,
         intervals_method: str | None = None,
         seed: int | None = None,
+        sigmah: Array | None = None,
     ) -> dict[str, Array]:
         """Fit and reconcile. That library reads these argument names to decide what to pass.
+
+        For "normality" it passes `sigmah`, the standard deviations in the base models' own intervals.
 
         Returns
         -------
@@ -98,8 +101,9 @@ class ReconOpt:
         require_choice("intervals_method", intervals_method or "normality", _INTERVALS)
         method = _INTERVALS[intervals_method or "normality"]
         levels = Intervals.checked_levels(level)
-        found = model.intervals(base, levels, method, seed=seed or 0, **self.limits)
-        self.sampler = base, "gaussian" if method == "gaussian" else "bootstrap", seed or 0
+        variances = np.transpose(sigmah) ** 2 if sigmah is not None and method == "gaussian" else None
+        found = model.intervals(base, levels, method, seed=seed or 0, uncertainty=variances, **self.limits)
+        self.sampler = base, "gaussian" if method == "gaussian" else "bootstrap", seed or 0, variances
         quantiles = [*(found.lower[each] for each in levels[::-1]), *(found.upper[each] for each in levels)]
         return {"mean": found.forecast.T, "quantiles": np.transpose(quantiles)}
 
@@ -109,7 +113,7 @@ class ReconOpt:
         last = self._last_fitted
         self._last_fitted = fitted
         if fitted is not None and (fitted is last or _lacks_own_fitted_values(inspect.currentframe())):
-            if arguments.get("level") is not None:
+            if arguments.get("level") is not None and arguments.get("sigmah") is None:
                 raise DataError("Y_df has fitted values for only some of the models. Intervals need them for each.")
             arguments = arguments | {"y_hat_insample": None}
         return self.fit_predict(**arguments)
@@ -123,8 +127,8 @@ class ReconOpt:
         """
         if self.sampler is None:
             raise OptionError("There are no errors to sample from yet. Reconcile with level=[80] or the like first.")
-        base, method, seed = self.sampler
-        return self.model_.sample(base, num_samples, method, seed=seed, **self.limits).T
+        base, method, seed, variances = self.sampler
+        return self.model_.sample(base, num_samples, method, seed=seed, uncertainty=variances, **self.limits).T
 
 
 def _lacks_own_fitted_values(frame: FrameType | None) -> bool:

@@ -45,6 +45,7 @@ __all__ = [
     "ReconWarning",
     "RoundingWarning",
     "SampleSizeWarning",
+    "SmallErrorsWarning",
     "ShortHistoryError",
     "StandardizationWarning",
     "StatementError",
@@ -110,6 +111,10 @@ class OutlierWarning(ReconWarning):
 
 class UnusualForecastWarning(ReconWarning):
     """Forecasts moved far more than in the history, lie far outside it, or seem to be on another scale."""
+
+
+class SmallErrorsWarning(ReconWarning):
+    """The fitted values are too close to the actuals to be forecasts, so intervals from them are likely too narrow."""
 
 
 class MissingValuesWarning(ReconWarning):

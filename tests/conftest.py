@@ -118,3 +118,10 @@ def command(tmp_path, monkeypatch, capsys):
         )
 
     return run
+
+
+@pytest.fixture
+def plain_bootstrap(monkeypatch):
+    """Bootstrap paths without their shift, so that the past errors in them can be recognised."""
+    monkeypatch.setattr("recon_opt.uncertainty.student._FEW_ERRORS", 0)
+    monkeypatch.setattr("recon_opt.uncertainty.student._PARAMETERS", 0)

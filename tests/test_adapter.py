@@ -76,7 +76,16 @@ def test_levels_limits_and_samples(their_name, method):
     results = run(
         [ReconOpt(IComb(), "ic", lower=19)], forecasts, level=[95, 80], intervals_method=their_name, num_samples=3
     )
-    expected = IComb().fit(TREE, ACTUAL, FITTED).intervals(BASE, (80, 95), method, lower=19)
+    variances = np.full(BASE.shape, 1 / 1.2815515655446**2) if method == "gaussian" else None
+    expected = IComb().fit(TREE, ACTUAL, FITTED).intervals(BASE, (80, 95), method, uncertainty=variances, lower=19)
     assert_close(results["m/ReconOpt_model-ic-lo-95"], expected.lower[95])
     assert_close(results["m/ReconOpt_model-ic-hi-80"], expected.upper[80])
     assert TREE.incoherence(results["m/ReconOpt_model-ic-sample-2"]) < 1e-10
+
+
+@pytest.mark.parametrize("past", [{"m": FITTED}, {"other": FITTED}], ids=["with fitted values", "without"])
+def test_normal_intervals_have_the_size_of_the_base_models_own(past):
+    widths = np.outer([1, 10, 100], np.arange(1, 8))
+    forecasts = {"m": BASE, "m-lo-90": BASE - widths, "m-hi-90": BASE + widths}
+    results = run([ReconOpt(BottomUp(), "up")], forecasts, past, level=[90])
+    assert_close(results["m/ReconOpt_model-up-hi-90"][:, 3:], (BASE + widths)[:, 3:])

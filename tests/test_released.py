@@ -40,6 +40,7 @@ def test_every_name_argument_and_flag_is_still_there():
 
 
 @pytest.mark.parametrize("name", RELEASED_RESULTS)
+@pytest.mark.usefixtures("plain_bootstrap")
 def test_the_results_are_the_same(name):
     found = RESULTS[name]()
     assert found.keys() == RELEASED_RESULTS[name].keys()

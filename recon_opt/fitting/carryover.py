@@ -33,14 +33,18 @@ class Carryover:
     phi: Array
     theta: Array
 
-    def carried(self, one_step_errors: Iterable[Array]) -> Iterator[Array]:
+    def carried(self, one_step_errors: Iterable[Array], horizon: float = np.inf) -> Iterator[Array]:
         """Yield, for each step of a path, the part of its base error that comes from the one-step errors before it."""
         due: dict[int, Array] = {}
         for step, errors in enumerate(one_step_errors):
-            carried = due.pop(step, np.zeros(errors.shape))
+            carried = due.pop(step) if step in due else np.zeros(errors.shape)
             yield carried
             for lag, phi, theta in zip(self.lags, self.phi, self.theta, strict=True):
-                due[step + lag] = due.get(step + lag, 0.0) + phi * carried + theta * errors
+                if step + lag < horizon:
+                    effect = phi * carried
+                    effect += theta * errors
+                    effect += due.get(step + lag, 0.0)
+                    due[step + lag] = effect
 
 
 def estimate_carryover(fitted: Array, errors: Array) -> Carryover | None:

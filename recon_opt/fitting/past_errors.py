@@ -8,6 +8,7 @@ from ..arrays import Array, Indices
 from ..data.forecasts import base_errors
 from ..data.history import History
 from .carryover import Carryover, estimate_carryover
+from .overfitting import error_ratio
 
 _LEAST_ERRORS = 10  # for a horizon to do without the estimate from one-step errors
 _ANY_METHOD = "An interval"
@@ -29,6 +30,7 @@ class PastErrors:
     leads: list[LeadErrors]
     persistence: Carryover | None = None  # as saved files name it
     periods: int | None = None  # that the fit learnt from
+    error_ratio: float | None = None  # of the base models' errors to a simple model's
 
     @classmethod
     def of(cls, reconciled: list[Array], histories: list[History]) -> "PastErrors":
@@ -43,7 +45,7 @@ class PastErrors:
             periods = _complete(base)
             own = base[periods[len(periods) - len(errors) :]] if len(periods) >= len(errors) else None
             leads.append(LeadErrors(errors, own, _shift(first, periods, history.lead)))
-        return cls(leads, carryover, len(first))
+        return cls(leads, carryover, len(first), error_ratio(histories[0]))
 
     def with_inputs(self, columns: Indices) -> "PastErrors":
         """The errors for other inputs, each of which has those of one of the `columns`, or none if that is −1."""

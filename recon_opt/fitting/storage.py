@@ -74,7 +74,7 @@ _KINDS: dict[str, tuple[type, str]] = {
     "persistence": (Carryover, "lags phi theta"),
 }
 # A field that a file may lack, and that a reader which does not know it can skip. No forecast depends on one.
-_OPTIONAL = {"map": "params", "report": "note", "validation": "settings"}
+_OPTIONAL = {"map": "params", "report": "note", "validation": "settings", "past_errors": "error_ratio"}
 # A field that is written only where it is not the default, and the version that a reader then needs.
 _UNLESS_DEFAULT = {"hierarchy": ("kronecker", 1), "min_trace": ("kronecker", 1), "time_scales": ("how", 3)}
 _SINCE_VERSION = {"consensus": 2, "block_covariance": 3}

@@ -1,7 +1,7 @@
 """The interval methods. Each turns a fit's errors at each step into widths, or into sample paths."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, SameKind
 from ..errors import DataError, OptionError
 from ..options import require_number
-from .gaussian import draw_gaussian, gaussian_widths
 from .steps import StepErrors
+from .student import draw_bootstrap, draw_gaussian, gaussian_widths
 
 Ends = dict[float, tuple[Array, Array]]  # lower and upper, by level
 
@@ -58,10 +58,6 @@ def checked_spread(spread: ArrayLike | None, horizon: int) -> Array:
     return factors[:, None]
 
 
-def _resample(errors: StepErrors, paths: int, random: np.random.Generator, block: int | None) -> Iterator[Array]:
-    return (step.reconciled for step in errors.drawn_paths(paths, random, block))
-
-
 def _conformal_widths(errors: StepErrors, levels: list[float]) -> Array:
     count = errors.count
     for level in levels:
@@ -92,12 +88,19 @@ def ends_holding(ends: Ends, unrounded: Array, whole: Array) -> Ends:
 
 
 def path_ends(paths: Array, levels: list[float], method: Literal["linear", "inverted_cdf"] = "linear") -> Ends:
+    return ends_of_steps(paths.swapaxes(0, 1), levels, method)
+
+
+def ends_of_steps(
+    steps: Iterable[Array], levels: list[float], method: Literal["linear", "inverted_cdf"] = "linear"
+) -> Ends:
+    """The quantiles of paths that come a step at a time, so that the others need no room."""
     probabilities = [[0.5 - level / 200, 0.5 + level / 200] for level in levels]
-    quantiles = np.quantile(paths, probabilities, axis=0, method=method)
+    quantiles = np.stack([np.quantile(step, probabilities, axis=0, method=method) for step in steps], axis=2)
     return {level: (pair[0], pair[1]) for level, pair in zip(levels, quantiles, strict=True)}
 
 
-PATH_METHODS = {"gaussian": draw_gaussian, "bootstrap": _resample}
+PATH_METHODS = {"gaussian": draw_gaussian, "bootstrap": draw_bootstrap}
 # A method's ends come from its formula, or from quantiles of its paths. One with both takes the paths under bounds.
 FORMULAS = {"gaussian": gaussian_widths, "conformal": _conformal_widths}
 INTERVAL_METHODS = tuple(PATH_METHODS | FORMULAS)

@@ -3,7 +3,6 @@
 A path is a row of the past errors for each step. Each reconciled error is coherent, so every combination of them is.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Indices
-from ..fitting.fitted_map import Fit
+from ..fitting.fitted_map import Fit, FittedMap
 from ..fitting.past_errors import PastErrors
 from ..options import require_count
 
@@ -22,6 +21,7 @@ class Step(NamedTuple):
     reconciled: Array
     base: Array | None
     ages: Indices  # 0 for the latest error
+    drawn: Array | None = None  # the reconciled errors of some random paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +42,28 @@ class StepErrors:
 
     def every_path(self, block: int | None = None) -> Iterator[Step]:
         """A path from each past origin, so that each step meets each of its errors once."""
-        random = np.random.default_rng(0)
         block = self._block(block)
-        later_starts = [random.permutation(self.count) for _ in range(block, self.horizon, block)]
-        return self._along(np.column_stack([np.arange(self.count), *later_starts]), block)
+        return self._along(self._every_start(block), block)
 
-    def drawn_paths(self, paths: int, random: np.random.Generator, block: int | None) -> Iterator[Step]:
+    def with_drawn_paths(self, paths: int, random: np.random.Generator, block: int | None) -> Iterator[Step]:
+        """The steps of `every_path`, and beside them those of random paths."""
         block = self._block(block)
-        return self._along(random.integers(self.count, size=(paths, math.ceil(self.horizon / block))), block)
+        count = self.count
+        starts = self._every_start(block)
+        drawn = random.integers(count, size=(paths, starts.shape[1]))
+        if block >= self.horizon:  # then each is one of the others
+            rows = drawn[:, 0]
+        else:
+            rows = count + np.arange(paths)
+            starts = np.vstack([starts, drawn])
+        for step in self._along(starts, block):
+            yield Step(step.reconciled[:count], None, step.ages[:count], step.reconciled[rows])
+
+    def _every_start(self, block: int) -> Indices:
+        """The row at which each path begins each of its blocks."""
+        random = np.random.default_rng(0)
+        later_starts = [random.permutation(self.count) for _ in range(block, self.horizon, block)]
+        return np.column_stack([np.arange(self.count), *later_starts])
 
     def _block(self, block: int | None) -> int:
         return min(self.horizon, max(self.count // 2, 1)) if block is None else require_count("block", block)
@@ -78,12 +92,16 @@ class StepErrors:
                 yield Step(first.reconciled[own], None if first.base is None else first.base[own], -1 - own)
             return
         base_errors = first.base
-        carried_errors = carryover.carried(base_errors[own] for own in rows)
+        carried_errors = carryover.carried((base_errors[own] for own in rows), self.horizon)
         errors = np.zeros(1)
         for own, carried, fitted_map, base in zip(
             rows, carried_errors, self.fit.step_maps(self.horizon), self.base, strict=True
         ):
             # A map that starts from the last actual adds its own errors up, as a random walk does.
-            earlier = fitted_map.response(base, carried) if fitted_map.drift is None else errors
+            earlier = errors if fitted_map.drift is not None else _response(fitted_map, base, carried)
             errors = first.reconciled[own] + earlier
             yield Step(errors, base_errors[own] + carried, -1 - own)
+
+
+def _response(fitted_map: FittedMap, base: Array, changes: Array) -> Array | float:
+    return fitted_map.response(base, changes) if changes.any() else 0.0

@@ -74,6 +74,7 @@ def test_paths_are_coherent_non_negative_and_seeded(method):
     assert not np.array_equal(paths, model.sample(base, 200, method, seed=1, nonnegative=True))
 
 
+@pytest.mark.usefixtures("plain_bootstrap")
 def test_the_bootstrap_takes_consecutive_periods_of_all_series():
     model = BottomUp().fit(TREE, ACTUAL, FITTED)
     errors = ACTUAL - model.reconcile(FITTED)

@@ -1,7 +1,7 @@
 """What can be asked of any fitted reconciler: forecasts, sample paths and intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import wraps
@@ -25,6 +25,7 @@ from ...errors import (
 from ...fitting.by_model import shares_of_plan, table_by_model, table_of_inputs, template_of
 from ...fitting.fitted_map import Fit
 from ...fitting.other_models import for_models
+from ...fitting.overfitting import warn_of_small_errors
 from ...fitting.past_errors import PastErrors
 from ...options import require_count
 from ...planning.bounds import Bound, Bounds, Fixed
@@ -42,12 +43,15 @@ from ...uncertainty.intervals import (
     checked_spread,
     ends_about,
     ends_holding,
+    ends_of_steps,
     path_ends,
 )
 from ...uncertainty.steps import StepErrors
 
 ByModel: TypeAlias = Values | Mapping[str, Values]  # one table, or one for each named model
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+_FEWER_PATHS = "Ask for fewer paths, or for Gaussian intervals without bounds."
 
 
 def _for_any_models(method: Method) -> Method:
@@ -273,7 +277,8 @@ class Forecasting(ABC):
         paths : int
             The number of paths.
         method : {"bootstrap", "gaussian"}
-            Add blocks of past errors, all series together; or draw with their covariance.
+            Add blocks of past errors, all series together, and a shift for what so few cannot show; or draw with
+            their covariance.
         seed : int
             The same seed draws the same paths.
         block : int, optional
@@ -299,22 +304,16 @@ class Forecasting(ABC):
         table, _ = self._in_order(base)
         fit = self._fitted
         require_learnt_forecasts(self, fit, base)
-        paths = require_count("paths", paths)
-        random = np.random.default_rng(require_count("seed", seed, 0))
-        shape = paths, len(table.values), fit.hierarchy.n_series
-        advice = "Ask for fewer paths, or for Gaussian intervals without bounds."
-        require_memory_for_paths(shape, advice)
-        forecasts = Bounds.of(bounds).targets(fit, table, table.values)
-        if uncertainty is None:
-            steps = PATH_METHODS[method](self._step_errors(table, spread), paths, random, block)
-        else:
-            distribution = BaseDistribution.of(uncertainty, table, fit)
-            steps = distribution.draw(fit, table.values, self._any_step_errors(table), paths, random)
-        drawn = np.stack(list(steps), axis=1)
-        drawn *= checked_spread(spread, len(table.values))
-        drawn += forecasts
-        repeated = np.broadcast_to(table.values, (paths, *table.values.shape))
-        return Bounds.of(bounds).enforce(self._fitted, table, repeated, drawn)
+        shape = require_count("paths", paths), len(table.values), fit.hierarchy.n_series
+        require_memory_for_paths(shape, _FEWER_PATHS)
+        asked = Bounds.of(bounds)
+        forecasts = asked.targets(fit, table, table.values)
+        drawn = np.empty(shape)
+        for step, values in enumerate(
+            self._drawn_steps(table, forecasts, paths, method, seed, block, spread, uncertainty)
+        ):
+            drawn[:, step] = values
+        return asked.enforce(fit, table, np.broadcast_to(table.values, (len(drawn), *table.values.shape)), drawn)
 
     def intervals(
         self,
@@ -404,10 +403,13 @@ class Forecasting(ABC):
                 f"{method} intervals come from past errors alone, so they cannot use the base models' uncertainty."
             )
         has_formula = method in FORMULAS and (distribution is None or distribution.is_normal)
-        if method in PATH_METHODS and (asked or not has_formula):
+        if method in PATH_METHODS and asked:
             unrounded = bounds | {"integer": False}  # only the ends need rounding
             drawn = self.sample(base, paths, method, seed=seed, spread=spread, uncertainty=uncertainty, **unrounded)
             ends = path_ends(drawn, levels)
+        elif not has_formula:
+            steps = self._drawn_steps(table, centre, paths, method, seed, None, spread, uncertainty)
+            ends = ends_of_steps(steps, levels)
         else:
             if distribution is None:
                 widths = FORMULAS[method](self._step_errors(table, spread), levels)
@@ -420,6 +422,33 @@ class Forecasting(ABC):
         lower = {each: restore(region.clipped(low)) for each, (low, _) in ends.items()}
         upper = {each: restore(region.clipped(high)) for each, (_, high) in ends.items()}
         return Intervals(restore(forecast), lower, upper)
+
+    def _drawn_steps(
+        self,
+        base: Table,
+        forecasts: Array,
+        paths: int,
+        method: str,
+        seed: int,
+        block: int | None,
+        spread: ArrayLike | None,
+        uncertainty: BaseUncertainty,
+    ) -> Iterator[Array]:
+        """Each step of the paths about these forecasts, paths × m, before any bounds."""
+        fit = self._fitted
+        paths = require_count("paths", paths)
+        require_memory_for_paths((paths, 1, fit.hierarchy.n_series), _FEWER_PATHS)
+        random = np.random.default_rng(require_count("seed", seed, 0))
+        factors = checked_spread(spread, len(forecasts))
+        if uncertainty is None:
+            steps = PATH_METHODS[method](self._step_errors(base, spread), paths, random, block)
+        else:
+            distribution = BaseDistribution.of(uncertainty, base, fit)
+            steps = distribution.draw(fit, base.values, self._any_step_errors(base), paths, random)
+        for errors, factor, forecast in zip(steps, factors, forecasts, strict=True):
+            errors *= factor
+            errors += forecast
+            yield errors
 
     def _taking(self, base: ByModel) -> "Forecasting":
         """This, unless the base forecasts name other models or series than it was fitted on."""
@@ -442,11 +471,19 @@ class Forecasting(ABC):
         return bounds.forecasts(self._fitted, periods, base)
 
     def _step_errors(self, periods: Table, spread: ArrayLike | None = None) -> StepErrors:
-        self._fitted.step_maps(len(periods.values))  # every step must have one
-        return StepErrors(self._fitted, self._past_errors(), periods.values, grows=spread is None)
+        """The errors that give the intervals their size."""
+        fit = self._fitted
+        fit.step_maps(len(periods.values))  # every step must have one
+        past = self._past_errors()
+        if spread is None:
+            of_series = past.leads[0].base if fit.inputs == fit.hierarchy.names else None
+            warn_of_small_errors(past.error_ratio, fit.hierarchy, of_series, periods.values)
+        return StepErrors(fit, past, periods.values, grows=spread is None)
 
     def _any_step_errors(self, periods: Table) -> StepErrors | None:
-        return self._step_errors(periods) if self._past_errors_if_any() else None
+        """The errors that give the base models' own uncertainty its correlations."""
+        past = self._past_errors_if_any()
+        return past and StepErrors(self._fitted, past, periods.values)
 
     def _past_errors_if_any(self) -> PastErrors | None:
         try:
