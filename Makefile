@@ -94,6 +94,8 @@ benchmarks: $(VENV)/.benchmarks $(VENV)-adelie/.installed
 	"$(BIN)/python" benchmarks/splitting.py
 	"$(BIN)/python" benchmarks/any_idea.py
 	"$(BIN)/python" benchmarks/scale.py
+	"$(BIN)/python" benchmarks/time_scales.py
+	"$(BIN)/python" benchmarks/intervals.py
 	"$(BIN)/python" benchmarks/files.py
 	"$(BIN)/python" benchmarks/plans.py
 	"$(BIN)/python" benchmarks/counts.py

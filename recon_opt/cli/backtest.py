@@ -117,6 +117,8 @@ def backtest(
     if plot:
         check_figure(plot)
     inputs = read_inputs(structure, forecasts, history, fitted, files.reading())
+    if inputs.how != "sum" and not forecasts:
+        raise OptionError("--how is for several time scales, and this backtest has one. Leave it out.")
     actual, supplied = _supplied(inputs, combine) if forecasts else (inputs.actual, {})
     assert actual is not None
     with _stages(quiet) as progress:

@@ -73,7 +73,7 @@ def shrunk_blocks(blocks: Blocks, m: int) -> Covariance:
 def short_root(residuals: Array) -> Array:
     """R with R'R = E'E, and no more rows than columns."""
     T, m = residuals.shape
-    return np.linalg.qr(residuals, mode="r") if m < T else residuals
+    return np.asarray(np.linalg.qr(residuals, mode="r")) if m < T else residuals
 
 
 def diagonal_blocks(blocks: Blocks, m: int) -> Covariance:

@@ -128,9 +128,13 @@ def _spikes(Y: Array, X: Array, series: Indices) -> Cells:
     farthest = np.sort(distances, axis=0)[-_MOST_SPIKES - 1 :]
     is_gap = (farthest[1:] > _LONE * farthest[:-1]) & (farthest[:-1] > 0)
     limit = np.where(is_gap, _LONE * farthest[:-1], np.inf).min(axis=0)
-    if not is_gap.any():
+    if not len(apart := np.flatnonzero(is_gap.any(axis=0))):
         return _NO_CELLS
-    Y, X, series, distances, limit = (each[..., is_gap.any(axis=0)] for each in (Y, X, series, distances, limit))
+    return _unforeseen(Y[:, apart], X[:, apart], series[apart], distances[:, apart], limit[apart])
+
+
+def _unforeseen(Y: Array, X: Array, series: Indices, distances: Array, limit: Array) -> Cells:
+    """The spikes among actuals at those distances from their medians."""
     errors = np.abs(Y - X)
     large = _large_errors(Y, errors)
     latest = errors[-1 - np.argmax(~np.isnan(errors[::-1]), axis=0), np.arange(len(series))]
@@ -156,14 +160,17 @@ def _wild(Y: Array, X: Array, places: Indices) -> Cells:
     changes = np.full((len(Y) + 1, len(places)), np.nan)
     changes[1:-1] = np.abs(np.diff(Y, axis=0))
     is_unexplained = np.fmin(changes[:-1], changes[1:]) < errors / 2
-    counts = np.sum(~np.isnan(errors), axis=0)
     # The explained errors are all ordinary, so they bound the usual one from below. That rules most columns out.
     squares = np.fmax(errors, 0.0) ** 2
     largest = np.max(squares * is_unexplained, axis=0)
-    may_be_wild = largest * counts >= _WILD**2 * np.sum(squares * ~is_unexplained, axis=0)
-    Y, X, places, errors, is_unexplained, counts = (
-        each[..., may_be_wild] for each in (Y, X, places, errors, is_unexplained, counts)
-    )
+    possible = largest * len(Y) >= _WILD**2 * np.sum(squares * ~is_unexplained, axis=0)
+    return _far_beyond_usual(Y[:, possible], X[:, possible], places[possible], is_unexplained[:, possible])
+
+
+def _far_beyond_usual(Y: Array, X: Array, places: Indices, is_unexplained: Mask) -> Cells:
+    """The wild fitted values among those whose errors no jump of the actuals explains."""
+    errors = np.abs(Y - X)
+    counts = np.sum(~np.isnan(errors), axis=0)
     large = _large_errors(Y, errors)
     is_suspect = (errors > _SUSPECT * large) & is_unexplained & (large > 0)
     ordinary = np.sqrt(np.nansum(np.where(is_suspect, 0.0, errors) ** 2, axis=0))

@@ -229,7 +229,7 @@ def _decode(record: Any, arrays: Mapping[str, np.ndarray]) -> Any:
     cls, names = _KINDS[kind]
     values = {name: _decode(record[name], arrays) for name in names.split()}
     for name in (_OPTIONAL.get(kind), *_UNLESS_DEFAULT.get(kind, ())[:1]):
-        if name in record:
+        if name is not None and name in record:
             values[name] = _decode(record[name], arrays)
     value = factorise(**values) if cls is Projection else cls(**values)
     if isinstance(value, Covariance):

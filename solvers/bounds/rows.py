@@ -56,7 +56,7 @@ class RowByRow(Backend[NearestFeasible]):
         gap = 0.0
         iterations = 0
         solver = None
-        is_open = ((forecasts < problem.lower) | (forecasts > problem.upper)).any(axis=1)
+        is_open = np.asarray(((forecasts < problem.lower) | (forecasts > problem.upper)).any(axis=1))
         for rows, found, residual in self._at_once(problem, np.flatnonzero(is_open)) if self._at_once else ():
             forecasts[rows] = found
             is_open[rows] = False

@@ -96,7 +96,8 @@ def _by_inverse(problem: PenalizedRegression, lam: float) -> tuple[LinearMap, fl
     gram[np.diag_indices(T)] += T * lam
     X *= units
     inner = Factored(k, np.arange(k), X.T)
-    return Product(inner, Factored(T, np.arange(T), np.linalg.inv(gram), right=problem.Y)), error
+    inverse = np.asarray(np.linalg.inv(gram), dtype=float)
+    return Product(inner, Factored(T, np.arange(T), inverse, right=problem.Y)), error
 
 
 def _filtered(filters: Array, scores: Array) -> Array:

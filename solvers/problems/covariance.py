@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -87,7 +88,7 @@ class BlockCovariance(Covariance):
         vars(self).update(variances=variances, weight=weight, places=places, roots=roots)
 
     @cached_property
-    def U(self) -> Array:  # type: ignore[override]
+    def U(self) -> Array:
         rank, m = _BlockFactor(self).shape
         require_memory(32.0 * rank * m, "This covariance", '"wls_var" or "wls_order" needs almost none.')
         U = np.zeros((rank, m))
@@ -124,7 +125,7 @@ class _BlockFactor(LinearOperator):
         return self._rmatmat(z.reshape(-1, 1))
 
 
-Factor = Array | LinearOperator
+Factor: TypeAlias = Array | LinearOperator
 
 
 def factor_of(W: Covariance) -> Factor:

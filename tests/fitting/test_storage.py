@@ -85,3 +85,8 @@ def test_damaged_foreign_and_newer_files(tmp_path):
 def test_a_file_of_version_2_still_gives_its_numbers():
     expected = json.loads((STORED / "version_2.json").read_text())["consensus"]
     assert_close(answers(load(STORED / "version_2_consensus.npz"), expected["base"]), expected["answers"])
+
+
+def test_a_file_of_version_3_still_gives_its_numbers():
+    expected = json.loads((STORED / "version_3.json").read_text())["means"]
+    assert_close(answers(load(STORED / "version_3_means.npz"), expected["base"]), expected["answers"])

@@ -483,7 +483,7 @@ class Forecasting(ABC):
     def _any_step_errors(self, periods: Table) -> StepErrors | None:
         """The errors that give the base models' own uncertainty its correlations."""
         past = self._past_errors_if_any()
-        return past and StepErrors(self._fitted, past, periods.values)
+        return None if past is None else StepErrors(self._fitted, past, periods.values)
 
     def _past_errors_if_any(self) -> PastErrors | None:
         try:

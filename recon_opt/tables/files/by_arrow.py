@@ -36,7 +36,10 @@ _MISSING_IN_ANY_CASE = sorted(
 def count_lines(data: bytes, start: int) -> int:
     r"""The lines from that byte on, without any empty ones at the end. Each of \n, \r\n and \r ends one."""
     stop = _end_of_rows(data)
-    count = data.count(b"\n", start, stop)
+    codes = np.frombuffer(data, np.uint8)[start:stop]  # NumPy counts several times as fast as bytes do
+    count = sum(
+        int(np.count_nonzero(codes[i : i + _LEAST_BLOCK] == ord("\n"))) for i in range(0, len(codes), _LEAST_BLOCK)
+    )
     if b"\r" in data:
         count += data.count(b"\r", start, stop) - data.count(b"\r\n", start, stop)
     return count + (stop > start)

@@ -1,0 +1,109 @@
+"""The routes that use the Kronecker factors of S, and the pivoting of many rows, against plain algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import lsq_linear
+from support import TREE, assert_close, history, textbook_mint
+
+from recon_opt import Hierarchy, MinT, load
+from recon_opt.solvers.bounds.pivoting import pivoted
+from recon_opt.solvers.mint import scale_equations
+from recon_opt.solvers.mint.weighted import ByScales
+
+CROSSED = Hierarchy.from_summing_matrix([[1, 1, 1], [1, -1, 0], [0, 0.5, 2], *np.eye(3)])
+pytestmark = pytest.mark.filterwarnings("ignore::recon_opt.errors.UnusualForecastWarning")
+
+
+def errors_and_base(joint, cycles=9, seed=0):
+    random = np.random.default_rng(seed)
+    sizes = np.sqrt(joint.sizes) * random.lognormal(0, 0.5, joint.n_series)
+    errors = sizes * (random.normal(size=(cycles, joint.n_series)) + random.normal(size=(cycles, 1)))
+    return errors, joint.aggregate(np.full((2, joint.n_bottom), 0.5)) + sizes * random.normal(size=(2, len(sizes)))
+
+
+def nearest_by_scipy(problem):
+    """For bounds on the bottom series alone."""
+    root = np.linalg.cholesky(np.linalg.inv(problem.W.dense())).T
+    S = problem.S.toarray()
+    rows = zip(problem.targets, problem.lower[:, problem.bottom], problem.upper[:, problem.bottom], strict=True)
+    return np.array([S @ lsq_linear(root @ S, root @ y, bounds, "bvls", tol=1e-14).x for y, *bounds in rows])
+
+
+@pytest.mark.parametrize("is_dense", [True, False], ids=["normal equations", "sparse"])
+@pytest.mark.parametrize("covariance", ["wls_order", "shrink_order", "shrink_series", "wls_var"])
+@pytest.mark.parametrize(
+    "joint",
+    [
+        TREE.across_time(12),
+        TREE.across_time(6, [2, 3], how="mean"),
+        CROSSED.across_time(4),
+        TREE.across_time(4, how="last"),
+        TREE.across_time(4, how="first"),
+    ],
+    ids=["sums", "means", "weights", "closing stocks", "opening stocks"],
+)
+def test_every_route_gives_the_textbooks_forecasts(joint, covariance, is_dense, monkeypatch, tmp_path):
+    if not is_dense:
+        monkeypatch.setattr(scale_equations, "_MOST_PERIODS", 0)
+    errors, base = errors_and_base(joint)
+    model = MinT(covariance).fit(joint, residuals=errors)
+    fitted_map = model.maps_[0]
+    if is_dense and covariance.endswith("order"):
+        assert isinstance(fitted_map.linear, scale_equations.ScaleProjection)
+    else:
+        assert isinstance(fitted_map.linear.weighted, ByScales)
+    expected = textbook_mint(joint.S.toarray(), fitted_map.metric.dense(), base)
+    assert_close(model.reconcile(base), expected)
+    assert model.report_.gap < 1e-10
+    assert_close(MinT(covariance).fit(joint, residuals=1e-7 * errors).reconcile(1e-7 * base), 1e-7 * expected)
+    model.save(tmp_path / "model.npz")
+    loaded = load(tmp_path / "model.npz")
+    assert loaded.hierarchy_.time.how == joint.time.how
+    assert_close(loaded.reconcile(base), expected)
+
+
+@pytest.mark.filterwarnings("ignore::recon_opt.errors.ZeroVarianceWarning")
+@pytest.mark.parametrize("covariance", ["wls_order", "shrink_order"])
+@pytest.mark.parametrize("perfect", ["AA@", "A@", "Total@4", "AA@1"])
+def test_a_series_without_errors_is_as_it_is_without_the_factors(covariance, perfect):
+    joint = TREE.across_time(4)
+    errors, base = errors_and_base(joint)
+    errors[:, [name.startswith(perfect) for name in joint.names]] = 0
+    found, expected = (
+        MinT(covariance).fit(each, residuals=errors).reconcile(base, nonnegative=perfect == "Total@4")
+        for each in (joint, replace(joint, kronecker=None))
+    )
+    assert_close(found, expected, 1e-3 if perfect.endswith("@") else 1e-7)  # its own sums conflict, so a floor decides
+    assert joint.incoherence(found) < 1e-10
+
+
+@pytest.mark.parametrize("covariance", ["wls_order", "shrink_order"])
+def test_non_negative_across_time(covariance):
+    joint = TREE.across_time(12)
+    errors, base = errors_and_base(joint)
+    model = MinT(covariance).fit(joint, residuals=errors)
+    found = model.reconcile(base, nonnegative=True)
+    assert np.sum(found == 0) > 10
+    assert_close(found, nearest_by_scipy(model.bounded_problem(base, nonnegative=True)))
+
+
+@pytest.mark.parametrize("covariance", ["wls_var", "shrink"])
+def test_pivoting_settles_rows_with_bounds_on_both_sides(covariance):
+    actual, fitted, _ = history()
+    limits = {"lower": dict.fromkeys(TREE.names[3:], 19), "upper": {"AA": 20, "BB": 21}}
+    problem = MinT(covariance).fit(TREE, actual, fitted).bounded_problem(fitted, **limits)
+    ((rows, found, _),) = pivoted(problem, np.arange(40))
+    assert len(rows) == 40
+    assert_close(found, nearest_by_scipy(problem))
+
+
+def test_pivoting_leaves_the_rows_in_which_a_sum_is_at_its_bound():
+    actual, fitted, _ = history()
+    model = MinT().fit(TREE, actual, fitted)
+    limits = {"lower": 19, "upper": {"Total": 82}}
+    expected = np.array([model.reconcile(row, **limits) for row in fitted])
+    ((rows, _, _),) = pivoted(model.bounded_problem(fitted, **limits), np.arange(40))
+    assert rows.tolist() == np.flatnonzero(expected[:, 0] < 82).tolist()
+    assert_close(model.reconcile(fitted, **limits), expected)
