@@ -236,7 +236,7 @@ class Sum(LinearMap):
         return all(term.is_linear for term in self.terms)
 
     def apply(self, x: Array) -> Array:
-        total = self.weights[0] * self.terms[0].apply(x)
+        total = np.multiply(self.weights[0], self.terms[0].apply(x), order="C")
         for term, weight in zip(self.terms[1:], self.weights[1:], strict=True):
             total += weight * term.apply(x)
         return total
