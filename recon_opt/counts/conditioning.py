@@ -102,7 +102,9 @@ def require_counts(hierarchy: Hierarchy) -> None:
 
 
 def _require_no_distribution(upper: Any) -> None:
-    if hasattr(upper, "logpdf") or hasattr(upper, "logpmf") or isinstance(upper, tuple):
+    is_pair = isinstance(upper, list | tuple) and len(upper) == 2
+    is_mean_and_covariance = is_pair and (isinstance(upper, tuple) or np.asarray(upper[1], object).ndim == 2)
+    if hasattr(upper, "logpdf") or hasattr(upper, "logpmf") or is_mean_and_covariance:
         raise DataError(
             "upper must be scipy.stats.multivariate_normal(mean, cov), or an array of draws. Give draws of any other "
             "joint distribution, with top_down=True. A single series' distribution goes among the distributions."

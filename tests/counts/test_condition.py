@@ -219,11 +219,24 @@ def test_other_mistakes():
 
 @pytest.mark.parametrize("top_down", [False, True])
 @pytest.mark.parametrize(
-    "upper", [stats.norm(8, 2), counts(8), stats.multivariate_t([8], [[4]]), stats.multivariate_normal, ([8], [[4]])]
+    "upper",
+    [
+        stats.norm(8, 2),
+        counts(8),
+        stats.multivariate_t([8], [[4]]),
+        stats.multivariate_normal,
+        ([8], [[4]]),
+        [[8], [[4]]],
+    ],
 )
 def test_another_kind_of_upper_distribution_is_refused(upper, top_down):
     with pytest.raises(DataError, match=r"upper must be scipy\.stats\.multivariate_normal"):
         condition(PAIR, [counts(2), counts(3)], upper=upper, top_down=top_down)
+
+
+def test_draws_of_the_total_may_be_a_tuple_of_rows():
+    drawn = condition(PAIR, [counts(2), counts(3)], 3, upper=((8,), (9,), (7,)), top_down=True)
+    assert drawn[:, 0].tolist() == [8, 9, 7]
 
 
 def test_a_certain_total_is_shared_from_the_top_down():
