@@ -27,7 +27,6 @@ CERTIFIED = ("mint_shrink", "lasso", "erm_lasso", "sparse_g_lasso")  # these tak
 _LOOSE = 0.5  # a tolerance that stops a solver while its excess can still be measured
 _FAR = 1e3  # times the largest actual
 _UNREACHABLE = 1e-300
-_CYCLE = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
 # The total; groups of two and of three; and their five series.
 _TREE = np.vstack([np.ones(5), [1, 1, 0, 0, 0], [0, 0, 1, 1, 1], np.eye(5)])
 _SHORT = 9  # periods
@@ -150,10 +149,10 @@ def nonnegative(case: Case, backend: str) -> float | None:
 
 def across_time(case: Case, name: str) -> float | None:
     """MinT with that covariance, on cycles of two periods."""
-    S = np.kron(case.hierarchy.S.toarray(), _CYCLE)
+    S = np.kron(case.hierarchy.S.toarray(), formulas.CYCLE)
     if not S.any(axis=1).all():
         return None  # a series that is pinned to zero has no structural variance
-    hierarchy = Hierarchy.from_summing_matrix(case.hierarchy.S).across_time(2)
+    hierarchy = case.hierarchy.across_time(2)
     Y = _in_cycles(case.Y)
     X = _in_cycles(case.X)
     X = X + X.std(axis=0) * case.random().normal(0, 0.3, X.shape)  # or each cycle's sum would be coherent
@@ -163,7 +162,7 @@ def across_time(case: Case, name: str) -> float | None:
 
 def _in_cycles(values: Array) -> Array:
     cycles = values[: len(values) // 2 * 2].reshape(-1, 2, values.shape[1])
-    return np.einsum("op,tpi->tio", _CYCLE, cycles).reshape(len(cycles), -1)
+    return np.einsum("op,tpi->tio", formulas.CYCLE, cycles).reshape(len(cycles), -1)
 
 
 def forecast_proportions(case: Case, name: str) -> float:

@@ -279,6 +279,7 @@ ACROSS_SERIES: dict[str, _Formula] = {
 }
 
 # These are for a cycle of two periods. Each series has three columns: the cycle's sum, and then its two halves.
+CYCLE = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
 _SUM = np.diag([1.0, 0.0, 0.0])
 _HALVES = np.diag([0.0, 1.0, 1.0])
 
@@ -304,6 +305,32 @@ def _autoregressive(variances: _Formula, S: Array, E: Array) -> Array:
     return spreads @ correlations @ spreads
 
 
+def _autocovariances(S: Array, E: Array) -> Array:
+    return _sample(E) * np.kron(np.eye(len(S) // 3), block_diag(1, np.ones((2, 2))))
+
+
+def _of_series(S: Array) -> Array:
+    """The summing matrix across series alone."""
+    return S[::3, ::2]
+
+
+def _summed_up(K: Array, E: Array) -> Array:
+    """The shrunk covariance of E, summed up by K, plus the least positive eigenvalue of that."""
+    W = K @ _shrunk(E) @ K.T
+    return W + np.linalg.eigvalsh(W)[-K.shape[1]] * np.eye(len(W))
+
+
+def _from_periods(S: Array, E: Array) -> Array:
+    return _summed_up(np.kron(np.eye(len(S) // 3), CYCLE), E[:, np.arange(len(S)) % 3 > 0])
+
+
+def _from_bottom(S: Array, E: Array) -> Array:
+    """Of several series that are the same, the last is the bottom one."""
+    series = _of_series(S)
+    bottom = [np.flatnonzero((series == unit).all(axis=1))[-1] for unit in np.eye(series.shape[1])]
+    return _summed_up(np.kron(series, np.eye(3)), np.hstack([E[:, 3 * i : 3 * i + 3] for i in bottom]))
+
+
 ACROSS_TIME: dict[str, _Formula] = {
     "wls_order": _order_variances,
     "shrink_order": lambda S, E: _by_order(_shrunk, E),
@@ -311,4 +338,9 @@ ACROSS_TIME: dict[str, _Formula] = {
     "ar1_struct": partial(_autoregressive, _structural),
     "ar1_order": partial(_autoregressive, _order_variances),
     "ar1_var": partial(_autoregressive, _variances),
+    "autocov_order": _autocovariances,
+    "wls_struct_series": lambda S, E: np.kron(_structural(_of_series(S), E), np.eye(3)),
+    "wls_struct_time": lambda S, E: np.kron(np.eye(len(S) // 3), _structural(CYCLE, E)),
+    "shrink_periods": _from_periods,
+    "shrink_bottom": _from_bottom,
 }

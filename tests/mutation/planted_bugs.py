@@ -41,7 +41,7 @@ BUGS = [
     Bug("ridge with ν = λ for Tλ", "formula", "solvers/least_squares/ridge_svd.py",
         "nu = T * lams[:, None]\n        self.filters", "nu = lams[:, None]\n        self.filters"),
     Bug("Y is not scaled back in reconcile", "formula", "solvers/numerics/maps.py",
-        "/ self.input_scale) * self.output_scale", "/ self.input_scale)"),
+        "else y * self.output_scale", "else y"),
     Bug("the intercept is left in scaled units", "formula", "recon_opt/reconcilers/base/design.py",
         "mean = data.y_centre + c", "mean = data.y_centre / data.y_scale + c"),
     Bug("a sign in MinT's Woodbury step", "formula", "solvers/mint/projection.py",
@@ -142,7 +142,7 @@ BUGS = [
     Bug("Auto's later horizons have another λ", "auto", "recon_opt/reconcilers/auto.py",
         "ScaledRidge(20.0,", "ScaledRidge(10.0,"),
     Bug("a spike stays in the aggregates", "auto", "recon_opt/data/outliers.py",
-        "Y[np.ix_(periods, hierarchy.bottom)] @ hierarchy.S.T", "Y[periods]"),
+        "(hierarchy.S @ Y[np.ix_(periods, hierarchy.bottom)].T).T", "Y[periods]"),
     Bug("wild fitted values are replaced by their actuals", "auto", "recon_opt/data/outliers.py",
         "usual[columns] * (-1.0) ** periods", "0"),
     Bug("a combination ignores the models' correlations", "models", "recon_opt/fitting/optimal_combination.py",
@@ -150,7 +150,9 @@ BUGS = [
     Bug("NOVELIST's threshold is halved", "formula", "recon_opt/covariance/cross_sectional.py",
         "threshold = 2 * np.sqrt(", "threshold = np.sqrt("),
     Bug("autocorrelations are not centred", "time-scales", "recon_opt/covariance/temporal.py",
-        "sequence = sequence - sequence.mean()", "pass"),
+        "own.ravel() - own.mean()", "own.ravel()"),
+    Bug("a summed covariance takes its largest eigenvalue", "time-scales", "recon_opt/covariance/temporal.py",
+        "spectrum[-1]][0]", "spectrum[-1]][-1]"),
 ]
 # fmt: on
 
