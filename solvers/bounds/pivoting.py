@@ -1,8 +1,8 @@
-"""Meet the bottom series' bounds in many rows at once, by block principal pivoting (Júdice and Pires, 1994).
+"""Meet the bounds in many rows at once, by block principal pivoting (Júdice and Pires, 1994).
 
-Let V be the covariance of the reconciled bottom series, which all rows share. If the series A are held at their bounds,
-the nearest coherent point has the bottom series b + V[:, A] μ, where V[A, A] μ takes those series there. It is optimal
-once every μ pushes inwards and no other bound is broken. Until then, the series at fault join or leave A.
+Let V be the covariance of the reconciled series y, which all rows share. If the series A are held at their bounds, the
+nearest coherent point is y + V[:, A] μ, where V[A, A] μ takes those series there. It is optimal once every μ pushes
+inwards and no other bound is broken. Until then, the series at fault join or leave A.
 """
 
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _ROUNDING = 1e-12  # beside a row's largest forecast
 def pivoted(problem: NearestFeasible, rows: Indices) -> Iterator[tuple[Indices, Array, float]]:
     """Yield some of the rows, their optimal forecasts, and the largest relative residual among them.
 
-    A row is left out if an aggregate's bound is active, if it has too many series to hold, or if the pivoting cycles.
+    A row is left out if it has too many series to hold, if some of those add up to another, or if the pivoting cycles.
     """
     is_sparse = problem.kronecker is None and not factor_of(problem.W).shape[0]
     is_few = problem.kronecker is None and len(rows) < _LEAST_ROWS
@@ -51,7 +51,11 @@ class _Pivoting:
         self._projection = (is_same_metric and problem.projection) or factorise(
             MinTrace(problem.S, problem.bottom, problem.metric, kronecker=problem.kronecker)
         )
-        self._m, n = problem.S.shape
+        self._m = problem.S.shape[0]
+        self._series = np.concatenate([problem.bottom, _aggregates_with_own_bounds(problem)])
+        n = len(self._series)
+        spreads = problem.metric.units()[self._series]
+        self._rounding_of_pushes = np.finfo(float).eps * spreads * spreads.max()
         self._known = np.zeros(0, np.intp)  # the series that have been held so far
         self._places = np.full(n, -1)  # each series' place among those
         self._V = np.zeros((0, 0))  # among those
@@ -63,19 +67,19 @@ class _Pivoting:
         """The forecasts, and each row's relative step past its bounds. That is infinite for a row that is given up."""
         S = self._problem.S
         bottom = self._problem.bottom
+        series = self._series
         sizes = np.abs(targets).max(axis=1, keepdims=True)
-        start = targets[:, bottom]
-        if (np.abs(start @ S.T - targets) > _ROUNDING * sizes).any():
-            start = self._projection.apply(targets)[:, bottom]
-        found, misses = self._bottom_series(start, lower[:, bottom], upper[:, bottom])
-        sums = found @ S.T
+        if (np.abs(targets[:, bottom] @ S.T - targets) > _ROUNDING * sizes).any():
+            targets = self._projection.apply(targets)
+        found, misses = self._within_bounds(targets[:, series], lower[:, series], upper[:, series])
+        sums = found[:, : len(bottom)] @ S.T
         forecasts = np.clip(sums, lower, upper)
         misses = np.maximum(misses, np.abs(forecasts - sums).max(axis=1))
         sizes = np.maximum(sizes[:, 0], np.abs(forecasts).max(axis=1))
         return forecasts, misses / np.maximum(sizes, np.finfo(float).tiny ** 0.5)
 
-    def _bottom_series(self, start: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The bottom series within their bounds, and by how much each row's held ones missed theirs."""
+    def _within_bounds(self, start: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The series within their bounds, and how far off each row may be."""
         found = start.copy()
         misses = np.full(len(start), np.inf)
         rows = np.arange(len(start))
@@ -90,12 +94,15 @@ class _Pivoting:
             bounds = np.where(at_lower, lower, upper)
             pushes, moves = self._pushes(bounds - start, is_held)
             moved = start + moves
-            next_lower = np.where(is_held, at_lower & (pushes >= 0), moved < lower)
-            next_upper = np.where(is_held, at_upper & (pushes <= 0), moved > upper)
+            stays = (lower == upper) | np.where(at_lower, pushes >= 0, pushes <= 0)
+            next_lower = np.where(is_held, at_lower & stays, moved < lower)
+            next_upper = np.where(is_held, at_upper & stays, moved > upper)
             is_done = is_feasible & ((next_lower == at_lower) & (next_upper == at_upper)).all(axis=1)
             exact = np.where(is_held[is_done], bounds[is_done], moved[is_done])
             found[rows[is_done]] = exact
-            misses[rows[is_done]] = np.abs(exact - moved[is_done]).max(axis=1)
+            # Where the variances differ by many orders, large pushes cancel, and the free series show no sign of it.
+            rounding = np.abs(pushes[is_done]) @ self._rounding_of_pushes
+            misses[rows[is_done]] = np.abs(exact - moved[is_done]).max(axis=1) + rounding
             goes_on = is_feasible & ~is_done
             state = (each[goes_on] for each in (rows, start, lower, upper, next_lower, next_upper))
             rows, start, lower, upper, at_lower, at_upper = state
@@ -111,7 +118,7 @@ class _Pivoting:
                 places = self._places[held]
                 among_held = self._V.take(len(self._V) * places[:, :, None] + places[:, None, :])
                 own_gaps = gaps[rows[:, None], held]
-                pushes[rows[:, None], held] = np.linalg.solve(among_held, own_gaps[..., None])[..., 0]
+                pushes[rows[:, None], held] = _solved_if_regular(among_held, own_gaps)
         return pushes, pushes @ self._V if self._has_all_of_V else self._times_V(pushes)
 
     def _has_room_for(self, is_held: Mask) -> bool:
@@ -131,10 +138,32 @@ class _Pivoting:
 
     def _times_V(self, pushes: Array | Mask) -> Array:
         """The covariance of all the reconciled series is PW."""
-        bottom = self._problem.bottom
         on_all_series = np.zeros((len(pushes), self._m))
-        on_all_series[:, bottom] = pushes
-        return self._projection.apply(self._problem.metric.apply(on_all_series))[:, bottom]
+        on_all_series[:, self._series] = pushes
+        return self._projection.apply(self._problem.metric.apply(on_all_series))[:, self._series]
+
+
+def _aggregates_with_own_bounds(problem: NearestFeasible) -> Indices:
+    """Those whose bounds need not follow from their parts'. To hold the others too would make V[A, A] singular."""
+    least = problem.lower.min(axis=0)[problem.bottom]
+    most = problem.upper.max(axis=0)[problem.bottom]
+    added = problem.S.maximum(0)
+    subtracted = problem.S.minimum(0)
+    is_bounded = problem.lower.max(axis=0) > added @ least + subtracted @ most
+    is_bounded |= problem.upper.min(axis=0) < added @ most + subtracted @ least
+    is_bounded[problem.bottom] = False
+    return np.flatnonzero(is_bounded)
+
+
+def _solved_if_regular(matrices: Array, gaps: Array) -> Array:
+    """A singular system gets no push. Its row then misses its bounds, and so is left out."""
+    try:
+        return np.linalg.solve(matrices, gaps[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        is_regular = np.linalg.slogdet(matrices).sign != 0
+        pushes = np.zeros(gaps.shape)
+        pushes[is_regular] = np.linalg.solve(matrices[is_regular], gaps[is_regular, :, None])[..., 0]
+        return pushes
 
 
 def _in_blocks(rows: Indices, width: int) -> list[Indices]:

@@ -99,11 +99,21 @@ def test_pivoting_settles_rows_with_bounds_on_both_sides(covariance):
     assert_close(found, nearest_by_scipy(problem))
 
 
-def test_pivoting_leaves_the_rows_in_which_a_sum_is_at_its_bound():
+@pytest.mark.parametrize(
+    "limits", [{"upper": {"Total": 82}}, {"fixed": {"Total": 82}}, {"fixed": {"A": 41}, "upper": {"Total": 82}}]
+)
+def test_pivoting_holds_sums_at_their_bounds(limits):
     actual, fitted, _ = history()
     model = MinT().fit(TREE, actual, fitted)
-    limits = {"lower": 19, "upper": {"Total": 82}}
-    expected = np.array([model.reconcile(row, **limits) for row in fitted])
-    ((rows, _, _),) = pivoted(model.bounded_problem(fitted, **limits), np.arange(40))
-    assert rows.tolist() == np.flatnonzero(expected[:, 0] < 82).tolist()
-    assert_close(model.reconcile(fitted, **limits), expected)
+    expected = np.array([model.reconcile(row, lower=19, **limits) for row in fitted])
+    ((rows, found, _),) = pivoted(model.bounded_problem(fitted, lower=19, **limits), np.arange(40))
+    assert np.isclose(expected[rows, 0], 82).sum() >= 10
+    assert_close(found, expected[rows])
+
+
+@pytest.mark.parametrize("covariance", ["ols", "shrink"])
+@pytest.mark.parametrize("limits", [{"fixed": {"A": 40, "AA": 19, "AB": 21}}, {"lower": 20, "upper": {"A": 40}}])
+def test_many_rows_with_a_sum_and_all_its_parts_at_their_bounds(covariance, limits):
+    actual, fitted, _ = history()
+    model = MinT(covariance).fit(TREE, actual, fitted)
+    assert_close(model.reconcile(fitted, **limits), np.array([model.reconcile(row, **limits) for row in fitted]))
