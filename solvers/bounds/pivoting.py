@@ -15,7 +15,6 @@ from ..problems import MinTrace, NearestFeasible
 from ..problems.covariance import factor_of
 
 _LEAST_ROWS = 16  # with fewer, a sparse problem is solved sooner row by row
-_LEAST_WEIGHT = 1e-3  # on W's diagonal. With less, V is nearly singular
 _MOST_HELD_IF_SPARSE = 150
 _MOST_HELD = 2000
 _MOST_ROUNDS = 15
@@ -28,11 +27,11 @@ _ROUNDING = 1e-12  # beside a row's largest forecast
 def pivoted(problem: NearestFeasible, rows: Indices) -> Iterator[tuple[Indices, Array, float]]:
     """Yield some of the rows, their optimal forecasts, and the largest relative residual among them.
 
-    A row is left out if it has too many series to hold, if some of those add up to another, or if the pivoting cycles.
+    A row is left out if it has too many series to hold, if V[A, A] is nearly singular, or if the pivoting cycles.
     """
     is_sparse = problem.kronecker is None and not factor_of(problem.W).shape[0]
     is_few = problem.kronecker is None and len(rows) < _LEAST_ROWS
-    if is_few or not len(rows) or problem.W.weight < _LEAST_WEIGHT:
+    if is_few or not len(rows):
         return
     pivoting = _Pivoting(problem, _MOST_HELD_IF_SPARSE if is_sparse else _MOST_HELD)
     for block in _in_blocks(rows, problem.S.shape[0]):
@@ -47,7 +46,7 @@ class _Pivoting:
     def __init__(self, problem: NearestFeasible, most_held: int) -> None:
         self._problem = problem
         self._most_held = most_held
-        is_same_metric = problem.W.variances.all()
+        is_same_metric = problem.W.variances.all() and problem.W.weight == problem.metric.weight
         self._projection = (is_same_metric and problem.projection) or factorise(
             MinTrace(problem.S, problem.bottom, problem.metric, kronecker=problem.kronecker)
         )

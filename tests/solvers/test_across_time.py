@@ -89,7 +89,7 @@ def test_non_negative_across_time(covariance):
     assert_close(found, nearest_by_scipy(model.bounded_problem(base, nonnegative=True)))
 
 
-@pytest.mark.parametrize("covariance", ["wls_var", "shrink"])
+@pytest.mark.parametrize("covariance", ["wls_var", "shrink", "sample"])
 def test_pivoting_settles_rows_with_bounds_on_both_sides(covariance):
     actual, fitted, _ = history()
     limits = {"lower": dict.fromkeys(TREE.names[3:], 19), "upper": {"AA": 20, "BB": 21}}
@@ -117,3 +117,16 @@ def test_many_rows_with_a_sum_and_all_its_parts_at_their_bounds(covariance, limi
     actual, fitted, _ = history()
     model = MinT(covariance).fit(TREE, actual, fitted)
     assert_close(model.reconcile(fitted, **limits), np.array([model.reconcile(row, **limits) for row in fitted]))
+
+
+def test_many_rows_whose_variances_differ_by_fourteen_orders():
+    """The two sums are nearly certain, so they alone decide x. What is left of A's gap goes equally to y and z."""
+    hierarchy = Hierarchy.from_summing_matrix([[1, 1, 1], [0, 1, 1], *np.eye(3)], ["Total", "A", "x", "y", "z"])
+    base = np.random.default_rng(0).uniform(0, 4, (20, 5))
+    total, A, _, y, z = base.T
+    x = np.minimum(total - A, 1)
+    A = (A + total - x) / 2
+    z = np.maximum((A - y + z) / 2, 1)
+    model = MinT(np.array([1e-14, 1e-14, 1, 1e-7, 1e-7])).fit(hierarchy)
+    found = model.reconcile(base, lower={"z": 1}, upper={"x": 1})
+    np.testing.assert_allclose(found[:, 2:], np.c_[x, A - z, z], atol=1e-5)
