@@ -306,12 +306,16 @@ def _autoregressive(variances: _Formula, S: Array, E: Array) -> Array:
 
 
 def _autocovariances(S: Array, E: Array) -> Array:
-    return _sample(E) * np.kron(np.eye(len(S) // 3), block_diag(1, np.ones((2, 2))))
+    return _sample(E) * _for_each_series(S, block_diag(1, np.ones((2, 2))))
 
 
 def _of_series(S: Array) -> Array:
     """The summing matrix across series alone."""
     return S[::3, ::2]
+
+
+def _for_each_series(S: Array, block: Array) -> Array:
+    return np.asarray(np.kron(np.eye(len(S) // 3), block), dtype=float)
 
 
 def _summed_up(K: Array, E: Array) -> Array:
@@ -321,14 +325,15 @@ def _summed_up(K: Array, E: Array) -> Array:
 
 
 def _from_periods(S: Array, E: Array) -> Array:
-    return _summed_up(np.kron(np.eye(len(S) // 3), CYCLE), E[:, np.arange(len(S)) % 3 > 0])
+    return _summed_up(_for_each_series(S, CYCLE), E[:, np.arange(len(S)) % 3 > 0])
 
 
 def _from_bottom(S: Array, E: Array) -> Array:
     """Of several series that are the same, the last is the bottom one."""
     series = _of_series(S)
     bottom = [np.flatnonzero((series == unit).all(axis=1))[-1] for unit in np.eye(series.shape[1])]
-    return _summed_up(np.kron(series, np.eye(3)), np.hstack([E[:, 3 * i : 3 * i + 3] for i in bottom]))
+    K = np.asarray(np.kron(series, np.eye(3)), dtype=float)
+    return _summed_up(K, np.hstack([E[:, 3 * i : 3 * i + 3] for i in bottom]))
 
 
 ACROSS_TIME: dict[str, _Formula] = {
@@ -339,8 +344,8 @@ ACROSS_TIME: dict[str, _Formula] = {
     "ar1_order": partial(_autoregressive, _order_variances),
     "ar1_var": partial(_autoregressive, _variances),
     "autocov_order": _autocovariances,
-    "wls_struct_series": lambda S, E: np.kron(_structural(_of_series(S), E), np.eye(3)),
-    "wls_struct_time": lambda S, E: np.kron(np.eye(len(S) // 3), _structural(CYCLE, E)),
+    "wls_struct_series": lambda S, E: np.diag(np.repeat(np.sum(_of_series(S) ** 2, axis=1), 3)),
+    "wls_struct_time": lambda S, E: _for_each_series(S, _structural(CYCLE, E)),
     "shrink_periods": _from_periods,
     "shrink_bottom": _from_bottom,
 }

@@ -157,7 +157,7 @@ def _aggregates_with_own_bounds(problem: NearestFeasible) -> Indices:
 def _solved_if_regular(matrices: Array, gaps: Array) -> Array:
     """A singular system gets no push. Its row then misses its bounds, and so is left out."""
     try:
-        return np.linalg.solve(matrices, gaps[..., None])[..., 0]
+        return np.asarray(np.linalg.solve(matrices, gaps[..., None])[..., 0], dtype=float)
     except np.linalg.LinAlgError:
         is_regular = np.linalg.slogdet(matrices).sign != 0
         pushes = np.zeros(gaps.shape)
