@@ -7,13 +7,13 @@ feasible set in the diagonal metric. φ is convex and piecewise quadratic, so it
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..numerics.maps import Array
 from ..problems import NearestFeasible
 from ..problems.covariance import Factor, factor_of
 from .box_projection import BoxProjection, Projected
+from .implied import ImpliedBounds
 from .rows import RowAnswer
 
 _MAX_STEPS = 100
@@ -28,10 +28,7 @@ class ActiveBounds:
         U = factor_of(problem.metric)
         self._U = problem.metric.U if np.prod(U.shape) <= _EXPLICIT_ENTRIES else U
         self._project = BoxProjection(problem.S_perp)
-        self._adding = sparse.csr_array(problem.S * (problem.S > 0))
-        self._subtracting = sparse.csr_array(problem.S * (problem.S < 0))
-        self._adding.eliminate_zeros()  # a stored zero times an infinite bound would be NaN
-        self._subtracting.eliminate_zeros()
+        self._implied = ImpliedBounds(problem)
 
     def repair(self, row: int, y: Array) -> Array | None:
         """A feasible point from a nearly feasible one, or None if the bounds conflict."""
@@ -62,13 +59,9 @@ class ActiveBounds:
 
     def _needed_bounds(self, row: int) -> tuple[Array, Array]:
         """The row's bounds, without those of the aggregates that the bottom series' own imply."""
-        bottom = self._problem.bottom
         lower = self._problem.lower[row]
         upper = self._problem.upper[row]
-        implied_lower = self._adding @ lower[bottom] + self._subtracting @ upper[bottom]
-        implied_upper = self._adding @ upper[bottom] + self._subtracting @ lower[bottom]
-        implied_lower[bottom] = -np.inf
-        implied_upper[bottom] = np.inf
+        implied_lower, implied_upper = self._implied(lower, upper)
         return np.where(lower <= implied_lower, -np.inf, lower), np.where(upper >= implied_upper, np.inf, upper)
 
     def _finished(self, row: int, y: Array) -> Array:

@@ -13,6 +13,7 @@ from ..mint.projection import factorise
 from ..numerics.maps import Array, Indices, Mask
 from ..problems import MinTrace, NearestFeasible
 from ..problems.covariance import factor_of
+from .implied import ImpliedBounds
 
 _LEAST_ROWS = 16  # with fewer, a sparse problem is solved sooner row by row
 _MOST_HELD_IF_SPARSE = 150
@@ -144,12 +145,8 @@ class _Pivoting:
 
 def _aggregates_with_own_bounds(problem: NearestFeasible) -> Indices:
     """Those whose bounds need not follow from their parts'. To hold the others too would make V[A, A] singular."""
-    least = problem.lower.min(axis=0)[problem.bottom]
-    most = problem.upper.max(axis=0)[problem.bottom]
-    added = problem.S.maximum(0)
-    subtracted = problem.S.minimum(0)
-    is_bounded = problem.lower.max(axis=0) > added @ least + subtracted @ most
-    is_bounded |= problem.upper.min(axis=0) < added @ most + subtracted @ least
+    implied_lower, implied_upper = ImpliedBounds(problem)(problem.lower.min(axis=0), problem.upper.max(axis=0))
+    is_bounded = (problem.lower.max(axis=0) > implied_lower) | (problem.upper.min(axis=0) < implied_upper)
     is_bounded[problem.bottom] = False
     return np.flatnonzero(is_bounded)
 
