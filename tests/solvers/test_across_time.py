@@ -109,6 +109,7 @@ def test_pivoting_holds_sums_at_their_bounds(limits):
     ((rows, found, _),) = pivoted(model.bounded_problem(fitted, lower=19, **limits), np.arange(40))
     assert np.isclose(expected[rows, 0], 82).sum() >= 10
     assert_close(found, expected[rows])
+    assert_close(model.reconcile(fitted, lower=19, **limits), expected)
 
 
 @pytest.mark.parametrize("covariance", ["ols", "shrink"])
